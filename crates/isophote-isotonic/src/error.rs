@@ -1,0 +1,65 @@
+/// Why a regression was refused.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Two inputs disagree about a length.
+    #[error("expected {expected} {what}, found {found}")]
+    Length {
+        /// The input of the wrong length.
+        what: &'static str,
+        /// The length that the other inputs imply.
+        expected: usize,
+        /// Its length.
+        found: usize,
+    },
+    /// A value is NaN or infinite.
+    #[error("value {index} is {value}; values must be finite")]
+    Value {
+        /// Its position.
+        index: usize,
+        /// The value.
+        value: f64,
+    },
+    /// A weight is negative, NaN or infinite.
+    #[error("weight {index} is {weight}; weights must be finite and not negative")]
+    Weight {
+        /// Its position.
+        index: usize,
+        /// The weight.
+        weight: f64,
+    },
+    /// There are values, but none has a positive weight.
+    #[error("every weight is zero, so there is nothing to fit")]
+    NoWeight,
+    /// An edge names a node that does not exist.
+    #[error("edge {edge} names node {node}, which is out of range for {nodes} nodes")]
+    NodeOutOfRange {
+        /// The position of the edge.
+        edge: usize,
+        /// The node it names.
+        node: usize,
+        /// The number of nodes.
+        nodes: usize,
+    },
+    /// Following the edges leads back to a node.
+    #[error("the graph has a cycle through node {node}")]
+    Cycle {
+        /// A node on the cycle.
+        node: usize,
+    },
+    /// The graph has a loop when the directions of its edges are ignored.
+    #[error("the graph is not a forest: it has a loop if directions are ignored; use `dag`")]
+    NotAForest,
+    /// The graph has too many nodes or edges for 32-bit indices.
+    #[error("{count} nodes or edges are more than the limit of {limit}")]
+    TooLarge {
+        /// The number asked for.
+        count: usize,
+        /// The most that is supported.
+        limit: usize,
+    },
+}
+
+pub(crate) fn check_length(what: &'static str, expected: usize, found: usize) -> Result<(), Error> {
+    if expected == found { Ok(()) } else { Err(Error::Length { what, expected, found }) }
+}

@@ -1,0 +1,56 @@
+//! Recognising a forest, and rooting it.
+
+use crate::{graph::Edge, message::Side};
+
+/// A node and its edge towards the root. A root is its own parent.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Step {
+    pub node: u32,
+    pub parent: u32,
+    /// The side of its parent's value that the node may not be on.
+    pub barred: Side,
+}
+
+/// Lists every node before its parent, by plucking leaves; `None` if the graph is not a forest.
+/// A path is listed from one end to the other.
+pub(crate) fn leaves_first(
+    nodes: usize,
+    edges: impl ExactSizeIterator<Item = Edge>,
+) -> Option<Vec<Step>> {
+    if edges.len() >= nodes.max(1) {
+        return None;
+    }
+    // Per node, its degree and the exclusive or of `2 * neighbour + (neighbour is higher)`: once
+    // it is a leaf, that is its one remaining edge.
+    let mut stars = vec![(0u32, 0u32); nodes];
+    for [low, high] in edges {
+        for (node, code) in [(low, 2 * high + 1), (high, 2 * low)] {
+            let star = &mut stars[node as usize];
+            *star = (star.0 + 1, star.1 ^ code);
+        }
+    }
+    const PLUCKED: u32 = u32::MAX;
+    let mut steps = Vec::with_capacity(nodes);
+    for mut node in (0..nodes as u32).rev() {
+        while let (degree @ 0..=1, code) = stars[node as usize] {
+            stars[node as usize].0 = PLUCKED;
+            let parent = if degree == 0 { node } else { code / 2 };
+            let barred = if code & 1 == 1 { Side::High } else { Side::Low };
+            steps.push(Step { node, parent, barred });
+            if degree == 1 {
+                let star = &mut stars[parent as usize];
+                *star = (star.0 - 1, star.1 ^ (2 * node + (!code & 1)));
+            }
+            node = parent;
+        }
+    }
+    (steps.len() == nodes).then_some(steps)
+}
+
+/// Turns each node's best value for its own subtree into the fit, from the roots down.
+pub(crate) fn settle(steps: &[Step], best: &mut [f64]) {
+    for step in steps.iter().rev() {
+        let node = step.node as usize;
+        best[node] = step.barred.hold(best[node], best[step.parent as usize]);
+    }
+}

@@ -1,0 +1,91 @@
+//! Edge lists: checking, adjacency and topological order.
+
+use crate::error::Error;
+
+/// `[low, high]`: the fit at `low` may not exceed the fit at `high`.
+pub(crate) type Edge = [u32; 2];
+
+/// Indices keep one bit free for a direction.
+const LIMIT: usize = (1 << 31) - 2;
+
+pub(crate) fn check_count(count: usize) -> Result<(), Error> {
+    if count > LIMIT { Err(Error::TooLarge { count, limit: LIMIT }) } else { Ok(()) }
+}
+
+pub(crate) fn checked_edges(
+    nodes: usize,
+    edges: impl IntoIterator<Item = (usize, usize)>,
+) -> Result<Vec<Edge>, Error> {
+    check_count(nodes)?;
+    let edges = edges.into_iter();
+    check_count(edges.size_hint().0)?;
+    let mut checked = Vec::with_capacity(edges.size_hint().0);
+    for (edge, (low, high)) in edges.enumerate() {
+        if low.max(high) >= nodes {
+            return Err(Error::NodeOutOfRange { edge, node: low.max(high), nodes });
+        }
+        checked.push([low as u32, high as u32]);
+    }
+    check_count(checked.len())?;
+    Ok(checked)
+}
+
+/// For each node, the higher ends of its edges.
+pub(crate) struct Successors {
+    starts: Vec<u32>,
+    heads: Vec<u32>,
+}
+
+impl Successors {
+    pub fn new(nodes: usize, edges: &[Edge]) -> Self {
+        let mut starts = vec![0u32; nodes + 1];
+        edges.iter().for_each(|&[low, _]| starts[low as usize] += 1);
+        (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
+        let mut heads = vec![0; edges.len()];
+        for &[low, high] in edges {
+            starts[low as usize] -= 1;
+            heads[starts[low as usize] as usize] = high;
+        }
+        Self { starts, heads }
+    }
+
+    pub fn of(&self, node: u32) -> &[u32] {
+        &self.heads[self.starts[node as usize] as usize..self.starts[node as usize + 1] as usize]
+    }
+
+    /// The nodes, each before its successors.
+    pub fn topological_order(&self) -> Result<Vec<u32>, Error> {
+        let nodes = self.starts.len() - 1;
+        let mut waiting = vec![0u32; nodes];
+        self.heads.iter().for_each(|&high| waiting[high as usize] += 1);
+        let mut order = vec![0; nodes + 1];
+        let (mut done, mut listed) = (0, 0);
+        // A node is released once the scan has passed it, which keeps the work near the scan.
+        for scanned in 0..nodes as u32 {
+            order[listed] = scanned;
+            listed += usize::from(waiting[scanned as usize] == 0);
+            while done < listed {
+                for &high in self.of(order[done]) {
+                    waiting[high as usize] -= 1;
+                    order[listed] = high;
+                    listed += usize::from((waiting[high as usize] == 0) & (high <= scanned));
+                }
+                done += 1;
+            }
+        }
+        order.truncate(listed);
+        match waiting.iter().position(|&count| count > 0) {
+            None => Ok(order),
+            Some(stuck) => Err(Error::Cycle { node: self.node_on_cycle(stuck, &waiting) }),
+        }
+    }
+
+    /// Every stuck node has a stuck predecessor, so a long walk back ends on a cycle.
+    fn node_on_cycle(&self, stuck: usize, waiting: &[u32]) -> usize {
+        let mut before = vec![0; waiting.len()];
+        for low in (0..waiting.len()).filter(|&low| waiting[low] > 0) {
+            self.of(low as u32).iter().for_each(|&high| before[high as usize] = low);
+        }
+        (0..waiting.len()).fold(stuck, |node, _| before[node])
+    }
+}

@@ -1,0 +1,51 @@
+//! Exact isotonic regression: the values closest to the data that respect a partial order.
+//!
+//! Every solver minimises `Σ wᵢ (xᵢ - yᵢ)²` subject to `x[i] ≤ x[j]` for each edge `(i, j)`.
+//!
+//! | Order | Function | Time |
+//! |---|---|---|
+//! | a sequence | [`chain`] | O(n) |
+//! | a path whose edges point either way | [`path`] | O(n) |
+//! | a tree or forest whose edges point either way | [`polytree`] | O(n log n) |
+//! | any directed acyclic graph | [`dag`] | near linear on grids and images |
+//!
+//! An [`Order`] checks a graph once, picks the fastest of these, and fits any number of data.
+//!
+//! ```
+//! use isophote_isotonic::{Order, chain};
+//!
+//! assert_eq!(chain(&[1.0, 3.0, 2.0, 4.0], None)?, [1.0, 2.5, 2.5, 4.0]);
+//!
+//! let diamond = Order::from_edges(4, [(0, 1), (0, 2), (1, 3), (2, 3)])?;
+//! assert_eq!(diamond.fit(&[0.0, 5.0, 1.0, 3.0], None)?, [0.0, 4.0, 1.0, 4.0]);
+//! # Ok::<(), isophote_isotonic::Error>(())
+//! ```
+//!
+//! # Conventions
+//!
+//! - Weights default to 1. Values and weights must be finite, and weights not negative.
+//! - A node of weight zero passes the order on, but its value is ignored. It receives the largest
+//!   fit among the weighted nodes below it or, if there is none, the smallest fit of all.
+//! - A fit satisfies the order exactly, and data that satisfy it come back unchanged.
+//! - Results do not depend on the number of threads.
+
+mod chain;
+mod closure;
+mod dag;
+mod data;
+mod error;
+mod forest;
+mod graph;
+mod heaps;
+mod message;
+mod order;
+mod path;
+mod polytree;
+mod real;
+
+pub use chain::chain;
+pub use dag::dag;
+pub use error::Error;
+pub use order::Order;
+pub use path::{Direction, path};
+pub use polytree::polytree;

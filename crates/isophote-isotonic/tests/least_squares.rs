@@ -1,0 +1,147 @@
+//! The exact least-squares solvers against enumeration, their optimality conditions and each other.
+
+mod common;
+
+use approx::assert_abs_diff_eq;
+use common::{Case, Graph, any_graph, cases, ordinary_weight};
+use isophote_isotonic::{Direction, Error, Order, chain, dag, path, polytree};
+use proptest::prelude::*;
+
+fn fit(case: &Case) -> Vec<f64> {
+    dag(&case.values, Some(&case.weights), &case.edges).unwrap()
+}
+
+/// Doubled edges keep the order but hide a forest, so that the minimum cuts run.
+fn fit_by_cuts(case: &Case) -> Vec<f64> {
+    dag(&case.values, Some(&case.weights), &case.edges.repeat(2)).unwrap()
+}
+
+fn assert_matches_enumeration(case: &Case, fit: &[f64]) {
+    assert!(case.is_respected_by(fit));
+    for node in (0..fit.len()).filter(|&node| case.weights[node] > 0.0) {
+        assert_abs_diff_eq!(fit[node], case.slow_fit(node), epsilon = 1e-9);
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(2000))]
+
+    #[test]
+    fn fits_match_enumeration(case in cases(any_graph(), 8, ordinary_weight())) {
+        assert_matches_enumeration(&case, &fit(&case));
+    }
+
+    #[test]
+    fn weights_may_span_eighteen_decades(
+        case in cases(any_graph(), 8, prop_oneof![Just(1e-9), Just(1e9), (-9.0..9.0).prop_map(|e| 10f64.powf(e))]),
+    ) {
+        assert_matches_enumeration(&case, &fit(&case));
+    }
+
+    /// The residual is orthogonal to the fit and to constants, and no upper set gains by rising.
+    #[test]
+    fn fits_meet_the_optimality_conditions(case in cases(any_graph(), 12, ordinary_weight())) {
+        let fit = fit(&case);
+        let pull = |i: usize| case.weights[i] * (case.values[i] - fit[i]);
+        prop_assert!(case.is_respected_by(&fit));
+        prop_assert!((0..fit.len()).map(pull).sum::<f64>().abs() < 1e-9);
+        prop_assert!((0..fit.len()).map(|i| pull(i) * fit[i]).sum::<f64>().abs() < 1e-9);
+        for set in case.upper_sets() {
+            prop_assert!((0..fit.len()).filter(|i| set >> i & 1 == 1).map(pull).sum::<f64>() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn forests_agree_with_minimum_cuts(case in cases(any_graph(), 200, ordinary_weight())) {
+        assert_abs_diff_eq!(fit(&case)[..], fit_by_cuts(&case)[..], epsilon = 1e-9);
+    }
+
+    #[test]
+    fn chains_agree_with_minimum_cuts(case in cases(Just(Graph::Chain), 100, ordinary_weight())) {
+        let pooled = chain(&case.values, Some(&case.weights)).unwrap();
+        assert_abs_diff_eq!(pooled[..], fit_by_cuts(&case)[..], epsilon = 1e-9);
+    }
+
+    #[test]
+    fn paths_agree_with_polytrees(mut case in cases(Just(Graph::Path), 100, ordinary_weight())) {
+        let direction = |(i, j): &(usize, usize)| {
+            if i < j { Direction::Increasing } else { Direction::Decreasing }
+        };
+        let directions: Vec<_> = case.edges.iter().map(direction).collect();
+        let along = path(&case.values, Some(&case.weights), &directions).unwrap();
+        // A loose node makes the graph a forest rather than a path.
+        case.values.push(10.0);
+        case.weights.push(1.0);
+        let forest = polytree(&case.values, Some(&case.weights), &case.edges).unwrap();
+        assert_abs_diff_eq!(along[..], forest[..along.len()], epsilon = 1e-9);
+    }
+
+    #[test]
+    fn fits_follow_shifts_and_extreme_scales(case in cases(any_graph(), 40, ordinary_weight())) {
+        let plain = fit(&case);
+        for (scale, shift, weight) in [(1.0, 1e9, 1.0), (5e307, 0.0, 1e307), (1e-300, 0.0, 1e-300)] {
+            let values: Vec<f64> = case.values.iter().map(|y| y * scale + shift).collect();
+            let weights: Vec<f64> = case.weights.iter().map(|w| w * weight).collect();
+            let moved = dag(&values, Some(&weights), &case.edges).unwrap();
+            let back: Vec<f64> = moved.iter().map(|x| (x - shift) / scale).collect();
+            assert_abs_diff_eq!(back[..], plain[..], epsilon = 3e-7);
+        }
+    }
+}
+
+fn noisy_ramp(len: usize) -> Vec<f64> {
+    (0..len)
+        .map(|i| i as f64 / len as f64 + (i as f64 * 12.9898).sin() * 43758.5453 % 1.0)
+        .collect()
+}
+
+#[test]
+fn long_chains_pool_across_chunks() {
+    let values = noisy_ramp(200_000);
+    let weights: Vec<f64> = (0..values.len()).map(|i| (i / 40_000 % 3) as f64).collect();
+    let edges: Vec<_> = (1..values.len()).map(|i| (i - 1, i)).collect();
+    let case = Case { values, weights, edges };
+    let pooled = chain(&case.values, Some(&case.weights)).unwrap();
+    assert_abs_diff_eq!(pooled[..], fit_by_cuts(&case)[..], epsilon = 1e-9);
+}
+
+#[test]
+fn the_thread_count_changes_no_bit() {
+    let values = noisy_ramp(300 * 300);
+    let right = (0..values.len()).filter(|i| i % 300 > 0).map(|i| (i - 1, i));
+    let edges: Vec<_> = right.chain((300..values.len()).map(|i| (i - 300, i))).collect();
+    let [one, many] = [1, 5].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| (chain(&values, None).unwrap(), dag(&values, None, &edges).unwrap()))
+    });
+    assert_eq!(one, many);
+}
+
+#[test]
+fn unweighted_nodes_take_the_fit_below_them() {
+    let fit = chain(&[9.0, 1.0, -7.0, 2.0, 0.0], Some(&[0.0, 1.0, 0.0, 1.0, 0.0])).unwrap();
+    assert_eq!(fit, [1.0, 1.0, 1.0, 2.0, 2.0]);
+}
+
+#[test]
+fn empty_in_empty_out() {
+    assert_eq!(chain(&[], Some(&[])).unwrap(), []);
+    assert_eq!(path(&[], None, &[]).unwrap(), []);
+    assert_eq!(polytree(&[], None, &[]).unwrap(), []);
+    assert_eq!(dag(&[], None, &[]).unwrap(), []);
+}
+
+#[test]
+fn bad_input_is_named() {
+    let message = |result: Result<Vec<f64>, Error>| result.unwrap_err().to_string();
+    assert!(message(chain(&[0.0, f64::NAN], None)).contains("value 1 is NaN"));
+    assert!(message(chain(&[0.0, 1.0], Some(&[1.0, -2.0]))).contains("weight 1 is -2"));
+    assert!(message(chain(&[0.0, 1.0], Some(&[f64::NAN, 1.0]))).contains("weight 0 is NaN"));
+    assert!(message(chain(&[0.0, 1.0], Some(&[1.0]))).contains("expected 2 weights, found 1"));
+    assert!(message(dag(&[0.0, 1.0], None, &[(0, 2)])).contains("node 2, which is out of range"));
+    assert_eq!(chain(&[1.0], Some(&[0.0])), Err(Error::NoWeight));
+    assert_eq!(polytree(&[0.0; 3], None, &[(0, 1), (1, 2), (0, 2)]), Err(Error::NotAForest));
+    let cyclic = Order::from_edges(5, [(1, 2), (2, 3), (3, 1), (3, 0)]);
+    assert!(matches!(cyclic, Err(Error::Cycle { node: 1..=3 })));
+    assert_eq!(Order::from_edges(3, [(1, 1)]).unwrap_err(), Error::Cycle { node: 1 });
+}

@@ -1,0 +1,61 @@
+use std::fmt::Debug;
+
+pub(crate) mod sealed {
+    pub trait Keyed {
+        /// An integer that sorts as the value does, and is equal for equal values.
+        fn key(self) -> u64;
+    }
+}
+
+/// The type of a pixel's value: `u8`, `u16`, `f32` or `f64`.
+pub trait Sample:
+    sealed::Keyed + Copy + PartialOrd + Default + Debug + Send + Sync + 'static
+{
+    /// The largest value of an integer type; `None` for floats.
+    const FULL_SCALE: Option<u16>;
+
+    /// The value, exactly.
+    fn to_f64(self) -> f64;
+
+    /// The nearest value of this type.
+    fn from_f64(value: f64) -> Self;
+}
+
+macro_rules! samples {
+    ($($type:ty: $scale:expr, $rounding:expr, $key:expr;)*) => {$(
+        impl sealed::Keyed for $type {
+            #[inline]
+            fn key(self) -> u64 {
+                $key(self)
+            }
+        }
+
+        impl Sample for $type {
+            const FULL_SCALE: Option<u16> = $scale;
+
+            #[inline]
+            fn to_f64(self) -> f64 {
+                self.into()
+            }
+
+            #[inline]
+            fn from_f64(value: f64) -> Self {
+                $rounding(value) as $type
+            }
+        }
+    )*};
+}
+
+samples! {
+    u8: Some(255), |value| value + 0.5, u64::from;
+    u16: Some(65535), |value| value + 0.5, u64::from;
+    f32: None, |value| value, float_key;
+    f64: None, |value| value, float_key;
+}
+
+#[inline]
+fn float_key(value: impl Into<f64>) -> u64 {
+    // Adding zero turns -0 into +0.
+    let bits = (value.into() + 0.0).to_bits();
+    if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
+}
