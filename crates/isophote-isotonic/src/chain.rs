@@ -6,6 +6,8 @@ use crate::{data::Data, error::Error};
 
 /// Points pooled by one task. It is fixed, so that the sums do not depend on the thread count.
 const CHUNK: usize = 1 << 15;
+/// Points pooled at once within a chunk: few enough for the first-level cache.
+const BATCH: usize = 512;
 
 /// The non-decreasing sequence closest to `values` in weighted least squares.
 ///
@@ -34,55 +36,95 @@ struct Block {
     start: usize,
 }
 
-impl Block {
-    fn absorb_earlier(&mut self, earlier: Self) {
-        self.sum += earlier.sum;
-        self.weight += earlier.weight;
-        self.mean = self.sum / self.weight;
-        self.start = earlier.start;
-    }
-}
-
 fn push(blocks: &mut Vec<Block>, mut block: Block) {
     while let Some(earlier) = blocks.pop_if(|earlier| earlier.mean > block.mean) {
-        block.absorb_earlier(earlier);
+        let (sum, weight) = (earlier.sum + block.sum, earlier.weight + block.weight);
+        block = Block { sum, weight, mean: sum / weight, start: earlier.start };
     }
     blocks.push(block);
 }
 
-/// Pools the points `(value, weight)`, numbered from `first`.
-fn pool(first: usize, points: impl Iterator<Item = (f64, f64)>) -> Vec<Block> {
-    let mut blocks = Vec::new();
-    let mut points = (first..).zip(points).filter(|(_, (_, weight))| *weight > 0.0);
-    let single = |start, (mean, weight)| Block { sum: mean * weight, weight, mean, start };
-    let Some(mut open) = points.next().map(|(start, point)| single(start, point)) else {
-        return blocks;
+/// A short list of blocks, one array per field.
+struct Batch {
+    sums: [f64; BATCH],
+    weights: [f64; BATCH],
+    means: [f64; BATCH],
+    /// One past each block's last point, counted from the start of the batch.
+    ends: [u16; BATCH],
+    len: usize,
+}
+
+impl Batch {
+    const EMPTY: Self = Self {
+        sums: [0.0; BATCH],
+        weights: [0.0; BATCH],
+        means: [0.0; BATCH],
+        ends: [0; BATCH],
+        len: 0,
     };
-    for (index, (value, weight)) in points {
-        if value < open.mean {
-            open.sum += value * weight;
-            open.weight += weight;
-            open.mean = open.sum / open.weight;
-            while let Some(earlier) = blocks.pop_if(|earlier| earlier.mean > open.mean) {
-                open.absorb_earlier(earlier);
+
+    /// Makes a block of each point. A point of weight zero joins the one before.
+    fn load(&mut self, values: &[f64], weights: &[f64]) {
+        self.len = 0;
+        for (end, (&value, &weight)) in (1..).zip(values.iter().zip(weights)) {
+            if weight > 0.0 {
+                let at = self.len % BATCH;
+                (self.sums[at], self.weights[at], self.means[at]) = (value * weight, weight, value);
+                self.len += 1;
             }
-        } else {
-            blocks.push(open);
-            open = single(index, (value, weight));
+            self.ends[self.len.wrapping_sub(1) % BATCH] = end;
         }
     }
-    blocks.push(open);
+
+    /// Pools every falling run, without a branch on the data. On noise that halves the list, much
+    /// faster than `push` and its mispredicted branches would. Returns the number of blocks saved.
+    fn pool_falling_runs(&mut self) -> usize {
+        // Comparing in a loop of its own keeps the compiler from putting the branch back.
+        let mut falling = [0u8; BATCH];
+        for (falls, pair) in falling[1..].iter_mut().zip(self.means[..self.len].windows(2)) {
+            *falls = u8::from(pair[1] < pair[0]);
+        }
+        let (mut sum, mut weight, mut last) = (self.sums[0], self.weights[0], 0);
+        for (index, &falls) in falling[..self.len].iter().enumerate().skip(1) {
+            let (kept, falls) = (f64::from(falls), usize::from(falls));
+            (sum, weight) = (sum * kept + self.sums[index], weight * kept + self.weights[index]);
+            last = (last + 1 - falls) % BATCH;
+            (self.sums[last], self.weights[last], self.ends[last]) =
+                (sum, weight, self.ends[index]);
+        }
+        let saved = self.len.saturating_sub(last + 1);
+        if saved > 0 {
+            self.len = last + 1;
+            (0..last + 1)
+                .for_each(|index| self.means[index] = self.sums[index] / self.weights[index]);
+        }
+        saved
+    }
+}
+
+/// Pools the points of one chunk, which are numbered from `first`.
+fn pool(first: usize, values: &[f64], weights: Option<&[f64]>) -> Vec<Block> {
+    let (mut blocks, mut batch) = (Vec::new(), Batch::EMPTY);
+    for (offset, values) in (first..).step_by(BATCH).zip(values.chunks(BATCH)) {
+        let weights = weights.map_or(&[1.0; BATCH][..], |weights| &weights[offset..]);
+        batch.load(values, weights);
+        while batch.pool_falling_runs() > batch.len / 4 {}
+        let mut start =
+            offset + weights.iter().take(BATCH).take_while(|&&weight| weight == 0.0).count();
+        for index in 0..batch.len {
+            let Batch { sums, weights, means, ends, .. } = &batch;
+            push(
+                &mut blocks,
+                Block { sum: sums[index], weight: weights[index], mean: means[index], start },
+            );
+            start = offset + usize::from(ends[index]);
+        }
+    }
     blocks
 }
 
 pub(crate) fn solve(values: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
-    let pool_chunk = |(chunk, values): (usize, &[f64])| {
-        let (first, values) = (chunk * CHUNK, values.iter().copied());
-        match weights {
-            Some(weights) => pool(first, values.zip(weights[first..].iter().copied())),
-            None => pool(first, values.map(|value| (value, 1.0))),
-        }
-    };
+    let pool_chunk = |(chunk, values)| pool(chunk * CHUNK, values, weights);
     let chunks: Vec<_> = values.par_chunks(CHUNK).enumerate().map(pool_chunk).collect();
     let mut blocks = Vec::new();
     chunks.into_iter().flatten().for_each(|block| push(&mut blocks, block));

@@ -1,13 +1,32 @@
-//! Maximum closure: the upward-closed set of nodes with the most excess, by push-relabel.
+//! Maximum closure: the upward-closed set of nodes with the most excess.
 //!
-//! Excess flows up an edge without limit, and back down as far as it has flowed up. What can no
-//! longer reach a node in deficit marks the closure.
+//! Excess flows up an edge without limit, and back down as far as it has flowed up. A node that can
+//! no longer reach a deficit is in the closure; one that no excess can reach is outside.
+//!
+//! A round finds shortest paths by one search and moves everything along them in one sweep, which
+//! is push-relabel with global relabelling only.
+//! That gathers excess into lumps, which are slow to spread again. So rounds alternate: one
+//! pushes excess towards the deficits, the next pulls the deficits towards the excess. Both gather,
+//! and both decide nodes. The code speaks of *load* that moves to *sinks*; `PULL` swaps the roles.
+
+use std::hint::select_unpredictable;
 
 use crate::real::Real;
 
-const NONE: u32 = u32::MAX;
-/// The label of a node that cannot reach a deficit.
-const STRANDED: u32 = u32::MAX - 1;
+/// The search copies a node's arcs this many at once, for about `BATCH` nodes at a time.
+const STRIDE: usize = 8;
+const BATCH: usize = 128;
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Unreached,
+    Reached,
+    Inside,
+    Outside,
+}
+
+/// After this many rounds only pushes are made, for which termination is proven.
+const ALTERNATING_ROUNDS: usize = 400;
 
 /// An edge, and the flow that has gone up it.
 #[derive(Clone, Copy)]
@@ -30,9 +49,14 @@ impl Arc {
         (self.code / 2) as usize
     }
 
-    fn leads_up(self) -> bool {
-        self.code & 1 == 0
+    /// Whether load that comes from the head adds to the flow, which has no limit.
+    fn is_free(self, pull: bool) -> bool {
+        (self.code & 1 == 0) == pull
     }
+}
+
+fn load<R: Real, const PULL: bool>(excess: R) -> R {
+    if PULL { -excess } else { excess }
 }
 
 /// The solver's memory, reusable from one graph to the next.
@@ -40,16 +64,11 @@ impl Arc {
 pub(crate) struct Closure {
     starts: Vec<u32>,
     arcs: Vec<Arc>,
-    /// A lower bound on each node's distance to a deficit.
-    labels: Vec<u32>,
-    /// The arc at which each node resumes its search.
-    current: Vec<u32>,
-    /// Per label, a list of the nodes with excess, linked through `next`.
-    active: Vec<u32>,
-    next: Vec<u32>,
-    /// The nodes that are neither in deficit nor known to be stranded.
-    open: Vec<u32>,
-    queue: Vec<u32>,
+    states: Vec<State>,
+    undecided: Vec<u32>,
+    /// The arcs by which the search reached each node, in that order.
+    queue: Vec<Arc>,
+    batch: Vec<Arc>,
 }
 
 impl Closure {
@@ -57,27 +76,27 @@ impl Closure {
     pub fn solve<R: Real>(&mut self, excess: &mut [R], pipes: &mut [Pipe<R>]) {
         let nodes = excess.len();
         self.connect(nodes, pipes);
-        for buffer in [&mut self.labels, &mut self.current, &mut self.next] {
-            buffer.clear();
-            buffer.resize(nodes, 0);
-        }
-        self.queue.resize(nodes + 1, 0);
-        self.open.clear();
-        self.open.resize(nodes + 1, 0);
-        let mut count = 0;
-        for (node, &excess) in excess.iter().enumerate() {
-            self.open[count] = node as u32;
-            count += usize::from(excess >= R::ZERO);
-        }
-        self.open.truncate(count);
-        while self.measure_distances(excess, pipes) {
-            self.discharge_highest_first(excess, pipes);
+        self.states.resize(nodes, State::Unreached);
+        self.queue.resize(nodes + 1, Arc::default());
+        self.undecided.clear();
+        self.undecided.extend(0..nodes as u32);
+        // The first round moves the few to the many, which tends to decide the most nodes.
+        let mut pull = 2 * excess.iter().filter(|&&excess| excess < R::ZERO).count() < nodes;
+        for round in 1.. {
+            match pull {
+                true => self.round::<R, true>(excess, pipes),
+                false => self.round::<R, false>(excess, pipes),
+            }
+            if self.undecided.is_empty() {
+                break;
+            }
+            pull = !pull && round < ALTERNATING_ROUNDS;
         }
     }
 
     /// Whether `node` is in the closure that `solve` found.
     pub fn contains(&self, node: u32) -> bool {
-        self.labels[node as usize] == STRANDED
+        self.states[node as usize] == State::Inside
     }
 
     fn connect<R: Real>(&mut self, nodes: usize, pipes: &[Pipe<R>]) {
@@ -93,7 +112,7 @@ impl Closure {
             total += *start;
             *start = total;
         }
-        arcs.resize(2 * pipes.len(), Arc::default());
+        arcs.resize(2 * pipes.len() + STRIDE, Arc::default());
         for (code, pipe) in (0..).step_by(2).zip(pipes) {
             for (tail, head, code) in [(pipe.low, pipe.high, code), (pipe.high, pipe.low, code + 1)]
             {
@@ -103,108 +122,83 @@ impl Closure {
         }
     }
 
-    /// Sets the labels to true distances and lists the active nodes. Returns whether there are any.
-    /// Only open nodes are visited, so a wide region of deficits costs nothing.
-    fn measure_distances<R: Real>(&mut self, excess: &[R], pipes: &[Pipe<R>]) -> bool {
-        let Self { starts, arcs, labels, current, active, next, open, queue } = self;
-        let arcs_of = |node: usize| &arcs[starts[node] as usize..starts[node + 1] as usize];
-        open.iter().for_each(|&node| labels[node as usize] = STRANDED);
-        let mut end = 0;
-        for &node in open.iter() {
-            let beside_deficit = arcs_of(node as usize).iter().fold(false, |found, arc| {
-                let passable = arc.leads_up() | (pipes[arc.pipe()].flow > R::ZERO);
-                found | (passable & (labels[arc.head as usize] == 0))
-            });
-            labels[node as usize] = if beside_deficit { 1 } else { STRANDED };
-            queue[end] = node;
-            end += usize::from(beside_deficit);
+    fn round<R: Real, const PULL: bool>(&mut self, excess: &mut [R], pipes: &mut [Pipe<R>]) {
+        let (stranded, rest) =
+            if PULL { (State::Outside, State::Inside) } else { (State::Inside, State::Outside) };
+        let reached = self.search::<R, PULL>(excess, pipes);
+        let Self { states, undecided, queue, .. } = self;
+        retain_branchless(undecided, |node| {
+            let state = &mut states[node as usize];
+            *state = select_unpredictable(*state == State::Unreached, stranded, rest);
+            *state == rest
+        });
+        let mut moved = false;
+        for arc in queue[reached].iter().rev() {
+            let pipe = &mut pipes[arc.pipe()];
+            let (node, towards) = (arc.head as usize, (pipe.low ^ pipe.high ^ arc.head) as usize);
+            let load_here = load::<R, PULL>(excess[node]);
+            let free = arc.is_free(PULL);
+            let amount = R::lesser(load_here, R::choose(free, load_here, pipe.flow));
+            moved |= amount > R::ZERO;
+            pipe.flow = pipe.flow + R::choose(free, amount, -amount);
+            excess[node] = excess[node] - load::<R, PULL>(amount);
+            excess[towards] = excess[towards] + load::<R, PULL>(amount);
         }
-        let mut done = 0;
+        if !moved {
+            undecided.clear();
+        }
+    }
+
+    /// Searches breadth first from the sinks. Returns the part of `queue` that is not sinks.
+    fn search<R: Real, const PULL: bool>(
+        &mut self,
+        excess: &[R],
+        pipes: &[Pipe<R>],
+    ) -> std::ops::Range<usize> {
+        let Self { starts, arcs, states, undecided, queue, batch } = self;
+        let (mut done, mut end) = (0, 0);
+        for &node in undecided.iter() {
+            let is_sink = load::<R, PULL>(excess[node as usize]) < R::ZERO;
+            states[node as usize] = select_unpredictable(is_sink, State::Reached, State::Unreached);
+            queue[end].head = node;
+            end += usize::from(is_sink);
+        }
+        let sinks = end;
+        batch.resize(BATCH * STRIDE, Arc::default());
         while done < end {
-            let node = queue[done] as usize;
-            done += 1;
-            let further = labels[node] + 1;
-            for arc in arcs_of(node) {
-                let label = &mut labels[arc.head as usize];
-                let passable = !arc.leads_up() | (pipes[arc.pipe()].flow > R::ZERO);
-                let reached = passable & (*label == STRANDED);
-                *label = std::hint::select_unpredictable(reached, further, *label);
-                queue[end] = arc.head;
+            // Listing the arcs of many nodes first leaves two loops without unpredictable branches.
+            let mut listed = 0;
+            while done < end && listed + STRIDE <= batch.len() {
+                let node = queue[done].head as usize;
+                let (start, degree) =
+                    (starts[node] as usize, (starts[node + 1] - starts[node]) as usize);
+                batch[listed..][..STRIDE].copy_from_slice(&arcs[start..][..STRIDE]);
+                if degree > STRIDE {
+                    batch.resize(batch.len().max(listed + degree), Arc::default());
+                    batch[listed..][..degree].copy_from_slice(&arcs[start..][..degree]);
+                }
+                (listed, done) = (listed + degree, done + 1);
+            }
+            for &arc in &batch[..listed] {
+                let state = &mut states[arc.head as usize];
+                let passable = arc.is_free(PULL) | (pipes[arc.pipe()].flow > R::ZERO);
+                let reached = passable & (*state == State::Unreached);
+                *state = select_unpredictable(reached, State::Reached, *state);
+                queue[end] = arc;
                 end += usize::from(reached);
             }
         }
-        active.clear();
-        open.retain(|&node| labels[node as usize] != STRANDED);
-        for &node in open.iter() {
-            current[node as usize] = starts[node as usize];
-            if excess[node as usize] > R::ZERO {
-                activate(active, next, node, labels[node as usize]);
-            }
-        }
-        !active.is_empty()
-    }
-
-    /// Pushes until no node is active, or relabelling has cost as much as measuring afresh would.
-    fn discharge_highest_first<R: Real>(&mut self, excess: &mut [R], pipes: &mut [Pipe<R>]) {
-        let Self { starts, arcs, labels, current, active, next, open, .. } = self;
-        let mut work = 0;
-        while let Some(highest) = active.last_mut() {
-            if *highest == NONE {
-                active.pop();
-                continue;
-            }
-            let node = *highest as usize;
-            *highest = next[node];
-            let (start, end) = (starts[node] as usize, starts[node + 1] as usize);
-            let (mut label, mut left) = (labels[node], excess[node]);
-            let mut index = (current[node] as usize).max(start);
-            loop {
-                if index == end {
-                    work += end - start + 4;
-                    let (lowest, at) = (start..end).fold((STRANDED, start), |best, index| {
-                        let arc = arcs[index];
-                        let passable = arc.leads_up() | (pipes[arc.pipe()].flow > R::ZERO);
-                        let head = labels[arc.head as usize];
-                        let better = passable & (head < best.0);
-                        std::hint::select_unpredictable(better, (head, index), best)
-                    });
-                    if lowest as usize >= labels.len() {
-                        label = STRANDED;
-                        break;
-                    }
-                    (label, index) = (lowest + 1, at);
-                }
-                let arc = arcs[index];
-                let (head, flow) = (arc.head as usize, &mut pipes[arc.pipe()].flow);
-                if (labels[head] + 1 == label) & (arc.leads_up() | (*flow > R::ZERO)) {
-                    let amount = if arc.leads_up() || left < *flow { left } else { *flow };
-                    *flow = if arc.leads_up() { *flow + amount } else { *flow - amount };
-                    left = left - amount;
-                    let before = excess[head];
-                    excess[head] = before + amount;
-                    if before < R::ZERO && excess[head] >= R::ZERO {
-                        open.push(arc.head);
-                    }
-                    if before <= R::ZERO && excess[head] > R::ZERO {
-                        activate(active, next, arc.head, label - 1);
-                    }
-                    if left <= R::ZERO {
-                        break;
-                    }
-                }
-                index += 1;
-            }
-            (labels[node], excess[node], current[node]) = (label, left, index as u32);
-            if work > 6 * open.len() + 16 {
-                return;
-            }
-        }
+        sinks..end
     }
 }
 
-fn activate(active: &mut Vec<u32>, next: &mut [u32], node: u32, label: u32) {
-    if active.len() <= label as usize {
-        active.resize(label as usize + 1, NONE);
+/// `Vec::retain` for a test that a branch predictor cannot learn.
+pub(crate) fn retain_branchless<T: Copy>(items: &mut Vec<T>, mut keep: impl FnMut(T) -> bool) {
+    let mut kept = 0;
+    for index in 0..items.len() {
+        let item = items[index];
+        items[kept] = item;
+        kept += usize::from(keep(item));
     }
-    next[node as usize] = std::mem::replace(&mut active[label as usize], node);
+    items.truncate(kept);
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::{
-    closure::{Closure, Pipe},
+    closure::{Closure, Pipe, retain_branchless},
     data::Data,
     error::Error,
     graph::Edge,
@@ -128,7 +128,9 @@ impl Solver<'_> {
         if !self.divides(&group, closure) {
             return group.ids.iter().for_each(|&id| self.settle(id, level, group.range));
         }
-        retain_uncut(&mut group.pipes, closure);
+        retain_branchless(&mut group.pipes, |pipe| {
+            closure.contains(pipe.low) == closure.contains(pipe.high)
+        });
         let count = connected_parts(group.ids.len(), &group.pipes, part_of);
 
         let nothing = Part { nodes: 0, pipes: 0, weight: R::ZERO, surplus: R::ZERO, upper: false };
@@ -197,16 +199,6 @@ impl Solver<'_> {
         let noise = R::from(4.0 * R::EPSILON * group.threshold.to_f64().abs());
         lower.0 > R::ZERO && upper.0 > R::ZERO && upper.1 / upper.0 - lower.1 / lower.0 > noise
     }
-}
-
-fn retain_uncut<R: Real>(pipes: &mut Vec<Pipe<R>>, closure: &Closure) {
-    let mut kept = 0;
-    for index in 0..pipes.len() {
-        let pipe = pipes[index];
-        pipes[kept] = pipe;
-        kept += usize::from(closure.contains(pipe.low) == closure.contains(pipe.high));
-    }
-    pipes.truncate(kept);
 }
 
 /// Numbers the connected parts in the order of their first nodes, and returns how many there are.

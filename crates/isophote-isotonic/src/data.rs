@@ -4,7 +4,10 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use crate::error::{Error, check_length};
+use crate::{
+    error::{Error, check_length},
+    real::Real,
+};
 
 /// Beyond this ratio of weights, solvers that subtract sums switch to double-double arithmetic.
 const WIDE_RATIO: f64 = 1e7;
@@ -38,8 +41,8 @@ impl Extent {
         let mut take = |quad: &[f64; 4]| {
             for (lane, &x) in quad.iter().enumerate() {
                 let if_positive = if x > 0.0 { x } else { f64::INFINITY };
-                positive[lane] = lesser(if_positive, positive[lane]);
-                least[lane] = lesser(x, least[lane]);
+                positive[lane] = f64::lesser(if_positive, positive[lane]);
+                least[lane] = f64::lesser(x, least[lane]);
                 most[lane] = if x > most[lane] { x } else { most[lane] };
                 zero_if_finite[lane] += x * 0.0;
             }
@@ -64,10 +67,6 @@ impl Extent {
             finite: self.finite && other.finite,
         }
     }
-}
-
-fn lesser(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
 }
 
 /// A power of two that brings a huge or tiny magnitude near 1, and is 1 for any other.

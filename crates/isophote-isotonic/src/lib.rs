@@ -45,6 +45,7 @@ mod real;
 
 pub use chain::chain;
 pub use dag::dag;
+
 pub use error::Error;
 pub use order::Order;
 pub use path::{Direction, path};

@@ -18,11 +18,25 @@ pub(crate) trait Real:
     /// The relative rounding error of one operation.
     const EPSILON: f64;
     fn to_f64(self) -> f64;
+
+    /// `if condition { a } else { b }`, without a branch where that is possible.
+    fn choose(condition: bool, a: Self, b: Self) -> Self {
+        if condition { a } else { b }
+    }
+
+    fn lesser(a: Self, b: Self) -> Self {
+        if a < b { a } else { b }
+    }
 }
 
 impl Real for f64 {
     const ZERO: Self = 0.0;
     const EPSILON: f64 = f64::EPSILON;
+
+    fn choose(condition: bool, a: Self, b: Self) -> Self {
+        // A select on floats would be compiled to a branch; a look-up is not.
+        std::hint::black_box([b, a])[usize::from(condition)]
+    }
     fn to_f64(self) -> f64 {
         self
     }

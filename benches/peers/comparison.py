@@ -1,0 +1,87 @@
+"""Peers of the tree of shapes and of isotonic regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+from scipy import optimize, sparse
+
+from measure import best_time, main, report, versioned
+
+Floats = NDArray[np.float64]
+
+
+def pylena_tree(path: str) -> None:
+    import pylena
+
+    image = np.array(Image.open(path))
+    report(f"{versioned('pylena')} `morpho.tos`", best_time(lambda: pylena.morpho.tos(image)))
+
+
+def higra_tree(path: str) -> None:
+    import higra
+
+    image = np.array(Image.open(path))
+    report(
+        versioned("Higra"), best_time(lambda: higra.component_tree_tree_of_shapes_image2d(image))
+    )
+
+
+def scipy_chain(path: str) -> None:
+    values, weights = np.load(path)
+    seconds = best_time(lambda: optimize.isotonic_regression(values, weights=weights))
+    report(f"{versioned('SciPy')} `isotonic_regression`", seconds)
+
+
+@dataclass
+class Zones:
+    """An image's flat zones, with the reference's mean on each."""
+
+    differences: sparse.csr_array
+    areas: Floats
+    means: Floats
+    levels: Floats
+
+    @staticmethod
+    def of(reference: Floats, image: Floats) -> "Zones":
+        index = np.arange(image.size).reshape(image.shape)
+        first = np.concatenate([index[:, :-1].ravel(), index[:-1].ravel()])
+        second = np.concatenate([index[:, 1:].ravel(), index[1:].ravel()])
+        rise = image.ravel()[second] - image.ravel()[first]
+        flat = rise == 0
+        links = sparse.coo_array(
+            (np.ones(flat.sum()), (first[flat], second[flat])), (image.size,) * 2
+        )
+        count, zone = sparse.csgraph.connected_components(links, directed=False)
+        low, high = np.where(rise > 0, [first, second], [second, first])[:, ~flat]
+        low, high = np.divmod(np.unique(zone[low].astype(np.int64) * count + zone[high]), count)
+        nodes = sparse.eye_array(count, format="csr")
+        areas = np.bincount(zone).astype(np.float64)
+        means, levels = (
+            np.bincount(zone, picture.ravel()) / areas for picture in (reference, image)
+        )
+        return Zones(nodes[high] - nodes[low], areas, means, levels)
+
+
+def read_floats(path: str) -> Floats:
+    return np.array(Image.open(path), dtype=np.float64)
+
+
+def algorithm_1(reference: str, image: str) -> None:
+    """The journal paper's accelerated dual ascent: 100 iterations are timed, and scaled to 5,000."""
+    zones = Zones.of(read_floats(reference), read_floats(image))
+    transposed = zones.differences.T.tocsr()
+
+    def iterate() -> None:
+        dual = ahead = np.zeros(zones.differences.shape[0])
+        for k in range(1, 101):
+            fit = zones.means - transposed @ ahead / zones.areas
+            previous, dual = dual, np.minimum(ahead + zones.differences @ fit / 16, 0)
+            ahead = dual + (k - 1) / (k + 2) * (dual - previous)
+
+    report(f"Algorithm 1 in {versioned('SciPy')}, 5,000 iterations", 50 * best_time(iterate))
+
+
+if __name__ == "__main__":
+    main(pylena_tree, higra_tree, scipy_chain, algorithm_1)

@@ -1,0 +1,33 @@
+"""Timing and reporting, shared by the peer scripts."""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+
+
+def best_time(work: Callable[[], object]) -> float:
+    """The best time of up to 15 runs, stopping after two seconds."""
+    times: list[float] = []
+    while len(times) < 15 and sum(times) < 2:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def versioned(package: str) -> str:
+    return f"{package} {version(package)}"
+
+
+def report(name: str, seconds: float, who: int = resource.RUSAGE_SELF, **more: float) -> None:
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(who).ru_maxrss * unit
+    print(json.dumps({"name": name, "seconds": seconds, "bytes": peak, **more}))
+
+
+def main(*peers: Callable[..., None]) -> None:
+    """Calls the peer that the first argument names with the other arguments."""
+    {peer.__name__: peer for peer in peers}[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,31 @@
+//! Kinds of argument that several commands take.
+
+use clap::builder::TypedValueParser;
+use isophote::Channel;
+
+/// A parser that accepts the given names, lists them in the help, and yields their values.
+pub fn choice<T: Clone + Send + Sync + 'static>(
+    choices: impl IntoIterator<Item = (&'static str, T)>,
+) -> impl TypedValueParser<Value = T> {
+    let choices: Vec<_> = choices.into_iter().collect();
+    let names = clap::builder::PossibleValuesParser::new(choices.iter().map(|choice| choice.0));
+    names.try_map(move |name| {
+        let chosen = choices.iter().find(|choice| choice.0 == name);
+        chosen.map(|choice| choice.1.clone()).ok_or("not a possible value")
+    })
+}
+
+pub fn channel() -> impl TypedValueParser<Value = Channel> {
+    choice([
+        ("luma", Channel::Luma),
+        ("red", Channel::Red),
+        ("green", Channel::Green),
+        ("blue", Channel::Blue),
+        ("each", Channel::Each),
+    ])
+}
+
+/// Any number but NaN.
+pub fn number(text: &str) -> Result<f64, &'static str> {
+    text.trim().parse().ok().filter(|number: &f64| !number.is_nan()).ok_or("expected a number")
+}

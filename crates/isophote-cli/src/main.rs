@@ -1,0 +1,58 @@
+//! The `isophote` command: arguments in, one call to the library, output out.
+
+mod arguments;
+mod commands;
+mod console;
+mod report;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::{commands::Command, console::Console};
+
+/// Compare images whatever the lighting, and other jobs on an image's level sets.
+#[derive(Parser)]
+#[command(name = "isophote", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object instead of a table
+    #[arg(long, global = true, help_heading = COMMON)]
+    json: bool,
+    /// Print no table, warning or progress; errors and --json still appear
+    #[arg(long, short, global = true, help_heading = COMMON)]
+    quiet: bool,
+    /// Threads to use; 0 means one per core. Results do not depend on it
+    #[arg(long, global = true, help_heading = COMMON, value_name = "N", default_value_t = 0,
+          value_parser = clap::value_parser!(u16).range(0..=1024))]
+    threads: u16,
+}
+
+const COMMON: &str = "Options of every command";
+const AFTER_HELP: &str = "Example:
+  isophote compare before.png after.png --residual what-changed.png
+
+Exit status: 0 done, 1 the images differ, 2 error.";
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    run(cli).unwrap_or_else(|error| {
+        console::complain("error", format_args!("{error:#}"));
+        ExitCode::from(2)
+    })
+}
+
+fn run(cli: Cli) -> anyhow::Result<ExitCode> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.into()).build()?;
+    let console = Console::new(cli.quiet);
+    let report = pool.install(|| cli.command.run(&console));
+    drop(console);
+    let report = report?;
+    if cli.json {
+        report::print(&format!("{}\n", report.json))?;
+    } else if !cli.quiet {
+        report::print(&report.text)?;
+    }
+    Ok(ExitCode::from(u8::from(report.differs)))
+}

@@ -1,0 +1,49 @@
+//! What a command prints on standard output.
+
+use std::io::{ErrorKind, Write};
+
+use anyhow::Context;
+use serde_json::Value;
+
+/// A command's result, for scripts and for people.
+pub struct Report {
+    pub json: Value,
+    pub text: String,
+    /// Whether to exit with status 1.
+    pub differs: bool,
+}
+
+/// Lines up cells: the first column to the left, the others to the right.
+pub fn table(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max()
+    };
+    let widths: Vec<usize> = (0..).map_while(width).collect();
+    let line = |row: &Vec<String>| {
+        let cell = |(column, (cell, &width)): (usize, (&String, &usize))| match column {
+            0 => format!("{cell:<width$}"),
+            _ => format!("  {cell:>width$}"),
+        };
+        row.iter().zip(&widths).enumerate().map(cell).collect::<String>() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// A number with five significant digits or so.
+pub fn number(value: f64) -> String {
+    match value.abs() {
+        0.0 => "0".into(),
+        100.0..1e9 => format!("{value:.2}"),
+        0.01..100.0 => format!("{value:.4}"),
+        _ => format!("{value:.3e}"),
+    }
+}
+
+/// Writes to standard output. A reader that has gone away is no error.
+pub fn print(text: &str) -> anyhow::Result<()> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        result => result.context("cannot write to standard output"),
+    }
+}

@@ -1,0 +1,20 @@
+//! The contrast-invariant signal-to-noise ratio of Weiss, Escande, Bathie and Dong, "Contrast
+//! invariant SNR and isotonic regressions".
+//!
+//! An *image* gives the geometry. Of all its contrast changes that a [`Model`] allows, the *fit* is
+//! the one closest to the *reference*, and `SNR = -10 log10(‖fit - reference‖² / ‖reference‖²)`.
+//!
+//! [`compare`] works on whole [`Image`](crate::Image)s. [`ContrastCone`] works on one grey array,
+//! and is prepared once for any number of references.
+
+mod cone;
+mod masking;
+mod model;
+mod pair;
+mod regions;
+mod score;
+
+pub use cone::{ConeOptions, ContrastCone, Projection};
+pub use model::Model;
+pub use pair::{CompareOptions, Comparison, compare};
+pub use score::Score;

@@ -1,0 +1,59 @@
+use std::{fmt, str::FromStr};
+
+use crate::Error;
+
+/// A family of contrast changes. From `None` to `Dag`, each holds those before it, so its SNR is at
+/// least theirs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Model {
+    /// No change: the ordinary SNR.
+    None,
+    /// A gain that is not negative.
+    Linear,
+    /// A gain that is not negative, and an offset.
+    Affine,
+    /// One non-decreasing curve for the whole image.
+    Global,
+    /// Each shape of the tree of shapes may take any level on the same side of its parent's.
+    #[default]
+    Tree,
+    /// Each 4-connected flat zone may take any level that keeps its order with its neighbours.
+    Dag,
+}
+
+impl Model {
+    /// Every model.
+    pub const ALL: &'static [Self] =
+        &[Self::None, Self::Linear, Self::Affine, Self::Global, Self::Tree, Self::Dag];
+
+    /// The name on the command line, which [`FromStr`] reads.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::None => "none",
+            Self::Linear => "linear",
+            Self::Affine => "affine",
+            Self::Global => "global",
+            Self::Tree => "tree",
+            Self::Dag => "dag",
+        }
+    }
+}
+
+impl fmt::Display for Model {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+impl FromStr for Model {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Self::ALL.iter().copied().find(|model| model.name() == name).ok_or_else(|| Error::Option {
+            name: "the model",
+            value: format!("'{name}'"),
+            expected: "none, linear, affine, global, tree or dag",
+        })
+    }
+}

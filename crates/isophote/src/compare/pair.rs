@@ -1,0 +1,202 @@
+//! Comparison of two whole images: depths, channels, transparency and both directions.
+
+use std::borrow::Cow;
+
+use ndarray::{Array2, Axis};
+use rayon::prelude::*;
+
+use super::{
+    cone::{ConeOptions, ContrastCone, Projection},
+    model::Model,
+    score::Score,
+};
+use crate::{
+    Channel, Error, Image,
+    error::check_sizes,
+    image::{intersect, with_pixels},
+    render,
+};
+
+/// How [`compare`] works.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct CompareOptions {
+    /// The model, the mask and the like.
+    pub cone: ConeOptions,
+    /// The part of a colour image to compare. Default: luma.
+    pub channel: Channel,
+    /// Also fit the reference to the image, and score the worse direction. Default: no.
+    pub symmetric: bool,
+}
+
+impl CompareOptions {
+    /// Sets the model in [`cone`](Self::cone).
+    #[must_use]
+    pub fn with_model(self, model: Model) -> Self {
+        Self { cone: self.cone.with_model(model), ..self }
+    }
+
+    /// Sets the mask in [`cone`](Self::cone).
+    #[must_use]
+    pub fn with_mask(self, mask: Array2<bool>) -> Self {
+        Self { cone: self.cone.with_mask(mask), ..self }
+    }
+
+    /// Sets [`channel`](Self::channel).
+    #[must_use]
+    pub fn with_channel(self, channel: Channel) -> Self {
+        Self { channel, ..self }
+    }
+
+    /// Sets [`symmetric`](Self::symmetric).
+    #[must_use]
+    pub fn with_symmetric(self, symmetric: bool) -> Self {
+        Self { symmetric, ..self }
+    }
+}
+
+/// The result of [`compare`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// The model that was used.
+    pub model: Model,
+    /// The result: [`forward`](Self::forward), or the worse of both directions.
+    pub score: Score,
+    /// The image fitted to the reference, over all the channels compared.
+    pub forward: Score,
+    /// The reference fitted to the image, if the comparison was symmetric.
+    pub backward: Option<Score>,
+    /// The image fitted to the reference, for each channel compared.
+    pub channels: Vec<Projection>,
+    full_scale: Option<u16>,
+}
+
+impl Comparison {
+    /// The fit, in real values on the reference's scale.
+    pub fn fit(&self) -> Image {
+        let fit = self.stack(|channel| &channel.fit);
+        match self.full_scale {
+            Some(scale) => fit.with_full_scale(scale).expect("any scale suits real values"),
+            None => fit,
+        }
+    }
+
+    /// The reference minus the fit.
+    pub fn residual(&self) -> Image {
+        self.stack(|channel| &channel.residual)
+    }
+
+    /// A picture of the residual: red where the reference is brighter than the fit, blue where it
+    /// is darker. Of several channels, each pixel shows the one that is furthest off.
+    pub fn residual_picture(&self) -> Image {
+        let largest = self.largest_residual();
+        render::residual(largest.view(), render::residual_limit(largest.view()))
+    }
+
+    pub(crate) fn largest_residual(&self) -> Array2<f64> {
+        let mut largest = self.channels[0].residual.clone();
+        for channel in &self.channels[1..] {
+            largest.zip_mut_with(&channel.residual, |a, &b| {
+                *a = if b.abs() > a.abs() { b } else { *a }
+            });
+        }
+        largest
+    }
+
+    fn stack(&self, part: impl Fn(&Projection) -> &Array2<f64>) -> Image {
+        let planes: Vec<_> = self.channels.iter().map(|channel| part(channel).view()).collect();
+        ndarray::stack(Axis(2), &planes).expect("channels have one size").into()
+    }
+}
+
+/// Fits `image` to `reference` and scores what is left.
+///
+/// Integer images of different depth are brought to the reference's scale; floats are taken as
+/// they are. A pixel that is fully transparent or NaN in either image is masked in both.
+///
+/// # Errors
+///
+/// Sizes or numbers of channels that differ, no pixel in use, or an infinite value.
+///
+/// ```
+/// use isophote::compare::{CompareOptions, Model, compare};
+/// use isophote::{Image, ndarray::array};
+///
+/// let reference = Image::from(array![[0u8, 100], [200, 250]]);
+/// let darker = Image::from(array![[0u8, 10], [40, 60]]);
+/// let options = CompareOptions::default().with_model(Model::Global);
+/// assert_eq!(compare(&reference, &darker, &options)?.score.rmse, 0.0);
+/// # Ok::<(), isophote::Error>(())
+/// ```
+pub fn compare(
+    reference: &Image,
+    image: &Image,
+    options: &CompareOptions,
+) -> Result<Comparison, Error> {
+    let mask = shared_mask(reference, image, options.cone.mask.as_ref())?;
+    let cone = ConeOptions { mask, ..options.cone.clone() };
+    let image = image.brought_to(reference);
+    let pairs = paired_planes(reference, &image, options.channel)?;
+    let fit_all = |backward: bool| -> Result<Vec<Projection>, Error> {
+        let fit = |[reference, image]: &[Cow<Image>; 2]| match backward {
+            false => project(&prepare(image, &cone)?, reference),
+            true => project(&prepare(reference, &cone)?, image),
+        };
+        pairs.par_iter().map(fit).collect::<Vec<_>>().into_iter().collect()
+    };
+    let (channels, backward) = rayon::join(
+        || fit_all(false),
+        || options.symmetric.then(|| fit_all(true).map(|channels| pooled(&channels))),
+    );
+    let (channels, backward) = (channels?, backward.transpose()?);
+    let forward = pooled(&channels);
+    let score = backward.map_or(forward, |backward| forward.worse(backward));
+    let full_scale = reference.full_scale();
+    Ok(Comparison { model: cone.model, score, forward, backward, channels, full_scale })
+}
+
+/// The pixels that `mask` and both images allow, after checking their sizes.
+pub(crate) fn shared_mask(
+    reference: &Image,
+    image: &Image,
+    mask: Option<&Array2<bool>>,
+) -> Result<Option<Array2<bool>>, Error> {
+    check_sizes(("reference", "image"), reference.size(), image.size())?;
+    if let Some(mask) = mask {
+        check_sizes(("image", "mask"), image.size(), mask.dim())?;
+    }
+    Ok(intersect(mask.cloned(), intersect(reference.usable(), image.usable())))
+}
+
+/// The selected planes side by side. A grey image stands in for every channel of the other.
+pub(crate) fn paired_planes<'a>(
+    reference: &'a Image,
+    image: &'a Image,
+    channel: Channel,
+) -> Result<Vec<[Cow<'a, Image>; 2]>, Error> {
+    let (mut first, mut second) = (reference.planes(channel)?, image.planes(channel)?);
+    let count = first.len().max(second.len());
+    for planes in [&mut first, &mut second] {
+        if planes.len() == 1 && count > 1 {
+            *planes = vec![planes[0].clone(); count];
+        }
+    }
+    if first.len() != second.len() {
+        let expected = "one channel or as many as the reference has";
+        return Err(Error::Channels { expected, found: second.len() });
+    }
+    Ok(first.into_iter().zip(second).map(Into::into).collect())
+}
+
+pub(crate) fn prepare(plane: &Image, options: &ConeOptions) -> Result<ContrastCone, Error> {
+    with_pixels!(plane.pixels(), array => ContrastCone::with_options(array.index_axis(Axis(2), 0), options))
+}
+
+pub(crate) fn project(cone: &ContrastCone, plane: &Image) -> Result<Projection, Error> {
+    with_pixels!(plane.pixels(), array => cone.project(array.index_axis(Axis(2), 0)))
+}
+
+fn pooled(channels: &[Projection]) -> Score {
+    channels[1..].iter().fold(channels[0].score, |score, channel| score.pooled(channel.score))
+}

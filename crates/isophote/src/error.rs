@@ -1,0 +1,79 @@
+/// Why a job was refused.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Two inputs that must cover the same pixels do not.
+    #[error(
+        "sizes differ: the {} is {}x{} but the {} is {}x{}",
+        names.0, first.1, first.0, names.1, second.1, second.0
+    )]
+    Size {
+        /// What the two inputs are.
+        names: (&'static str, &'static str),
+        /// The rows and columns of the first.
+        first: (usize, usize),
+        /// The rows and columns of the second.
+        second: (usize, usize),
+    },
+    /// An image has no rows, columns or channels, or every pixel is masked.
+    #[error("there are no pixels to work on: the image is empty or wholly masked")]
+    Empty,
+    /// A pixel is infinite, or so large that its square would be.
+    #[error("the {name} has the value {value:e} at row {row}, column {column}; mask it or rescale")]
+    Value {
+        /// Which input it is in.
+        name: &'static str,
+        /// Its row.
+        row: usize,
+        /// Its column.
+        column: usize,
+        /// Its value.
+        value: f64,
+    },
+    /// An image has a number of channels that the job cannot use.
+    #[error("expected {expected}, but the image has {found} channels")]
+    Channels {
+        /// What would do.
+        expected: &'static str,
+        /// The number it has.
+        found: usize,
+    },
+    /// An option has a value that makes no sense.
+    #[error("{name} is {value}, but must be {expected}")]
+    Option {
+        /// The option.
+        name: &'static str,
+        /// Its value.
+        value: String,
+        /// What would do.
+        expected: &'static str,
+    },
+    /// From [`topology`](crate::topology).
+    #[error(transparent)]
+    Topology(#[from] isophote_topology::Error),
+    /// From [`isotonic`](crate::isotonic).
+    #[cfg(feature = "isotonic")]
+    #[error(transparent)]
+    Isotonic(#[from] isophote_isotonic::Error),
+    /// From [`io`](crate::io).
+    #[cfg(feature = "io")]
+    #[error(transparent)]
+    File(#[from] crate::io::FileError),
+}
+
+pub(crate) fn check_sizes(
+    names: (&'static str, &'static str),
+    first: (usize, usize),
+    second: (usize, usize),
+) -> Result<(), Error> {
+    if first == second { Ok(()) } else { Err(Error::Size { names, first, second }) }
+}
+
+pub(crate) fn check_option(
+    valid: bool,
+    name: &'static str,
+    value: impl std::fmt::Display,
+    expected: &'static str,
+) -> Result<(), Error> {
+    if valid { Ok(()) } else { Err(Error::Option { name, value: value.to_string(), expected }) }
+}

@@ -1,0 +1,31 @@
+//! Image comparison whatever the lighting, and other tools built on an image's level sets.
+//!
+//! ```
+//! use isophote::compare::{ContrastCone, Model};
+//! use isophote::ndarray::array;
+//!
+//! let image = array![[10u8, 20, 10], [10, 10, 30]];
+//! let relit = array![[50u8, 200, 50], [50, 50, 210]];
+//! let cone = ContrastCone::new(image.view(), Model::Tree)?;
+//! assert_eq!(cone.project(relit.view())?.score.snr_db, f64::INFINITY);
+//! # Ok::<(), isophote::Error>(())
+//! ```
+
+#[cfg(feature = "compare")]
+pub mod compare;
+mod error;
+mod image;
+#[cfg(feature = "io")]
+pub mod io;
+pub mod render;
+
+#[cfg(feature = "isotonic")]
+pub use isophote_isotonic as isotonic;
+pub use isophote_topology as topology;
+pub use isophote_topology::Sample;
+pub use ndarray;
+
+pub use crate::{
+    error::Error,
+    image::{Channel, Image, Pixels},
+};

@@ -1,0 +1,76 @@
+//! Where things are: the workspace, its bundled pictures, and the published data sets.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use isophote::{Image, Pixels, io};
+use ndarray::{Array2, Axis};
+
+pub fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
+}
+
+/// Cargo's target folder, found from this program's own place in it.
+pub fn target() -> Result<PathBuf> {
+    let program = std::env::current_exe()?;
+    Ok(program.ancestors().nth(2).map_or_else(|| root().join("target"), Path::to_owned))
+}
+
+/// A folder under the target folder, created if need be.
+pub fn output_folder(name: &str) -> Result<PathBuf> {
+    let folder = target()?.join(name);
+    std::fs::create_dir_all(&folder)?;
+    Ok(folder)
+}
+
+pub fn bundled(name: &str) -> PathBuf {
+    root().join("data").join(name).with_extension("png")
+}
+
+/// The luma of an 8-bit image.
+pub fn grey_of(image: &Image) -> Result<Array2<u8>> {
+    match image.to_grey().pixels() {
+        Pixels::U8(pixels) => Ok(pixels.index_axis(Axis(2), 0).to_owned()),
+        _ => bail!("expected an 8-bit image"),
+    }
+}
+
+pub fn read_grey(path: impl AsRef<Path>) -> Result<Array2<u8>> {
+    grey_of(&io::read(path)?)
+}
+
+/// The choice between the published data sets and the bundled pictures.
+#[derive(clap::Args)]
+pub struct Data {
+    /// The folder of published data sets (see docs/data.md). Default: the bundled pictures
+    #[arg(long = "data", value_name = "DIR")]
+    pub folder: Option<PathBuf>,
+}
+
+impl Data {
+    /// The picture `published` if there is a data folder, else the bundled one.
+    pub fn picture(&self, published: &str, stand_in: &str) -> PathBuf {
+        match &self.folder {
+            Some(folder) => folder.join(published).with_extension("png"),
+            None => bundled(stand_in),
+        }
+    }
+
+    /// Pairs of one scene under two lights, all of one size.
+    pub fn relit_pairs(&self) -> Vec<[PathBuf; 2]> {
+        let pair = |[a, b]: [&str; 2]| {
+            [
+                self.picture(&format!("toys/{a}"), "camera"),
+                self.picture(&format!("toys/{b}"), "camera-relit"),
+            ]
+        };
+        [["S2_1", "S2_5"], ["S1_1", "S1_8"], ["S3_1", "S3_2"]].map(pair).to_vec()
+    }
+
+    pub fn description(&self) -> &'static str {
+        match self.folder {
+            Some(_) => "the published data sets",
+            None => "the bundled pictures, which are not the papers' inputs",
+        }
+    }
+}

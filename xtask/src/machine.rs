@@ -1,0 +1,45 @@
+//! What a measurement was made on, and the clock it was made with.
+
+use std::time::Instant;
+
+use anyhow::Result;
+
+pub fn description() -> String {
+    let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = info.lines().find_map(|line| line.strip_prefix("model name")?.split(": ").nth(1));
+    let (arch, os) = (std::env::consts::ARCH, std::env::consts::OS);
+    format!(
+        "{}, {} threads, {arch} {os}",
+        model.unwrap_or("unknown processor"),
+        rayon::current_num_threads()
+    )
+}
+
+/// A result, and the seconds it took.
+pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let start = Instant::now();
+    (std::hint::black_box(work()), start.elapsed().as_secs_f64())
+}
+
+/// The best time of up to 15 runs, stopping after two seconds. The Python peers do the same.
+pub fn best_time<T, E>(mut work: impl FnMut() -> Result<T, E>) -> Result<f64, E> {
+    let mut times = Vec::new();
+    while times.len() < 15 && times.iter().sum::<f64>() < 2.0 {
+        let (result, seconds) = timed(&mut work);
+        result?;
+        times.push(seconds);
+    }
+    Ok(times.into_iter().fold(f64::INFINITY, f64::min))
+}
+
+/// The best times with every thread and with one.
+pub fn best_times<T, E>(work: impl Fn() -> Result<T, E> + Sync) -> Result<[f64; 2]>
+where
+    E: Into<anyhow::Error>,
+{
+    let time = |threads: usize| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+        pool.install(|| best_time(&work).map_err(Into::into))
+    };
+    Ok([time(0)?, time(1)?])
+}

@@ -1,0 +1,123 @@
+//! Running the peers, and the `isophote` command.
+
+use std::{
+    ffi::OsStr,
+    path::PathBuf,
+    process::{Command, Stdio},
+};
+
+use anyhow::{Context, Result, ensure};
+use isophote::{Image, io};
+use serde::Deserialize;
+
+use crate::{
+    data::{Data, output_folder, root, target},
+    table::{Table, rounded, row, seconds},
+};
+
+/// What a Python script measured.
+#[derive(Deserialize)]
+pub struct Measured {
+    /// The program and its version.
+    pub name: String,
+    pub seconds: f64,
+    /// The peak resident size of the whole process.
+    pub bytes: f64,
+}
+
+/// Arguments of mixed types, for a command.
+macro_rules! args {
+    ($($argument:expr),* $(,)?) => { &[$(std::ffi::OsStr::new(&$argument)),*] };
+}
+pub(crate) use args;
+
+pub struct Bench {
+    pub data: Data,
+    pub folder: PathBuf,
+    python: PathBuf,
+    isophote: PathBuf,
+}
+
+fn run(command: &mut Command) -> Result<Vec<u8>> {
+    let output = command.stderr(Stdio::inherit()).output();
+    let output = output.with_context(|| format!("cannot start {command:?}"))?;
+    ensure!(output.status.success(), "{command:?} failed");
+    Ok(output.stdout)
+}
+
+impl Bench {
+    /// Installs the peers and builds the command.
+    pub fn new(data: Data) -> Result<Self> {
+        let folder = output_folder("peers")?;
+        let python = folder.join("venv/bin/python");
+        if !python.exists() {
+            run(Command::new("python3").args(["-m", "venv"]).arg(folder.join("venv")))?;
+        }
+        let install = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-r"];
+        run(Command::new(&python)
+            .args(install)
+            .arg(root().join("benches/peers/requirements.txt")))?;
+        let build = ["build", "--release", "--quiet", "--package", "isophote-cli"];
+        run(Command::new(env!("CARGO")).args(build).current_dir(root()))?;
+        Ok(Self { data, folder, python, isophote: target()?.join("release/isophote") })
+    }
+
+    fn script(&self, name: &str, arguments: &[&OsStr]) -> Result<Measured> {
+        let mut python = Command::new(&self.python);
+        python.arg("-B").arg(root().join("benches/peers").join(name)).args(arguments);
+        // These would hold NumPy to an old, slow kernel.
+        python.env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE");
+        Ok(serde_json::from_slice(&run(&mut python)?)?)
+    }
+
+    /// Runs a peer: a script, one of its functions, and that function's arguments.
+    pub fn peer(&self, script: &str, arguments: &[&OsStr]) -> Result<Measured> {
+        self.script(&format!("{script}.py"), arguments)
+    }
+
+    /// Measures a whole `isophote` process.
+    pub fn command(&self, arguments: &[&OsStr]) -> Result<Measured> {
+        self.script("process.py", &[args![self.isophote], arguments].concat())
+    }
+
+    /// The times of a whole `isophote` process with every thread and with one.
+    pub fn command_times(&self, arguments: &[&OsStr]) -> Result<[f64; 2]> {
+        let alone = self.command(&[arguments, args!["--threads", "1"]].concat())?;
+        Ok([self.command(arguments)?.seconds, alone.seconds])
+    }
+
+    /// Writes an input for a peer or the command.
+    pub fn save(&self, name: &str, image: impl Into<Image>) -> Result<PathBuf> {
+        let path = self.folder.join(name);
+        io::write(&path, &image.into())?;
+        Ok(path)
+    }
+}
+
+pub fn speed_table(title: &str) -> Table {
+    Table::new(title, row!["Task", "Ours", "One thread", "Peer", "Its time", "Ours is faster by"])
+}
+
+pub fn speed_row(task: &str, ours: [f64; 2], peer: &Measured) -> Vec<String> {
+    let ratio = format!("{}x", rounded(peer.seconds / ours[0]));
+    row![task, seconds(ours[0]), seconds(ours[1]), peer.name, seconds(peer.seconds), ratio]
+}
+
+pub fn growth_table(title: &str) -> Table {
+    Table::new(title, row!["Task", "Megapixels", "Time", "Growth", "Peak bytes a pixel"])
+}
+
+/// One row per size; growth is against the first.
+pub fn growth_rows(task: &str, runs: &[(usize, Measured)]) -> Vec<Vec<String>> {
+    let line = |(pixels, run): &(usize, Measured)| {
+        let (pixels, growth) = (*pixels as f64, rounded(run.seconds / runs[0].1.seconds));
+        row![
+            task,
+            rounded(pixels / 1e6),
+            seconds(run.seconds),
+            growth + "x",
+            rounded(run.bytes / pixels)
+        ]
+    };
+    runs.iter().map(line).collect()
+}

@@ -1,0 +1,60 @@
+//! Our figures beside those of other programs, from one run.
+
+mod bench;
+mod comparison;
+
+use anyhow::{Context, Result};
+
+use self::bench::Bench;
+use crate::{
+    data::{Data, root},
+    machine,
+    table::Table,
+};
+
+type Suite = fn(&Bench) -> Result<Vec<Table>>;
+
+const SUITES: &[(&str, Suite)] = &[("comparison", comparison::run)];
+
+/// Time Isophote beside pinned Python peers, which are installed under target/
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The suites to run. Default: all
+    #[arg(value_parser = SUITES.iter().map(|suite| suite.0).collect::<Vec<_>>())]
+    suites: Vec<String>,
+    #[command(flatten)]
+    data: Data,
+    /// Also put the tables into docs/performance.md
+    #[arg(long)]
+    update_docs: bool,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let bench = Bench::new(self.data)?;
+        for (name, suite) in SUITES {
+            if !self.suites.is_empty() && !self.suites.iter().any(|wanted| wanted == name) {
+                continue;
+            }
+            let tables: String = suite(&bench)?.iter().map(Table::markdown).collect();
+            let (inputs, machine) = (bench.data.description(), machine::description());
+            let text = format!("{tables}Measured on {inputs}; {machine}.\n");
+            println!("{text}");
+            std::fs::write(bench.folder.join(name).with_extension("md"), &text)?;
+            if self.update_docs {
+                update_docs(name, &text)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Replaces what stands between a suite's two markers.
+fn update_docs(suite: &str, text: &str) -> Result<()> {
+    let path = root().join("docs/performance.md");
+    let page = std::fs::read_to_string(&path)?;
+    let (open, close) = (format!("<!-- {suite} -->\n"), format!("<!-- /{suite} -->"));
+    let (before, rest) = page.split_once(&open).context("the opening marker is missing")?;
+    let (_, after) = rest.split_once(&close).context("the closing marker is missing")?;
+    Ok(std::fs::write(path, format!("{before}{open}{text}{close}{after}"))?)
+}

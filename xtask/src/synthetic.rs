@@ -1,0 +1,48 @@
+//! Seeded synthetic changes to photographs.
+
+use ndarray::{Array2, Array3};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+pub fn seeded(seed: u64) -> ChaCha8Rng {
+    ChaCha8Rng::seed_from_u64(seed)
+}
+
+pub fn normal(random: &mut impl Rng) -> f64 {
+    random.sample(StandardNormal)
+}
+
+/// A change of lighting and camera.
+pub struct Lighting {
+    pub gamma: f64,
+    /// The share of the light that is lost at a distance of one image size from the centre.
+    pub falloff: f64,
+    /// The brightest point, as shares of the height and the width.
+    pub centre: [f64; 2],
+    /// The standard deviation of Gaussian noise, in grey levels.
+    pub noise: f64,
+}
+
+impl Lighting {
+    /// Takes and returns values from 0 to 255.
+    pub fn apply(&self, image: &Array3<f64>, random: &mut impl Rng) -> Array3<u8> {
+        let (rows, columns, _) = image.dim();
+        Array3::from_shape_fn(image.dim(), |at| {
+            let down = at.0 as f64 / rows as f64 - self.centre[0];
+            let across = at.1 as f64 / columns as f64 - self.centre[1];
+            let gain = (1.0 - self.falloff).powf(down * down + across * across);
+            let lit = 255.0 * gain * (image[at].max(0.0) / 255.0).powf(self.gamma);
+            (lit + self.noise * normal(random)).round() as u8
+        })
+    }
+}
+
+/// Lays pictures of one size side by side, taking them in turn.
+pub fn mosaic(pictures: &[Array2<u8>], (down, across): (usize, usize)) -> Array2<u8> {
+    let (rows, columns) = pictures[0].dim();
+    Array2::from_shape_fn((rows * down, columns * across), |(row, column)| {
+        let tile = row / rows * across + column / columns;
+        pictures[tile % pictures.len()][[row % rows, column % columns]]
+    })
+}
