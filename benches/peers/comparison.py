@@ -69,7 +69,7 @@ def read_floats(path: str) -> Floats:
 
 
 def algorithm_1(reference: str, image: str) -> None:
-    """The journal paper's accelerated dual ascent: 100 iterations are timed, and scaled to 5,000."""
+    """The paper's accelerated dual ascent: 100 iterations are timed, and scaled to 5,000."""
     zones = Zones.of(read_floats(reference), read_floats(image))
     transposed = zones.differences.T.tocsr()
 
