@@ -3,7 +3,7 @@
 //! Excess flows up an edge without limit, and back down as far as it has flowed up. A node that can
 //! no longer reach a deficit is in the closure; one that no excess can reach is outside.
 //!
-//! A round finds shortest paths by one search and moves everything along them in one sweep, which
+//! A round finds short, wide paths by one search and moves everything along them in one sweep, which
 //! is push-relabel with global relabelling only.
 //! That gathers excess into lumps, which are slow to spread again. So rounds alternate: one
 //! pushes excess towards the deficits, the next pulls the deficits towards the excess. Both gather,
@@ -24,9 +24,6 @@ enum State {
     Inside,
     Outside,
 }
-
-/// After this many rounds only pushes are made, for which termination is proven.
-const ALTERNATING_ROUNDS: usize = 400;
 
 /// An edge, and the flow that has gone up it.
 #[derive(Clone, Copy)]
@@ -69,6 +66,8 @@ pub(crate) struct Closure {
     /// The arcs by which the search reached each node, in that order.
     queue: Vec<Arc>,
     batch: Vec<Arc>,
+    /// Arcs that the search has put off, because they can carry little.
+    narrow: Vec<Arc>,
 }
 
 impl Closure {
@@ -78,19 +77,22 @@ impl Closure {
         self.connect(nodes, pipes);
         self.states.resize(nodes, State::Unreached);
         self.queue.resize(nodes + 1, Arc::default());
+        self.batch.resize(BATCH * STRIDE, Arc::default());
         self.undecided.clear();
         self.undecided.extend(0..nodes as u32);
         // The first round moves the few to the many, which tends to decide the most nodes.
         let mut pull = 2 * excess.iter().filter(|&&excess| excess < R::ZERO).count() < nodes;
         for round in 1.. {
-            match pull {
-                true => self.round::<R, true>(excess, pipes),
-                false => self.round::<R, false>(excess, pipes),
+            // Termination is proven only for plain pushes along shortest paths, so they come last.
+            let plain = round > nodes + 100;
+            match pull && !plain {
+                true => self.round::<R, true>(excess, pipes, plain),
+                false => self.round::<R, false>(excess, pipes, plain),
             }
             if self.undecided.is_empty() {
                 break;
             }
-            pull = !pull && round < ALTERNATING_ROUNDS;
+            pull = !pull;
         }
     }
 
@@ -122,10 +124,15 @@ impl Closure {
         }
     }
 
-    fn round<R: Real, const PULL: bool>(&mut self, excess: &mut [R], pipes: &mut [Pipe<R>]) {
+    fn round<R: Real, const PULL: bool>(
+        &mut self,
+        excess: &mut [R],
+        pipes: &mut [Pipe<R>],
+        plain: bool,
+    ) {
         let (stranded, rest) =
             if PULL { (State::Outside, State::Inside) } else { (State::Inside, State::Outside) };
-        let reached = self.search::<R, PULL>(excess, pipes);
+        let reached = self.search::<R, PULL>(excess, pipes, plain);
         let Self { states, undecided, queue, .. } = self;
         retain_branchless(undecided, |node| {
             let state = &mut states[node as usize];
@@ -149,22 +156,53 @@ impl Closure {
         }
     }
 
-    /// Searches breadth first from the sinks. Returns the part of `queue` that is not sinks.
+    /// Searches from the sinks, and returns the part of `queue` that is not sinks. Unless `plain`,
+    /// arcs too narrow for the average load come last, the widest of them first.
     fn search<R: Real, const PULL: bool>(
         &mut self,
         excess: &[R],
         pipes: &[Pipe<R>],
+        plain: bool,
     ) -> std::ops::Range<usize> {
-        let Self { starts, arcs, states, undecided, queue, batch } = self;
-        let (mut done, mut end) = (0, 0);
-        for &node in undecided.iter() {
-            let is_sink = load::<R, PULL>(excess[node as usize]) < R::ZERO;
-            states[node as usize] = select_unpredictable(is_sink, State::Reached, State::Unreached);
-            queue[end].head = node;
-            end += usize::from(is_sink);
+        let (mut end, mut total, mut loaded) = (0, 0.0, 0u32);
+        for &node in &self.undecided {
+            let load = load::<R, PULL>(excess[node as usize]).to_f64();
+            self.states[node as usize] =
+                select_unpredictable(load < 0.0, State::Reached, State::Unreached);
+            self.queue[end].head = node;
+            end += usize::from(load < 0.0);
+            (total, loaded) = (total + (load + load.abs()), loaded + u32::from(load > 0.0));
         }
-        let sinks = end;
-        batch.resize(BATCH * STRIDE, Arc::default());
+        let (sinks, mut done) = (end, 0);
+        let average = if plain { 0.0 } else { 0.5 * total / f64::from(loaded.max(1)) };
+        for share in [1.0, 0.25, 0.06, 0.015, 0.0] {
+            let wide = R::from(share * average);
+            retain_branchless(&mut self.narrow, |arc| {
+                let state = &mut self.states[arc.head as usize];
+                let reached = (*state == State::Unreached) & (pipes[arc.pipe()].flow > wide);
+                *state = select_unpredictable(reached, State::Reached, *state);
+                self.queue[end] = arc;
+                end += usize::from(reached);
+                *state == State::Unreached
+            });
+            end = self.spread(PULL, pipes, wide, done..end);
+            done = end;
+        }
+        sinks..end
+    }
+
+    /// Goes breadth first from part of the queue, along arcs that can carry more than `wide`.
+    /// Returns the new end of the queue.
+    #[inline(always)]
+    fn spread<R: Real>(
+        &mut self,
+        pull: bool,
+        pipes: &[Pipe<R>],
+        wide: R,
+        from: std::ops::Range<usize>,
+    ) -> usize {
+        let Self { starts, arcs, states, queue, batch, narrow, .. } = self;
+        let (mut done, mut end) = (from.start, from.end);
         while done < end {
             // Listing the arcs of many nodes first leaves two loops without unpredictable branches.
             let mut listed = 0;
@@ -179,16 +217,19 @@ impl Closure {
                 }
                 (listed, done) = (listed + degree, done + 1);
             }
-            for &arc in &batch[..listed] {
-                let state = &mut states[arc.head as usize];
-                let passable = arc.is_free(PULL) | (pipes[arc.pipe()].flow > R::ZERO);
-                let reached = passable & (*state == State::Unreached);
+            let mut put_off = 0;
+            for index in 0..listed {
+                let arc = batch[index];
+                let (state, flow) = (&mut states[arc.head as usize], pipes[arc.pipe()].flow);
+                let reached = (arc.is_free(pull) | (flow > wide)) & (*state == State::Unreached);
                 *state = select_unpredictable(reached, State::Reached, *state);
-                queue[end] = arc;
+                (queue[end], batch[put_off]) = (arc, arc);
                 end += usize::from(reached);
+                put_off += usize::from((*state == State::Unreached) & (flow > R::ZERO));
             }
+            narrow.extend_from_slice(&batch[..put_off]);
         }
-        sinks..end
+        end
     }
 }
 

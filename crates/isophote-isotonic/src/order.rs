@@ -6,6 +6,8 @@ use crate::{
     error::{Error, check_length},
     forest::{self, Step},
     graph::{Edge, Successors, checked_edges},
+    grid::Grid,
+    message::Side,
     path, polytree,
     real::{Real, Wide},
 };
@@ -16,6 +18,7 @@ enum Kind {
     Chain(Vec<u32>),
     Path(Vec<Step>),
     Forest(Vec<Step>),
+    Grid(Grid),
     Dag,
 }
 
@@ -49,13 +52,23 @@ impl Order {
     ) -> Result<Self, Error> {
         let edges = checked_edges(len, edges)?;
         let kind = match forest::leaves_first(len, edges.iter().copied()) {
-            Some(steps) => Self::classify(steps),
-            None => Successors::new(len, &edges).topological_order().map(|_| Kind::Dag)?,
+            Some(steps) => Self::classify_forest(steps),
+            None => Self::classify_dag(len, &edges)?,
         };
         Ok(Self { len, edges, kind })
     }
 
-    fn classify(steps: Vec<Step>) -> Kind {
+    fn classify_dag(len: usize, edges: &[Edge]) -> Result<Kind, Error> {
+        if let Some(grid) = Grid::of_edges(len, edges) {
+            return Ok(Kind::Grid(grid));
+        }
+        let successors = Successors::new(len, edges);
+        let nodes = successors.topological_order()?;
+        let is_total = nodes.windows(2).all(|pair| successors.of(pair[0]).contains(&pair[1]));
+        Ok(if is_total { Kind::Chain(nodes) } else { Kind::Dag })
+    }
+
+    fn classify_forest(steps: Vec<Step>) -> Kind {
         if steps.len() < 2 || steps.windows(2).any(|pair| pair[0].parent != pair[1].node) {
             return Kind::Forest(steps);
         }
@@ -63,7 +76,7 @@ impl Order {
             return Kind::Path(steps);
         }
         let mut nodes: Vec<u32> = steps.iter().map(|step| step.node).collect();
-        if steps[0].barred == crate::message::Side::Low {
+        if steps[0].barred == Side::Low {
             nodes.reverse();
         }
         Kind::Chain(nodes)
@@ -81,7 +94,7 @@ impl Order {
 
     /// Whether the graph has no loop, even when directions are ignored.
     pub fn is_forest(&self) -> bool {
-        !matches!(self.kind, Kind::Dag)
+        !matches!(self.kind, Kind::Grid(_) | Kind::Dag) && self.edges.len() < self.len.max(1)
     }
 
     /// The edges, as they were given.
@@ -132,6 +145,7 @@ impl Order {
                 let point = |node: usize| (data.values[node], data.weight(node));
                 settled(steps, polytree::best_values::<R>(steps, point))
             }
+            Kind::Grid(grid) => grid.solve::<R>(data),
             Kind::Dag => dag::solve::<R>(&self.edges, data),
         }
     }

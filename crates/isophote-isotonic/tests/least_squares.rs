@@ -11,9 +11,12 @@ fn fit(case: &Case) -> Vec<f64> {
     dag(&case.values, Some(&case.weights), &case.edges).unwrap()
 }
 
-/// Doubled edges keep the order but hide a forest, so that the minimum cuts run.
+/// Doubled edges and a loose node keep the fit but hide the graph's shape, so that the cuts run.
 fn fit_by_cuts(case: &Case) -> Vec<f64> {
-    dag(&case.values, Some(&case.weights), &case.edges.repeat(2)).unwrap()
+    let with_loose = |numbers: &[f64]| [numbers, &[9.0]].concat();
+    let fit =
+        dag(&with_loose(&case.values), Some(&with_loose(&case.weights)), &case.edges.repeat(2));
+    fit.unwrap()[..case.values.len()].to_vec()
 }
 
 fn assert_matches_enumeration(case: &Case, fit: &[f64]) {
@@ -53,6 +56,22 @@ proptest! {
 
     #[test]
     fn forests_agree_with_minimum_cuts(case in cases(any_graph(), 200, ordinary_weight())) {
+        assert_abs_diff_eq!(fit(&case)[..], fit_by_cuts(&case)[..], epsilon = 1e-9);
+    }
+
+    #[test]
+    fn grids_agree_with_minimum_cuts(
+        mut case in cases(Just(Graph::Chain), 150, ordinary_weight()),
+        columns in 2..12usize,
+        falls in any::<[bool; 2]>(),
+    ) {
+        let len = case.values.len().next_multiple_of(columns);
+        case.values.resize(len, 0.5);
+        case.weights.resize(len, 1.0);
+        let edge = |axis: usize, a, b| if falls[axis] { (b, a) } else { (a, b) };
+        let across = (0..len).filter(|i| i % columns > 0).map(|i| edge(1, i - 1, i));
+        case.edges = across.chain((columns..len).map(|i| edge(0, i - columns, i))).collect();
+        prop_assert!(case.is_respected_by(&fit(&case)));
         assert_abs_diff_eq!(fit(&case)[..], fit_by_cuts(&case)[..], epsilon = 1e-9);
     }
 
@@ -112,7 +131,9 @@ fn the_thread_count_changes_no_bit() {
     let edges: Vec<_> = right.chain((300..values.len()).map(|i| (i - 300, i))).collect();
     let [one, many] = [1, 5].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| (chain(&values, None).unwrap(), dag(&values, None, &edges).unwrap()))
+        pool.install(|| {
+            [chain(&values, None), dag(&values, None, &edges), dag(&values, None, &edges[1..])]
+        })
     });
     assert_eq!(one, many);
 }
