@@ -25,6 +25,12 @@ pub fn channel() -> impl TypedValueParser<Value = Channel> {
     ])
 }
 
+/// Two numbers with a comma or a colon between them.
+pub fn number_pair(text: &str) -> Result<[f64; 2], &'static str> {
+    let (first, second) = text.split_once([',', ':']).ok_or("expected two numbers")?;
+    Ok([number(first)?, number(second)?])
+}
+
 /// Any number but NaN.
 pub fn number(text: &str) -> Result<f64, &'static str> {
     text.trim().parse().ok().filter(|number: &f64| !number.is_nan()).ok_or("expected a number")

@@ -10,7 +10,7 @@ use std::{
 };
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use isophote::{Image, io};
+use isophote::{Image, io, ndarray::Array2};
 
 const STEPS: u64 = 1000;
 
@@ -21,6 +21,7 @@ pub fn complain(kind: &str, message: impl Display) {
 }
 
 pub struct Console {
+    quiet: bool,
     bar: ProgressBar,
     /// The thread that draws the bar, and the channel whose closing stops it.
     painter: Option<(JoinHandle<()>, Sender<()>)>,
@@ -48,7 +49,7 @@ impl Console {
             };
             (std::thread::spawn(paint), stop)
         });
-        Self { bar, painter }
+        Self { quiet, bar, painter }
     }
 
     /// Shows what is going on, and how much is done, from 0 to 1.
@@ -57,9 +58,23 @@ impl Console {
         self.bar.set_position((done.clamp(0.0, 1.0) * STEPS as f64) as u64);
     }
 
+    pub fn warn(&self, message: impl Display) {
+        if !self.quiet {
+            self.bar.suspend(|| complain("warning", message));
+        }
+    }
+
+    pub fn read(&self, path: &Path) -> anyhow::Result<Image> {
+        Ok(io::read(path)?)
+    }
+
+    pub fn read_mask(&self, path: Option<&Path>) -> anyhow::Result<Option<Array2<bool>>> {
+        path.map(|path| Ok(self.read(path)?.to_mask())).transpose()
+    }
+
     /// Reads two images at once.
     pub fn read_pair(&self, first: &Path, second: &Path) -> anyhow::Result<(Image, Image)> {
-        let (first, second) = rayon::join(|| io::read(first), || io::read(second));
+        let (first, second) = rayon::join(|| self.read(first), || self.read(second));
         Ok((first?, second?))
     }
 

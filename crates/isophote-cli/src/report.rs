@@ -13,6 +13,21 @@ pub struct Report {
     pub differs: bool,
 }
 
+impl Report {
+    /// Shows each key of a JSON object beside its value.
+    pub fn of_fields(json: Value) -> Self {
+        let shown = |value: &Value| match value {
+            Value::String(text) => text.clone(),
+            Value::Null => "-".into(),
+            _ => value.as_f64().filter(|_| value.is_f64()).map_or(value.to_string(), number),
+        };
+        let fields = json.as_object().into_iter().flatten();
+        let rows: Vec<_> =
+            fields.map(|(key, value)| vec![key.replace('_', " "), shown(value)]).collect();
+        Self { text: table(&rows), json, differs: false }
+    }
+}
+
 /// Lines up cells: the first column to the left, the others to the right.
 pub fn table(rows: &[Vec<String>]) -> String {
     let width = |column: usize| {

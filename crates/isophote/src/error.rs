@@ -55,6 +55,10 @@ pub enum Error {
     #[cfg(feature = "isotonic")]
     #[error(transparent)]
     Isotonic(#[from] isophote_isotonic::Error),
+    /// From [`histogram`](crate::histogram).
+    #[cfg(feature = "histogram")]
+    #[error(transparent)]
+    Histogram(#[from] isophote_histogram::Error),
     /// From [`io`](crate::io).
     #[cfg(feature = "io")]
     #[error(transparent)]

@@ -154,7 +154,7 @@ impl Image {
     /// The grey image that [`Channel::Luma`] describes.
     pub fn to_grey(&self) -> Self {
         let grey = with_pixels!(&self.pixels, array => Self::from(luma(array.view())));
-        Self { alpha: self.alpha.clone(), ..grey.on_scale_of(self) }
+        grey.like(self)
     }
 
     /// Reads the image as a mask: true where a channel is not zero, unless transparent or NaN.
@@ -175,6 +175,11 @@ impl Image {
         let visible = self.alpha.as_ref().map(|alpha| alpha.mapv(|alpha| alpha > 0.0));
         let numbers = with_pixels!(&self.pixels, array => without_nan(array.view()));
         intersect(visible, numbers).filter(|usable| usable.iter().any(|&usable| !usable))
+    }
+
+    /// Takes over another image's scale and alpha.
+    pub(crate) fn like(self, other: &Self) -> Self {
+        Self { alpha: other.alpha.clone(), ..self.on_scale_of(other) }
     }
 
     pub(crate) fn on_scale_of(self, other: &Self) -> Self {

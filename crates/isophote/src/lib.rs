@@ -14,6 +14,8 @@
 #[cfg(feature = "compare")]
 pub mod compare;
 mod error;
+#[cfg(feature = "histogram")]
+pub mod histogram;
 mod image;
 #[cfg(feature = "io")]
 pub mod io;

@@ -2,6 +2,7 @@
 
 mod bench;
 mod comparison;
+mod histogram;
 
 use anyhow::{Context, Result};
 
@@ -14,7 +15,7 @@ use crate::{
 
 type Suite = fn(&Bench) -> Result<Vec<Table>>;
 
-const SUITES: &[(&str, Suite)] = &[("comparison", comparison::run)];
+const SUITES: &[(&str, Suite)] = &[("comparison", comparison::run), ("histogram", histogram::run)];
 
 /// Time Isophote beside pinned Python peers, which are installed under target/
 #[derive(clap::Args)]

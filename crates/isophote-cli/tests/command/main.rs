@@ -1,6 +1,7 @@
 //! The `isophote` command, run as a user would.
 
 mod compare;
+mod histogram;
 
 use std::{path::PathBuf, process::Command};
 

@@ -45,14 +45,22 @@ pub(crate) fn encode(
     format: ImageFormat,
 ) -> Result<(), Cause> {
     let white = image.full_scale().map_or(1.0, f64::from);
-    let (values, grey) = (image.to_f64(), image.channels() == 1);
+    let mut values = image.to_f64();
+    if let Some(alpha) = image.alpha() {
+        values.append(
+            ndarray::Axis(2),
+            alpha.mapv(|alpha| f64::from(alpha) * white).insert_axis(ndarray::Axis(2)).view(),
+        )?;
+    }
+    use ExtendedColorType::*;
+    let kind = (values.dim().2 - 1).min(3);
     let (bytes, colour): (Vec<u8>, _) = if white == 255.0 || format != ImageFormat::Png {
         let bytes = values.iter().map(|value| u8::from_f64(value * 255.0 / white)).collect();
-        (bytes, if grey { ExtendedColorType::L8 } else { ExtendedColorType::Rgb8 })
+        (bytes, [L8, La8, Rgb8, Rgba8][kind])
     } else {
         let words =
             values.iter().flat_map(|value| u16::from_f64(value * 65535.0 / white).to_ne_bytes());
-        (words.collect(), if grey { ExtendedColorType::L16 } else { ExtendedColorType::Rgb16 })
+        (words.collect(), [L16, La16, Rgb16, Rgba16][kind])
     };
     let (width, height) = (image.width().try_into()?, image.height().try_into()?);
     Ok(image::write_buffer_with_format(file, &bytes, width, height, colour, format)?)

@@ -3,6 +3,7 @@
 mod codecs;
 mod error;
 mod output;
+mod text;
 
 use std::path::Path;
 
@@ -19,6 +20,18 @@ use crate::{Image, image::with_pixels};
 pub fn read(path: impl AsRef<Path>) -> Result<Image, FileError> {
     let path = path.as_ref();
     let attempt = || codecs::decode(&std::fs::read(path)?);
+    attempt().map_err(|cause| FileError { path: path.into(), cause })
+}
+
+/// Reads the counts of a histogram from text: one list from black to white, or two columns of level
+/// and count, with levels up to `full_scale`.
+///
+/// # Errors
+///
+/// A file that cannot be read, or a line that is not numbers.
+pub fn read_histogram(path: impl AsRef<Path>, full_scale: u16) -> Result<Vec<f64>, FileError> {
+    let path = path.as_ref();
+    let attempt = || text::parse_histogram(&std::fs::read(path)?, full_scale);
     attempt().map_err(|cause| FileError { path: path.into(), cause })
 }
 

@@ -1,0 +1,148 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use clap::builder::TypedValueParser;
+use isophote::{
+    Image,
+    histogram::{self, Colour, MatchOptions, Method, SpecifyOptions, Target, Variational},
+    io,
+};
+use serde_json::json;
+
+use crate::{
+    arguments::{choice, number_pair},
+    console::Console,
+    report::Report,
+};
+
+/// Give an image an exactly flat histogram
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  isophote equalize dark.png -o bright.png --strength 0.7")]
+pub struct Equalize {
+    /// The picture to change
+    image: PathBuf,
+    /// Where to write the result, at the same depth
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// Blend the image's own histogram (0) with the target (1)
+    #[arg(long, value_name = "S", default_value_t = 1.0, allow_negative_numbers = true)]
+    strength: f64,
+    /// Count and change only the pixels that are not zero in this picture
+    #[arg(long, value_name = "FILE")]
+    mask: Option<PathBuf>,
+    /// Treat each colour channel by itself instead of keeping hue
+    #[arg(long)]
+    per_channel: bool,
+    /// How pixels of equal value are ordered
+    #[arg(long, default_value = "variational", value_parser = orderings())]
+    ordering: Method,
+    /// Iterations of the variational ordering
+    #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u16).range(..=1000))]
+    iterations: u16,
+}
+
+/// Give an image exactly the histogram of another, or one you describe
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  isophote match photo.png --to reference.png -o out.png
+  isophote match photo.png --target gaussian:128,40 -o out.png")]
+pub struct Match {
+    #[command(flatten)]
+    common: Equalize,
+    /// A picture of any size whose histogram is the target
+    #[arg(
+        long,
+        value_name = "REFERENCE",
+        required_unless_present = "target",
+        conflicts_with = "target"
+    )]
+    to: Option<PathBuf>,
+    /// uniform, gaussian, gaussian:MEAN,SD in grey levels (or shares of white, if both are at most 1),
+    /// or a text or .npy file of counts
+    #[arg(long, value_name = "SPEC")]
+    target: Option<PathBuf>,
+    /// Count only the pixels of REFERENCE that are not zero in this picture
+    #[arg(long, value_name = "FILE", conflicts_with = "target")]
+    reference_mask: Option<PathBuf>,
+}
+
+fn orderings() -> impl TypedValueParser<Value = Method> {
+    choice([
+        ("variational", Method::default()),
+        ("local-means", Method::LocalMeans { filters: 5 }),
+        ("wavelets", Method::Wavelets),
+        ("index", Method::Index),
+    ])
+}
+
+impl Equalize {
+    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        self.apply(console, |image, options| Ok(histogram::equalize(image, &options)?))
+    }
+
+    fn apply(
+        &self,
+        console: &Console,
+        specify: impl FnOnce(&Image, MatchOptions) -> anyhow::Result<Image>,
+    ) -> anyhow::Result<Report> {
+        let image = console.read(&self.image)?;
+        let method = match self.ordering {
+            Method::Variational(_) => {
+                Method::Variational(Variational::default().with_iterations(self.iterations.into()))
+            }
+            other => other,
+        };
+        let mut core = SpecifyOptions::default().with_method(method).with_strength(self.strength);
+        core.order.mask = console.read_mask(self.mask.as_deref())?;
+        let colour = if self.per_channel { Colour::PerChannel } else { Colour::KeepHue };
+        console.progress("ordering", 0.3);
+        let result =
+            specify(&image, MatchOptions::default().with_specify(core).with_colour(colour))?;
+        console.write(&self.output, &result)?;
+        let json =
+            json!({"width": image.width(), "height": image.height(), "channels": image.channels()});
+        Ok(Report::of_fields(json))
+    }
+}
+
+impl Match {
+    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        self.common.apply(console, |image, mut options| {
+            if let Some(spec) = &self.target {
+                let target = target(spec, image.full_scale().unwrap_or(u16::MAX), console)?;
+                return Ok(histogram::match_target(image, &target, &options)?);
+            }
+            let reference = console.read(self.to.as_ref().context("give --to or --target")?)?;
+            options.reference_mask = console.read_mask(self.reference_mask.as_deref())?;
+            Ok(histogram::match_image(image, &reference, &options)?)
+        })
+    }
+}
+
+fn target(spec: &Path, white: u16, console: &Console) -> anyhow::Result<Target> {
+    let text = spec.to_string_lossy();
+    if let Some(numbers) = text.strip_prefix("gaussian:") {
+        let [mean, deviation] = number_pair(numbers)
+            .map_err(anyhow::Error::msg)
+            .context("--target gaussian:MEAN,SD")?;
+        let unit = if mean <= 1.0 && deviation <= 1.0 { 1.0 } else { white.into() };
+        return Ok(Target::gaussian(mean / unit, deviation / unit)?);
+    }
+    match &*text {
+        "uniform" => return Ok(Target::uniform()),
+        "gaussian" => return Ok(Target::gaussian(0.5, 0.2)?),
+        _ => anyhow::ensure!(
+            spec.exists(),
+            "--target {text} is not uniform, gaussian[:MEAN,SD] or a file"
+        ),
+    }
+    let (counts, levels) = (io::read_histogram(spec, white)?, usize::from(white) + 1);
+    if counts.len() != levels {
+        let bins = counts.len();
+        console.warn(format!(
+            "{text} has {bins} bins for {levels} levels; they are spaced evenly from black to white"
+        ));
+    }
+    Target::from_weights(&counts).context(text.into_owned())
+}

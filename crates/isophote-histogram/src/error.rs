@@ -1,0 +1,63 @@
+/// Why an image, a target or an option was refused.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A mask is not the size of its image.
+    #[error("the image is {}x{} but the mask is {}x{}", image.1, image.0, mask.1, mask.0)]
+    MaskSize {
+        /// The image's rows and columns.
+        image: (usize, usize),
+        /// The mask's rows and columns.
+        mask: (usize, usize),
+    },
+    /// The image has too many pixels for 32-bit indices.
+    #[error("{pixels} pixels are more than the limit of {}", u32::MAX)]
+    TooLarge {
+        /// The number of pixels.
+        pixels: usize,
+    },
+    /// A colour image does not have three channels.
+    #[error("expected 3 channels, but the image has {found}")]
+    Channels {
+        /// The number it has.
+        found: usize,
+    },
+    /// A weight of the target is negative, NaN or infinite.
+    #[error("bin {bin} of the target is {weight}; weights must be finite and not negative")]
+    Weight {
+        /// Its position.
+        bin: usize,
+        /// The weight.
+        weight: f64,
+    },
+    /// The target has no positive weight, or comes from an image with no pixel in use.
+    #[error("the target histogram is empty")]
+    EmptyTarget,
+    /// An option has a value that makes no sense.
+    #[error("{name} is {value}, but must be {expected}")]
+    Option {
+        /// The option.
+        name: &'static str,
+        /// Its value.
+        value: f64,
+        /// What would do.
+        expected: &'static str,
+    },
+    /// The filter's parameters would let distinct grey levels change places.
+    #[error(
+        "alpha and beta let a pixel move by {reach} levels; below 0.5 is needed to keep the order"
+    )]
+    Reach {
+        /// The bound ξ(4β, α) on how far a pixel moves.
+        reach: f64,
+    },
+}
+
+pub(crate) fn check_option(
+    valid: bool,
+    name: &'static str,
+    value: f64,
+    expected: &'static str,
+) -> Result<(), Error> {
+    if valid { Ok(()) } else { Err(Error::Option { name, value, expected }) }
+}

@@ -1,0 +1,39 @@
+//! Gives an image exactly the histogram asked for.
+//!
+//! A look-up table can only approximate a histogram, because equal pixels must move together. Here
+//! the pixels are first put in a strict order that refines the order of their values and follows
+//! the picture's structure (Nikolova and Steidl, "Fast ordering algorithm for exact histogram
+//! specification"). The first so many then become level 0, the next level 1, and so on.
+//!
+//! [`specify`] and [`specify_colour`] do it in one call. A [`PixelOrder`] can be inspected, and
+//! kept for several targets.
+//!
+//! ```
+//! use isophote_histogram::{SpecifyOptions, Target, specify};
+//! use ndarray::Array2;
+//!
+//! let dull = Array2::from_shape_fn((32, 32), |(row, column)| (100 + (row + column) / 8) as u8);
+//! let even = specify(dull.view(), &Target::uniform(), &SpecifyOptions::default())?;
+//! assert!((0..=255).all(|level| even.iter().filter(|&&value| value == level).count() == 4));
+//! # Ok::<(), isophote_histogram::Error>(())
+//! ```
+
+mod colour;
+mod energy;
+mod error;
+mod filter;
+mod method;
+mod order;
+mod plane;
+mod rivals;
+mod selection;
+mod specify;
+mod target;
+
+pub use colour::{intensity, specify_colour};
+pub use error::Error;
+pub use method::{Method, Penalty, Variational};
+pub use order::{OrderOptions, PixelOrder};
+pub use plane::Level;
+pub use specify::{SpecifyOptions, specify};
+pub use target::Target;

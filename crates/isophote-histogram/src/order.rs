@@ -1,0 +1,162 @@
+//! The strict order of an image's pixels.
+
+use ndarray::{Array2, ArrayView2};
+use rayon::prelude::*;
+
+use crate::{
+    energy,
+    error::{Error, check_option},
+    method::Method,
+    plane::{Level, Plane, Value},
+    rivals,
+};
+
+/// How a [`PixelOrder`] is made.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct OrderOptions {
+    /// How pixels of equal value are ordered. Default: five iterations of the variational filter.
+    pub method: Method,
+    /// The pixels to use. The others are not counted, not changed, and influence nothing.
+    pub mask: Option<Array2<bool>>,
+}
+
+impl OrderOptions {
+    /// Sets [`method`](Self::method).
+    #[must_use]
+    pub fn with_method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// Sets [`mask`](Self::mask).
+    #[must_use]
+    pub fn with_mask(self, mask: Array2<bool>) -> Self {
+        Self { mask: Some(mask), ..self }
+    }
+}
+
+/// A strict order of an image's pixels, in which a lower value always comes first.
+///
+/// Pixels are sorted by a real key within half a level of their value. The few whose keys are equal
+/// too are ordered by a fixed scrambling of their positions, so a flat area gets no gradient.
+///
+/// ```
+/// use isophote_histogram::PixelOrder;
+/// use ndarray::array;
+///
+/// // Of the two 5s, the one beside the brighter pixel comes later.
+/// let order = PixelOrder::new(array![[9u8, 5, 5, 1]].view())?;
+/// assert_eq!(order.sorted_pixels(), [(0, 3), (0, 2), (0, 1), (0, 0)]);
+/// assert_eq!(order.tie_share(), 0.0);
+/// # Ok::<(), isophote_histogram::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct PixelOrder {
+    pub(crate) keys: Vec<f64>,
+    pub(crate) size: (usize, usize),
+    /// The highest value in use, and the furthest that a key lies from its value.
+    pub(crate) top: u32,
+    pub(crate) reach: f64,
+    scrambled: bool,
+    iterations: usize,
+}
+
+impl PixelOrder {
+    /// Orders a whole image by the default method, in linear time.
+    ///
+    /// # Errors
+    ///
+    /// More than 2³² - 1 pixels.
+    pub fn new<T: Level>(image: ArrayView2<T>) -> Result<Self, Error> {
+        Self::with_options(image, &OrderOptions::default())
+    }
+
+    /// Orders an image as the options say.
+    ///
+    /// # Errors
+    ///
+    /// A mask of another size, or parameters that could reverse two levels.
+    pub fn with_options<T: Level>(
+        image: ArrayView2<T>,
+        options: &OrderOptions,
+    ) -> Result<Self, Error> {
+        Self::of_plane(&options.plane(image)?, options.method)
+    }
+
+    pub(crate) fn of_plane<T: Value>(plane: &Plane<T>, method: Method) -> Result<Self, Error> {
+        let (reach, (keys, iterations)) = match &method {
+            Method::Variational(model) => (model.reach()?, energy::fixed_point(plane, model)),
+            Method::PolakRibiere(model) => {
+                let reach = model.reach()?;
+                (reach, energy::polak_ribiere(plane, model, reach))
+            }
+            &Method::LocalMeans { filters } => {
+                let valid = filters <= rivals::RADII.len();
+                check_option(valid, "the number of local means", filters as f64, "at most 5")?;
+                (rivals::REACH, (rivals::local_means(plane, filters), 0))
+            }
+            Method::Wavelets => (rivals::REACH, (rivals::wavelets(plane), 0)),
+            Method::Index => (rivals::REACH, (plane.to_reals(), 0)),
+        };
+        let (size, scrambled) = ((plane.height, plane.width), method != Method::Index);
+        Ok(Self { keys, size, top: plane.top(), reach, scrambled, iterations })
+    }
+
+    /// Each pixel's key: for the variational methods, the filtered image. NaN where masked.
+    pub fn keys(&self) -> ArrayView2<'_, f64> {
+        ArrayView2::from_shape(self.size, &self.keys).expect("one key per pixel")
+    }
+
+    /// The iterations that a variational method ran; zero for the others.
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// The row and column of every pixel in use, from first to last. This sorts them all, which
+    /// [`specify`](Self::specify) does not need to.
+    pub fn sorted_pixels(&self) -> Vec<(usize, usize)> {
+        let position = |&place: &u128| place as u32 as usize;
+        self.sorted()
+            .iter()
+            .map(position)
+            .map(|pixel| (pixel / self.size.1, pixel % self.size.1))
+            .collect()
+    }
+
+    /// The share of pixels that the keys leave tied, `(pixels - distinct keys) / pixels`: the
+    /// paper's "Fail".
+    pub fn tie_share(&self) -> f64 {
+        let sorted = self.sorted();
+        let ties = sorted.windows(2).filter(|pair| pair[0] >> 64 == pair[1] >> 64).count();
+        ties as f64 / sorted.len().max(1) as f64
+    }
+
+    fn sorted(&self) -> Vec<u128> {
+        let used = (0..self.keys.len()).into_par_iter().filter(|&pixel| !self.keys[pixel].is_nan());
+        let mut places: Vec<u128> = used.map(|pixel| self.place(pixel)).collect();
+        places.par_sort_unstable();
+        places
+    }
+
+    /// An integer that sorts as the pixel does: its key, a tie-breaker, and its index.
+    pub(crate) fn place(&self, pixel: usize) -> u128 {
+        let bits = (self.keys[pixel] + 0.0).to_bits();
+        let key = if bits >> 63 == 1 { !bits } else { bits | 1 << 63 };
+        let tie_breaker = if self.scrambled { scramble(pixel as u32) } else { 0 };
+        u128::from(key) << 64 | u128::from(tie_breaker) << 32 | pixel as u128
+    }
+}
+
+impl OrderOptions {
+    pub(crate) fn plane<'a, 'i: 'a, T: Value>(
+        &'a self,
+        image: ArrayView2<'i, T>,
+    ) -> Result<Plane<'a, T>, Error> {
+        Plane::new(image, self.mask.as_ref().map(|mask| mask.view()))
+    }
+}
+
+/// Mixes the bits of an index, so that neighbours get unrelated numbers.
+fn scramble(index: u32) -> u32 {
+    (0..3).fold(index, |mixed, _| (mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1))
+}

@@ -1,0 +1,111 @@
+//! A grey image and its mask, checked and contiguous.
+
+use std::borrow::Cow;
+
+use ndarray::ArrayView2;
+
+use crate::error::Error;
+
+mod sealed {
+    pub trait Sealed {}
+    impl Sealed for u8 {}
+    impl Sealed for u16 {}
+}
+
+/// The type of a pixel's value: `u8` or `u16`.
+pub trait Level:
+    sealed::Sealed + Copy + Default + Into<u32> + Into<f64> + Send + Sync + 'static
+{
+    /// The largest value.
+    const FULL_SCALE: u16;
+
+    /// The level `value`, which is at most [`FULL_SCALE`](Self::FULL_SCALE).
+    fn from_u16(value: u16) -> Self;
+}
+
+impl Level for u8 {
+    const FULL_SCALE: u16 = 255;
+
+    fn from_u16(value: u16) -> Self {
+        value as u8
+    }
+}
+
+impl Level for u16 {
+    const FULL_SCALE: u16 = 65535;
+
+    fn from_u16(value: u16) -> Self {
+        value
+    }
+}
+
+/// A level, or the sum of three.
+pub(crate) trait Value: Copy + Into<u32> + Into<f64> + Send + Sync {}
+impl<T: Copy + Into<u32> + Into<f64> + Send + Sync> Value for T {}
+
+pub(crate) struct Plane<'a, T: Value> {
+    pub values: Cow<'a, [T]>,
+    mask: Option<Cow<'a, [bool]>>,
+    pub height: usize,
+    pub width: usize,
+}
+
+fn contiguous<T: Copy>(view: ArrayView2<'_, T>) -> Cow<'_, [T]> {
+    view.to_slice().map_or_else(|| view.iter().copied().collect(), Cow::Borrowed)
+}
+
+impl<'a, T: Value> Plane<'a, T> {
+    pub fn new<'i: 'a, 'm: 'a>(
+        image: ArrayView2<'i, T>,
+        mask: Option<ArrayView2<'m, bool>>,
+    ) -> Result<Self, Error> {
+        if let Some(mask) = mask.filter(|mask| mask.dim() != image.dim()) {
+            return Err(Error::MaskSize { image: image.dim(), mask: mask.dim() });
+        }
+        if u32::try_from(image.len()).is_err() {
+            return Err(Error::TooLarge { pixels: image.len() });
+        }
+        let (height, width) = image.dim();
+        Ok(Self { values: contiguous(image), mask: mask.map(contiguous), height, width })
+    }
+
+    pub fn uses(&self, pixel: usize) -> bool {
+        self.mask.as_ref().is_none_or(|mask| mask[pixel])
+    }
+
+    /// The values of the pixels in use.
+    pub fn used(&self) -> impl Iterator<Item = u32> {
+        let used = self.values.iter().enumerate().filter(|&(pixel, _)| self.uses(pixel));
+        used.map(|(_, &value)| value.into())
+    }
+
+    /// The largest value in use.
+    pub fn top(&self) -> u32 {
+        let all = || self.values.iter().map(|&value| value.into()).max();
+        if self.mask.is_some() { self.used().max() } else { all() }.unwrap_or(0)
+    }
+
+    /// Copies a row as real values, with NaN where it is masked.
+    #[inline(always)]
+    pub fn load_row(&self, row: usize, into: &mut [f64]) {
+        let span = row * self.width..(row + 1) * self.width;
+        for (real, &value) in into.iter_mut().zip(&self.values[span.clone()]) {
+            *real = value.into();
+        }
+        if let Some(mask) = &self.mask {
+            for (real, &used) in into.iter_mut().zip(&mask[span]) {
+                *real = if used { *real } else { f64::NAN };
+            }
+        }
+    }
+
+    /// The whole image as real values, with NaN where it is masked.
+    pub fn to_reals(&self) -> Vec<f64> {
+        let mut reals = vec![0.0; self.values.len()];
+        reals
+            .chunks_mut(self.width.max(1))
+            .enumerate()
+            .for_each(|(row, into)| self.load_row(row, into));
+        reals
+    }
+}

@@ -1,0 +1,191 @@
+//! Exact histogram specification: the `isophote-histogram` crate, and its use on whole
+//! [`Image`]s of any depth and colour.
+
+pub use isophote_histogram::*;
+use ndarray::{Array2, Array3, ArrayView3, Axis, Zip};
+
+use crate::{Image, Pixels, Sample, error::check_sizes, image::intersect};
+
+/// What is specified in a colour image.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Colour {
+    /// The intensity, keeping hue: see [`specify_colour`]. An image with other than three channels
+    /// has no hue, and is treated per channel.
+    #[default]
+    KeepHue,
+    /// Each channel by itself, which also transfers a reference's colour cast.
+    PerChannel,
+}
+
+/// How [`equalize`], [`match_target`] and [`match_image`] work.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct MatchOptions {
+    /// The ordering, the image's mask and the strength. The full scale is taken from the image.
+    pub specify: SpecifyOptions,
+    /// What is specified in a colour image. Default: its intensity.
+    pub colour: Colour,
+    /// The pixels of a reference image to count. Default: all.
+    pub reference_mask: Option<Array2<bool>>,
+}
+
+impl MatchOptions {
+    /// Sets [`specify`](Self::specify).
+    #[must_use]
+    pub fn with_specify(self, specify: SpecifyOptions) -> Self {
+        Self { specify, ..self }
+    }
+
+    /// Sets [`colour`](Self::colour).
+    #[must_use]
+    pub fn with_colour(self, colour: Colour) -> Self {
+        Self { colour, ..self }
+    }
+
+    /// Sets [`reference_mask`](Self::reference_mask).
+    #[must_use]
+    pub fn with_reference_mask(self, mask: Array2<bool>) -> Self {
+        Self { reference_mask: Some(mask), ..self }
+    }
+
+    fn keeps_hue(&self, image: &Image) -> bool {
+        self.colour == Colour::KeepHue && image.channels() == 3
+    }
+}
+
+/// Gives an image a flat histogram; see [`match_target`].
+///
+/// # Errors
+///
+/// A mask of another size, or an option out of range.
+pub fn equalize(image: &Image, options: &MatchOptions) -> Result<Image, crate::Error> {
+    match_target(image, &Target::uniform(), options)
+}
+
+/// Gives an image exactly the target's histogram, at the same depth.
+///
+/// Alpha passes through, and fully transparent pixels are masked. A float image is rounded to
+/// 65,536 levels over the range 0 to 1, widened to hold its values, and comes back in that range;
+/// its pixels that are not finite are masked.
+///
+/// # Errors
+///
+/// A mask of another size, or an option out of range.
+pub fn match_target(
+    image: &Image,
+    target: &Target,
+    options: &MatchOptions,
+) -> Result<Image, crate::Error> {
+    let levels = Levels::of(image, options.specify.order.mask.as_ref())?;
+    levels.specify(image, &|_| target, options)
+}
+
+/// Gives an image exactly the histogram of a reference of any size and depth; see [`match_target`].
+///
+/// A grey image takes the histogram of a colour reference's luma. A float image comes back in the
+/// range of a float reference.
+///
+/// # Errors
+///
+/// A mask of another size, a reference with no pixel in use, or an option out of range.
+pub fn match_image(
+    image: &Image,
+    reference: &Image,
+    options: &MatchOptions,
+) -> Result<Image, crate::Error> {
+    let mut levels = Levels::of(image, options.specify.order.mask.as_ref())?;
+    let grey = (reference.channels() != image.channels()).then(|| reference.to_grey());
+    let reference =
+        Levels::of(grey.as_ref().unwrap_or(reference), options.reference_mask.as_ref())?;
+    let planes = match reference.values.dim().2 {
+        3 if options.keeps_hue(image) => vec![intensity(reference.values.view())?],
+        _ => reference.values.axis_iter(Axis(2)).map(|plane| plane.to_owned()).collect(),
+    };
+    let target = |plane: &Array2<u16>| {
+        let mut counts = vec![0.0; usize::from(reference.white) + 1];
+        let used = plane.indexed_iter().filter(|(at, _)| reference.uses(*at));
+        used.for_each(|(_, &level)| counts[usize::from(level)] += 1.0);
+        Target::from_weights(&counts)
+    };
+    let targets = planes.iter().map(target).collect::<Result<Vec<_>, _>>()?;
+    levels.range = reference.range;
+    levels.specify(image, &|channel| &targets[channel % targets.len()], options)
+}
+
+/// An image as integer levels.
+struct Levels {
+    values: Array3<u16>,
+    white: u16,
+    mask: Option<Array2<bool>>,
+    /// The real values of black and white.
+    range: [f64; 2],
+}
+
+impl Levels {
+    fn of(image: &Image, mask: Option<&Array2<bool>>) -> Result<Self, crate::Error> {
+        if let Some(mask) = mask {
+            check_sizes(("image", "mask"), image.size(), mask.dim())?;
+        }
+        if image.channels() == 0 {
+            return Err(crate::Error::Empty);
+        }
+        let mask = intersect(mask.cloned(), image.usable());
+        let values = match image.pixels() {
+            Pixels::U8(values) => values.mapv(u16::from),
+            Pixels::U16(values) => values.clone(),
+            _ => return Ok(Self::of_reals(image.to_f64().view(), mask)),
+        };
+        Ok(Self { values, white: image.full_scale().unwrap_or(u16::MAX), mask, range: [0.0, 1.0] })
+    }
+
+    fn of_reals(reals: ArrayView3<f64>, mask: Option<Array2<bool>>) -> Self {
+        let finite = reals.map_axis(Axis(2), |pixel| pixel.iter().all(|value| value.is_finite()));
+        let mask = mask.map_or(finite.clone(), |mask| mask & finite);
+        let used = reals.indexed_iter().filter(|(at, _)| mask[[at.0, at.1]]);
+        let [low, high] =
+            used.fold([0.0, 1.0], |[low, high]: [f64; 2], (_, &v)| [low.min(v), high.max(v)]);
+        // Halving first keeps the widest ranges finite.
+        let share = |value: f64| (value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0);
+        let values = reals.mapv(|value| u16::from_f64(share(value) * 65535.0));
+        Self { values, white: u16::MAX, mask: Some(mask), range: [low, high] }
+    }
+
+    fn uses(&self, at: (usize, usize)) -> bool {
+        self.mask.as_ref().is_none_or(|mask| mask[at])
+    }
+
+    /// Specifies the levels, and returns them in the likeness of `image`.
+    fn specify<'t>(
+        mut self,
+        image: &Image,
+        target_of: &dyn Fn(usize) -> &'t Target,
+        options: &MatchOptions,
+    ) -> Result<Image, crate::Error> {
+        let mut core = options.specify.clone().with_full_scale(self.white);
+        core.order.mask = self.mask.clone();
+        if options.keeps_hue(image) {
+            self.values = specify_colour(self.values.view(), target_of(0), &core)?;
+        } else {
+            for (channel, mut plane) in self.values.axis_iter_mut(Axis(2)).enumerate() {
+                let specified = specify(plane.view(), target_of(channel), &core)?;
+                plane.assign(&specified);
+            }
+        }
+        let specified = match image.pixels() {
+            Pixels::U8(_) => Image::from(self.values.mapv(|level| level as u8)),
+            Pixels::U16(_) => Image::from(self.values),
+            Pixels::F32(old) => Image::from(self.to_reals(old)),
+            Pixels::F64(old) => Image::from(self.to_reals(old)),
+        };
+        Ok(specified.like(image))
+    }
+
+    fn to_reals<T: Sample>(&self, old: &Array3<T>) -> Array3<T> {
+        Zip::indexed(&self.values).and(old).map_collect(|at, &level, &old| {
+            let share = f64::from(level) / 65535.0;
+            let new = T::from_f64((1.0 - share) * self.range[0] + share * self.range[1]);
+            if self.uses((at.0, at.1)) { new } else { old }
+        })
+    }
+}

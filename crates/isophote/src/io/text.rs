@@ -1,0 +1,100 @@
+//! Histograms typed as text.
+
+use super::error::Cause;
+
+/// Decodes UTF-16 if a byte-order mark or the zero bytes say so, else UTF-8. Only a header can hold
+/// other than ASCII, so the bytes of a legacy code page may be replaced.
+fn decode(bytes: &[u8]) -> String {
+    let wide = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(
+            &bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>(),
+        )
+    };
+    let text = match bytes {
+        [0xFF, 0xFE, ..] | [_, 0, ..] => wide(bytes, u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, _, ..] => wide(bytes, u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    };
+    text.replace("\r\n", "\n").replace(['\u{FEFF}', '\u{1A}'], "")
+}
+
+/// Splits a line at its strongest separator, outside quotes.
+fn fields(line: &str) -> Vec<&str> {
+    let outside_quotes: String = line.split('"').step_by(2).collect();
+    let separator = [';', '\t', '|', ','].into_iter().find(|&mark| outside_quotes.contains(mark));
+    let mut quoted = false;
+    let splits = |c: char| {
+        quoted ^= c == '"';
+        !quoted && separator.map_or(c == ' ', |mark| c == mark)
+    };
+    let padding = |c: char| c.is_whitespace() || "\"[]".contains(c);
+    let mut fields: Vec<_> = line.split(splits).map(|field| field.trim_matches(padding)).collect();
+    // An empty cell between two numbers stays, to be refused: dropping it would shift the levels.
+    fields.retain(|field| separator.is_some() || !field.is_empty());
+    let start = fields.iter().take_while(|field| field.is_empty()).count();
+    let end = fields.iter().rposition(|field| !field.is_empty()).map_or(start, |last| last + 1);
+    fields[start..end].to_vec()
+}
+
+/// The rows of numbers, with their line numbers. Lines of words before the first are a header.
+fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, Cause> {
+    let mut rows = Vec::new();
+    for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
+        let fields = fields(line.split('#').next().unwrap_or_default());
+        let starts_a_number = |field: &&str| {
+            field
+                .trim_start_matches(['-', '+', '.', '\''])
+                .starts_with(|c: char| c.is_ascii_digit())
+                || field.parse::<f64>().is_ok()
+        };
+        if fields.is_empty() || (rows.is_empty() && !starts_a_number(&fields[0])) {
+            continue;
+        }
+        let parse = |field: &&str| {
+            field
+                .parse()
+                .map_err(|_| format!("line {number}: '{field}' is not a plain number like 1234.5"))
+        };
+        rows.push((number, fields.iter().map(parse).collect::<Result<_, _>>()?));
+    }
+    Ok(rows)
+}
+
+/// Reads a list of counts, or two columns of level and count for an image with this full scale.
+pub(crate) fn parse_histogram(bytes: &[u8], full_scale: u16) -> Result<Vec<f64>, Cause> {
+    let rows = rows(&decode(bytes))?;
+    let levels = usize::from(full_scale) + 1;
+    let all_have = |count: usize| rows.iter().all(|(_, row)| row.len() == count);
+    let listed: Vec<f64> = rows.iter().flat_map(|(_, row)| row).copied().collect();
+    if rows.is_empty() {
+        return Err("the file holds no numbers".into());
+    }
+    if rows.len() == 1 || all_have(1) {
+        return Ok(listed);
+    }
+    if !all_have(2) {
+        let wraps_evenly =
+            rows[..rows.len() - 1].iter().all(|(_, row)| row.len() == rows[0].1.len());
+        if wraps_evenly && [256, levels].contains(&listed.len()) {
+            return Ok(listed);
+        }
+        let (line, row) =
+            rows.iter().find(|(_, row)| row.len() != rows[0].1.len()).unwrap_or(&rows[0]);
+        let expected = "one list of counts, or two columns of level and count";
+        return Err(format!("line {line} has {} numbers; expected {expected}", row.len()).into());
+    }
+    let mut counts = vec![None; levels];
+    for (line, row) in &rows {
+        let level = row[0];
+        match counts.get_mut(level as usize).filter(|_| level >= 0.0 && level.fract() == 0.0) {
+            Some(slot @ None) => *slot = Some(row[1]),
+            Some(_) => return Err(format!("line {line}: level {level} is listed twice").into()),
+            None => {
+                return Err(
+                    format!("line {line}: {level} is not a level from 0 to {full_scale}").into()
+                );
+            }
+        }
+    }
+    Ok(counts.into_iter().map(Option::unwrap_or_default).collect())
+}
