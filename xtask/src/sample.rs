@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use isophote::{
-    Image, Sample,
+    Image,
     compare::{CompareOptions, Model, compare},
     io, render,
 };
@@ -10,7 +10,7 @@ use ndarray::{Array3, Axis, concatenate};
 
 use crate::{
     data::{bundled, root},
-    synthetic::{Lighting, seeded},
+    synthetic::{Lighting, reduced, seeded},
 };
 
 /// Lifts the distant tower off the sky, which is interpolated behind it, and sets it down further
@@ -43,9 +43,7 @@ pub fn run() -> Result<()> {
     }
     let in_colour = panels.iter().filter_map(|panel| panel.broadcast((512, 512, 3)));
     let strip = concatenate(Axis(1), &in_colour.collect::<Vec<_>>())?;
-    let halved = Array3::from_shape_fn((256, 1024, 3), |(row, column, channel)| {
-        let block = (0..4).map(|k| strip[[2 * row + k / 2, 2 * column + k % 2, channel]]);
-        u8::from_f64(block.sum::<f64>() / 4.0)
-    });
-    Ok(io::write(root().join("docs/images/comparison.png"), &halved.into())?)
+    let halved = reduced(&strip.into(), 2);
+    io::write(root().join("docs/images/comparison.png"), &halved)?;
+    Ok(())
 }

@@ -1,5 +1,6 @@
 //! Seeded synthetic changes to photographs.
 
+use isophote::{Image, Sample};
 use ndarray::{Array2, Array3};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -45,4 +46,19 @@ pub fn mosaic(pictures: &[Array2<u8>], (down, across): (usize, usize)) -> Array2
         let tile = row / rows * across + column / columns;
         pictures[tile % pictures.len()][[row % rows, column % columns]]
     })
+}
+
+/// The means of square blocks, on the image's own scale.
+pub fn block_means(values: &Array3<f64>, factor: usize) -> Array3<f64> {
+    let (rows, columns, channels) = values.dim();
+    Array3::from_shape_fn((rows / factor, columns / factor, channels), |(row, column, channel)| {
+        let block = (0..factor * factor)
+            .map(|k| values[[factor * row + k / factor, factor * column + k % factor, channel]]);
+        block.sum::<f64>() / (factor * factor) as f64
+    })
+}
+
+/// An 8-bit image at a fraction of its size.
+pub fn reduced(image: &Image, factor: usize) -> Image {
+    block_means(&image.to_f64(), factor).mapv(u8::from_f64).into()
 }

@@ -1,7 +1,12 @@
 //! Kinds of argument that several commands take.
 
+use std::path::Path;
+
 use clap::builder::TypedValueParser;
-use isophote::Channel;
+use isophote::{
+    Channel,
+    io::{self, Format},
+};
 
 /// A parser that accepts the given names, lists them in the help, and yields their values.
 pub fn choice<T: Clone + Send + Sync + 'static>(
@@ -23,6 +28,20 @@ pub fn channel() -> impl TypedValueParser<Value = Channel> {
         ("blue", Channel::Blue),
         ("each", Channel::Each),
     ])
+}
+
+/// Checks that a `.npy` file could be written here.
+pub fn check_array_output(path: &Path) -> anyhow::Result<()> {
+    let is_npy = Format::of_path(path).is_ok_and(|format| format == Format::Npy);
+    anyhow::ensure!(is_npy, "{}: this result is an array; use the extension .npy", path.display());
+    Ok(io::check_destination(path)?)
+}
+
+pub fn positive(text: &str) -> Result<f64, &'static str> {
+    number(text)
+        .ok()
+        .filter(|number| *number > 0.0 && number.is_finite())
+        .ok_or("expected a positive number")
 }
 
 /// Two numbers with a comma or a colon between them.

@@ -3,14 +3,22 @@
 use std::{
     fmt::Display,
     io::{IsTerminal, Write},
+    ops::ControlFlow,
     path::Path,
-    sync::mpsc::{self, RecvTimeoutError, Sender},
+    sync::{
+        Mutex,
+        mpsc::{self, RecvTimeoutError, Sender},
+    },
     thread::JoinHandle,
     time::Duration,
 };
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use isophote::{Image, io, ndarray::Array2};
+use isophote::{
+    Image,
+    io::{self, Cause, FileError, Format, Numbers, ReadOptions, Warning},
+    ndarray::Array2,
+};
 
 const STEPS: u64 = 1000;
 
@@ -22,13 +30,15 @@ pub fn complain(kind: &str, message: impl Display) {
 
 pub struct Console {
     quiet: bool,
+    limits: ReadOptions,
+    warnings: Mutex<Vec<String>>,
     bar: ProgressBar,
     /// The thread that draws the bar, and the channel whose closing stops it.
     painter: Option<(JoinHandle<()>, Sender<()>)>,
 }
 
 impl Console {
-    pub fn new(quiet: bool) -> Self {
+    pub fn new(quiet: bool, limits: ReadOptions) -> Self {
         let style = ProgressStyle::with_template("{spinner} {msg} {wide_bar} {elapsed}");
         let bar = ProgressBar::hidden().with_style(style.expect("the template is valid"));
         bar.set_length(STEPS);
@@ -49,7 +59,7 @@ impl Console {
             };
             (std::thread::spawn(paint), stop)
         });
-        Self { quiet, bar, painter }
+        Self { quiet, limits, warnings: Mutex::default(), bar, painter }
     }
 
     /// Shows what is going on, and how much is done, from 0 to 1.
@@ -58,14 +68,49 @@ impl Console {
         self.bar.set_position((done.clamp(0.0, 1.0) * STEPS as f64) as u64);
     }
 
-    pub fn warn(&self, message: impl Display) {
-        if !self.quiet {
-            self.bar.suspend(|| complain("warning", message));
+    /// A progress closure for the library.
+    pub fn listener(&self, what: &'static str) -> impl Fn(f64) -> ControlFlow<()> {
+        self.progress(what, 0.0);
+        move |done| {
+            self.progress(what, done);
+            ControlFlow::Continue(())
         }
     }
 
+    pub fn warn(&self, message: impl Display) {
+        if !self.quiet {
+            self.bar.suspend(|| complain("warning", &message));
+        }
+        self.warnings.lock().expect("no warning panics").push(message.to_string());
+    }
+
+    /// Ends the progress bar, and returns every warning given.
+    pub fn finish(self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock().expect("no warning panics"))
+    }
+
+    fn warn_of(&self, path: &Path, warnings: Vec<Warning>) {
+        warnings
+            .iter()
+            .for_each(|warning| self.warn(format_args!("{}: {warning}", path.display())));
+    }
+
+    fn accept(
+        &self,
+        path: &Path,
+        read: Result<(Image, Vec<Warning>), FileError>,
+    ) -> anyhow::Result<Image> {
+        let (image, warnings) = read.map_err(with_remedy)?;
+        self.warn_of(path, warnings);
+        Ok(image)
+    }
+
     pub fn read(&self, path: &Path) -> anyhow::Result<Image> {
-        Ok(io::read(path)?)
+        self.accept(path, io::read_with(path, &self.limits))
+    }
+
+    pub fn read_array(&self, path: &Path) -> anyhow::Result<Numbers> {
+        io::read_array(path, &self.limits).map_err(with_remedy)
     }
 
     pub fn read_mask(&self, path: Option<&Path>) -> anyhow::Result<Option<Array2<bool>>> {
@@ -74,12 +119,34 @@ impl Console {
 
     /// Reads two images at once.
     pub fn read_pair(&self, first: &Path, second: &Path) -> anyhow::Result<(Image, Image)> {
-        let (first, second) = rayon::join(|| self.read(first), || self.read(second));
-        Ok((first?, second?))
+        let read = |path| io::read_with(path, &self.limits);
+        let both = rayon::join(|| read(first), || read(second));
+        Ok((self.accept(first, both.0)?, self.accept(second, both.1)?))
     }
 
     pub fn write(&self, path: &Path, image: &Image) -> anyhow::Result<()> {
-        Ok(io::write(path, image)?)
+        self.warn_of(path, io::write(path, image)?);
+        Ok(())
+    }
+
+    /// Writes real values if the format keeps them, else a picture of them.
+    pub fn write_field(
+        &self,
+        path: &Path,
+        values: impl FnOnce() -> Image,
+        picture: impl FnOnce() -> Image,
+    ) -> anyhow::Result<()> {
+        self.write(
+            path,
+            &if Format::of_path(path)?.keeps_real_values() { values() } else { picture() },
+        )
+    }
+}
+
+fn with_remedy(error: FileError) -> anyhow::Error {
+    match error.cause {
+        Cause::TooLarge { .. } => anyhow::anyhow!("{error}; --max-pixels raises it"),
+        _ => error.into(),
     }
 }
 

@@ -4,10 +4,12 @@ mod arguments;
 mod commands;
 mod console;
 mod report;
+mod solver;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use isophote::io::ReadOptions;
 
 use crate::{commands::Command, console::Console};
 
@@ -27,6 +29,9 @@ struct Cli {
     #[arg(long, global = true, help_heading = COMMON, value_name = "N", default_value_t = 0,
           value_parser = clap::value_parser!(u16).range(0..=1024))]
     threads: u16,
+    /// Refuse files that claim more pixels than this
+    #[arg(long, global = true, help_heading = COMMON, value_name = "N", default_value_t = ReadOptions::default().max_pixels)]
+    max_pixels: u64,
 }
 
 const COMMON: &str = "Options of every command";
@@ -45,10 +50,12 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.into()).build()?;
-    let console = Console::new(cli.quiet);
-    let report = pool.install(|| cli.command.run(&console));
-    drop(console);
-    let report = report?;
+    let console = Console::new(cli.quiet, ReadOptions::default().with_max_pixels(cli.max_pixels));
+    let mut report = pool.install(|| cli.command.run(&console))?;
+    let warnings = console.finish();
+    if !warnings.is_empty() {
+        report.json["warnings"] = warnings.into();
+    }
     if cli.json {
         report::print(&format!("{}\n", report.json))?;
     } else if !cli.quiet {

@@ -48,6 +48,13 @@ pub enum Error {
         /// What would do.
         expected: &'static str,
     },
+    /// The caller's progress closure stopped the job.
+    #[error("the job was cancelled")]
+    Cancelled,
+    /// From [`lifting`](crate::lifting).
+    #[cfg(feature = "lifting")]
+    #[error(transparent)]
+    Lifting(#[from] isophote_lifting::Error),
     /// From [`topology`](crate::topology).
     #[error(transparent)]
     Topology(#[from] isophote_topology::Error),

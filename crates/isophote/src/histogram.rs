@@ -2,9 +2,13 @@
 //! [`Image`]s of any depth and colour.
 
 pub use isophote_histogram::*;
-use ndarray::{Array2, Array3, ArrayView3, Axis, Zip};
+use ndarray::{Array2, Array3, Axis, Zip};
 
-use crate::{Image, Pixels, Sample, error::check_sizes, image::intersect};
+use crate::{
+    Image, Pixels, Sample,
+    error::check_sizes,
+    image::{intersect, share_of, value_at},
+};
 
 /// What is specified in a colour image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -95,6 +99,7 @@ pub fn match_image(
     options: &MatchOptions,
 ) -> Result<Image, crate::Error> {
     let mut levels = Levels::of(image, options.specify.order.mask.as_ref())?;
+    let reference_is_real = !reference.is_integer();
     let grey = (reference.channels() != image.channels()).then(|| reference.to_grey());
     let reference =
         Levels::of(grey.as_ref().unwrap_or(reference), options.reference_mask.as_ref())?;
@@ -109,7 +114,7 @@ pub fn match_image(
         Target::from_weights(&counts)
     };
     let targets = planes.iter().map(target).collect::<Result<Vec<_>, _>>()?;
-    levels.range = reference.range;
+    levels.range = if reference_is_real { reference.range } else { levels.range };
     levels.specify(image, &|channel| &targets[channel % targets.len()], options)
 }
 
@@ -130,25 +135,17 @@ impl Levels {
         if image.channels() == 0 {
             return Err(crate::Error::Empty);
         }
-        let mask = intersect(mask.cloned(), image.usable());
-        let values = match image.pixels() {
-            Pixels::U8(values) => values.mapv(u16::from),
-            Pixels::U16(values) => values.clone(),
-            _ => return Ok(Self::of_reals(image.to_f64().view(), mask)),
+        let mask = intersect(mask.cloned(), image.finite());
+        let range = image.range(mask.as_ref());
+        let (values, white) = match image.pixels() {
+            Pixels::U8(values) => (values.mapv(u16::from), range[1] as u16),
+            Pixels::U16(values) => (values.clone(), range[1] as u16),
+            _ => (
+                image.to_f64().mapv(|value| u16::from_f64(share_of(range, value) * 65535.0)),
+                u16::MAX,
+            ),
         };
-        Ok(Self { values, white: image.full_scale().unwrap_or(u16::MAX), mask, range: [0.0, 1.0] })
-    }
-
-    fn of_reals(reals: ArrayView3<f64>, mask: Option<Array2<bool>>) -> Self {
-        let finite = reals.map_axis(Axis(2), |pixel| pixel.iter().all(|value| value.is_finite()));
-        let mask = mask.map_or(finite.clone(), |mask| mask & finite);
-        let used = reals.indexed_iter().filter(|(at, _)| mask[[at.0, at.1]]);
-        let [low, high] =
-            used.fold([0.0, 1.0], |[low, high]: [f64; 2], (_, &v)| [low.min(v), high.max(v)]);
-        // Halving first keeps the widest ranges finite.
-        let share = |value: f64| (value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0);
-        let values = reals.mapv(|value| u16::from_f64(share(value) * 65535.0));
-        Self { values, white: u16::MAX, mask: Some(mask), range: [low, high] }
+        Ok(Self { values, white, mask, range })
     }
 
     fn uses(&self, at: (usize, usize)) -> bool {
@@ -183,8 +180,7 @@ impl Levels {
 
     fn to_reals<T: Sample>(&self, old: &Array3<T>) -> Array3<T> {
         Zip::indexed(&self.values).and(old).map_collect(|at, &level, &old| {
-            let share = f64::from(level) / 65535.0;
-            let new = T::from_f64((1.0 - share) * self.range[0] + share * self.range[1]);
+            let new = T::from_f64(value_at(self.range, f64::from(level) / 65535.0));
             if self.uses((at.0, at.1)) { new } else { old }
         })
     }

@@ -165,6 +165,51 @@ impl Image {
         intersect(Some(set), self.usable()).unwrap_or_default()
     }
 
+    /// A mask as an 8-bit picture: 255 where it is true, else 0.
+    pub fn from_mask(mask: &Array2<bool>) -> Self {
+        mask.mapv(|set| if set { u8::MAX } else { 0 }).into()
+    }
+
+    pub(crate) fn is_integer(&self) -> bool {
+        matches!(self.pixels, Pixels::U8(_) | Pixels::U16(_))
+    }
+
+    pub(crate) fn with_scale(self, full_scale: Option<u16>) -> Self {
+        Self { full_scale, ..self }
+    }
+
+    /// Other values, rounded to this image's depth, with its scale and alpha.
+    pub(crate) fn with_values(&self, values: Array3<f64>) -> Self {
+        let white = self.full_scale.map_or(1.0, f64::from);
+        let image: Self = match self.pixels {
+            Pixels::U8(_) => values.mapv(|value| u8::from_f64(value.min(white))).into(),
+            Pixels::U16(_) => values.mapv(|value| u16::from_f64(value.min(white))).into(),
+            Pixels::F32(_) => values.mapv(f32::from_f64).into(),
+            Pixels::F64(_) => values.into(),
+        };
+        image.like(self)
+    }
+
+    /// The pixels that are not fully transparent and hold finite numbers; `None` if that is all.
+    pub(crate) fn finite(&self) -> Option<Array2<bool>> {
+        let finite =
+            with_pixels!(&self.pixels, array => pixels_without(array.view(), f64::is_infinite));
+        intersect(self.usable(), finite)
+    }
+
+    /// The values of black and white: 0 and the full scale, or 1 if there is none. For floats, that
+    /// is widened to hold the pixels in `mask`.
+    pub(crate) fn range(&self, mask: Option<&Array2<bool>>) -> [f64; 2] {
+        let nominal = [0.0, self.full_scale.map_or(1.0, f64::from)];
+        if self.is_integer() {
+            return nominal;
+        }
+        with_pixels!(&self.pixels, array => {
+            let used = array.indexed_iter().filter(|(at, _)| mask.is_none_or(|mask| mask[[at.0, at.1]]));
+            used.fold(nominal, |[low, high], (_, value)| [low.min(value.to_f64()), high.max(value.to_f64())])
+        })
+    }
+
     /// The rows and columns.
     pub(crate) fn size(&self) -> (usize, usize) {
         with_pixels!(&self.pixels, array => (array.dim().0, array.dim().1))
@@ -220,8 +265,8 @@ impl Image {
         real.par_mapv_inplace(|value| value * f64::from(to) / f64::from(from));
         // A coarse image that was widened by rounding comes back to its own levels.
         let slack = 0.5 * f64::from(to) / f64::from(from);
-        let integers = matches!(self.pixels, Pixels::U8(_) | Pixels::U16(_))
-            && real.iter().all(|value| (value - value.round()).abs() <= slack);
+        let integers =
+            self.is_integer() && real.iter().all(|value| (value - value.round()).abs() <= slack);
         let image = match integers {
             true if to < 256 => Self::from(real.mapv(u8::from_f64)),
             true => Self::from(real.mapv(u16::from_f64)),
@@ -241,9 +286,26 @@ pub(crate) fn intersect(a: Option<Array2<bool>>, b: Option<Array2<bool>>) -> Opt
 
 /// The pixels with no NaN in any channel; `None` if that is all of them.
 pub(crate) fn without_nan<T: Sample>(array: ArrayView3<T>) -> Option<Array2<bool>> {
-    let is_nan = |value: &T| value.to_f64().is_nan();
-    (T::FULL_SCALE.is_none() && array.iter().any(is_nan))
-        .then(|| array.map_axis(Axis(2), |pixel| !pixel.iter().any(is_nan)))
+    pixels_without(array, f64::is_nan)
+}
+
+fn pixels_without<T: Sample>(
+    array: ArrayView3<T>,
+    is_bad: fn(f64) -> bool,
+) -> Option<Array2<bool>> {
+    let is_bad = |value: &T| is_bad(value.to_f64());
+    (T::FULL_SCALE.is_none() && array.iter().any(is_bad))
+        .then(|| array.map_axis(Axis(2), |pixel| !pixel.iter().any(is_bad)))
+}
+
+/// Where a value lies in a range, from 0 to 1. Halving first keeps the widest ranges finite.
+pub(crate) fn share_of([low, high]: [f64; 2], value: f64) -> f64 {
+    (value / 2.0 - low / 2.0) / (high / 2.0 - low / 2.0)
+}
+
+/// The inverse of `share_of`.
+pub(crate) fn value_at([low, high]: [f64; 2], share: f64) -> f64 {
+    (1.0 - share) * low + share * high
 }
 
 fn luma<T: Sample>(array: ArrayView3<T>) -> Array2<T> {

@@ -11,21 +11,36 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+#[macro_use]
+mod setters;
+
 #[cfg(feature = "compare")]
 pub mod compare;
 mod error;
+#[cfg(feature = "lifting")]
+pub mod flow;
 #[cfg(feature = "histogram")]
 pub mod histogram;
 mod image;
 #[cfg(feature = "io")]
 pub mod io;
+#[cfg(feature = "lifting")]
+mod labelling;
+#[cfg(any(feature = "compare", feature = "lifting"))]
+mod raster;
 pub mod render;
+#[cfg(feature = "lifting")]
+pub mod segment;
+#[cfg(feature = "lifting")]
+pub mod stereo;
 
 #[cfg(feature = "isotonic")]
 pub use isophote_isotonic as isotonic;
 pub use isophote_topology as topology;
 pub use isophote_topology::Sample;
 pub use ndarray;
+#[cfg(feature = "lifting")]
+pub use {isophote_lifting as lifting, labelling::LabelRange};
 
 pub use crate::{
     error::Error,

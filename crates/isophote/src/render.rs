@@ -37,3 +37,51 @@ pub fn residual_limit(residual: ArrayView2<f64>) -> f64 {
     let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
     *sizes.select_nth_unstable_by(last - last / 1000, f64::total_cmp).1
 }
+
+/// A picture of a disparity or depth map: dark blue at `range[0]`, through green, to dark red at
+/// `range[1]`. Unknown values are black.
+pub fn disparity(disparity: ArrayView2<f32>, range: [f64; 2]) -> Image {
+    let span = (range[1] - range[0]).max(f64::MIN_POSITIVE);
+    paint(disparity.dim(), colorous::TURBO, |row, column| {
+        0.05 + 0.95 * (f64::from(disparity[[row, column]]) - range[0]) / span
+    })
+}
+
+/// The usual picture of a flow of shape `[row, column, 2]`, with the colour wheel of Baker et al., "A
+/// database and evaluation methodology for optical flow". Hue is direction, red to the right.
+/// Saturation is length, full at `longest` or else at the longest vector. Unknown flow is black.
+///
+/// # Panics
+///
+/// If there are fewer than two channels.
+pub fn flow(flow: ndarray::ArrayView3<f32>, longest: Option<f32>) -> Image {
+    // Where the wheel passes red, yellow, green, cyan, blue, magenta and red again.
+    const STOPS: [(f32, [f32; 3]); 7] = [
+        (0.0, [1.0, 0.0, 0.0]),
+        (15.0, [1.0, 1.0, 0.0]),
+        (21.0, [0.0, 1.0, 0.0]),
+        (25.0, [0.0, 1.0, 1.0]),
+        (36.0, [0.0, 0.0, 1.0]),
+        (49.0, [1.0, 0.0, 1.0]),
+        (55.0, [1.0, 0.0, 0.0]),
+    ];
+    let lengths = flow.map_axis(ndarray::Axis(2), |vector| vector[0].hypot(vector[1]));
+    let longest = longest.unwrap_or_else(|| {
+        lengths.iter().copied().filter(|length| length.is_finite()).fold(0.0, f32::max)
+    });
+    let shade = |(row, column, channel): (usize, usize, usize)| {
+        let length = lengths[[row, column]];
+        let place = (flow[[row, column, 1]].atan2(flow[[row, column, 0]]) / std::f32::consts::TAU)
+            .rem_euclid(1.0)
+            * 55.0;
+        let Some([from, to]) =
+            STOPS.windows(2).find(|stops| place <= stops[1].0 && length.is_finite())
+        else {
+            return 0;
+        };
+        let pure = from.1[channel]
+            + (to.1[channel] - from.1[channel]) * (place - from.0) / (to.0 - from.0);
+        (255.5 - 255.0 * (length / longest.max(f32::MIN_POSITIVE)).min(1.0) * (1.0 - pure)) as u8
+    };
+    Array3::from_shape_fn((lengths.nrows(), lengths.ncols(), 3), shade).into()
+}

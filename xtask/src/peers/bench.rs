@@ -23,6 +23,9 @@ pub struct Measured {
     pub seconds: f64,
     /// The peak resident size of the whole process.
     pub bytes: f64,
+    /// A result to check ours against.
+    #[serde(default)]
+    pub value: f64,
 }
 
 /// Arguments of mixed types, for a command.

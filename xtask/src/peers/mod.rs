@@ -3,6 +3,7 @@
 mod bench;
 mod comparison;
 mod histogram;
+mod labelling;
 
 use anyhow::{Context, Result};
 
@@ -15,7 +16,13 @@ use crate::{
 
 type Suite = fn(&Bench) -> Result<Vec<Table>>;
 
-const SUITES: &[(&str, Suite)] = &[("comparison", comparison::run), ("histogram", histogram::run)];
+const SUITES: &[(&str, Suite)] = &[
+    ("comparison", comparison::run),
+    ("histogram", histogram::run),
+    ("solvers", labelling::solvers),
+    ("stereo", labelling::stereo),
+    ("flow", labelling::flow),
+];
 
 /// Time Isophote beside pinned Python peers, which are installed under target/
 #[derive(clap::Args)]

@@ -50,6 +50,7 @@ fn models() -> impl TypedValueParser<Value = &'static [Model]> {
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         let models = self.model.concat();
+        self.fit.iter().chain(&self.residual).try_for_each(|path| io::check_output(path, 1))?;
         let (reference, image) = console.read_pair(&self.reference, &self.image)?;
         let mut options =
             CompareOptions::default().with_channel(self.channel).with_symmetric(self.symmetric);
@@ -82,10 +83,10 @@ impl Arguments {
             console.write(&named(path), &result.fit())?;
         }
         if let Some(path) = &self.residual {
-            let real = io::keeps_real_values(path);
-            console.write(
+            console.write_field(
                 &named(path),
-                &if real { result.residual() } else { result.residual_picture() },
+                || result.residual(),
+                || result.residual_picture(),
             )?;
         }
         Ok(())

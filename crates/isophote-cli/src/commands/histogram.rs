@@ -86,7 +86,9 @@ impl Equalize {
         console: &Console,
         specify: impl FnOnce(&Image, MatchOptions) -> anyhow::Result<Image>,
     ) -> anyhow::Result<Report> {
+        io::Format::of_path(&self.output)?;
         let image = console.read(&self.image)?;
+        io::check_output(&self.output, image.channels())?;
         let method = match self.ordering {
             Method::Variational(_) => {
                 Method::Variational(Variational::default().with_iterations(self.iterations.into()))

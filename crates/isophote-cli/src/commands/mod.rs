@@ -1,7 +1,11 @@
 //! One module per command.
 
 mod compare;
+mod flow;
 mod histogram;
+mod label;
+mod segment;
+mod stereo;
 
 use crate::{console::Console, report::Report};
 
@@ -10,6 +14,10 @@ pub enum Command {
     Compare(compare::Arguments),
     Equalize(histogram::Equalize),
     Match(histogram::Match),
+    Label(label::Arguments),
+    Stereo(stereo::Arguments),
+    Flow(flow::Arguments),
+    Segment(segment::Arguments),
 }
 
 impl Command {
@@ -18,6 +26,10 @@ impl Command {
             Self::Compare(arguments) => arguments.run(console),
             Self::Equalize(arguments) => arguments.run(console),
             Self::Match(arguments) => arguments.run(console),
+            Self::Label(arguments) => arguments.run(console),
+            Self::Stereo(arguments) => arguments.run(console),
+            Self::Flow(arguments) => arguments.run(console),
+            Self::Segment(arguments) => arguments.run(console),
         }
     }
 }

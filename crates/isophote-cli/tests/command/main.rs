@@ -2,6 +2,7 @@
 
 mod compare;
 mod histogram;
+mod labelling;
 
 use std::{path::PathBuf, process::Command};
 

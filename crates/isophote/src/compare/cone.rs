@@ -3,12 +3,12 @@
 use ndarray::{Array2, ArrayView2, CowArray, Zip};
 
 use super::{
-    masking::{checked_mask, fill_from_nearest},
+    masking::checked_mask,
     model::Model,
     regions::{Regions, zones_of},
     score::{Score, norm},
 };
-use crate::{Error, Sample, error::check_sizes};
+use crate::{Error, Sample, error::check_sizes, raster::fill_from_nearest};
 
 /// How a [`ContrastCone`] is prepared.
 #[derive(Clone, Debug, Default, PartialEq)]

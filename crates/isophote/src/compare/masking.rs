@@ -1,7 +1,5 @@
 //! Keeps what lies under a mask out of every result.
 
-use std::collections::VecDeque;
-
 use ndarray::{Array2, ArrayView2, Axis};
 
 use crate::{
@@ -31,29 +29,4 @@ pub(crate) fn checked_mask<T: Sample>(
         return Err(Error::Value { name, row, column, value: value.to_f64() });
     }
     Ok(mask)
-}
-
-/// Gives each masked pixel the value of the nearest one in use. That adds no level and depends on
-/// no contrast, and around a rectangle it leaves the rectangle's own tree of shapes.
-pub(crate) fn fill_from_nearest<T: Copy>(
-    image: ArrayView2<T>,
-    mask: ArrayView2<bool>,
-) -> Array2<T> {
-    let (mut filled, mut known) = (image.to_owned(), mask.to_owned());
-    let around = |(row, column): (usize, usize)| {
-        let (above, left) = (row.wrapping_sub(1), column.wrapping_sub(1));
-        [(above, column), (row, left), (row, column + 1), (row + 1, column)]
-    };
-    let at_edge = |at| around(at).iter().any(|&next| mask.get(next) == Some(&false));
-    let mut front: VecDeque<_> =
-        mask.indexed_iter().filter(|&(at, &used)| used && at_edge(at)).map(|(at, _)| at).collect();
-    while let Some(at) = front.pop_front() {
-        for next in around(at) {
-            if known.get(next) == Some(&false) {
-                (known[next], filled[next]) = (true, filled[at]);
-                front.push_back(next);
-            }
-        }
-    }
-    filled
 }

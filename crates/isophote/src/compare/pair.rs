@@ -75,11 +75,7 @@ pub struct Comparison {
 impl Comparison {
     /// The fit, in real values on the reference's scale.
     pub fn fit(&self) -> Image {
-        let fit = self.stack(|channel| &channel.fit);
-        match self.full_scale {
-            Some(scale) => fit.with_full_scale(scale).expect("any scale suits real values"),
-            None => fit,
-        }
+        self.stack(|channel| &channel.fit)
     }
 
     /// The reference minus the fit.
@@ -106,7 +102,8 @@ impl Comparison {
 
     fn stack(&self, part: impl Fn(&Projection) -> &Array2<f64>) -> Image {
         let planes: Vec<_> = self.channels.iter().map(|channel| part(channel).view()).collect();
-        ndarray::stack(Axis(2), &planes).expect("channels have one size").into()
+        Image::from(ndarray::stack(Axis(2), &planes).expect("channels have one size"))
+            .with_scale(self.full_scale)
     }
 }
 

@@ -1,67 +1,147 @@
-//! The formats that the `image` crate handles.
+//! The formats that the `image` crate handles: PNG, JPEG, BMP and WebP.
 
-use std::io::{Cursor, Seek, Write};
+use std::io::Cursor;
 
-use image::{DynamicImage, ExtendedColorType, ImageFormat, ImageReader};
-use ndarray::{Array3, s};
+use image::{
+    DynamicImage, ExtendedColorType, ImageDecoder, ImageError, ImageFormat,
+    codecs::{
+        bmp::BmpDecoder,
+        jpeg::{JpegDecoder, JpegEncoder},
+        png::PngDecoder,
+        webp::WebPDecoder,
+    },
+};
 
-use super::error::Cause;
-use crate::{Image, Sample};
+use super::{
+    error::{Cause, Warning},
+    format::Format,
+    input::ReadOptions,
+    samples::{quantised, shaped, split_alpha, upright},
+};
+use crate::Image;
 
-pub(crate) fn decode(bytes: &[u8]) -> Result<Image, Cause> {
-    let mut reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format()?;
-    reader.no_limits();
-    let decoded = reader.decode()?;
-    let shape = (
-        decoded.height() as usize,
-        decoded.width() as usize,
-        decoded.color().channel_count().into(),
-    );
-    match decoded {
-        DynamicImage::ImageLuma16(buffer) => split_alpha(shape, buffer.into_raw()),
-        DynamicImage::ImageLumaA16(buffer) => split_alpha(shape, buffer.into_raw()),
-        DynamicImage::ImageRgb16(buffer) => split_alpha(shape, buffer.into_raw()),
-        DynamicImage::ImageRgba16(buffer) => split_alpha(shape, buffer.into_raw()),
-        narrow => split_alpha(shape, narrow.into_bytes()),
+/// The decoder, and whether the file is an animation.
+fn open(bytes: &[u8], format: Format) -> Result<(Box<dyn ImageDecoder + '_>, bool), ImageError> {
+    let source = Cursor::new(bytes);
+    Ok(match format {
+        Format::Png => {
+            let decoder = PngDecoder::new(source)?;
+            let animated = decoder.is_apng()?;
+            (Box::new(decoder), animated)
+        }
+        Format::WebP => {
+            let decoder = WebPDecoder::new(source)?;
+            let animated = decoder.has_animation();
+            (Box::new(decoder), animated)
+        }
+        Format::Jpeg => (Box::new(JpegDecoder::new(source)?), false),
+        _ => (Box::new(BmpDecoder::new(source)?), false),
+    })
+}
+
+/// Rows and columns from the header of a PNG or BMP, whose decoders have limits of their own.
+fn claimed_size(bytes: &[u8], format: Format) -> Option<[usize; 2]> {
+    let word = |at: usize| bytes.get(at..)?.first_chunk().copied();
+    match format {
+        Format::Png => Some([word(20)?, word(16)?].map(|word| u32::from_be_bytes(word) as usize)),
+        Format::Bmp if matches!(u32::from_le_bytes(word(14)?), 40..=124) => Some(
+            [word(22)?, word(18)?].map(|word| i32::from_le_bytes(word).unsigned_abs() as usize),
+        ),
+        _ => None,
     }
 }
 
-fn split_alpha<T: Sample>(shape: (usize, usize, usize), samples: Vec<T>) -> Result<Image, Cause>
-where
-    Image: From<Array3<T>>,
-{
-    let array = Array3::from_shape_vec(shape, samples)?;
-    if shape.2 % 2 == 1 {
-        return Ok(array.into());
-    }
-    let opaque = T::FULL_SCALE.map_or(1.0, f64::from);
-    let alpha = array.slice(s![.., .., -1]).mapv(|alpha| (alpha.to_f64() / opaque) as f32);
-    Ok(Image::from(array.slice(s![.., .., ..-1]).to_owned()).with_alpha(alpha)?)
-}
-
-pub(crate) fn encode(
-    file: &mut (impl Write + Seek),
-    image: &Image,
-    format: ImageFormat,
-) -> Result<(), Cause> {
-    let white = image.full_scale().map_or(1.0, f64::from);
-    let mut values = image.to_f64();
-    if let Some(alpha) = image.alpha() {
-        values.append(
-            ndarray::Axis(2),
-            alpha.mapv(|alpha| f64::from(alpha) * white).insert_axis(ndarray::Axis(2)).view(),
-        )?;
-    }
-    use ExtendedColorType::*;
-    let kind = (values.dim().2 - 1).min(3);
-    let (bytes, colour): (Vec<u8>, _) = if white == 255.0 || format != ImageFormat::Png {
-        let bytes = values.iter().map(|value| u8::from_f64(value * 255.0 / white)).collect();
-        (bytes, [L8, La8, Rgb8, Rgba8][kind])
-    } else {
-        let words =
-            values.iter().flat_map(|value| u16::from_f64(value * 65535.0 / white).to_ne_bytes());
-        (words.collect(), [L16, La16, Rgb16, Rgba16][kind])
+pub(super) fn decode(
+    bytes: &[u8],
+    format: Format,
+    options: &ReadOptions,
+    warnings: &mut Vec<Warning>,
+) -> Result<Image, Cause> {
+    let failed = |error| match error {
+        ImageError::IoError(_) => Cause::Truncated,
+        other => Cause::of_codec(format, other),
     };
-    let (width, height) = (image.width().try_into()?, image.height().try_into()?);
-    Ok(image::write_buffer_with_format(file, &bytes, width, height, colour, format)?)
+    claimed_size(bytes, format).map(|size| options.check(&size)).transpose()?;
+    if format == Format::Jpeg {
+        check_jpeg(bytes, options)?;
+    }
+    let (mut decoder, animated) = open(bytes, format).map_err(failed)?;
+    let ((width, height), colour) = (decoder.dimensions(), decoder.color_type());
+    let shape = [height as usize, width as usize, colour.channel_count().into()];
+    options.check(&shape)?;
+    warnings.extend(animated.then_some(Warning::MorePages));
+    let orientation = decoder.orientation().map_or(1, |orientation| orientation.to_exif());
+    let words = match DynamicImage::from_decoder(decoder).map_err(failed)? {
+        DynamicImage::ImageLuma16(buffer) => buffer.into_raw(),
+        DynamicImage::ImageLumaA16(buffer) => buffer.into_raw(),
+        DynamicImage::ImageRgb16(buffer) => buffer.into_raw(),
+        DynamicImage::ImageRgba16(buffer) => buffer.into_raw(),
+        narrow => {
+            let array = upright(shaped(shape, narrow.into_bytes())?, orientation);
+            return Ok(split_alpha(array, colour.has_alpha().then_some(255.0)));
+        }
+    };
+    Ok(split_alpha(
+        upright(shaped(shape, words)?, orientation),
+        colour.has_alpha().then_some(65535.0),
+    ))
+}
+
+/// Walks the markers. The decoder would fill a truncated picture with grey, and inverts some CMYK.
+fn check_jpeg(bytes: &[u8], options: &ReadOptions) -> Result<(), Cause> {
+    let mut rest = &bytes[2..];
+    loop {
+        rest = match *rest {
+            [0xFF, 0xD9, ..] => return Ok(()),
+            // These markers have no length, and 0xFF 0x00 is data.
+            [0xFF, 0 | 1 | 0xD0..=0xD8 | 0xFF, ..] | [..=0xFE, ..] => &rest[1..],
+            [0xFF, marker, high, low, ref segment @ ..] => {
+                if let (0xC0..=0xC3, &[_, a, b, c, d, components, ..]) = (marker, segment) {
+                    options.check(&[[a, b], [c, d]].map(|size| u16::from_be_bytes(size).into()))?;
+                    if components == 4 {
+                        return Err(Cause::Unsupported(
+                            "a four-component (CMYK or YCCK) JPEG".into(),
+                        ));
+                    }
+                }
+                rest.get(2 + usize::from(u16::from_be_bytes([high, low]))..)
+                    .ok_or(Cause::Truncated)?
+            }
+            _ => return Err(Cause::Truncated),
+        };
+    }
+}
+
+pub(super) fn encode(
+    image: &Image,
+    format: Format,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<u8>, Cause> {
+    use ExtendedColorType::*;
+    // A grey BMP is a palette, which has no alpha.
+    let holds_alpha = format != Format::Jpeg && (format != Format::Bmp || image.channels() == 3);
+    let kind = image.channels() - 1 + usize::from(holds_alpha && image.alpha().is_some());
+    let (bytes, colour): (Vec<u8>, _) = if format == Format::Png
+        && image.full_scale().is_none_or(|white| white > 255)
+    {
+        let words = quantised::<u16>(image, 65535, true, warnings);
+        (words.into_iter().flat_map(u16::to_ne_bytes).collect(), [L16, La16, Rgb16, Rgba16][kind])
+    } else {
+        (quantised(image, 255, holds_alpha, warnings), [L8, La8, Rgb8, Rgba8][kind])
+    };
+    let (width, height, mut file) =
+        (image.width() as u32, image.height() as u32, Cursor::new(Vec::new()));
+    let mut write =
+        |format| image::write_buffer_with_format(&mut file, &bytes, width, height, colour, format);
+    let written = match format {
+        Format::Png => write(ImageFormat::Png),
+        Format::WebP => write(ImageFormat::WebP),
+        Format::Bmp => write(ImageFormat::Bmp),
+        _ => {
+            warnings.push(Warning::Lossy);
+            JpegEncoder::new_with_quality(&mut file, 95).encode(&bytes, width, height, colour)
+        }
+    };
+    written.map_err(|error| Cause::Invalid(format!("cannot be written as {format}: {error}")))?;
+    Ok(file.into_inner())
 }

@@ -1,6 +1,6 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-pub(crate) type Cause = Box<dyn std::error::Error + Send + Sync>;
+use super::format::Format;
 
 /// A file that could not be read or written.
 #[derive(Debug, thiserror::Error)]
@@ -11,4 +11,103 @@ pub struct FileError {
     pub path: PathBuf,
     /// What went wrong.
     pub cause: Cause,
+}
+
+/// What went wrong with a file.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Cause {
+    /// The system refused.
+    #[error(transparent)]
+    System(#[from] std::io::Error),
+    /// The path is a folder.
+    #[error("this is a folder, not a file")]
+    Folder,
+    /// The folder to write into does not exist.
+    #[error("its folder does not exist")]
+    NoFolder,
+    /// The file has no bytes.
+    #[error("the file is empty")]
+    Empty,
+    /// The file does not start as any known format does.
+    #[error(
+        "this is not an image in a known format (PNG, JPEG, TIFF, PGM, PPM, BMP, WebP, PFM, .flo, .npy)"
+    )]
+    Unrecognised,
+    /// The extension names no format.
+    #[error("unknown extension; use .png, .jpg, .tif, .pgm, .ppm, .bmp, .webp, .pfm, .flo or .npy")]
+    Extension,
+    /// The file ends before its data do.
+    #[error("the file is truncated")]
+    Truncated,
+    /// The file breaks its format's rules.
+    #[error("{0}")]
+    Invalid(String),
+    /// The file, or the image to write, needs something that is not supported.
+    #[error("{0} is not supported")]
+    Unsupported(String),
+    /// The header claims more than [`ReadOptions::max_pixels`](super::ReadOptions::max_pixels).
+    #[error("its size, {shape:?}, is over the limit of {limit} pixels of up to four channels")]
+    TooLarge {
+        /// Rows, columns and channels, or an array's shape.
+        shape: Vec<usize>,
+        /// The limit.
+        limit: u64,
+    },
+}
+
+impl Cause {
+    /// An error of a library that handles `format`.
+    pub(crate) fn of_codec(format: Format, error: impl std::fmt::Display) -> Self {
+        Self::Invalid(format!(
+            "the {format} data are damaged, truncated or of an unsupported kind ({error})"
+        ))
+    }
+}
+
+/// Runs `attempt`, and adds the path to its error.
+pub(crate) fn at<T>(
+    path: &Path,
+    attempt: impl FnOnce() -> Result<T, Cause>,
+) -> Result<T, FileError> {
+    attempt().map_err(|cause| FileError { path: path.into(), cause })
+}
+
+/// Something that was left out of a file that was read or written all the same.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The file has more pages or frames.
+    #[error("only the first of several pages is read")]
+    MorePages,
+    /// Values lay outside the format's range.
+    #[error(
+        "{count} values are outside 0 to {white} and were clipped; .npy, .pfm and .tif keep them"
+    )]
+    Clipped {
+        /// How many.
+        count: usize,
+        /// The value that was taken as white.
+        white: f64,
+    },
+    /// Values were rounded to the format's depth.
+    #[error("values were rounded to {bits} bits; .npy and .tif keep them")]
+    Rounded {
+        /// The bits of a sample in the file.
+        bits: u32,
+    },
+    /// Levels were spread over the format's range, which leaves gaps between them.
+    #[error("levels 0 to {from} were spread over 0 to {to}; .pgm and .ppm keep them as they are")]
+    Spread {
+        /// The image's full scale.
+        from: u16,
+        /// The file's.
+        to: u16,
+    },
+    /// JPEG compression changed the values.
+    #[error("JPEG compression changes the values; .png keeps them")]
+    Lossy,
+    /// The format has no place for transparency.
+    #[error("transparency was dropped; .png and .tif keep it")]
+    AlphaDropped,
 }

@@ -1,11 +1,66 @@
 //! Replacing a file all at once.
 
 use std::{
-    io::{Cursor, Write},
-    path::Path,
+    fs::File,
+    io::Write,
+    path::{Path, PathBuf},
 };
 
-use super::error::{Cause, FileError};
+use ndarray::ArrayViewD;
+use ndarray_npy::{WritableElement, WriteNpyExt};
+use tempfile::NamedTempFile;
+
+use super::{
+    codecs,
+    error::{Cause, FileError, Warning, at},
+    flo,
+    format::Format,
+    netpbm, npy, tiff,
+};
+use crate::Image;
+
+/// The file that a path leads to, and a new one beside it.
+fn stand_in(path: &Path) -> Result<(PathBuf, NamedTempFile), Cause> {
+    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let folder =
+        target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    if target.is_dir() {
+        return Err(Cause::Folder);
+    }
+    if !folder.is_dir() {
+        return Err(Cause::NoFolder);
+    }
+    let file = tempfile::Builder::new()
+        .prefix(".isophote-")
+        .make_in(folder, |path| File::create_new(path))?;
+    Ok((target, file))
+}
+
+/// A pipe or a device, which must be written to rather than replaced.
+fn is_stream(path: &Path) -> bool {
+    path.metadata().is_ok_and(|data| !data.is_file() && !data.is_dir())
+}
+
+/// Checks, before long work, that a file could be written here.
+///
+/// # Errors
+///
+/// A folder that is missing or cannot be written to, or a path that is a folder.
+pub fn check_destination(path: impl AsRef<Path>) -> Result<(), FileError> {
+    let path = path.as_ref();
+    at(path, || if is_stream(path) { Ok(()) } else { stand_in(path).map(drop) })
+}
+
+/// Checks, before long work, that an image of this many channels could be written here.
+///
+/// # Errors
+///
+/// As for [`check_destination`], or an extension that is unknown or does not suit the channels.
+pub fn check_output(path: impl AsRef<Path>, channels: usize) -> Result<(), FileError> {
+    let format = Format::of_path(&path)?;
+    at(path.as_ref(), || format.check_channels(channels))?;
+    check_destination(path)
+}
 
 /// Writes a file that appears whole or not at all.
 ///
@@ -13,23 +68,78 @@ use super::error::{Cause, FileError};
 ///
 /// A file that cannot be written.
 pub fn write_bytes(path: impl AsRef<Path>, bytes: &[u8]) -> Result<(), FileError> {
-    replace(path.as_ref(), |file| Ok(file.write_all(bytes)?))
+    let path = path.as_ref();
+    at(path, || {
+        if is_stream(path) {
+            return Ok(std::fs::write(path, bytes)?);
+        }
+        let (target, mut file) = stand_in(path)?;
+        file.as_file_mut().write_all(bytes)?;
+        if let Ok(old) = target.metadata() {
+            file.as_file().set_permissions(old.permissions())?;
+        }
+        file.as_file().sync_data()?;
+        file.persist(target).map_err(|failure| failure.error)?;
+        Ok(())
+    })
 }
 
-pub(crate) fn replace(
-    path: &Path,
-    encode: impl FnOnce(&mut Cursor<Vec<u8>>) -> Result<(), Cause>,
+/// Writes an image in the format that the extension picks, and says what that format lost.
+///
+/// An integer format gets the image's own depth if it can. Floats without a full scale are taken to
+/// run from 0 to 1.
+///
+/// # Errors
+///
+/// As for [`check_output`], or a file that cannot be written.
+pub fn write(path: impl AsRef<Path>, image: &Image) -> Result<Vec<Warning>, FileError> {
+    let (path, mut warnings) = (path.as_ref(), Vec::new());
+    let format = Format::of_path(path)?;
+    let bytes = at(path, || {
+        format.check_channels(image.channels())?;
+        if image.width().max(image.height()) > i32::MAX as usize
+            || image.width() * image.height() == 0
+        {
+            return Err(Cause::Unsupported(format!(
+                "an image of {}x{}",
+                image.width(),
+                image.height()
+            )));
+        }
+        match format {
+            Format::Netpbm => {
+                let colour =
+                    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ppm"));
+                Ok(netpbm::encode(image, colour, &mut warnings))
+            }
+            Format::Pfm => Ok(netpbm::encode_floats(image, &mut warnings)),
+            Format::Flo => Ok(flo::encode(image, &mut warnings)),
+            Format::Npy => npy::encode(image, &mut warnings),
+            Format::Tiff => tiff::encode(image, &mut warnings),
+            _ => codecs::encode(image, format, &mut warnings),
+        }
+    })?;
+    write_bytes(path, &bytes)?;
+    Ok(warnings)
+}
+
+/// An element that [`write_array`] can store: `i32` or `f64`.
+pub trait Element: WritableElement {}
+impl Element for i32 {}
+impl Element for f64 {}
+
+/// Writes an array of `i32` or `f64` as `.npy`, whatever the extension.
+///
+/// # Errors
+///
+/// A file that cannot be written.
+pub fn write_array<T: Element>(
+    path: impl AsRef<Path>,
+    array: ArrayViewD<T>,
 ) -> Result<(), FileError> {
-    let attempt = || {
-        let mut bytes = Cursor::new(Vec::new());
-        encode(&mut bytes)?;
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let create = |path: &Path| std::fs::File::create_new(path);
-        let mut file =
-            tempfile::Builder::new().make_in(folder.unwrap_or(Path::new(".")), create)?;
-        file.write_all(bytes.get_ref())?;
-        file.persist(path)?;
-        Ok(())
-    };
-    attempt().map_err(|cause| FileError { path: path.into(), cause })
+    let mut bytes = Vec::new();
+    at(path.as_ref(), || {
+        array.write_npy(&mut bytes).map_err(|error| Cause::of_codec(Format::Npy, error))
+    })?;
+    write_bytes(path, &bytes)
 }

@@ -1,7 +1,5 @@
 //! Histograms typed as text.
 
-use super::error::Cause;
-
 /// Decodes UTF-16 if a byte-order mark or the zero bytes say so, else UTF-8. Only a header can hold
 /// other than ASCII, so the bytes of a legacy code page may be replaced.
 fn decode(bytes: &[u8]) -> String {
@@ -37,7 +35,7 @@ fn fields(line: &str) -> Vec<&str> {
 }
 
 /// The rows of numbers, with their line numbers. Lines of words before the first are a header.
-fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, Cause> {
+fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, String> {
     let mut rows = Vec::new();
     for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
         let fields = fields(line.split('#').next().unwrap_or_default());
@@ -61,7 +59,7 @@ fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, Cause> {
 }
 
 /// Reads a list of counts, or two columns of level and count for an image with this full scale.
-pub(crate) fn parse_histogram(bytes: &[u8], full_scale: u16) -> Result<Vec<f64>, Cause> {
+pub(crate) fn parse_histogram(bytes: &[u8], full_scale: u16) -> Result<Vec<f64>, String> {
     let rows = rows(&decode(bytes))?;
     let levels = usize::from(full_scale) + 1;
     let all_have = |count: usize| rows.iter().all(|(_, row)| row.len() == count);
@@ -81,14 +79,14 @@ pub(crate) fn parse_histogram(bytes: &[u8], full_scale: u16) -> Result<Vec<f64>,
         let (line, row) =
             rows.iter().find(|(_, row)| row.len() != rows[0].1.len()).unwrap_or(&rows[0]);
         let expected = "one list of counts, or two columns of level and count";
-        return Err(format!("line {line} has {} numbers; expected {expected}", row.len()).into());
+        return Err(format!("line {line} has {} numbers; expected {expected}", row.len()));
     }
     let mut counts = vec![None; levels];
     for (line, row) in &rows {
         let level = row[0];
         match counts.get_mut(level as usize).filter(|_| level >= 0.0 && level.fract() == 0.0) {
             Some(slot @ None) => *slot = Some(row[1]),
-            Some(_) => return Err(format!("line {line}: level {level} is listed twice").into()),
+            Some(_) => return Err(format!("line {line}: level {level} is listed twice")),
             None => {
                 return Err(
                     format!("line {line}: {level} is not a level from 0 to {full_scale}").into()

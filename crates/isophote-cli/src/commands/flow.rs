@@ -1,0 +1,102 @@
+use std::path::PathBuf;
+
+use isophote::{
+    Image, LabelRange,
+    flow::{self, FlowOptions, GridOptions},
+    io::{self, Format},
+    ndarray::Array3,
+    render,
+};
+use serde_json::{Value, json};
+
+use crate::{
+    arguments::number_pair,
+    console::Console,
+    report::Report,
+    solver::{SolverArguments, summary},
+};
+
+/// Find the optical flow: first(x, y) matches second(x + u, y + v)
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  isophote flow first.png second.png -o motion.flo")]
+pub struct Arguments {
+    /// The frame whose pixels are followed
+    first: PathBuf,
+    /// The frame they move to
+    second: PathBuf,
+    /// Where to write the flow: its values to .flo, .npy, .pfm or .tif, else a colour picture
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// Multiplies the weight of total variation
+    #[arg(long, value_name = "W", default_value_t = 1.0, allow_negative_numbers = true)]
+    smoothness: f64,
+    /// Score against this flow
+    #[arg(long, value_name = "FILE")]
+    truth: Option<PathBuf>,
+    /// Instead of going coarse to fine, solve the paper's single problem with u and v in this range
+    #[arg(long, value_name = "MIN:MAX", allow_hyphen_values = true, value_parser = number_pair)]
+    range: Option<[f64; 2]>,
+    /// With --range, the distance between the displacements searched
+    #[arg(long, default_value_t = 1.0, requires = "range", allow_negative_numbers = true)]
+    step: f64,
+    /// With --range, also solve for an occlusion mask and write it here
+    #[arg(long, value_name = "FILE", requires = "range")]
+    occlusion: Option<PathBuf>,
+    #[command(flatten)]
+    solver: SolverArguments,
+}
+
+impl Arguments {
+    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        io::check_output(
+            &self.output,
+            if Format::of_path(&self.output)?.keeps_real_values() { 2 } else { 3 },
+        )?;
+        self.occlusion.iter().try_for_each(|path| io::check_output(path, 1))?;
+        let (first, second) = console.read_pair(&self.first, &self.second)?;
+        let truth = self.truth.as_ref().map(|path| console.read(path)).transpose()?;
+        let truth = truth.map(|image| image.to_f64().mapv(|component| component as f32));
+        if let Some(truth) = &truth {
+            // Finds a truth of the wrong shape before the long work.
+            flow::end_point_error(
+                Array3::zeros((first.height(), first.width(), 2)).view(),
+                truth.view(),
+            )?;
+        }
+        let (vectors, mut json) = self.solve(&first, &second, console)?;
+        console.write_field(
+            &self.output,
+            || Image::from(vectors.clone()),
+            || render::flow(vectors.view(), None),
+        )?;
+        if let Some(truth) = &truth {
+            json["end_point_error"] = flow::end_point_error(vectors.view(), truth.view())?.into();
+        }
+        Ok(Report::of_fields(json))
+    }
+
+    fn solve(
+        &self,
+        first: &Image,
+        second: &Image,
+        console: &Console,
+    ) -> anyhow::Result<(Array3<f32>, Value)> {
+        let listener = console.listener("matching");
+        let Some([min, max]) = self.range else {
+            let mut options = FlowOptions::default().with_smoothness(self.smoothness);
+            self.solver.apply(&mut options.settings);
+            let vectors = flow::flow_with_progress(first, second, &options, listener)?;
+            return Ok((vectors, json!({"width": first.width(), "height": first.height()})));
+        };
+        let mut options = GridOptions::default().with_occlusions(self.occlusion.is_some());
+        options.smoothness *= self.smoothness;
+        self.solver.apply(&mut options.settings);
+        let ranges = [LabelRange::new(min, max).with_step(self.step); 2];
+        let found = flow::grid_flow_with_progress(first, second, ranges, &options, listener)?;
+        if let Some((path, occluded)) = self.occlusion.as_ref().zip(found.occluded) {
+            console.write(path, &Image::from_mask(&occluded))?;
+        }
+        Ok((found.vectors, summary(&found.solution)))
+    }
+}

@@ -1,0 +1,122 @@
+use std::path::PathBuf;
+
+use clap::builder::TypedValueParser;
+use isophote::{
+    Image, LabelRange, io,
+    ndarray::Array2,
+    render,
+    stereo::{self, Cost, StereoOptions},
+};
+
+use crate::{
+    arguments::{choice, number_pair, positive},
+    console::Console,
+    report::Report,
+    solver::{SolverArguments, summary},
+};
+
+/// Find the disparity of a rectified pair: left(x, y) matches right(x - d, y)
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  isophote stereo left.png right.png --range 0:64 -o disparity.pfm")]
+pub struct Arguments {
+    /// The left view, whose disparity is found
+    left: PathBuf,
+    /// The right view
+    right: PathBuf,
+    /// The disparities to search; they may be negative
+    #[arg(long, value_name = "MIN:MAX", allow_hyphen_values = true, value_parser = number_pair)]
+    range: [f64; 2],
+    /// Where to write the disparity: its values to .pfm, .npy or .tif, else a colour picture
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// The distance between the disparities searched
+    #[arg(long, default_value_t = 1.0, allow_negative_numbers = true)]
+    step: f64,
+    /// How pixels are matched. The paper's two costs come without refinement or occlusion handling
+    #[arg(long, default_value = "census", value_parser = costs())]
+    cost: Cost,
+    /// Multiplies the weight of total variation
+    #[arg(long, value_name = "W", default_value_t = 1.0, allow_negative_numbers = true)]
+    smoothness: f64,
+    /// Skip the right view and the filling of occlusions, which halves the time
+    #[arg(long)]
+    no_occlusions: bool,
+    /// Write a mask of the pixels that were filled in
+    #[arg(long, value_name = "FILE", conflicts_with = "no_occlusions")]
+    occlusion: Option<PathBuf>,
+    /// Score against this disparity. Infinity is unknown, and so is 0 in an integer picture
+    #[arg(long, value_name = "FILE")]
+    truth: Option<PathBuf>,
+    /// The truth holds this many times the disparity
+    #[arg(long, value_name = "S", default_value_t = 1.0, requires = "truth", value_parser = positive)]
+    truth_scale: f64,
+    /// Score only the pixels that are not zero in this picture
+    #[arg(long, value_name = "FILE", requires = "truth")]
+    truth_mask: Option<PathBuf>,
+    #[command(flatten)]
+    solver: SolverArguments,
+}
+
+fn costs() -> impl TypedValueParser<Value = Cost> {
+    choice([
+        ("census", Cost::Census),
+        ("absolute-difference", Cost::AbsoluteDifference),
+        ("high-pass", Cost::HighPass),
+    ])
+}
+
+impl Arguments {
+    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        [&self.output]
+            .into_iter()
+            .chain(&self.occlusion)
+            .try_for_each(|path| io::check_output(path, 1))?;
+        let (left, right) = console.read_pair(&self.left, &self.right)?;
+        let truth = self.truth.as_ref().map(|path| console.read(path)).transpose()?;
+        let truth = truth.map(|image| stereo::truth_from_image(&image, self.truth_scale));
+        let mask = console.read_mask(self.truth_mask.as_deref())?;
+        let mask = mask.as_ref().map(|mask| mask.view());
+        if let Some(truth) = &truth {
+            // Finds a truth or mask of the wrong size before the long work.
+            let sized = Array2::zeros((left.height(), left.width()));
+            stereo::bad_share(sized.view(), truth.view(), mask, 1.0)?;
+        }
+
+        let preset = if self.cost == Cost::Census {
+            StereoOptions::default()
+        } else {
+            StereoOptions::paper(self.cost)
+        };
+        let occlusions = self.occlusion.is_some() || (preset.occlusions && !self.no_occlusions);
+        let mut options = preset.with_smoothness(self.smoothness).with_occlusions(occlusions);
+        self.solver.apply(&mut options.settings);
+        let range = LabelRange::new(self.range[0], self.range[1]).with_step(self.step);
+        let found = stereo::disparity_with_progress(
+            &left,
+            &right,
+            range,
+            &options,
+            console.listener("matching"),
+        )?;
+
+        let picture = || render::disparity(found.values.view(), self.range);
+        console.write_field(&self.output, || Image::from(found.values.clone()), picture)?;
+        if let Some(path) = &self.occlusion {
+            console.write(path, &Image::from_mask(&found.occluded))?;
+        }
+        let mut json = summary(&found.solution);
+        if let Some(truth) = &truth {
+            for (key, tolerance) in [
+                ("percent_off_by_half", 0.5),
+                ("percent_off_by_one", 1.0),
+                ("percent_off_by_two", 2.0),
+            ] {
+                json[key] = (100.0
+                    * stereo::bad_share(found.values.view(), truth.view(), mask, tolerance)?)
+                .into();
+            }
+        }
+        Ok(Report::of_fields(json))
+    }
+}

@@ -1,0 +1,65 @@
+use isophote::{
+    io,
+    ndarray::{Array2, Array3, Array4, array},
+};
+
+use crate::Session;
+
+#[test]
+fn label_reports_its_energies_for_every_solver() {
+    let session = Session::new();
+    session.save("one.npy", array![[[0.0, 4.0], [1.0, 0.0], [0.0, 4.0], [9.0, -1.0]]]);
+    for solver in ["continuous", "graph-cut", "pock", "simplex"] {
+        let report = session.json(&format!("label one.npy -o out.npy --solver {solver}"));
+        assert_eq!(session.load("out.npy"), array![[0.0, 0.0, 0.0, 1.0]].into());
+        assert_eq!(
+            (report["energy"].as_f64(), report["status"].as_str()),
+            (Some(1.0), Some("converged"))
+        );
+        assert!(
+            report["lower_bound"].as_f64().unwrap() <= 1.0
+                && report["gap"].as_f64().unwrap() <= 1e-3
+        );
+    }
+    let costs = Array4::from_shape_fn((2, 2, 3, 4), |(_, _, u, v)| f64::from((u, v) != (2, 1)));
+    io::write_array(session.path("two.npy"), costs.view().into_dyn()).unwrap();
+    for (solver, bounded) in
+        [("joint", false), ("alternating", false), ("biconjugate", true), ("product", true)]
+    {
+        let report = session.json(&format!("label two.npy -o out.npy --solver {solver}"));
+        assert_eq!(report["lower_bound"].is_number(), bounded);
+        assert_eq!(
+            session.load("out.npy").to_f64(),
+            Array3::from_shape_fn((2, 2, 2), |at| [2.0, 1.0][at.2])
+        );
+    }
+    assert!(session.error("label two.npy -o out.npy --solver pock").contains("several unknowns"));
+}
+
+#[test]
+fn stereo_flow_and_segment_write_values_or_pictures() {
+    let session = Session::new();
+    let camera = io::read(crate::bundled("camera")).unwrap().to_f64();
+    let view = |left: usize| {
+        Array2::from_shape_fn((60, 80), |(y, x)| camera[[y + 130, x + left, 0]] as u8)
+    };
+    session.save("a.png", view(230));
+    session.save("b.png", view(228));
+    session.save("truth.pfm", Array2::from_elem((60, 80), -2f32));
+    session.save("truth.flo", Array3::from_shape_fn((60, 80, 2), |at| [2f32, 0.0][at.2]));
+    let stereo = session.json("stereo a.png b.png --range -6:3 -o d.pfm --truth truth.pfm");
+    assert!(stereo["percent_off_by_half"].as_f64().unwrap() < 2.0);
+    assert!((session.load("d.pfm").to_f64()[[30, 40, 0]] + 2.0).abs() < 0.2);
+    let flow = session.json("flow a.png b.png -o f.flo --truth truth.flo");
+    assert!(flow["end_point_error"].as_f64().unwrap() < 0.1);
+
+    session.json("flow a.png b.png --range -3:3 -o f.png --occlusion o.png");
+    assert_eq!(
+        session.load("f.png").to_f64().slice(isophote::ndarray::s![30, 40, ..]).to_vec()[1],
+        0.0
+    );
+    let levels = session.json("segment a.png --labels 3 -o s.png")["levels"].clone();
+    assert_eq!(levels, serde_json::json!([0.0, 127.5, 255.0]));
+    session.json("segment a.png --chan-vese -o s.png");
+    assert!(session.load("s.png").to_f64().iter().all(|&value| value == 0.0 || value == 255.0));
+}

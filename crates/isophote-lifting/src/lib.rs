@@ -1,0 +1,49 @@
+//! Multi-label problems with total variation, solved by convex lifting.
+//!
+//! Each pixel takes one of a list of ordered labels. The costs may be anything; the energy is
+//!
+//! ```text
+//! Σ cost(pixel, label)  +  smoothness · Σ over levels of (spacing · length of the level's boundary)
+//! ```
+//!
+//! Writing a labelling as the stack of its level sets makes that convex (Pock, Schoenemann, Graber,
+//! Bischof and Cremers, "A convex formulation of continuous multi-label problems"), so the solvers
+//! can say how far they are from the optimum. A pixel may also have several unknowns, each with its
+//! own labels (Papadakis, Aujol, Caselles and Yıldızoğlu, "High-dimension multi-label problems:
+//! convex or non convex relaxation?").
+//!
+//! ```
+//! use isophote_lifting::{Problem, Settings, solve};
+//! use ndarray::array;
+//!
+//! // Denoise a step that has one outlier.
+//! let noisy = array![[0.0, 0.0, 2.0, 0.0, 0.0, 3.0, 3.0, 3.0]];
+//! let problem = Problem::from_fn(noisy.dim(), &[4], |at, costs| {
+//!     for (label, cost) in costs.iter_mut().enumerate() {
+//!         *cost = f64::abs(noisy[at] - label as f64);
+//!     }
+//! })?;
+//! let solution = solve(&problem, &Settings::default())?;
+//! assert_eq!(solution.labels_of(0), array![[0, 0, 0, 0, 0, 3, 3, 3]]);
+//! assert!(solution.lower_bound.unwrap() <= solution.energy);
+//! # Ok::<(), isophote_lifting::Error>(())
+//! ```
+
+mod cut;
+mod energy;
+mod error;
+mod lanes;
+mod memory;
+mod problem;
+mod refine;
+mod relaxation;
+mod session;
+mod settings;
+mod solution;
+
+pub use energy::{Neighbourhood, Pairwise};
+pub use error::Error;
+pub use problem::Problem;
+pub use session::{Session, solve};
+pub use settings::{Rounding, Settings, Solver, Start};
+pub use solution::{Progress, Solution, Status};

@@ -1,0 +1,334 @@
+//! Costs, labels and smoothness.
+
+use ndarray::{Array2, ArrayView, ArrayView2, Axis, Dimension};
+use rayon::prelude::*;
+
+use crate::{
+    error::{Error, check_option},
+    lanes::{LANES, Lanes, part},
+    memory,
+};
+
+/// The solvers work in single precision, and square their weights.
+const WEIGHT_LIMITS: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Unknown {
+    pub labels: Vec<f64>,
+    pub smoothness: f64,
+}
+
+impl Unknown {
+    /// What a unit of boundary costs, at each level between two labels.
+    pub fn level_weights(&self) -> impl Iterator<Item = f64> + Clone {
+        self.labels.windows(2).map(|pair| self.smoothness * (pair[1] - pair[0]))
+    }
+}
+
+/// A labelling problem: a cost for every pixel and label, and the weight of total variation.
+///
+/// Labels start as 0, 1, 2, … and the smoothness as 1. Costs may be negative, and +∞ forbids a
+/// label. Each pixel's costs are kept relative to its lowest, in single precision.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    pub(crate) size: (usize, usize),
+    pub(crate) unknowns: Vec<Unknown>,
+    /// The number of label combinations.
+    pub(crate) cells: usize,
+    /// Per row, block after block. Lanes beyond the last column repeat it.
+    costs: Vec<Vec<Lanes>>,
+    /// The sum of each pixel's lowest cost.
+    pub(crate) floor: f64,
+    weights: Option<Array2<f32>>,
+}
+
+impl Problem {
+    /// Copies a volume of shape `[row, column, label]`, with one more axis per further unknown.
+    ///
+    /// # Errors
+    ///
+    /// As for [`from_fn`](Self::from_fn).
+    pub fn new<T: Copy + Into<f64> + Sync, D: Dimension>(
+        costs: ArrayView<T, D>,
+    ) -> Result<Self, Error> {
+        let costs = costs.into_dyn();
+        let &[rows, columns, ref counts @ ..] = costs.shape() else {
+            return Err(Error::Shape { shape: costs.shape().to_vec() });
+        };
+        let flat = costs.as_slice();
+        Self::from_fn((rows, columns), counts, |(row, column), into| {
+            let copy = |(into, &cost): (&mut f64, &T)| *into = cost.into();
+            match flat {
+                Some(flat) => {
+                    let start = (row * columns + column) * into.len();
+                    into.iter_mut().zip(&flat[start..]).for_each(copy);
+                }
+                None => {
+                    let pixel = costs.index_axis(Axis(0), row).index_axis_move(Axis(0), column);
+                    into.iter_mut().zip(pixel).for_each(copy);
+                }
+            }
+        })
+    }
+
+    /// Fills the volume in parallel, with no other copy of it. `size` is rows and columns, and
+    /// `label_counts` has one entry per unknown. `fill` gets a pixel's row and column and writes all
+    /// its costs, the last unknown varying fastest.
+    ///
+    /// # Errors
+    ///
+    /// An empty volume, a cost that is NaN or -∞, a pixel with every label forbidden, or a problem
+    /// that no solver could fit in memory.
+    pub fn from_fn(
+        size: (usize, usize),
+        label_counts: &[usize],
+        fill: impl Fn((usize, usize), &mut [f64]) + Sync,
+    ) -> Result<Self, Error> {
+        Self::build(size, label_counts, &fill)
+    }
+
+    fn build(size: (usize, usize), counts: &[usize], fill: Fill) -> Result<Self, Error> {
+        let shape = [&[size.0, size.1], counts].concat();
+        if counts.is_empty() || shape.contains(&0) {
+            return Err(Error::Shape { shape });
+        }
+        let sizes = || counts.iter().map(|&count| count as f64);
+        let numbers = sizes().product::<f64>() + 3.0 * sizes().sum::<f64>();
+        memory::check(
+            4.0 * numbers * size.0 as f64 * (size.1.div_ceil(LANES) as f64 * LANES as f64),
+        )?;
+        // Cells are counted in single precision.
+        let cells = sizes().product::<f64>();
+        check_option(
+            cells <= 16_777_216.0,
+            "the number of label combinations",
+            cells,
+            "at most 2^24",
+        )?;
+
+        let row = |row| fill_row(row, size.1, counts, fill);
+        let rows: Vec<_> = (0..size.0).into_par_iter().map(row).collect();
+        let (costs, floors): (_, Vec<f64>) = rows.into_iter().collect::<Result<_, _>>()?;
+        let floor: f64 = floors.iter().sum();
+        check_option(floor.is_finite(), "the sum of the lowest costs", floor, "finite")?;
+        let unknown =
+            |&count| Unknown { labels: (0..count).map(|k| k as f64).collect(), smoothness: 1.0 };
+        let unknowns = counts.iter().map(unknown).collect();
+        Ok(Self { size, unknowns, cells: counts.iter().product(), costs, floor, weights: None })
+    }
+
+    /// Sets the weight of total variation, for every unknown.
+    ///
+    /// # Errors
+    ///
+    /// A weight that is neither zero nor between 1e-12 and 1e12.
+    pub fn with_smoothness(self, smoothness: f64) -> Result<Self, Error> {
+        (0..self.unknowns.len())
+            .try_fold(self, |problem, unknown| problem.with_smoothness_of(unknown, smoothness))
+    }
+
+    /// Sets the weight of total variation for one unknown.
+    ///
+    /// # Errors
+    ///
+    /// No such unknown, or a weight that is neither zero nor between 1e-12 and 1e12.
+    pub fn with_smoothness_of(mut self, unknown: usize, smoothness: f64) -> Result<Self, Error> {
+        let valid = smoothness == 0.0 || WEIGHT_LIMITS.contains(&smoothness);
+        check_option(valid, "the smoothness", smoothness, "zero, or from 1e-12 to 1e12")?;
+        self.unknown_mut(unknown)?.smoothness = smoothness;
+        Ok(self)
+    }
+
+    /// Gives one unknown's labels their values. A jump costs in proportion to their difference.
+    ///
+    /// # Errors
+    ///
+    /// No such unknown, another number of labels, or values that do not increase.
+    pub fn with_labels(mut self, unknown: usize, labels: &[f64]) -> Result<Self, Error> {
+        let own = &mut self.unknown_mut(unknown)?.labels;
+        let expected = "the length of that axis of the costs";
+        check_option(labels.len() == own.len(), "the number of labels", labels.len(), expected)?;
+        check_option(labels[0].is_finite(), "the first label", labels[0], "finite")?;
+        for step in labels.windows(2).map(|pair| pair[1] - pair[0]) {
+            check_option(
+                WEIGHT_LIMITS.contains(&step),
+                "a step between labels",
+                step,
+                "from 1e-12 to 1e12",
+            )?;
+        }
+        own.copy_from_slice(labels);
+        Ok(self)
+    }
+
+    /// Scales the smoothness per pixel, so that low weights can mark where jumps belong. A pixel's
+    /// weight applies to its differences with the neighbours that follow it in raster order.
+    ///
+    /// # Errors
+    ///
+    /// Another size, or a weight that is not from 0 to 1e12.
+    pub fn with_weights<T: Copy + Into<f64>>(self, weights: ArrayView2<T>) -> Result<Self, Error> {
+        let expected = "the rows and columns of the costs";
+        check_option(
+            weights.dim() == self.size,
+            "the size of the weights",
+            weights.dim(),
+            expected,
+        )?;
+        for weight in weights.iter().map(|&weight| weight.into()) {
+            check_option(
+                (0.0..=1e12).contains(&weight),
+                "a pixel's weight",
+                weight,
+                "from 0 to 1e12",
+            )?;
+        }
+        Ok(Self { weights: Some(weights.mapv(|weight| weight.into() as f32)), ..self })
+    }
+
+    /// The rows and columns.
+    pub fn size(&self) -> (usize, usize) {
+        self.size
+    }
+
+    /// The number of labels of each unknown.
+    pub fn label_counts(&self) -> Vec<usize> {
+        self.unknowns.iter().map(|unknown| unknown.labels.len()).collect()
+    }
+
+    fn unknown_mut(&mut self, index: usize) -> Result<&mut Unknown, Error> {
+        check_option(
+            index < self.unknowns.len(),
+            "the unknown",
+            index,
+            "below the number of label axes",
+        )?;
+        Ok(&mut self.unknowns[index])
+    }
+
+    /// The problem on a grid of half the size. Costs count up to `cap`, and are not brought back
+    /// to a lowest of zero.
+    pub(crate) fn halved(&self, cap: f32) -> Self {
+        let (size, cells) = ((self.size.0.div_ceil(2), self.size.1.div_ceil(2)), self.cells);
+        let pair = |at: usize, len: usize| [2 * at, (2 * at + 1).min(len - 1)];
+        let row = |row: usize| {
+            let mut sums = vec![Lanes::ZERO; size.1.div_ceil(LANES) * cells];
+            for (block, sums) in sums.chunks_mut(cells).enumerate() {
+                for fine_row in pair(row, self.size.0) {
+                    for (half, fine_block) in pair(block, self.blocks()).into_iter().enumerate() {
+                        for (sum, costs) in
+                            sums.iter_mut().zip(self.block_costs(fine_row, fine_block))
+                        {
+                            for (sum, two) in
+                                sum.0[half * LANES / 2..].iter_mut().zip(costs.0.as_chunks::<2>().0)
+                            {
+                                *sum += two[0].min(cap) + two[1].min(cap);
+                            }
+                        }
+                    }
+                }
+            }
+            sums
+        };
+        let mean = |weights: &Array2<f32>| {
+            Array2::from_shape_fn(size, |(row, column)| {
+                let four = pair(row, self.size.0)
+                    .map(|row| pair(column, self.size.1).map(|column| weights[[row, column]]));
+                four.as_flattened().iter().sum::<f32>() / 4.0
+            })
+        };
+        let doubled =
+            |unknown: &Unknown| Unknown { smoothness: 2.0 * unknown.smoothness, ..unknown.clone() };
+        Self {
+            size,
+            unknowns: self.unknowns.iter().map(doubled).collect(),
+            costs: (0..size.0).into_par_iter().map(row).collect(),
+            weights: self.weights.as_ref().map(mean),
+            ..*self
+        }
+    }
+
+    pub(crate) fn blocks(&self) -> usize {
+        self.size.1.div_ceil(LANES)
+    }
+
+    #[inline(always)]
+    pub(crate) fn block_costs(&self, row: usize, block: usize) -> &[Lanes] {
+        part(&self.costs[row], block, self.cells)
+    }
+
+    /// A cost, less the pixel's lowest.
+    #[inline]
+    pub(crate) fn cost(&self, (row, column): (usize, usize), cell: usize) -> f32 {
+        self.costs[row][column / LANES * self.cells + cell].0[column % LANES]
+    }
+
+    pub(crate) fn cheapest_cell(&self, at: (usize, usize)) -> usize {
+        (1..self.cells).fold(
+            0,
+            |best, cell| if self.cost(at, cell) < self.cost(at, best) { cell } else { best },
+        )
+    }
+
+    /// How far apart the cells of two neighbouring labels of an unknown are.
+    pub(crate) fn stride(&self, unknown: usize) -> usize {
+        self.unknowns[unknown + 1..].iter().map(|unknown| unknown.labels.len()).product()
+    }
+
+    #[inline]
+    pub(crate) fn weight(&self, at: (usize, usize)) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[at].into())
+    }
+
+    pub(crate) fn largest_weight(&self) -> f64 {
+        self.weights
+            .as_ref()
+            .map_or(1.0, |weights| weights.fold(0.0, |most, &w| w.max(most)).into())
+    }
+
+    pub(crate) fn mean_weight(&self) -> f64 {
+        let mean = |weights: &Array2<f32>| {
+            weights.iter().map(|&w| f64::from(w)).sum::<f64>() / weights.len() as f64
+        };
+        self.weights.as_ref().map_or(1.0, mean)
+    }
+}
+
+type Fill<'a> = &'a (dyn Fn((usize, usize), &mut [f64]) + Sync);
+
+/// One row of costs, and the sum of what was subtracted from them.
+fn fill_row(
+    row: usize,
+    width: usize,
+    counts: &[usize],
+    fill: Fill,
+) -> Result<(Vec<Lanes>, f64), Error> {
+    let cells = counts.iter().product();
+    let mut stored = vec![Lanes::ZERO; width.div_ceil(LANES) * cells];
+    let (mut costs, mut lowest, mut floor) = (vec![0.0; cells], 0.0, 0.0);
+    for column in 0..width.next_multiple_of(LANES) {
+        if column < width {
+            costs.fill(0.0);
+            fill((row, column), &mut costs);
+            if let Some(cell) =
+                costs.iter().position(|&cost| cost.is_nan() || cost == f64::NEG_INFINITY)
+            {
+                let index =
+                    |axis| cell / counts[axis + 1..].iter().product::<usize>() % counts[axis];
+                let label = (0..counts.len()).map(index).collect();
+                return Err(Error::Cost { row, column, label, cost: costs[cell] });
+            }
+            lowest = costs
+                .iter()
+                .fold(f64::INFINITY, |lowest, &cost| if cost < lowest { cost } else { lowest });
+            if lowest == f64::INFINITY {
+                return Err(Error::Forbidden { row, column });
+            }
+            floor += lowest;
+        }
+        for (lanes, cost) in stored[column / LANES * cells..].iter_mut().zip(&costs) {
+            lanes.0[column % LANES] = (cost - lowest) as f32;
+        }
+    }
+    Ok((stored, floor))
+}

@@ -1,0 +1,47 @@
+//! Real values between the labels.
+
+use ndarray::{Array3, Zip};
+
+use crate::{energy::Cells, problem::Problem};
+
+/// Moves each label to the vertex of the parabola through its cost and its two neighbours'. The
+/// costs are summed over the pixels within `radius` whose label is at most one place away.
+pub(crate) fn sub_label_values(
+    problem: &Problem,
+    cells: &Cells,
+    labels: &Array3<u32>,
+    radius: usize,
+) -> Array3<f64> {
+    let strides: Vec<usize> =
+        (0..problem.unknowns.len()).map(|index| problem.stride(index)).collect();
+    let around = |at: usize, len: usize| {
+        at.saturating_sub(radius)..at.saturating_add(radius).min(len - 1) + 1
+    };
+    Zip::indexed(labels).par_map_collect(|(row, column, index), &label| {
+        let known = &problem.unknowns[index].labels;
+        let Some(&[before, own, after]) =
+            known.get((label as usize).wrapping_sub(1)..label as usize + 2)
+        else {
+            return known[label as usize];
+        };
+        let (cell, stride) = (cells[(row, column)] as usize, strides[index]);
+        let (mut left, mut right) = (0.0, 0.0);
+        for row in around(row, problem.size.0) {
+            for column in around(column, problem.size.1) {
+                let [low, middle, high] = [cell - stride, cell, cell + stride]
+                    .map(|cell| problem.cost((row, column), cell));
+                if labels[[row, column, index]].abs_diff(label) <= 1
+                    && (low + middle + high).is_finite()
+                {
+                    (left, right) =
+                        (left + f64::from(middle - low), right + f64::from(high - middle));
+                }
+            }
+        }
+        // The parabola's slopes halfway to either neighbour.
+        let (left, right) = (left / (own - before), right / (after - own));
+        let share =
+            if right > left { (left / (left - right)).clamp(0.0, 1.0) } else { return own };
+        0.5 * (before + own + share * (after - before))
+    })
+}

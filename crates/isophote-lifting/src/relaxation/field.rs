@@ -1,0 +1,279 @@
+//! The variables of all pixels, and the two halves of an iteration on one row.
+
+use std::sync::Mutex;
+
+use fearless_simd::{Level, dispatch, prelude::*};
+use rayon::prelude::*;
+
+use super::{
+    kernel::{Activity, Block, Divergence, Kernel, Scratch},
+    layout::Layout,
+};
+use crate::{
+    error::Error,
+    lanes::{LANES, Lanes, Span, Vector, part, part_mut},
+    memory,
+    settings::Start,
+};
+
+/// Keeps `p` inside its disc in spite of rounding, so that the lower bound is a true one.
+const INSIDE: f32 = 1.0 - 3.0 * f32::EPSILON;
+
+/// Room for one row's `φ̄`, and for each block the levels at which it is not plain ones or zeros.
+#[derive(Default)]
+pub(super) struct Buffer {
+    levels: Vec<Lanes>,
+    written: Vec<Span>,
+}
+
+impl Buffer {
+    pub fn new(blocks: usize, levels: usize) -> Self {
+        Self {
+            levels: vec![Lanes::ZERO; blocks * levels],
+            written: vec![Span::all(levels); blocks],
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.written.is_empty()
+    }
+}
+
+/// One row of pixels. Each list holds its blocks one after the other.
+pub(super) struct Row {
+    pub index: usize,
+    pub state: Vec<Lanes>,
+    /// The two components of `p`.
+    pub across: Vec<Lanes>,
+    pub down: Vec<Lanes>,
+    /// Zero beyond the last column.
+    pub weights: Vec<Lanes>,
+    /// `φ̄`, on loan from the primal step until the dual steps that read it are done.
+    pub extrapolated: Buffer,
+    activity: Vec<Activity>,
+    /// The levels at which the last dual step could change `p`.
+    changed: Vec<Span>,
+    pub primal_steps: usize,
+    pub dual_steps: usize,
+}
+
+/// What all rows share.
+pub(super) struct Field<'a, K> {
+    pub layout: Layout<'a>,
+    pub kernel: K,
+    pub rows: Vec<Row>,
+    pub simd: Level,
+    /// Buffers for `φ̄` that no row holds.
+    pub spare: Mutex<Vec<Buffer>>,
+    sigmas: Vec<f32>,
+    zeros: Vec<Lanes>,
+    /// For the last block, 1 in the lanes that have a pixel to their right.
+    inner_lanes: Lanes,
+}
+
+impl<'a, K: Kernel> Field<'a, K> {
+    /// Checks that the rows will fit in memory, but leaves making them to the caller.
+    pub fn without_rows(layout: Layout<'a>, kernel: K) -> Result<Self, Error> {
+        let ((height, width), blocks) = (layout.problem.size, layout.problem.blocks());
+        let per_block = kernel.state_len(&layout) + 2 * layout.levels + 10;
+        memory::check(size_of::<Lanes>() as f64 * per_block as f64 * (height * blocks) as f64)?;
+        let per_axis = layout.axes.iter().enumerate();
+        let sigmas = per_axis
+            .flat_map(|(index, axis)| vec![kernel.dual_step(index); axis.levels.len()])
+            .collect();
+        let inner_lanes = Lanes(std::array::from_fn(|lane| f32::from(lane < (width - 1) % LANES)));
+        let (zeros, spare) = (vec![Lanes::ZERO; layout.levels], Mutex::default());
+        Ok(Self {
+            layout,
+            kernel,
+            rows: Vec::new(),
+            simd: Level::new(),
+            spare,
+            sigmas,
+            zeros,
+            inner_lanes,
+        })
+    }
+
+    pub fn start_from(&mut self, start: Start) {
+        let row = |index: usize| {
+            let (mut row, mut levels) = (self.blank_row(index), self.zeros.clone());
+            for (block, state) in
+                row.state.chunks_mut(self.kernel.state_len(&self.layout)).enumerate()
+            {
+                self.layout.starting_levels(start, (index, block), &mut levels);
+                dispatch!(self.simd, simd => self.kernel.start(simd, &self.layout, &levels, state));
+            }
+            row
+        };
+        self.rows = (0..self.layout.problem.size.0).into_par_iter().map(row).collect();
+    }
+
+    pub fn blank_row(&self, index: usize) -> Row {
+        let (layout, problem) = (&self.layout, self.layout.problem);
+        let (blocks, all) = (problem.blocks(), Span::all(layout.levels));
+        let state = vec![Lanes::ZERO; blocks * self.kernel.state_len(layout)];
+        let weight = |column: usize| {
+            if column < problem.size.1 { problem.weight((index, column)) as f32 } else { 0.0 }
+        };
+        Row {
+            index,
+            state,
+            across: vec![Lanes::ZERO; blocks * layout.levels],
+            down: vec![Lanes::ZERO; blocks * layout.levels],
+            weights: (0..blocks)
+                .map(|block| Lanes(std::array::from_fn(|lane| weight(block * LANES + lane))))
+                .collect(),
+            extrapolated: Buffer::default(),
+            activity: vec![Activity { extrapolated: all, support: all, band: all }; blocks],
+            changed: vec![all; blocks],
+            primal_steps: 0,
+            dual_steps: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn divergence<'r>(
+        &'r self,
+        row: &'r Row,
+        above: Option<&'r Row>,
+        block: usize,
+    ) -> Divergence<'r> {
+        self.divergence_of(&row.across, &row.down, above, block)
+    }
+
+    #[inline(always)]
+    fn divergence_of<'r>(
+        &'r self,
+        across: &'r [Lanes],
+        down: &'r [Lanes],
+        above: Option<&'r Row>,
+        block: usize,
+    ) -> Divergence<'r> {
+        let levels = self.layout.levels;
+        Divergence {
+            across: part(across, block, levels),
+            down: part(down, block, levels),
+            left: if block > 0 { part(across, block - 1, levels) } else { &self.zeros[..levels] },
+            above: above.map_or(&self.zeros[..levels], |above| part(&above.down, block, levels)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn primal_step<S: Simd>(
+        &self,
+        simd: S,
+        row: &mut Row,
+        above: Option<&Row>,
+        scratch: &mut Scratch,
+    ) {
+        let (layout, state_len) = (&self.layout, self.kernel.state_len(&self.layout));
+        for (index, activity) in row.activity.iter_mut().enumerate() {
+            let beside = row.changed[index].hull(row.changed[index.saturating_sub(1)]);
+            let block = Block {
+                costs: layout.problem.block_costs(row.index, index),
+                state: part_mut(&mut row.state, index, state_len),
+                divergence: self.divergence_of(&row.across, &row.down, above, index),
+                changed: above.map_or(beside, |above| beside.hull(above.changed[index])),
+                activity,
+                extrapolated: part_mut(&mut row.extrapolated.levels, index, layout.levels),
+                written: &mut row.extrapolated.written[index],
+                iteration: row.primal_steps,
+            };
+            self.kernel.step(simd, layout, block, scratch);
+        }
+        row.primal_steps += 1;
+    }
+
+    /// What `gradient` needs of a row of levels and the row below, for one block.
+    #[inline(always)]
+    pub fn stencil<'r>(
+        &'r self,
+        row: &'r [Lanes],
+        below: &'r [Lanes],
+        block: usize,
+    ) -> Stencil<'r> {
+        let (levels, is_last) = (self.layout.levels, block + 1 == self.layout.problem.blocks());
+        Stencil {
+            own: part(row, block, levels),
+            right: part(row, block + usize::from(!is_last), levels),
+            below: part(below, block, levels),
+            inner: if is_last { &self.inner_lanes } else { &Lanes::ONE },
+        }
+    }
+
+    /// `p ← project(p + σ ∇φ̄)`, at the levels where that gradient may not be zero.
+    #[inline(always)]
+    pub fn dual_step<S: Simd>(&self, simd: S, row: &mut Row, below: Option<&Row>) {
+        let (levels, last) = (self.layout.levels, row.activity.len() - 1);
+        let (own, under) =
+            (&row.extrapolated, below.map_or(&row.extrapolated, |below| &below.extrapolated));
+        for (block, changed) in row.changed.iter_mut().enumerate() {
+            *changed = own.written[block]
+                .hull(own.written[last.min(block + 1)])
+                .hull(under.written[block]);
+            let stencil = self.stencil(&own.levels, &under.levels, block);
+            let (across, down) =
+                (part_mut(&mut row.across, block, levels), part_mut(&mut row.down, block, levels));
+            let weight = row.weights[block].get(simd) * INSIDE;
+            for level in changed.range() {
+                let [dx, dy] = stencil.gradient(simd, level);
+                let x = across[level].get(simd) + dx * self.sigmas[level];
+                let y = down[level].get(simd) + dy * self.sigmas[level];
+                // The small term keeps a square that underflows from passing as inside the disc.
+                let shrink =
+                    (weight * self.layout.radii[level] / (x * x + y * y + 1e-37).sqrt()).min(1.0);
+                across[level].set(x * shrink);
+                down[level].set(y * shrink);
+            }
+        }
+        row.dual_steps += 1;
+    }
+}
+
+pub(super) struct Stencil<'a> {
+    own: &'a [Lanes],
+    right: &'a [Lanes],
+    below: &'a [Lanes],
+    inner: &'a Lanes,
+}
+
+impl Stencil<'_> {
+    /// Forward differences, zero across the border.
+    #[inline(always)]
+    pub fn gradient<S: Simd>(&self, simd: S, level: usize) -> [Vector<S>; 2] {
+        let own = self.own[level].get(simd);
+        let right = own.slide::<1>(self.right[level].get(simd));
+        [(right - own) * self.inner.get(simd), self.below[level].get(simd) - own]
+    }
+}
+
+impl Layout<'_> {
+    fn starting_levels(&self, start: Start, (row, block): (usize, usize), levels: &mut [Lanes]) {
+        let cells: [Option<usize>; LANES] = std::array::from_fn(|lane| {
+            let at = (row, (block * LANES + lane).min(self.problem.size.1 - 1));
+            match start {
+                Start::Automatic | Start::Uniform => None,
+                Start::BestLabel => Some(self.problem.cheapest_cell(at)),
+                Start::Random { seed } => Some(
+                    (mix(mix(mix(seed) ^ at.0 as u64) ^ at.1 as u64) % self.cells as u64) as usize,
+                ),
+            }
+        });
+        for axis in &self.axes {
+            let count = axis.labels.len();
+            let labels = cells.map(|cell| cell.map(|cell| cell / axis.stride % count));
+            for (level, above) in levels[axis.levels.clone()].iter_mut().enumerate() {
+                let even = (count - 1 - level) as f32 / count as f32;
+                above.0 = labels.map(|label| label.map_or(even, |label| f32::from(label > level)));
+            }
+        }
+    }
+}
+
+/// Scatters the bits of a number.
+fn mix(bits: u64) -> u64 {
+    (0..3).fold(bits.wrapping_add(1), |bits, _| {
+        (bits ^ bits >> 31).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+    }) >> 1
+}

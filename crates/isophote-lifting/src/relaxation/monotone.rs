@@ -1,0 +1,146 @@
+//! Exact projection onto the columns `1 ≥ φ₀ ≥ φ₁ ≥ … ≥ 0`, for 16 pixels at once.
+//!
+//! It is a chain regression, clamped: the slopes of the least concave majorant of the running sums.
+//! Two scans find where those slopes fall below 1 and where they reach 0. Only the few levels in
+//! between need the regression.
+
+use fearless_simd::prelude::*;
+
+use super::kernel::{Divergence, extrapolate};
+use crate::lanes::{LANES, Lanes, Span, Vector, splat};
+
+/// τ for an unknown whose dual variables have size 1, and its product with σ. Convergence needs
+/// `τ σ ‖∇‖² < 4/3`, and `‖∇‖² < 8`. Their ratio is not critical: half or twice does about as well.
+pub(super) const TAU: f32 = 0.3;
+pub(super) const TAU_SIGMA: f32 = 1.3 / 8.0;
+
+/// Where the running sums, less 1 a level, and the running sums themselves are highest.
+pub(super) struct Peaks<S: Simd> {
+    pub ones_height: Vector<S>,
+    pub zeros_height: Vector<S>,
+    /// The projection is 1 before the first and 0 from the second on.
+    ones_end: Vector<S>,
+    zeros_start: Vector<S>,
+}
+
+/// Writes the running sums of `φ + τ (div p - Δcost)`, one per label, for levels from `first` on,
+/// and finds their peaks. Also returns the total without the costs.
+#[inline(always)]
+pub(super) fn scan<S: Simd>(
+    simd: S,
+    (levels, first): (&[Lanes], usize),
+    divergence: &Divergence,
+    (costs, cap): (&[Lanes], f32),
+    tau: f32,
+    sums: &mut [Lanes],
+) -> (Peaks<S>, Vector<S>) {
+    let (costs, sums) = (&costs[..levels.len() + 1], &mut sums[..levels.len() + 1]);
+    let (mut total, mut label) = (splat(simd, 0.0), splat(simd, 0.0));
+    let sum = total - costs[0].get(simd).min(cap) * tau;
+    sums[0].set(sum);
+    let mut peaks =
+        Peaks { ones_height: sum, zeros_height: sum, ones_end: label, zeros_start: label };
+    for (index, level) in levels.iter().enumerate() {
+        total += level.get(simd) + divergence.at(simd, first + index) * tau;
+        label += 1.0;
+        let sum = total - costs[index + 1].get(simd).min(cap) * tau;
+        sums[index + 1].set(sum);
+        peaks.ones_end = (sum - label).simd_ge(peaks.ones_height).select(label, peaks.ones_end);
+        peaks.ones_height = peaks.ones_height.max(sum - label);
+        peaks.zeros_start = sum.simd_gt(peaks.zeros_height).select(label, peaks.zeros_start);
+        peaks.zeros_height = peaks.zeros_height.max(sum);
+    }
+    (peaks, total)
+}
+
+/// Writes the projection, and returns the levels at which it is not 1 or 0 in every lane.
+#[inline(always)]
+pub(super) fn project<S: Simd>(
+    simd: S,
+    sums: &[Lanes],
+    peaks: &Peaks<S>,
+    out: &mut [Lanes],
+) -> Span {
+    let (ones_end, zeros_start) = (peaks.ones_end, peaks.zeros_start.max(peaks.ones_end));
+    let window =
+        Span { start: ones_end.reduce_min() as usize, end: zeros_start.reduce_max() as usize };
+    out.fill(Lanes::ONE);
+    let (widths, len) = (zeros_start - ones_end, window.range().len());
+    if len <= 3 || (len * len) as f32 <= 100.0 + 8.0 * widths.reduce_sum() && len < 100 {
+        all_intervals(simd, &sums[window.start..=window.end], &mut out[window.range()]);
+    } else {
+        let (starts, ends) = (ones_end.to_array(), zeros_start.to_array());
+        for lane in 0..LANES {
+            majorant(sums, lane, starts[lane] as usize..ends[lane] as usize, out);
+        }
+    }
+    for level in window.range() {
+        let (at, zero) = (splat(simd, level as f32), splat(simd, 0.0));
+        let inside = at.simd_lt(zeros_start).select(out[level].get(simd).max(zero), zero);
+        out[level].set(at.simd_lt(ones_end).select(splat(simd, 1.0), inside));
+    }
+    out[window.end..].fill(Lanes::ZERO);
+    window
+}
+
+/// The regression by its min-max formula. That is quadratic, but has no branch.
+#[inline(always)]
+fn all_intervals<S: Simd>(simd: S, sums: &[Lanes], out: &mut [Lanes]) {
+    const INVERSES: [f32; 100] = {
+        let (mut table, mut index) = ([0.0; 100], 0);
+        while index < 100 {
+            table[index] = 1.0 / (index + 1) as f32;
+            index += 1;
+        }
+        table
+    };
+    for first in 0..out.len() {
+        let (base, mut steepest) = (sums[first].get(simd), splat(simd, 0.0));
+        for ((out, sum), &inverse) in
+            out[first..].iter_mut().zip(&sums[first + 1..]).zip(&INVERSES).rev()
+        {
+            steepest = steepest.max((sum.get(simd) - base) * inverse);
+            out.set(out.get(simd).min(steepest));
+        }
+    }
+}
+
+/// The regression of one lane, in linear time. Until the end, `out` holds at each level where the
+/// segment that ends there starts.
+fn majorant(sums: &[Lanes], lane: usize, levels: std::ops::Range<usize>, out: &mut [Lanes]) {
+    let slope =
+        |from: usize, to: usize| (sums[to].0[lane] - sums[from].0[lane]) / (to - from) as f32;
+    for level in levels.clone() {
+        let mut start = level;
+        while start > levels.start {
+            let earlier = out[start - 1].0[lane] as usize;
+            if slope(earlier, start) > slope(start, level + 1) {
+                break;
+            }
+            start = earlier;
+        }
+        out[level].0[lane] = start as f32;
+    }
+    let mut end = levels.end;
+    while end > levels.start {
+        let start = out[end - 1].0[lane] as usize;
+        let value = slope(start, end).min(1.0);
+        out[start..end].iter_mut().for_each(|out| out.0[lane] = value);
+        end = start;
+    }
+}
+
+/// One projected step on all the levels of an unknown, which start at `first`.
+#[inline(always)]
+pub(super) fn descend<S: Simd>(
+    simd: S,
+    (levels, first): (&mut [Lanes], usize),
+    divergence: &Divergence,
+    (costs, tau): (&[Lanes], f32),
+    extrapolated: &mut [Lanes],
+    [sums, new]: [&mut Vec<Lanes>; 2],
+) {
+    let (peaks, _) = scan(simd, (levels, first), divergence, (costs, f32::INFINITY), tau, sums);
+    project(simd, sums, &peaks, &mut new[..levels.len()]);
+    extrapolate(simd, new, levels, extrapolated);
+}

@@ -1,0 +1,127 @@
+//! Algorithms 3 and 7 of Papadakis et al.: a probability for every combination of labels.
+
+use std::f32::consts::FRAC_PI_2;
+
+use fearless_simd::prelude::*;
+
+use super::{
+    kernel::{Block, Kernel, Scratch},
+    layout::Layout,
+};
+use crate::lanes::{Lanes, splat};
+
+/// The state is the probability of each cell.
+pub(super) struct Product {
+    tau: f32,
+    sigmas: Vec<f32>,
+}
+
+impl Product {
+    /// The paper's bound on the steps is too loose, as the running sum's norm grows with the labels.
+    /// These meet `τ Σ σ ‖K‖² = 1` with the true norms, and give each unknown a `σ` in its own units.
+    pub fn new(layout: &Layout) -> Self {
+        let squared_norm = |labels: usize| {
+            let running_sum = 0.5 / (FRAC_PI_2 / labels as f32).sin();
+            8.0 * running_sum.powi(2) * (layout.cells / labels) as f32
+        };
+        let total: f32 = layout.axes.iter().map(|axis| squared_norm(axis.labels.len())).sum();
+        let sigmas: Vec<f32> =
+            layout.axes.iter().map(|axis| 1.5 * axis.unit / total.sqrt()).collect();
+        let terms = layout
+            .axes
+            .iter()
+            .zip(&sigmas)
+            .map(|(axis, sigma)| sigma * squared_norm(axis.labels.len()));
+        Self { tau: 1.0 / terms.sum::<f32>(), sigmas }
+    }
+}
+
+impl Kernel for Product {
+    const CONVEX: bool = true;
+
+    fn state_len(&self, layout: &Layout) -> usize {
+        layout.cells
+    }
+
+    fn dual_step(&self, unknown: usize) -> f32 {
+        self.sigmas[unknown]
+    }
+
+    #[inline(always)]
+    fn start<S: Simd>(&self, simd: S, layout: &Layout, levels: &[Lanes], state: &mut [Lanes]) {
+        layout.independent_cells(simd, levels, state, &mut vec![Lanes::ZERO; layout.labels]);
+    }
+
+    #[inline(always)]
+    fn step<S: Simd>(&self, simd: S, layout: &Layout, block: Block, scratch: &mut Scratch) {
+        let [pulls, cells, ..] = &mut scratch.0;
+        for axis in &layout.axes {
+            let mut total = splat(simd, 0.0);
+            pulls[axis.labels.start].set(total);
+            for (pull, level) in pulls[axis.labels.start + 1..].iter_mut().zip(axis.levels.clone())
+            {
+                total += block.divergence.at(simd, level);
+                pull.set(total);
+            }
+        }
+        let (marginals, cells) = (&mut pulls[..layout.labels], &mut cells[..layout.cells]);
+        descend_on_simplex(simd, layout, block.state, (block.costs, self.tau), marginals, cells);
+        layout.levels_of_marginals(simd, marginals, block.extrapolated);
+    }
+
+    #[inline(always)]
+    fn distribution<S: Simd>(
+        &self,
+        _: S,
+        _: &Layout,
+        state: &[Lanes],
+        cells: &mut [Lanes],
+        _: &mut [Lanes],
+    ) {
+        cells.copy_from_slice(state);
+    }
+}
+
+/// One projected step on the cells' probabilities. `per_label` brings what each label takes off the
+/// costs, and leaves with the marginals of the extrapolated probabilities.
+#[inline(always)]
+pub(super) fn descend_on_simplex<S: Simd>(
+    simd: S,
+    layout: &Layout,
+    state: &mut [Lanes],
+    (costs, tau): (&[Lanes], f32),
+    per_label: &mut [Lanes],
+    cells: &mut [Lanes],
+) {
+    for (cell, cost) in cells.iter_mut().zip(costs) {
+        cell.set(-cost.get(simd).min(layout.cap));
+    }
+    layout.spread(simd, per_label, cells);
+    let mut highest = splat(simd, f32::NEG_INFINITY);
+    for (cell, old) in cells.iter_mut().zip(&*state) {
+        let moved = old.get(simd) + cell.get(simd) * tau;
+        highest = highest.max(moved);
+        cell.set(moved);
+    }
+    // Michelot's iteration: the threshold rises to its exact value in a few passes.
+    let (zero, one, mut threshold) = (splat(simd, 0.0), splat(simd, 1.0), splat(simd, -1.0));
+    loop {
+        let (mut sum, mut count) = (zero, zero);
+        for cell in &*cells {
+            let value = cell.get(simd) - highest;
+            let kept = value.simd_gt(threshold);
+            (sum, count) = (sum + kept.select(value, zero), count + kept.select(one, zero));
+        }
+        let next = (sum - one) / count;
+        if !next.simd_gt(threshold).any_true() {
+            break;
+        }
+        threshold = threshold.max(next);
+    }
+    for (cell, state) in cells.iter_mut().zip(state) {
+        let new = (cell.get(simd) - highest - threshold).max(zero);
+        cell.set(new + new - state.get(simd));
+        state.set(new);
+    }
+    layout.marginals(simd, cells, per_label);
+}

@@ -1,0 +1,211 @@
+//! Running a solver: choosing it, stopping it, and reporting.
+
+use std::ops::ControlFlow;
+
+use crate::{
+    cut::GraphCut,
+    energy::{Cells, Neighbourhood, Pairwise},
+    error::{Error, check_option},
+    problem::Problem,
+    refine::sub_label_values,
+    relaxation,
+    settings::{Rounding, Settings, Solver},
+    solution::{Progress, Solution, Status},
+};
+
+/// A solver's result, with energies counted from the problem's floor.
+pub(crate) struct Outcome {
+    pub cells: Cells,
+    pub energy: f64,
+    pub relaxed_energy: f64,
+    pub lower_bound: Option<f64>,
+    pub non_box_share: Option<f64>,
+}
+
+pub(crate) trait Engine: Send {
+    /// Whether the work is done to this gap; if not, the share of it that is.
+    fn check(&mut self, gap: f64) -> ControlFlow<(), f64>;
+    /// Does a short stretch of work, and returns its iterations: at least 1, and at most `most`.
+    fn advance(&mut self, most: usize) -> usize;
+    fn outcome(&mut self, rounding: Rounding) -> Outcome;
+}
+
+/// Solves a problem. [`Session`] adds progress, cancellation and resuming.
+///
+/// # Errors
+///
+/// A solver that does not suit the problem, a setting out of range, or too little memory.
+pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Error> {
+    Session::new(problem, settings)?.run(settings, |_| ControlFlow::Continue(()))
+}
+
+/// A solver's state, which can be run, looked at, and run further.
+///
+/// ```
+/// use std::ops::ControlFlow;
+/// use isophote_lifting::{Problem, Session, Settings, Status};
+///
+/// let problem = Problem::from_fn((20, 20), &[2], |(row, column), costs| {
+///     costs[1] = (row as f64 - 10.0).hypot(column as f64 - 10.0) - 6.0;
+/// })?;
+/// let mut session = Session::new(&problem, &Settings::default())?;
+/// let early = session.run(&Settings::default(), |_| ControlFlow::Break(()))?;
+/// assert_eq!(early.status, Status::Cancelled);
+/// let late = session.run(&Settings::default(), |_| ControlFlow::Continue(()))?;
+/// assert!(late.gap.unwrap() <= 1e-3);
+/// # Ok::<(), isophote_lifting::Error>(())
+/// ```
+pub struct Session<'a> {
+    problem: &'a Problem,
+    engine: Box<dyn Engine + 'a>,
+    iterations: usize,
+}
+
+impl std::fmt::Debug for Session<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Session")
+            .field("iterations", &self.iterations)
+            .finish_non_exhaustive()
+    }
+}
+
+impl<'a> Session<'a> {
+    /// Sets up the solver, start, neighbourhood and pairwise term that `settings` name.
+    ///
+    /// # Errors
+    ///
+    /// As for [`solve`].
+    pub fn new(problem: &'a Problem, settings: &Settings) -> Result<Self, Error> {
+        use Solver::*;
+        check_stopping(settings)?;
+        let several = problem.unknowns.len() > 1;
+        let solver = settings.solver.unwrap_or(if several { Joint } else { Continuous });
+        let suits = !several || matches!(solver, Joint | Alternating | Biconjugate | Product);
+        let expected = "joint, alternating, biconjugate or product, for several unknowns";
+        check_option(suits, "the solver", solver, expected)?;
+        let plain = settings.neighbourhood == Neighbourhood::Four
+            && settings.pairwise == Pairwise::Absolute;
+        let expected = "the graph cut, for another neighbourhood or pairwise term";
+        check_option(plain || solver == GraphCut, "the solver", solver, expected)?;
+        for weight in problem.unknowns.iter().flat_map(|unknown| unknown.level_weights()) {
+            let sizes =
+                [problem.mean_weight(), problem.largest_weight()].map(|scale| scale * weight);
+            let valid = sizes.iter().all(|size| *size == 0.0 || (1e-15..=1e15).contains(size));
+            check_option(
+                valid,
+                "smoothness times label step times weight",
+                sizes[1],
+                "zero, or from 1e-15 to 1e15",
+            )?;
+        }
+
+        let has_jumps = problem
+            .unknowns
+            .iter()
+            .flat_map(|unknown| unknown.level_weights())
+            .any(|weight| weight > 0.0);
+        let engine: Box<dyn Engine> = match solver {
+            _ if !has_jumps || problem.largest_weight() == 0.0 => {
+                Box::new(Cheapest { problem, gives_bound: !matches!(solver, Joint | Alternating) })
+            }
+            GraphCut => Box::new(self::GraphCut::new(problem, settings)?),
+            _ => relaxation::engine(problem, solver, settings.start)?,
+        };
+        Ok(Self { problem, engine, iterations: 0 })
+    }
+
+    /// Goes on until the gap or the iteration limit in `settings` is reached, or `progress` breaks.
+    /// Their rounding and pooling apply too; the rest was fixed by [`new`](Self::new).
+    ///
+    /// # Errors
+    ///
+    /// A gap or a threshold out of range.
+    pub fn run(
+        &mut self,
+        settings: &Settings,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Solution, Error> {
+        check_stopping(settings)?;
+        let mut left = settings.max_iterations;
+        let status = loop {
+            let ControlFlow::Continue(share) = self.engine.check(settings.gap) else {
+                break Status::Converged;
+            };
+            if left == 0 {
+                break Status::IterationLimit;
+            }
+            let share = share.max(1.0 - left as f64 / settings.max_iterations as f64);
+            if progress(Progress { iterations: self.iterations, share }).is_break() {
+                break Status::Cancelled;
+            }
+            let done = self.engine.advance(left);
+            (self.iterations, left) = (self.iterations + done, left - done);
+        };
+        Ok(self.solution(settings, status))
+    }
+
+    fn solution(&mut self, settings: &Settings, status: Status) -> Solution {
+        let (problem, outcome) = (self.problem, self.engine.outcome(settings.rounding));
+        let labels = problem.labels_of(&outcome.cells);
+        Solution {
+            values: sub_label_values(problem, &outcome.cells, &labels, settings.pooling),
+            labels,
+            energy: problem.floor + outcome.energy,
+            relaxed_energy: problem.floor + outcome.relaxed_energy,
+            lower_bound: outcome.lower_bound.map(|bound| problem.floor + bound),
+            gap: outcome.lower_bound.map(|bound| relative_gap(outcome.relaxed_energy, bound)),
+            non_box_share: outcome.non_box_share,
+            iterations: self.iterations,
+            status,
+        }
+    }
+}
+
+fn check_stopping(settings: &Settings) -> Result<(), Error> {
+    check_option(settings.gap >= 0.0, "the gap", settings.gap, "zero or more")?;
+    match settings.rounding {
+        Rounding::Threshold(at) | Rounding::FirstCorner(at) | Rounding::LastCorner(at) => {
+            check_option(at > 0.0 && at < 1.0, "the threshold", at, "between 0 and 1")
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn relative_gap(energy: f64, bound: f64) -> f64 {
+    if energy > bound.max(0.0) { (energy - bound) / energy } else { 0.0 }
+}
+
+/// Makes a bound that was summed from single-precision costs hold for the costs as given.
+pub(crate) fn safe_bound(bound: f64) -> f64 {
+    (bound * (1.0 - f64::from(f32::EPSILON))).max(0.0)
+}
+
+/// The solver for problems in which no jump costs anything.
+struct Cheapest<'a> {
+    problem: &'a Problem,
+    gives_bound: bool,
+}
+
+impl Engine for Cheapest<'_> {
+    fn check(&mut self, _: f64) -> ControlFlow<(), f64> {
+        ControlFlow::Break(())
+    }
+
+    fn advance(&mut self, most: usize) -> usize {
+        most
+    }
+
+    fn outcome(&mut self, _: Rounding) -> Outcome {
+        let cells =
+            Cells::from_shape_fn(self.problem.size, |at| self.problem.cheapest_cell(at) as u32);
+        let non_box_share = (self.gives_bound && self.problem.unknowns.len() > 1).then_some(0.0);
+        Outcome {
+            cells,
+            energy: 0.0,
+            relaxed_energy: 0.0,
+            lower_bound: self.gives_bound.then_some(0.0),
+            non_box_share,
+        }
+    }
+}

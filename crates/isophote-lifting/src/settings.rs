@@ -1,0 +1,137 @@
+//! The choice of solver, and when it stops.
+
+use crate::energy::{Neighbourhood, Pairwise};
+
+/// An algorithm. Algorithm numbers are those of Papadakis, Aujol, Caselles and Yıldızoğlu.
+///
+/// All but [`GraphCut`](Self::GraphCut) measure a boundary by the Euclidean norm of forward
+/// differences. That has next to no grid bias, but no exact co-area formula either, so their labels
+/// cost a few percent more than their relaxed optimum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Solver {
+    /// One unknown, and the default for it: primal-dual iterations that project each pixel's stack
+    /// of level sets exactly onto the monotone ones. 16 bytes per pixel and label, costs included.
+    Continuous,
+    /// One unknown: Ishikawa's exact minimum cut, on the [`Settings::neighbourhood`].
+    GraphCut,
+    /// One unknown: Algorithm 2, which has a dual variable along the label axis. That variable is
+    /// bounded on one side only, since the paper's two-sided bound does not keep a stack monotone.
+    Pock,
+    /// As [`Pock`](Self::Pock), with the steps of Pock et al. and no extrapolation. It has no proof
+    /// of convergence.
+    Pock2008,
+    /// One unknown: Algorithm 3, on label probabilities, with exact projection onto the simplex.
+    Simplex,
+    /// Several unknowns, and the default for them: the non-convex relaxation of Algorithm 5. Each
+    /// unknown in turn takes one step against the others' newest values. That has the stationary
+    /// points of the paper's implicit step, and needs no matrix inverse per pixel. The costs fade in
+    /// over the first 100 iterations, which finds lower minima and frees them from the start. Gives no
+    /// bound.
+    Joint,
+    /// Several unknowns: Algorithm 4, which solves for one at a time. Gives no bound.
+    Alternating,
+    /// Several unknowns: the convex relaxation of Algorithm 6. Its multipliers take one step per
+    /// iteration instead of an inner loop.
+    Biconjugate,
+    /// Several unknowns: Algorithm 7, convex, on the probabilities of all label combinations.
+    Product,
+}
+
+/// Where an iterative solver starts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Start {
+    /// For [`Solver::Continuous`], the solution on a coarser grid; for the others, uniform.
+    #[default]
+    Automatic,
+    /// All labels equally likely.
+    Uniform,
+    /// Each pixel's cheapest label.
+    BestLabel,
+    /// A random label for each pixel.
+    Random {
+        /// The same seed gives the same start.
+        seed: u64,
+    },
+}
+
+/// How a relaxed solution becomes labels (section 5 of Papadakis et al.). Thresholds lie strictly
+/// between 0 and 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Rounding {
+    /// Whichever has the lowest energy: thresholds of 0.3, 0.5 and 0.7, both corners at 0.5, or the
+    /// most probable labels.
+    #[default]
+    Best,
+    /// For each unknown by itself, the highest label that is reached with this probability.
+    Threshold(f64),
+    /// The corner of the thresholded joint distribution with the highest first unknown.
+    FirstCorner(f64),
+    /// The corner of the thresholded joint distribution with the highest last unknown.
+    LastCorner(f64),
+    /// The most probable combination of labels.
+    MostProbable,
+}
+
+/// How a [`Problem`](crate::Problem) is solved.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Default: [`Solver::Continuous`] for one unknown, [`Solver::Joint`] for several.
+    pub solver: Option<Solver>,
+    /// Stop at this [`gap`](crate::Solution::gap). The non-convex solvers stop once no single unknown
+    /// could gain this share; the graph cut always runs to the optimum. Default: 1e-3.
+    pub gap: f64,
+    /// The most iterations in one run. Default: 10,000.
+    pub max_iterations: usize,
+    /// Default: automatic.
+    pub start: Start,
+    /// Default: the best.
+    pub rounding: Rounding,
+    /// The radius over which costs are pooled for [`values`](crate::Solution::values). Default: 0.
+    pub pooling: usize,
+    /// For the graph cut only. Default: four neighbours.
+    pub neighbourhood: Neighbourhood,
+    /// For the graph cut only. Default: the absolute difference.
+    pub pairwise: Pairwise,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            solver: None,
+            gap: 1e-3,
+            max_iterations: 10_000,
+            start: Start::Automatic,
+            rounding: Rounding::Best,
+            pooling: 0,
+            neighbourhood: Neighbourhood::Four,
+            pairwise: Pairwise::Absolute,
+        }
+    }
+}
+
+macro_rules! setters {
+    ($($method:ident($field:ident: $type:ty)),* $(,)?) => {
+        impl Settings {$(
+            #[doc = concat!("Sets [`", stringify!($field), "`](Self::", stringify!($field), ").")]
+            #[must_use]
+            pub fn $method(self, $field: $type) -> Self {
+                Self { $field: $field.into(), ..self }
+            }
+        )*}
+    };
+}
+
+setters! {
+    with_solver(solver: Solver),
+    with_gap(gap: f64),
+    with_max_iterations(max_iterations: usize),
+    with_start(start: Start),
+    with_rounding(rounding: Rounding),
+    with_pooling(pooling: usize),
+    with_neighbourhood(neighbourhood: Neighbourhood),
+    with_pairwise(pairwise: Pairwise),
+}

@@ -1,0 +1,85 @@
+//! What a solver returns.
+
+use std::fmt;
+
+use ndarray::{Array3, ArrayView2, Axis};
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The gap was reached, or the exact solver finished.
+    Converged,
+    /// The iterations ran out first.
+    IterationLimit,
+    /// The caller's closure stopped it.
+    Cancelled,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::Converged => "converged",
+            Self::IterationLimit => "iteration-limit",
+            Self::Cancelled => "cancelled",
+        })
+    }
+}
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The iterations so far.
+    pub iterations: usize,
+    /// A rough share of the work that is done, from 0 to 1.
+    pub share: f64,
+}
+
+/// A labelling, and how good it is.
+///
+/// Both the best labelling's energy and the relaxed optimum are at least `lower_bound`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The index of each label, as `[row, column, unknown]`.
+    pub labels: Array3<u32>,
+    /// The labels' values, moved up to halfway to a neighbouring label: to the lowest point of the
+    /// parabola through the three costs there.
+    pub values: Array3<f64>,
+    /// The energy of `labels`.
+    pub energy: f64,
+    /// The energy before rounding.
+    pub relaxed_energy: f64,
+    /// A proven lower bound. The non-convex solvers have none.
+    pub lower_bound: Option<f64>,
+    /// `(relaxed energy - lower bound) / (relaxed energy - sum of each pixel's lowest cost)`.
+    pub gap: Option<f64>,
+    /// For a convex relaxation of several unknowns, the share of pixels whose joint distribution,
+    /// thresholded as for rounding (else at 0.5), is not a box. Rounding is ambiguous there.
+    pub non_box_share: Option<f64>,
+    /// The iterations of all runs so far. For the graph cut, batches of augmenting paths.
+    pub iterations: usize,
+    /// How the last run ended.
+    pub status: Status,
+}
+
+impl Solution {
+    /// One unknown's part of [`labels`](Self::labels).
+    ///
+    /// # Panics
+    ///
+    /// If there is no such unknown.
+    pub fn labels_of(&self, unknown: usize) -> ArrayView2<'_, u32> {
+        self.labels.index_axis(Axis(2), unknown)
+    }
+
+    /// One unknown's part of [`values`](Self::values).
+    ///
+    /// # Panics
+    ///
+    /// If there is no such unknown.
+    pub fn values_of(&self, unknown: usize) -> ArrayView2<'_, f64> {
+        self.values.index_axis(Axis(2), unknown)
+    }
+}

@@ -1,0 +1,141 @@
+//! The paper's flow: one problem over a fixed grid of displacements.
+
+use std::ops::ControlFlow;
+
+use isophote_lifting::{Problem, Settings, Solution};
+use ndarray::{Array2, Array3};
+
+use crate::{
+    Error, Image, LabelRange,
+    error::{check_option, check_sizes},
+    labelling::{solve_part, unheard},
+    raster::{Channels, sample},
+};
+
+/// How [`grid_flow`] works. The defaults are those of the paper's Figure 6.6.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct GridOptions {
+    /// κ: the most that a mismatch of grey values from 0 to 1 costs. Default: 40/255.
+    pub truncation: f64,
+    /// λ: the weight of the flow's total variation. Default: 0.04.
+    pub smoothness: f64,
+    /// Add a third unknown that marks a pixel as occluded, at the cost κ (section 6.3.1). Default: no.
+    pub occlusions: bool,
+    /// β: the weight of that mask's total variation. Default: 0.005.
+    pub mask_smoothness: f64,
+    /// The solver. Default: the joint one.
+    pub settings: Settings,
+}
+
+impl Default for GridOptions {
+    fn default() -> Self {
+        let settings = Settings::default();
+        Self {
+            truncation: 40.0 / 255.0,
+            smoothness: 0.04,
+            occlusions: false,
+            mask_smoothness: 0.005,
+            settings,
+        }
+    }
+}
+
+setters!(GridOptions {
+    with_truncation(truncation: f64),
+    with_smoothness(smoothness: f64),
+    with_occlusions(occlusions: bool),
+    with_mask_smoothness(mask_smoothness: f64),
+    with_settings(settings: Settings),
+});
+
+/// The result of [`grid_flow`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct GridFlow {
+    /// The labels `(u, v)`, as `[row, column, 2]`.
+    pub vectors: Array3<f32>,
+    /// The pixels of the first frame that the second does not show, if that was asked for.
+    pub occluded: Option<Array2<bool>>,
+    /// The labelling, with its energies.
+    pub solution: Solution,
+}
+
+/// The problem of equation 4.2 for the labels `[u, v]`, for solving it yourself. A match outside
+/// the second frame costs κ.
+///
+/// # Errors
+///
+/// As for [`grid_flow`].
+pub fn grid_problem(
+    first: &Image,
+    second: &Image,
+    ranges: [LabelRange; 2],
+    options: &GridOptions,
+) -> Result<Problem, Error> {
+    check_sizes(("first frame", "second frame"), first.size(), second.size())?;
+    let (us, vs, truncation) = (ranges[0].labels()?, ranges[1].labels()?, options.truncation);
+    check_option(
+        truncation > 0.0 && truncation.is_finite(),
+        "the truncation",
+        truncation,
+        "positive",
+    )?;
+    let [first, second] = Channels::of_pair(first, second, None)?.map(|frame| frame.grey());
+    let counts = &[us.len(), vs.len(), 2][..2 + usize::from(options.occlusions)];
+    let inside = |position: f64, len: usize| (0.0..=(len - 1) as f64).contains(&position);
+    let problem = Problem::from_fn(first.dim(), counts, |(row, column), costs| {
+        for (cell, costs) in costs.chunks_mut(counts.len() - 1).enumerate() {
+            let (x, y) = (column as f64 + us[cell / vs.len()], row as f64 + vs[cell % vs.len()]);
+            costs.fill(truncation);
+            if inside(x, second.ncols()) && inside(y, second.nrows()) {
+                let mismatch =
+                    f64::from(first[[row, column]] - sample(&second, y as f32, x as f32)).abs();
+                costs[0] = if options.occlusions { mismatch } else { mismatch.min(truncation) };
+            }
+        }
+    })?;
+    let problem =
+        problem.with_labels(0, &us)?.with_labels(1, &vs)?.with_smoothness(options.smoothness)?;
+    Ok(if options.occlusions {
+        problem.with_smoothness_of(2, options.mask_smoothness)?
+    } else {
+        problem
+    })
+}
+
+/// Finds the flow among the labels `[u, v]`. Time and memory grow with their product.
+///
+/// # Errors
+///
+/// Sizes that differ, a range or option that makes no sense, or too little memory.
+pub fn grid_flow(
+    first: &Image,
+    second: &Image,
+    ranges: [LabelRange; 2],
+    options: &GridOptions,
+) -> Result<GridFlow, Error> {
+    grid_flow_with_progress(first, second, ranges, options, unheard)
+}
+
+/// [`grid_flow`], telling `progress` which share of the work is done.
+///
+/// # Errors
+///
+/// As for [`grid_flow`], and [`Error::Cancelled`] if `progress` breaks.
+pub fn grid_flow_with_progress(
+    first: &Image,
+    second: &Image,
+    ranges: [LabelRange; 2],
+    options: &GridOptions,
+    mut progress: impl FnMut(f64) -> ControlFlow<()>,
+) -> Result<GridFlow, Error> {
+    let problem = grid_problem(first, second, ranges, options)?;
+    let solution = solve_part(&problem, &options.settings, [0.0, 1.0], &mut progress)?;
+    let component = |at: (usize, usize, usize)| {
+        (ranges[at.2].min + f64::from(solution.labels[at]) * ranges[at.2].step) as f32
+    };
+    let vectors = Array3::from_shape_fn((first.height(), first.width(), 2), component);
+    let occluded = options.occlusions.then(|| solution.labels_of(2).mapv(|label| label == 1));
+    Ok(GridFlow { vectors, occluded, solution })
+}

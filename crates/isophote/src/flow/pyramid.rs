@@ -1,0 +1,212 @@
+//! Flow from coarse to fine. Each pass solves for a correction, among a few labels around the
+//! current estimate.
+
+use std::ops::ControlFlow;
+
+use isophote_lifting::{Problem, Rounding, Settings};
+use ndarray::{Array2, Array3};
+
+use crate::{
+    Error, Image,
+    error::check_sizes,
+    labelling::{Listener, solve_part, unheard},
+    raster::{
+        Channels, Plane, blur, cubic_taps, edge_weights, generate, guided_median, resize, stretch,
+        window,
+    },
+};
+
+/// How [`flow`] works.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FlowOptions {
+    /// Multiplies the weight of total variation. Default: 1.
+    pub smoothness: f64,
+    /// The solver of each pass. Default: the joint one, for at most 150 iterations.
+    pub settings: Settings,
+}
+
+impl Default for FlowOptions {
+    fn default() -> Self {
+        let settings = Settings::default().with_max_iterations(150).with_gap(3e-3);
+        Self {
+            smoothness: 1.0,
+            settings: settings.with_rounding(Rounding::Threshold(0.5)).with_pooling(2),
+        }
+    }
+}
+
+setters!(FlowOptions { with_smoothness(smoothness: f64), with_settings(settings: Settings) });
+
+/// Finds the flow `(u, v)` of each pixel of the first frame, as `[row, column, 2]`.
+///
+/// It matches the local pattern of brighter and darker neighbours, so the lighting may change. It
+/// finds motions of up to about a quarter of the shorter side; small things that move far are lost.
+///
+/// # Errors
+///
+/// Sizes that differ, or an option that makes no sense.
+pub fn flow(first: &Image, second: &Image, options: &FlowOptions) -> Result<Array3<f32>, Error> {
+    flow_with_progress(first, second, options, unheard)
+}
+
+/// [`flow`], telling `progress` which share of the work is done.
+///
+/// # Errors
+///
+/// As for [`flow`], and [`Error::Cancelled`] if `progress` breaks.
+pub fn flow_with_progress(
+    first: &Image,
+    second: &Image,
+    options: &FlowOptions,
+    mut progress: impl FnMut(f64) -> ControlFlow<()>,
+) -> Result<Array3<f32>, Error> {
+    check_sizes(("first frame", "second frame"), first.size(), second.size())?;
+    let mut levels = vec![Level::of(Channels::of_pair(first, second, None)?)];
+    while let Some(level) = levels[levels.len() - 1].halved() {
+        levels.push(level);
+    }
+    let mut field: Option<[Plane; 2]> = None;
+    for level in levels.iter().rev() {
+        let share = level.grey[0].len() as f64 / levels[0].grey[0].len() as f64;
+        field = Some(level.refine(field, options, [share / 4.0, share], &mut progress)?);
+    }
+    let field = field.unwrap_or_default();
+    Ok(Array3::from_shape_fn((first.height(), first.width(), 2), |(row, column, axis)| {
+        field[axis][[row, column]]
+    }))
+}
+
+/// The coarsest level's shorter side is at least this long.
+const SMALLEST: usize = 24;
+/// The most that a mismatch costs. Leaving the frame costs half, so that smoothness decides there.
+const WORST: f32 = 0.6;
+
+/// For each of the eight neighbours, a soft sign of its difference from the pixel.
+type Pattern = [f32; 8];
+
+fn patterns(grey: &Plane, sigma: f32) -> Array2<Pattern> {
+    const SOFTNESS: f32 = 0.02;
+    let ((rows, columns), grey) = (grey.dim(), blur(grey, sigma));
+    generate((rows, columns), |(row, column)| {
+        [0, 1, 2, 3, 5, 6, 7, 8].map(|k| {
+            let other = [
+                (row + k / 3).saturating_sub(1).min(rows - 1),
+                (column + k % 3).saturating_sub(1).min(columns - 1),
+            ];
+            let difference = grey[other] - grey[[row, column]];
+            difference / (difference * difference + SOFTNESS * SOFTNESS).sqrt()
+        })
+    })
+}
+
+/// Both frames at one size.
+struct Level {
+    grey: [Plane; 2],
+    /// The first frame's colours, whose edges the flow's should follow.
+    guide: Vec<Plane>,
+}
+
+impl Level {
+    fn of(frames: [Channels; 2]) -> Self {
+        let mut grey = frames.each_ref().map(Channels::grey);
+        let [Channels { planes: mut guide, .. }, _] = frames;
+        grey.chunks_mut(1).for_each(stretch);
+        stretch(&mut guide);
+        Self { grey, guide }
+    }
+
+    fn halved(&self) -> Option<Self> {
+        let size = (self.grey[0].nrows().div_ceil(2), self.grey[0].ncols().div_ceil(2));
+        let half = |plane: &Plane| resize(plane, size);
+        (size.0.min(size.1) >= SMALLEST).then(|| Self {
+            grey: self.grey.each_ref().map(half),
+            guide: self.guide.iter().map(half).collect(),
+        })
+    }
+
+    /// Improves the flow of the level above, or finds it afresh.
+    fn refine(
+        &self,
+        coarse: Option<[Plane; 2]>,
+        options: &FlowOptions,
+        part: [f64; 2],
+        listener: Listener,
+    ) -> Result<[Plane; 2], Error> {
+        let size = self.grey[0].dim();
+        // Each pass has this many labels to either side, this far apart, and blurs by this much. The
+        // last pass of all blurs more, against the camera's noise and aliasing.
+        let last_blur = if part[1] == 1.0 { 0.85 } else { 0.5 };
+        let passes = [
+            (if coarse.is_some() { 2 } else { 8 }, 1.0, 0.5),
+            (2, 0.5, 0.55),
+            (1, 0.25, last_blur),
+        ];
+        let mut field = match coarse {
+            Some([u, v]) => [
+                resize(&u, size) * (size.1 as f32 / u.ncols() as f32),
+                resize(&v, size) * (size.0 as f32 / v.nrows() as f32),
+            ],
+            None => [Plane::zeros(size), Plane::zeros(size)],
+        };
+
+        let weights = edge_weights(&self.guide, 0.08, 0.2);
+        for (index, (reach, step, sigma)) in passes.into_iter().enumerate() {
+            let offsets: Vec<f64> = (-reach..=reach).map(|label| f64::from(label) * step).collect();
+
+            let patterns = self.grey.each_ref().map(|grey| patterns(grey, sigma));
+            let problem =
+                correction_problem(&patterns, &field, &offsets)?.with_weights(weights.view())?;
+            let part = [index, index + 1]
+                .map(|passed| part[0] + (part[1] - part[0]) * passed as f64 / passes.len() as f64);
+            let solution = solve_part(
+                &problem.with_smoothness(options.smoothness)?,
+                &options.settings,
+                part,
+                listener,
+            )?;
+            for (axis, component) in field.iter_mut().enumerate() {
+                let moved = &*component + solution.values_of(axis).mapv(|value| value as f32);
+                // Total variation sees only the correction, so a median keeps the sum regular.
+                *component = generate(size, |at| {
+                    guided_median(&moved, &self.guide, at, window(at, 4, 2, size), 0.15)
+                });
+            }
+        }
+        Ok(field)
+    }
+}
+
+fn correction_problem(
+    [first, second]: &[Array2<Pattern>; 2],
+    field: &[Plane; 2],
+    offsets: &[f64],
+) -> Result<Problem, Error> {
+    let ((rows, columns), count) = (first.dim(), offsets.len());
+    let second = second.as_slice().expect("generated planes are contiguous");
+
+    let problem = Problem::from_fn((rows, columns), &[count, count], |at, costs| {
+        let (x, y) = (at.1 as f32 + field[0][at], at.0 as f32 + field[1][at]);
+        let inside = |position: f32, len: usize| (-0.5..=len as f32 - 0.5).contains(&position);
+        for (cell, cost) in costs.iter_mut().enumerate() {
+            let (x, y) = (x + offsets[cell / count] as f32, y + offsets[cell % count] as f32);
+            let (across, mut difference) = (cubic_taps(x, columns), first[at]);
+            for (row, row_weight) in cubic_taps(y, rows) {
+                for (column, weight) in across {
+                    let other = &second[row * columns + column];
+                    (0..8).for_each(|k| difference[k] -= row_weight * weight * other[k]);
+                }
+            }
+            let mismatch = (difference.iter().map(|d| d * d).sum::<f32>() / 8.0 + 0.01).sqrt();
+            // A slight pull towards no correction decides where the picture says nothing.
+            let pull = 1e-3 * (offsets[cell / count].powi(2) + offsets[cell % count].powi(2));
+            *cost = pull
+                + f64::from(if inside(x, columns) && inside(y, rows) {
+                    mismatch.min(WORST)
+                } else {
+                    WORST / 2.0
+                });
+        }
+    })?;
+    Ok(problem.with_labels(0, offsets)?.with_labels(1, offsets)?)
+}

@@ -1,0 +1,124 @@
+//! NumPy arrays.
+
+use ndarray::{Array3, ArrayD, Axis, IxDyn, ShapeBuilder};
+use ndarray_npy::{WriteNpyExt, npy::header::Header};
+
+use super::{
+    error::{Cause, Warning},
+    format::Format,
+    input::ReadOptions,
+    samples::{interleaved, shaped, split_alpha, unpack, warn_of_alpha},
+};
+use crate::{Image, Pixels, Sample, image::with_pixels};
+
+/// An array's numbers, in the narrower type that holds them. Integers beyond 2⁵³ are rounded.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Numbers {
+    /// From `float32`, booleans, and integers of up to 16 bits.
+    F32(ArrayD<f32>),
+    /// From `float64` and wider integers.
+    F64(ArrayD<f64>),
+}
+
+impl Numbers {
+    /// The numbers in double precision.
+    pub fn into_f64(self) -> ArrayD<f64> {
+        match self {
+            Self::F32(array) => array.mapv(f64::from),
+            Self::F64(array) => array,
+        }
+    }
+}
+
+/// The numbers, and NumPy's code for their type without the byte order, such as `u1`.
+fn parse(bytes: &[u8], options: &ReadOptions) -> Result<(Numbers, String), Cause> {
+    let (header, data) = split_header(bytes)?;
+    let count = options.check(&header.shape)?;
+    let code = header.type_descriptor.as_string().map_or("structured", String::as_str);
+    let (big, code) = (code.starts_with('>'), code.trim_start_matches(['<', '>', '|', '=']));
+    let shape = IxDyn(&header.shape).set_f(header.layout.is_fortran());
+    macro_rules! numbers {
+        ($variant:ident, $convert:expr) => {{
+            let array = ArrayD::from_shape_vec(shape, unpack(data, count, big, $convert)?);
+            Numbers::$variant(array.map_err(|_| Cause::Truncated)?)
+        }};
+    }
+    let numbers = match code {
+        "b1" => numbers!(F32, |[byte]| f32::from(byte != 0)),
+        "u1" => numbers!(F32, |[byte]| f32::from(byte)),
+        "i1" => numbers!(F32, |bytes| i8::from_le_bytes(bytes).into()),
+        "u2" => numbers!(F32, |bytes| u16::from_le_bytes(bytes).into()),
+        "i2" => numbers!(F32, |bytes| i16::from_le_bytes(bytes).into()),
+        "f4" => numbers!(F32, f32::from_le_bytes),
+        "u4" => numbers!(F64, |bytes| u32::from_le_bytes(bytes).into()),
+        "i4" => numbers!(F64, |bytes| i32::from_le_bytes(bytes).into()),
+        "u8" => numbers!(F64, |bytes| u64::from_le_bytes(bytes) as f64),
+        "i8" => numbers!(F64, |bytes| i64::from_le_bytes(bytes) as f64),
+        "f8" => numbers!(F64, f64::from_le_bytes),
+        _ => return Err(Cause::Unsupported(format!("the NumPy type '{}'", code.escape_default()))),
+    };
+    Ok((numbers, code.into()))
+}
+
+/// The header's parser allocates the length it is told and recurses on brackets, so both are
+/// checked first.
+fn split_header(bytes: &[u8]) -> Result<(Header, &[u8]), Cause> {
+    let end = match *bytes.get(6..).unwrap_or_default() {
+        [1, _, a, b, ..] => 10 + usize::from(u16::from_le_bytes([a, b])),
+        [_, _, a, b, c, d, ..] => 12usize.saturating_add(u32::from_le_bytes([a, b, c, d]) as usize),
+        _ => return Err(Cause::Truncated),
+    };
+    let (mut text, data) = bytes.split_at_checked(end).ok_or(Cause::Truncated)?;
+    if text[10..].iter().filter(|byte| b"([{".contains(byte)).count() > 3 {
+        return Err(Cause::Unsupported("a structured NumPy type".into()));
+    }
+    let header = Header::from_reader(&mut text)
+        .map_err(|_| Cause::Invalid("the .npy header is damaged".into()))?;
+    Ok((header, data))
+}
+
+pub(super) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Numbers, Cause> {
+    Ok(parse(bytes, options)?.0)
+}
+
+fn with_channels<T>(array: ArrayD<T>) -> Result<Array3<T>, Cause> {
+    let problem = format!(
+        "an image has shape (rows, columns) or (rows, columns, channels), not {:?}",
+        array.shape()
+    );
+    let array = if array.ndim() == 2 { array.insert_axis(Axis(2)) } else { array };
+    array.into_dimensionality().map_err(|_| Cause::Invalid(problem))
+}
+
+/// Four channels of `uint8` are taken as RGBA; any others are all data.
+pub(super) fn decode_image(bytes: &[u8], options: &ReadOptions) -> Result<Image, Cause> {
+    let (array, code) = match parse(bytes, options)? {
+        (Numbers::F64(array), _) => return Ok(with_channels(array)?.into()),
+        (Numbers::F32(array), code) => (with_channels(array)?, code),
+    };
+    Ok(match &*code {
+        "b1" => Image::from(array.mapv(|value| value as u8)).with_scale(Some(1)),
+        "u1" => split_alpha(array.mapv(|value| value as u8), (array.dim().2 == 4).then_some(255.0)),
+        "u2" => array.mapv(|value| value as u16).into(),
+        _ => array.into(),
+    })
+}
+
+pub(super) fn encode(image: &Image, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
+    let mut bytes = Vec::new();
+    let written = if image.alpha().is_some()
+        && matches!(image.pixels(), Pixels::U8(array) if array.dim().2 == 3)
+    {
+        let samples = interleaved(image, Some(255.0), u8::from_f64, u8::from_f64);
+        shaped([image.height(), image.width(), 4], samples)?.write_npy(&mut bytes)
+    } else {
+        warn_of_alpha(image, warnings);
+        with_pixels!(image.pixels(), array => match image.channels() {
+            1 => array.index_axis(Axis(2), 0).write_npy(&mut bytes),
+            _ => array.write_npy(&mut bytes),
+        })
+    };
+    written.map_err(|error| Cause::of_codec(Format::Npy, error))?;
+    Ok(bytes)
+}

@@ -1,0 +1,133 @@
+//! Between images and the runs of samples that files hold.
+
+use ndarray::{Array3, Axis, s};
+
+use super::error::{Cause, Warning};
+use crate::{Image, Pixels, Sample, image::with_pixels};
+
+/// The first `count` numbers of `N` bytes each.
+pub(super) fn unpack<const N: usize, T>(
+    bytes: &[u8],
+    count: usize,
+    big_endian: bool,
+    from_little: impl Fn([u8; N]) -> T,
+) -> Result<Vec<T>, Cause> {
+    let number = |&bytes: &[u8; N]| {
+        let mut bytes = bytes;
+        if big_endian {
+            bytes.reverse();
+        }
+        from_little(bytes)
+    };
+    Ok(bytes.as_chunks().0.get(..count).ok_or(Cause::Truncated)?.iter().map(number).collect())
+}
+
+pub(super) fn shaped<T>(shape: [usize; 3], samples: Vec<T>) -> Result<Array3<T>, Cause> {
+    Array3::from_shape_vec(shape, samples).map_err(|_| Cause::Truncated)
+}
+
+/// Turns a picture upright, given its EXIF orientation.
+pub(super) fn upright<T>(mut array: Array3<T>, orientation: u8) -> Array3<T> {
+    if (5..=8).contains(&orientation) {
+        array.swap_axes(0, 1);
+    }
+    if matches!(orientation, 2 | 3 | 6 | 7) {
+        array.invert_axis(Axis(1));
+    }
+    if matches!(orientation, 3 | 4 | 7 | 8) {
+        array.invert_axis(Axis(0));
+    }
+    array
+}
+
+/// An image whose last channel is alpha, if `opaque` gives the value that means so.
+pub(super) fn split_alpha<T: Sample>(array: Array3<T>, opaque: Option<f64>) -> Image
+where
+    Image: From<Array3<T>>,
+{
+    let Some(opaque) = opaque else { return array.into() };
+    let alpha = array.slice(s![.., .., -1]).mapv(|alpha| (alpha.to_f64() / opaque) as f32);
+    Image::from(array.slice(s![.., .., ..-1]).to_owned())
+        .with_alpha(alpha)
+        .expect("both have one size")
+}
+
+/// The samples pixel by pixel, each through `convert`, with alpha last if `opaque` gives its scale.
+pub(super) fn interleaved<U>(
+    image: &Image,
+    opaque: Option<f64>,
+    mut convert: impl FnMut(f64) -> U,
+    alpha_of: impl Fn(f64) -> U,
+) -> Vec<U> {
+    let alpha = image.alpha().zip(opaque);
+    let mut out = Vec::with_capacity(
+        image.width() * image.height() * (image.channels() + usize::from(alpha.is_some())),
+    );
+    with_pixels!(image.pixels(), array => {
+        let samples = array.as_slice().expect("an image's layout is standard");
+        match alpha {
+            None => out.extend(samples.iter().map(|value| convert(value.to_f64()))),
+            Some((alpha, opaque)) => {
+                for (pixel, &alpha) in samples.chunks(image.channels()).zip(alpha) {
+                    out.extend(pixel.iter().map(|value| convert(value.to_f64())));
+                    out.push(alpha_of(f64::from(alpha) * opaque));
+                }
+            }
+        }
+    });
+    out
+}
+
+pub(super) fn warn_of_alpha(image: &Image, warnings: &mut Vec<Warning>) {
+    if image.alpha().is_some_and(|alpha| alpha.iter().any(|&alpha| alpha < 1.0)) {
+        warnings.push(Warning::AlphaDropped);
+    }
+}
+
+/// The samples as integers with `top` for white, and a warning for whatever that loses.
+pub(super) fn quantised<T: Sample>(
+    image: &Image,
+    top: u16,
+    with_alpha: bool,
+    warnings: &mut Vec<Warning>,
+) -> Vec<T> {
+    let (white, limit) = (image.full_scale().map_or(1.0, f64::from), f64::from(top));
+    let (scale, mut clipped, mut rounded) = (limit / white, 0, false);
+    let convert = |value: f64| {
+        let level = T::from_f64((value * scale).clamp(0.0, limit));
+        let error = (level.to_f64() - value * scale).abs();
+        clipped += usize::from(error > 0.5 || error.is_nan());
+        rounded |= (error > 0.01) & (error <= 0.5);
+        level
+    };
+    let samples = interleaved(image, with_alpha.then_some(limit), convert, T::from_f64);
+    if clipped > 0 {
+        warnings.push(Warning::Clipped { count: clipped, white });
+    }
+    match image.full_scale() {
+        Some(from) if from < top && image.is_integer() => {
+            warnings.push(Warning::Spread { from, to: top })
+        }
+        _ if rounded => warnings.push(Warning::Rounded { bits: top.ilog2() + 1 }),
+        _ => {}
+    }
+    if !with_alpha {
+        warn_of_alpha(image, warnings);
+    }
+    samples
+}
+
+/// Whether single precision would lose digits that did not merely come from computing on integers.
+pub(super) fn needs_doubles(image: &Image) -> bool {
+    let changes = |&value: &f64| f64::from(value as f32) != value && !value.is_nan();
+    matches!(image.pixels(), Pixels::F64(array) if image.full_scale().is_none() && array.iter().any(changes))
+}
+
+/// The samples in single precision, without alpha.
+pub(super) fn singles(image: &Image, warnings: &mut Vec<Warning>) -> Vec<f32> {
+    if needs_doubles(image) {
+        warnings.push(Warning::Rounded { bits: 32 });
+    }
+    warn_of_alpha(image, warnings);
+    interleaved(image, None, f32::from_f64, f32::from_f64)
+}

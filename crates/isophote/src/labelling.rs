@@ -1,0 +1,66 @@
+//! What the jobs built on the lifting solvers share.
+
+use std::ops::ControlFlow;
+
+use isophote_lifting::{Problem, Session, Settings, Solution, Status};
+
+use crate::{Error, error::check_option};
+
+/// Hears which share of a job is done, and may cancel it.
+pub(crate) type Listener<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
+
+pub(crate) fn unheard(_: f64) -> ControlFlow<()> {
+    ControlFlow::Continue(())
+}
+
+/// Solves a problem that makes up the shares `part` of a job.
+pub(crate) fn solve_part(
+    problem: &Problem,
+    settings: &Settings,
+    part: [f64; 2],
+    listener: Listener,
+) -> Result<Solution, Error> {
+    let solution = Session::new(problem, settings)?
+        .run(settings, |done| listener(part[0] + done.share * (part[1] - part[0])))?;
+    if solution.status == Status::Cancelled { Err(Error::Cancelled) } else { Ok(solution) }
+}
+
+/// Evenly spaced labels: `min`, `min + step`, … up to `max`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LabelRange {
+    /// The first label.
+    pub min: f64,
+    /// No label exceeds this.
+    pub max: f64,
+    /// The distance between labels. Default: 1.
+    pub step: f64,
+}
+
+impl LabelRange {
+    /// Labels one apart.
+    pub fn new(min: f64, max: f64) -> Self {
+        Self { min, max, step: 1.0 }
+    }
+
+    /// Sets [`step`](Self::step).
+    #[must_use]
+    pub fn with_step(self, step: f64) -> Self {
+        Self { step, ..self }
+    }
+
+    pub(crate) fn labels(&self) -> Result<Vec<f64>, Error> {
+        let Self { min, max, step } = *self;
+        let valid = min <= max && min.abs().max(max.abs()) <= 1e6;
+        check_option(
+            valid,
+            "the range",
+            format!("{min}:{max}"),
+            "MIN:MAX with MIN at most MAX, within a million",
+        )?;
+        check_option((1e-3..=1e6).contains(&step), "the step", step, "from 0.001 to a million")?;
+        let count = ((max - min) / step + 1e-9).floor() + 1.0;
+        check_option(count <= 65536.0, "the number of labels", count, "at most 65,536")?;
+        Ok((0..count as usize).map(|index| min + index as f64 * step).collect())
+    }
+}

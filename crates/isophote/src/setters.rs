@@ -1,0 +1,14 @@
+/// Gives an options struct one builder method per field.
+#[allow(unused_macros, reason = "no area may be enabled")]
+macro_rules! setters {
+    ($options:ty { $($method:ident($field:ident: $type:ty)),* $(,)? }) => {
+        impl $options {$(
+            #[doc = concat!("Sets [`", stringify!($field), "`](Self::", stringify!($field), ").")]
+            #[must_use]
+            pub fn $method(mut self, $field: $type) -> Self {
+                self.$field = $field.into();
+                self
+            }
+        )*}
+    };
+}

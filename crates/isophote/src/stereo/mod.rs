@@ -1,0 +1,228 @@
+//! Disparity from a rectified pair, as the global optimum of a labelling problem.
+//!
+//! `left(x, y)` matches `right(x - d, y)`. `d` may be negative.
+//!
+//! ```
+//! use isophote::stereo::{StereoOptions, disparity};
+//! use isophote::{Image, LabelRange, ndarray::Array2};
+//!
+//! let view = |shift: usize| {
+//!     Image::from(Array2::from_shape_fn((30, 60), |(y, x)| ((x + shift).pow(2) * 7 + y * y * 13) as u8))
+//! };
+//! let found = disparity(&view(0), &view(3), LabelRange::new(0.0, 8.0), &StereoOptions::default())?;
+//! assert!((found.values[[15, 30]] - 3.0).abs() < 0.25);
+//! # Ok::<(), isophote::Error>(())
+//! ```
+
+mod cost;
+mod occlusion;
+
+use std::ops::ControlFlow;
+
+use isophote_lifting::{Problem, Rounding, Settings, Solution};
+use ndarray::{Array2, ArrayView2, Axis, Zip};
+
+pub use self::cost::Cost;
+use crate::{
+    Error, Image, LabelRange,
+    error::check_sizes,
+    labelling::{Listener, solve_part, unheard},
+    raster::{Channels, Plane},
+};
+
+/// How [`disparity`] works.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StereoOptions {
+    /// How pixels are matched. Default: [`Cost::Census`].
+    pub cost: Cost,
+    /// Multiplies the weight of total variation that suits the cost. Default: 1.
+    pub smoothness: f64,
+    /// Also solve for the right view, and give the pixels on which the two disagree the disparity of
+    /// the background beside them. Default: yes.
+    pub occlusions: bool,
+    /// Refine the disparities between labels. Default: yes.
+    pub sub_pixel: bool,
+    /// The solver. Default: the continuous one, to a gap of 0.01; going further changes few pixels.
+    pub settings: Settings,
+}
+
+impl Default for StereoOptions {
+    fn default() -> Self {
+        let settings = Settings::default()
+            .with_gap(1e-2)
+            .with_rounding(Rounding::Threshold(0.5))
+            .with_pooling(2);
+        Self { cost: Cost::Census, smoothness: 1.0, occlusions: true, sub_pixel: true, settings }
+    }
+}
+
+impl StereoOptions {
+    /// The method of Pock et al. with one of their costs: no refinement, and no occlusion handling.
+    pub fn paper(cost: Cost) -> Self {
+        Self {
+            cost,
+            smoothness: 1.0,
+            occlusions: false,
+            sub_pixel: false,
+            settings: Settings::default(),
+        }
+    }
+}
+
+setters!(StereoOptions {
+    with_cost(cost: Cost),
+    with_smoothness(smoothness: f64),
+    with_occlusions(occlusions: bool),
+    with_sub_pixel(sub_pixel: bool),
+    with_settings(settings: Settings),
+});
+
+/// The result of [`disparity`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Disparity {
+    /// The left view's disparity. It is infinite where the left image is transparent or NaN.
+    pub values: Array2<f32>,
+    /// The pixels that were filled in, because the right view does not confirm them.
+    pub occluded: Array2<bool>,
+    /// The left view's labelling before refinement and filling, with its energies and gap.
+    pub solution: Solution,
+}
+
+/// Finds the left view's disparity within `range`.
+///
+/// # Errors
+///
+/// Sizes that differ, a range or option that makes no sense, or too little memory.
+pub fn disparity(
+    left: &Image,
+    right: &Image,
+    range: LabelRange,
+    options: &StereoOptions,
+) -> Result<Disparity, Error> {
+    disparity_with_progress(left, right, range, options, unheard)
+}
+
+/// [`disparity`], telling `progress` which share of the work is done.
+///
+/// # Errors
+///
+/// As for [`disparity`], and [`Error::Cancelled`] if `progress` breaks.
+pub fn disparity_with_progress(
+    left: &Image,
+    right: &Image,
+    range: LabelRange,
+    options: &StereoOptions,
+    mut progress: impl FnMut(f64) -> ControlFlow<()>,
+) -> Result<Disparity, Error> {
+    run(left, right, &range.labels()?, options, &mut progress)
+}
+
+fn run(
+    left: &Image,
+    right: &Image,
+    labels: &[f64],
+    options: &StereoOptions,
+    listener: Listener,
+) -> Result<Disparity, Error> {
+    let views = prepare(left, right, options.cost)?;
+    let mut solve =
+        |views: [&[Plane]; 2], settings: &Settings, part: [f64; 2]| -> Result<_, Error> {
+            let solution =
+                solve_part(&cost::problem(views, labels, options)?, settings, part, listener)?;
+            let values = match options.sub_pixel {
+                true => solution.values_of(0).mapv(|value| value as f32),
+                false => solution.labels_of(0).mapv(|label| labels[label as usize] as f32),
+            };
+            Ok((values, solution))
+        };
+    let (mut values, solution) = solve(
+        [&views[0], &views[1]],
+        &options.settings,
+        [0.0, if options.occlusions { 0.6 } else { 1.0 }],
+    )?;
+    let mut occluded = Array2::from_elem(values.dim(), false);
+    if options.occlusions {
+        // In a mirror, the right view is the left one.
+        let mirror = |plane: &Plane| {
+            plane
+                .slice_axis(Axis(1), ndarray::Slice::new(0, None, -1))
+                .as_standard_layout()
+                .into_owned()
+        };
+        let [left, right] =
+            views.each_ref().map(|view| view.iter().map(mirror).collect::<Vec<_>>());
+        // It only has to confirm the left one, so a rougher solution will do.
+        let rough = options.settings.clone().with_gap(5.0 * options.settings.gap);
+        occluded = occlusion::unconfirmed(
+            &values,
+            &mirror(&solve([&right, &left], &rough, [0.6, 1.0])?.0),
+        );
+        values = occlusion::fill(&values, &occluded, &views[0]);
+    }
+    if options.sub_pixel {
+        values = occlusion::smooth_steps(&values);
+    }
+    if let Some(known) = left.finite() {
+        values.zip_mut_with(&known, |value, &known| {
+            *value = if known { *value } else { f32::INFINITY }
+        });
+    }
+    Ok(Disparity { values, occluded, solution })
+}
+
+fn prepare(left: &Image, right: &Image, cost: Cost) -> Result<[Vec<Plane>; 2], Error> {
+    check_sizes(("left image", "right image"), left.size(), right.size())?;
+    Ok(cost.prepare(Channels::of_pair(left, right, None)?))
+}
+
+/// The left view's labelling problem, for solving it yourself.
+///
+/// # Errors
+///
+/// As for [`disparity`].
+pub fn problem(
+    left: &Image,
+    right: &Image,
+    range: LabelRange,
+    options: &StereoOptions,
+) -> Result<Problem, Error> {
+    let views = prepare(left, right, options.cost)?;
+    cost::problem([&views[0], &views[1]], &range.labels()?, options)
+}
+
+/// The share of pixels that are off by more than `tolerance`, among those where `truth` is finite
+/// and `mask` is true.
+///
+/// # Errors
+///
+/// Sizes that differ, or no such pixel.
+pub fn bad_share(
+    disparity: ArrayView2<f32>,
+    truth: ArrayView2<f32>,
+    mask: Option<ArrayView2<bool>>,
+    tolerance: f32,
+) -> Result<f64, Error> {
+    check_sizes(("disparity", "ground truth"), disparity.dim(), truth.dim())?;
+    check_sizes(
+        ("disparity", "mask"),
+        disparity.dim(),
+        mask.map_or(truth.dim(), |mask| mask.dim()),
+    )?;
+    let (mut counted, mut good) = (0, 0);
+    Zip::indexed(disparity).and(truth).for_each(|at, found, truth| {
+        if truth.is_finite() && mask.is_none_or(|mask| mask[at]) {
+            (counted, good) = (counted + 1, good + usize::from((found - truth).abs() <= tolerance));
+        }
+    });
+    if counted > 0 { Ok((counted - good) as f64 / counted as f64) } else { Err(Error::Empty) }
+}
+
+/// Ground truth from a picture that holds `scale` times the disparity. In an integer picture, 0 is
+/// unknown, as in Middlebury's files.
+pub fn truth_from_image(image: &Image, scale: f64) -> Array2<f32> {
+    let disparity =
+        |value: f64| if value == 0.0 && image.is_integer() { f64::INFINITY } else { value / scale };
+    image.to_grey().to_f64().remove_axis(Axis(2)).mapv(|value| disparity(value) as f32)
+}

@@ -1,0 +1,204 @@
+//! Stereo, flow and segmentation on scenes whose answer is known.
+#![cfg(feature = "lifting")]
+
+use std::ops::ControlFlow;
+
+use isophote::{
+    Error, Image, LabelRange,
+    flow::{self, FlowOptions, GridOptions},
+    lifting::{Settings, Solver},
+    segment::{self, SegmentOptions},
+    stereo::{self, Cost, StereoOptions},
+};
+use ndarray::{Array2, Array3, s};
+
+fn noise(x: f64, y: f64) -> f64 {
+    ((x * 12.9898 + y * 78.233).sin() * 43758.5453).rem_euclid(1.0)
+}
+
+/// Smooth, with detail at every scale, and within 0 to 1.
+fn texture(x: f64, y: f64) -> f64 {
+    let wave = |k: i32| {
+        let (rate, angle) = (1.3 * 0.88f64.powi(k), 2.4 * f64::from(k));
+        (rate * (x * angle.cos() + y * angle.sin()) + 7.0 * noise(k.into(), 1.0)).sin()
+    };
+    (0.5 + 0.04 * (0..24).map(wave).sum::<f64>()).clamp(0.0, 1.0)
+}
+
+fn picture(size: (usize, usize), shade: impl Fn(f64, f64) -> f64) -> Image {
+    Array2::from_shape_fn(size, |(y, x)| (255.0 * shade(x as f64, y as f64)).round() as u8).into()
+}
+
+fn in_square(x: f64, y: f64) -> bool {
+    (30.0..60.0).contains(&x) && (15.0..45.0).contains(&y)
+}
+
+/// A square at disparity 6 before a wall at -2.5, seen from the left (0) or the right (1).
+fn stereo_view(side: f64, gamma: f64) -> Image {
+    let shade = |x: f64, y: f64| match in_square(x + 6.0 * side, y) {
+        true => 0.3 + 0.7 * texture(x + 6.0 * side + 200.0, y),
+        false => 0.7 * texture(x - 2.5 * side, y),
+    };
+    picture((60, 90), |x, y| shade(x, y).powf(gamma))
+}
+
+#[test]
+fn stereo_survives_exposure_and_fills_occlusions_from_the_background() {
+    let truth =
+        Array2::from_shape_fn(
+            (60, 90),
+            |(y, x)| if in_square(x as f64, y as f64) { 6.0 } else { -2.5 },
+        );
+    for step in [1.0, 0.5] {
+        let range = LabelRange::new(-5.0, 9.0).with_step(step);
+        let found = stereo::disparity(
+            &stereo_view(0.0, 1.0),
+            &stereo_view(1.0, 1.8),
+            range,
+            &StereoOptions::default(),
+        )
+        .unwrap();
+        let bad = stereo::bad_share(found.values.view(), truth.view(), None, 0.4).unwrap();
+        assert!(bad < 0.06, "{bad}");
+        let hidden = found.occluded.slice(s![18..42, 23..29]);
+        assert!(hidden.iter().filter(|&&occluded| occluded).count() > hidden.len() * 3 / 4);
+    }
+}
+
+#[test]
+fn the_papers_costs_find_fractional_labels() {
+    for cost in [Cost::AbsoluteDifference, Cost::HighPass] {
+        let range = LabelRange::new(-4.0, 7.0).with_step(0.5);
+        let found = stereo::disparity(
+            &stereo_view(0.0, 1.0),
+            &stereo_view(1.0, 1.0),
+            range,
+            &StereoOptions::paper(cost),
+        )
+        .unwrap();
+        assert_eq!((found.values[[30, 45]], found.values[[5, 10]]), (6.0, -2.5));
+    }
+}
+
+#[test]
+fn bad_ranges_and_cancellation_are_reported() {
+    let (view, options) = (stereo_view(0.0, 1.0), StereoOptions::default());
+    for range in [
+        LabelRange::new(3.0, 1.0),
+        LabelRange::new(0.0, f64::NAN),
+        LabelRange::new(0.0, 1.0).with_step(0.0),
+    ] {
+        assert!(matches!(
+            stereo::disparity(&view, &view, range, &options),
+            Err(Error::Option { .. })
+        ));
+    }
+    let stopped = stereo::disparity_with_progress(
+        &view,
+        &stereo_view(1.0, 1.0),
+        LabelRange::new(0.0, 9.0),
+        &options,
+        |_| ControlFlow::Break(()),
+    );
+    assert!(matches!(stopped, Err(Error::Cancelled)));
+}
+
+#[test]
+fn flow_finds_a_shift_of_thirty_pixels_under_other_light() {
+    let (u, v) = (30.0, -4.3);
+    let first = picture((130, 170), texture);
+    let second = picture((130, 170), |x, y| texture(x - u, y - v).powf(1.5) * (0.6 + x / 500.0));
+    let found = flow::flow(&first, &second, &FlowOptions::default()).unwrap();
+    let visible = found.slice(s![8.., ..135, ..]);
+    let truth = Array3::from_shape_fn(visible.dim(), |(_, _, axis)| [u, v][axis] as f32);
+    let error = flow::end_point_error(visible, truth.view()).unwrap();
+    assert!(error < 0.1, "{error}");
+}
+
+#[test]
+fn the_occlusion_mask_finds_the_strip_that_a_moving_square_covers() {
+    let frame = |shift: f64| {
+        picture((60, 80), |x, y| {
+            if in_square(x - shift, y) {
+                0.7 + 0.3 * noise(x - shift, y)
+            } else {
+                0.4 * noise(x + 99.0, y)
+            }
+        })
+    };
+    let ranges = [LabelRange::new(-1.0, 4.0), LabelRange::new(-1.0, 1.0)];
+    for solver in [Solver::Joint, Solver::Biconjugate] {
+        let settings = Settings::default().with_solver(solver);
+        let options = GridOptions::default()
+            .with_occlusions(true)
+            .with_mask_smoothness(0.03)
+            .with_settings(settings);
+        let found = flow::grid_flow(&frame(0.0), &frame(3.0), ranges, &options).unwrap();
+        assert_eq!((found.vectors[[30, 45, 0]], found.vectors[[5, 5, 0]]), (3.0, 0.0));
+        let occluded = found.occluded.unwrap().mapv(usize::from);
+        let in_strip = occluded.slice(s![15..45, 60..63]).sum();
+        assert!(
+            in_strip >= 54 && occluded.sum() - in_strip <= 9,
+            "{in_strip} of {}",
+            occluded.sum()
+        );
+    }
+}
+
+fn noisy_square() -> Image {
+    picture((60, 90), |x, y| {
+        (if in_square(x, y) { 0.66 } else { 0.31 }) + 0.6 * (noise(x, y) - 0.5)
+    })
+}
+
+#[test]
+fn chan_vese_finds_the_levels_and_the_binary_solvers_mask() {
+    let (image, options) = (noisy_square(), SegmentOptions::default());
+    let found = segment::chan_vese(&image, &options).unwrap();
+    assert!(
+        (found.levels[0] - 0.31 * 255.0).abs() < 3.0
+            && (found.levels[1] - 0.66 * 255.0).abs() < 3.0
+    );
+    let given = segment::two_phase(&image, [found.levels[0], found.levels[1]], &options).unwrap();
+    assert_eq!(found.labels, given.labels);
+    let wrong = found
+        .labels
+        .indexed_iter()
+        .filter(|&((y, x), &phase)| (phase == 1) != in_square(x as f64, y as f64));
+    assert!(wrong.count() < 40);
+}
+
+#[test]
+fn the_lifted_chan_vese_problem_finds_constant_levels_by_itself() {
+    let grey = Array2::from_shape_fn((20, 24), |(y, x)| {
+        (if x + y < 20 { 0.25 } else { 0.75 } + 0.4 * (noise(x as f64, y as f64) - 0.5)) as f32
+    });
+    let problem =
+        segment::chan_vese_problem(grey.view(), &[0.0, 0.25, 0.5, 0.75, 1.0], 0.05).unwrap();
+    let solution =
+        isophote::lifting::solve(&problem, &Settings::default().with_solver(Solver::Product))
+            .unwrap();
+    assert!(
+        solution.labels_of(1).iter().all(|&label| label == 1)
+            && solution.labels_of(2).iter().all(|&label| label == 3)
+    );
+    let binary = segment::two_phase(
+        &grey.into(),
+        [0.25, 0.75],
+        &SegmentOptions::default().with_smoothness(0.05),
+    )
+    .unwrap();
+    assert_eq!(solution.labels_of(0), binary.labels);
+}
+
+#[test]
+fn grey_levels_remove_noise_and_keep_the_depth() {
+    let image = noisy_square();
+    let out = segment::grey_levels(&image, 4, &SegmentOptions::default()).unwrap().picture(&image);
+    let expected = picture((60, 90), |x, y| if in_square(x, y) { 2.0 / 3.0 } else { 1.0 / 3.0 });
+    assert_eq!(out.full_scale(), Some(255));
+    assert!(
+        (out.to_f64() - expected.to_f64()).iter().filter(|&&difference| difference != 0.0).count()
+            < 60
+    );
+}

@@ -1,0 +1,121 @@
+//! Stereo and flow scenes with ground truth.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use isophote::{Image, LabelRange, io, stereo};
+use ndarray::{Array2, Array3, ArrayView2};
+
+use crate::data::{Data, bundled};
+
+pub struct StereoScene {
+    pub name: &'static str,
+    pub paths: [PathBuf; 2],
+    pub views: [Image; 2],
+    pub range: LabelRange,
+    pub truth: Array2<f32>,
+    /// The pixels that both views show, where that is known.
+    pub visible: Option<Array2<bool>>,
+}
+
+impl StereoScene {
+    fn load(
+        name: &'static str,
+        [left, right, truth]: [PathBuf; 3],
+        most: f64,
+        scale: f64,
+    ) -> Result<Self> {
+        let (views, truth) = (
+            [io::read(&left)?, io::read(&right)?],
+            stereo::truth_from_image(&io::read(truth)?, scale),
+        );
+        Ok(Self {
+            name,
+            paths: [left, right],
+            views,
+            range: LabelRange::new(0.0, most),
+            truth,
+            visible: None,
+        })
+    }
+
+    pub fn motorcycle() -> Result<Self> {
+        let files =
+            ["left", "right", "disparity"].map(|part| bundled(&format!("motorcycle-{part}")));
+        Self::load("Motorcycle", files, 63.0, 256.0)
+    }
+
+    /// Middlebury's four scenes, Tsukuba first; none without a data folder.
+    pub fn published(data: &Data) -> Result<Vec<Self>> {
+        let Some(folder) = &data.folder else { return Ok(Vec::new()) };
+        let scene = |(name, most, scale): (&'static str, f64, f64)| {
+            let file =
+                |part: &str| folder.join(format!("stereo/{}/{part}.png", name.to_lowercase()));
+            let visible = Some(io::read(file("nonocc"))?.to_mask());
+            Ok(Self {
+                visible,
+                ..Self::load(name, ["left", "right", "truth"].map(file), most, scale)?
+            })
+        };
+        [("Tsukuba", 15.0, 16.0), ("Venus", 19.0, 8.0), ("Teddy", 59.0, 4.0), ("Cones", 59.0, 4.0)]
+            .into_iter()
+            .map(scene)
+            .collect()
+    }
+
+    /// The scene of Pock et al.'s Table 1 with its labels 0 to 16, or else the motorcycle at a
+    /// quarter of its size.
+    pub fn table_1(data: &Data) -> Result<Self> {
+        let range = LabelRange::new(0.0, 16.0);
+        if let Some(tsukuba) = Self::published(data)?.into_iter().next() {
+            return Ok(Self { range, ..tsukuba });
+        }
+        let full = Self::motorcycle()?;
+        let views = full.views.each_ref().map(|view| crate::synthetic::reduced(view, 4));
+        let truth =
+            Array2::from_shape_fn((views[0].height(), views[0].width()), |(row, column)| {
+                full.truth[[4 * row + 2, 4 * column + 2]] / 4.0
+            });
+        Ok(Self { views, range, truth, ..full })
+    }
+
+    pub fn percent_off(&self, disparity: ArrayView2<f32>, tolerance: f32) -> Result<f64> {
+        let visible = self.visible.as_ref().map(|mask| mask.view());
+        Ok(100.0 * stereo::bad_share(disparity, self.truth.view(), visible, tolerance)?)
+    }
+}
+
+pub struct FlowScene {
+    pub name: &'static str,
+    pub paths: [PathBuf; 2],
+    pub frames: [Image; 2],
+    pub truth: Array3<f32>,
+}
+
+impl FlowScene {
+    /// Middlebury's three scenes, RubberWhale first; or else the motorcycle pair as a horizontal flow.
+    pub fn all(data: &Data) -> Result<Vec<Self>> {
+        let Some(folder) = &data.folder else {
+            let StereoScene { name, paths, views: frames, truth, .. } = StereoScene::motorcycle()?;
+            let component =
+                |(row, column, axis)| if axis == 0 { -truth[[row, column]] } else { 0.0 };
+            return Ok(vec![Self {
+                name,
+                paths,
+                frames,
+                truth: Array3::from_shape_fn((truth.nrows(), truth.ncols(), 2), component),
+            }]);
+        };
+        let scene = |name: &'static str| {
+            let file = |part: &str| folder.join("flow").join(name.to_lowercase()).join(part);
+            let paths = ["frame10.png", "frame11.png"].map(file);
+            let frames = [io::read(&paths[0])?, io::read(&paths[1])?];
+            Ok(Self { name, paths, frames, truth: singles(&io::read(file("flow10.flo"))?) })
+        };
+        ["RubberWhale", "Dimetrodon", "Venus"].into_iter().map(scene).collect()
+    }
+}
+
+pub fn singles(image: &Image) -> Array3<f32> {
+    image.to_f64().mapv(|value| value as f32)
+}
