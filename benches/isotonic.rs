@@ -25,9 +25,7 @@ fn main() {
                     b.iter(|| order.fit(values, None).unwrap());
                 });
             }
-            let across = (0..side * side).filter(|i| i % side > 0).map(|i| (i - 1, i));
-            let down = (side..side * side).map(|i| (i - side, i));
-            let grid = Order::from_edges(side * side, across.chain(down)).unwrap();
+            let grid = Order::grid(&[side, side]).unwrap();
             let slope = |i: usize| (i / side + i % side) as f64 / side as f64 + noise[i];
             let sloped: Vec<f64> = (0..grid.len()).map(slope).collect();
             c.bench_function(&format!("grid/{side}"), |b| {

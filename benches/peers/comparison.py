@@ -83,5 +83,24 @@ def algorithm_1(reference: str, image: str) -> None:
     report(f"Algorithm 1 in {versioned('SciPy')}, 5,000 iterations", 50 * best_time(iterate))
 
 
+def algorithm_2(reference: str, image: str, iterations: str) -> None:
+    """The same with bounds of 0.5 and 2: 100 iterations are timed, and scaled."""
+    zones = Zones.of(read_floats(reference), read_floats(image))
+    transposed = zones.differences.T.tocsr()
+    rises = zones.differences @ zones.levels
+    lower, upper = 0.5 * rises, 2 * rises
+
+    def iterate() -> None:
+        dual = ahead = np.zeros(len(rises))
+        for k in range(1, 101):
+            fit = zones.means - transposed @ ahead / zones.areas
+            moved = 16 * ahead + zones.differences @ fit
+            previous, dual = dual, (moved - np.clip(moved, lower, upper)) / 16
+            ahead = dual + (k - 1) / (k + 2) * (dual - previous)
+
+    name = f"Algorithm 2 in {versioned('SciPy')}, {int(iterations):,} iterations"
+    report(name, int(iterations) / 100 * best_time(iterate))
+
+
 if __name__ == "__main__":
-    main(pylena_tree, higra_tree, scipy_chain, algorithm_1)
+    main(pylena_tree, higra_tree, scipy_chain, algorithm_1, algorithm_2)

@@ -1,10 +1,11 @@
 """Peers of exact histogram equalisation."""
 
 import numpy as np
-from measure import best_time, main, report, versioned
 from numpy.typing import NDArray
 from PIL import Image
 from skimage import exposure
+
+from measure import best_time, main, report, versioned
 
 
 def equalise(image: NDArray[np.uint8]) -> NDArray[np.uint8]:

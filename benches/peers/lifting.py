@@ -3,8 +3,9 @@
 import cv2
 import maxflow
 import numpy as np
-from measure import best_time, main, report, versioned
 from skimage import registration
+
+from measure import best_time, main, report, versioned
 
 
 def ishikawa(path: str) -> None:
@@ -31,7 +32,7 @@ def ishikawa(path: str) -> None:
 
 
 def sgbm(left: str, right: str, count: str, out: str) -> None:
-    """Semi-global matching. Its invalid pixels take the smaller of the nearest valid disparities."""
+    """Semi-global matching. Invalid pixels take the smaller of the nearest valid disparities."""
     disparities = -(-int(count) // 16) * 16
     # Without a margin, it leaves the columns on the left blank.
     views = [

@@ -6,6 +6,9 @@ use anyhow::{Result, bail};
 use isophote::{Image, Pixels, io};
 use ndarray::{Array2, Axis};
 
+/// The bundled pictures that show different things.
+pub const PHOTOGRAPHS: [&str; 5] = ["coffee", "camera", "chelsea", "brick", "motorcycle-left"];
+
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask is inside the workspace")
 }

@@ -3,6 +3,7 @@
 mod data;
 mod machine;
 mod peers;
+mod reproduce;
 mod sample;
 mod scenes;
 mod synthetic;
@@ -15,6 +16,10 @@ use clap::Parser;
 #[command(bin_name = "cargo xtask")]
 enum Task {
     Peers(peers::Arguments),
+    Reproduce(reproduce::Arguments),
+    /// Solve one row of Table 1 in a process of its own, so that its memory can be told
+    #[command(hide = true)]
+    Table1Row(reproduce::RowArguments),
     /// Remake data/camera-relit.png and the README's picture
     Sample,
 }
@@ -23,5 +28,7 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Peers(arguments) => arguments.run(),
         Task::Sample => sample::run(),
+        Task::Reproduce(arguments) => arguments.run(),
+        Task::Table1Row(arguments) => arguments.run(),
     }
 }

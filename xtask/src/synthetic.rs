@@ -26,6 +26,15 @@ pub struct Lighting {
 }
 
 impl Lighting {
+    pub fn random(random: &mut impl Rng) -> Self {
+        let gamma = 2f64.powf(random.random_range(-0.8..0.8));
+        Self {
+            gamma,
+            falloff: random.random_range(0.3..0.8),
+            centre: [random.random(), random.random()],
+            noise: 2.0,
+        }
+    }
     /// Takes and returns values from 0 to 255.
     pub fn apply(&self, image: &Array3<f64>, random: &mut impl Rng) -> Array3<u8> {
         let (rows, columns, _) = image.dim();
@@ -61,4 +70,19 @@ pub fn block_means(values: &Array3<f64>, factor: usize) -> Array3<f64> {
 /// An 8-bit image at a fraction of its size.
 pub fn reduced(image: &Image, factor: usize) -> Image {
     block_means(&image.to_f64(), factor).mapv(u8::from_f64).into()
+}
+
+/// A picture after JPEG compression at quality 90.
+pub fn through_jpeg(pixels: &Array3<u8>) -> anyhow::Result<Image> {
+    let ((rows, columns, channels), mut bytes) = (pixels.dim(), Vec::new());
+    let colour =
+        if channels == 1 { image::ExtendedColorType::L8 } else { image::ExtendedColorType::Rgb8 };
+    let samples: Vec<u8> = pixels.iter().copied().collect();
+    image::codecs::jpeg::JpegEncoder::new_with_quality(&mut bytes, 90).encode(
+        &samples,
+        columns as u32,
+        rows as u32,
+        colour,
+    )?;
+    Ok(Array3::from_shape_vec(pixels.dim(), image::load_from_memory(&bytes)?.into_bytes())?.into())
 }

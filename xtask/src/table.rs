@@ -1,8 +1,5 @@
 //! A table of results.
 
-use serde::Serialize;
-
-#[derive(Serialize)]
 pub struct Table {
     pub title: String,
     pub header: Vec<String>,

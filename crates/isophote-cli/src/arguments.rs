@@ -3,10 +3,7 @@
 use std::path::Path;
 
 use clap::builder::TypedValueParser;
-use isophote::{
-    Channel,
-    io::{self, Format},
-};
+use isophote::{Channel, io};
 
 /// A parser that accepts the given names, lists them in the help, and yields their values.
 pub fn choice<T: Clone + Send + Sync + 'static>(
@@ -30,10 +27,17 @@ pub fn channel() -> impl TypedValueParser<Value = Channel> {
     ])
 }
 
-/// Checks that a `.npy` file could be written here.
-pub fn check_array_output(path: &Path) -> anyhow::Result<()> {
-    let is_npy = Format::of_path(path).is_ok_and(|format| format == Format::Npy);
-    anyhow::ensure!(is_npy, "{}: this result is an array; use the extension .npy", path.display());
+/// Checks that a file with one of these extensions could be written here.
+pub fn check_named_output(path: &Path, extensions: &[&str]) -> anyhow::Result<()> {
+    let suits = extensions.iter().any(|wanted| {
+        path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+    });
+    anyhow::ensure!(
+        suits,
+        "{}: this result needs the extension .{}",
+        path.display(),
+        extensions[0]
+    );
     Ok(io::check_destination(path)?)
 }
 

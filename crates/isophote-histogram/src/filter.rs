@@ -16,7 +16,7 @@ use crate::{
 
 /// The most iterations in one pass.
 pub(crate) const FUSED: usize = 8;
-const BAND_ROWS: usize = 128;
+const BAND_ROWS: usize = 256;
 
 /// Applies `iterations` steps to `from`, or to the image itself if there is none.
 pub(crate) fn run<T: Value>(
@@ -27,7 +27,9 @@ pub(crate) fn run<T: Value>(
 ) -> Vec<f64> {
     let mut filtered = vec![0.0; plane.values.len()];
     let level = Level::new();
-    let bands = plane.height.div_ceil(BAND_ROWS).next_multiple_of(2).max(2);
+    // Each seam repeats some rows, so there are no more bands than keep the threads busy.
+    let threads = rayon::current_num_threads();
+    let bands = (plane.height / BAND_ROWS).clamp(1, 2 * threads).next_multiple_of(threads);
     let band_rows = plane.height.div_ceil(bands);
     filtered.par_chunks_mut((band_rows * plane.width).max(1)).enumerate().for_each(
         |(index, out)| {

@@ -4,6 +4,11 @@ use crate::error::{Error, check_option};
 
 /// How pixels of equal value are ordered.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Method {
     /// The fixed-point filter of Nikolova and Steidl. The default, and the only tuned one.
@@ -31,6 +36,11 @@ impl Default for Method {
 
 /// A smooth stand-in for `|t|`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Penalty {
     /// `√(t² + α)`, the paper's θ1.
@@ -64,6 +74,7 @@ impl Penalty {
 /// No pixel moves further than ξ(4β, α), where ξ is the inverse of θ′. Parameters are refused
 /// unless that is below half a level, so distinct levels always keep their order.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct Variational {
     /// θ. Default: [`Penalty::Logarithm`].

@@ -13,6 +13,7 @@ use crate::{
 
 /// How a [`PixelOrder`] is made.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct OrderOptions {
     /// How pixels of equal value are ordered. Default: five iterations of the variational filter.

@@ -13,6 +13,7 @@ use crate::{
 
 /// How an image is given its histogram.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct SpecifyOptions {
     /// The ordering and the mask.

@@ -94,6 +94,17 @@ impl<R: Real> Subgraph<R> {
         sides[1].exceeds(sides[0], self.threshold)
     }
 
+    /// Two joined nodes are the commonest part, and need no flow.
+    fn settle_pair(&self, board: &Board) {
+        let ends =
+            [self.pipes[0].low, self.pipes[0].high].map(|end| self.ids[end as usize] as usize);
+        let values = ends.map(|node| board.data.values[node]);
+        let pools = values[0] > values[1];
+        for (node, value) in ends.into_iter().zip(values) {
+            board.settle(node, if pools { self.threshold.to_f64() } else { value }, self.range);
+        }
+    }
+
     /// Drops the pipes that cross the cut, and finds the parts that are left.
     fn split(&mut self, data: &Data, workspace: &mut Workspace) -> Vec<Part<R>> {
         let Workspace { closure, part_of, renumbered } = workspace;
@@ -101,7 +112,14 @@ impl<R: Real> Subgraph<R> {
             closure.contains(pipe.low) == closure.contains(pipe.high)
         });
         let nothing = Part { nodes: 0, pipes: 0, moments: Moments::ZERO, upper: false };
-        let mut parts = vec![nothing; connected_parts(self.ids.len(), &self.pipes, part_of)];
+        let mut parts = vec![
+            nothing;
+            connected_parts(
+                self.ids.len(),
+                self.pipes.iter().map(|pipe| [pipe.low, pipe.high]),
+                part_of
+            )
+        ];
         renumbered.clear();
         for (node, &id) in self.ids.iter().enumerate() {
             let part = &mut parts[part_of[node] as usize];
@@ -122,7 +140,7 @@ impl<R: Real> Group for Subgraph<R> {
         self.ids.len()
     }
 
-    fn cut(mut self, board: &Board, workspace: &mut Workspace, emit: impl FnMut(Self)) {
+    fn cut(mut self, board: &Board, workspace: &mut Workspace, mut emit: impl FnMut(Self)) {
         workspace.closure.solve(&mut self.excess, &mut self.pipes);
         let level = self.threshold.to_f64().clamp(self.range[0], self.range[1]);
         if !self.divides(board.data, &workspace.closure) {
@@ -161,17 +179,27 @@ impl<R: Real> Group for Subgraph<R> {
                 Pipe { low: renumbered[low as usize], high: renumbered[high as usize], flow };
             subgraphs[part_of[low as usize] as usize].pipes.push(pipe);
         }
-        subgraphs.into_iter().filter(|subgraph| !subgraph.ids.is_empty()).for_each(emit);
+        for subgraph in subgraphs {
+            match subgraph.ids[..] {
+                [] => {}
+                [_, _] => subgraph.settle_pair(board),
+                _ => emit(subgraph),
+            }
+        }
     }
 }
 
 /// Numbers the connected parts in the order of their first nodes, and returns how many there are.
-fn connected_parts<R>(nodes: usize, pipes: &[Pipe<R>], parts: &mut Vec<u32>) -> usize {
+pub(crate) fn connected_parts(
+    nodes: usize,
+    edges: impl Iterator<Item = Edge>,
+    parts: &mut Vec<u32>,
+) -> usize {
     parts.clear();
     parts.extend(0..nodes as u32);
     // Rem's union-find: every node points to an earlier one.
-    for pipe in pipes {
-        let (mut a, mut b) = (pipe.low as usize, pipe.high as usize);
+    for [low, high] in edges {
+        let (mut a, mut b) = (low as usize, high as usize);
         while parts[a] != parts[b] {
             (a, b) = std::hint::select_unpredictable(parts[a] < parts[b], (b, a), (a, b));
             let up = parts[a];

@@ -87,7 +87,7 @@ pub(crate) struct Data<'a> {
     pub has_zero_weight: bool,
     pub needs_wide: bool,
     offset: f64,
-    scale: f64,
+    pub scale: f64,
 }
 
 impl<'a> Data<'a> {

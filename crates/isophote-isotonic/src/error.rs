@@ -50,6 +50,46 @@ pub enum Error {
     /// The graph has a loop when the directions of its edges are ignored.
     #[error("the graph is not a forest: it has a loop if directions are ignored; use `dag`")]
     NotAForest,
+    /// No difference lies within an edge's bounds, or one is NaN or beyond 1e140.
+    #[error(
+        "edge {edge} has the bounds {lower} to {upper}, which are infeasible or not usable numbers"
+    )]
+    Bounds {
+        /// The position of the edge.
+        edge: usize,
+        /// Its lower bound.
+        lower: f64,
+        /// Its upper bound.
+        upper: f64,
+    },
+    /// The bounds around a cycle contradict each other.
+    #[error(
+        "the bounds are infeasible: those on a cycle through node {node} contradict each other"
+    )]
+    Infeasible {
+        /// A node on the cycle.
+        node: usize,
+    },
+    /// A curve was asked about NaN, or about a point beyond its samples.
+    #[error("{x} is outside the curve's range, {first} to {last}")]
+    OutOfRange {
+        /// The point asked about.
+        x: f64,
+        /// The first knot.
+        first: f64,
+        /// The last knot.
+        last: f64,
+    },
+    /// An option has a value that makes no sense.
+    #[error("{name} is {value}, but must be {expected}")]
+    Option {
+        /// The option.
+        name: &'static str,
+        /// Its value.
+        value: String,
+        /// What would do.
+        expected: &'static str,
+    },
     /// The graph has too many nodes or edges for 32-bit indices.
     #[error("{count} nodes or edges are more than the limit of {limit}")]
     TooLarge {
@@ -58,6 +98,15 @@ pub enum Error {
         /// The most that is supported.
         limit: usize,
     },
+}
+
+pub(crate) fn check_option(
+    valid: bool,
+    name: &'static str,
+    value: f64,
+    expected: &'static str,
+) -> Result<(), Error> {
+    if valid { Ok(()) } else { Err(Error::Option { name, value: value.to_string(), expected }) }
 }
 
 pub(crate) fn check_length(what: &'static str, expected: usize, found: usize) -> Result<(), Error> {

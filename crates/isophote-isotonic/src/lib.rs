@@ -9,7 +9,9 @@
 //! | a tree or forest whose edges point either way | [`polytree`] | O(n log n) |
 //! | any directed acyclic graph | [`dag`] | near linear on grids and images |
 //!
-//! An [`Order`] checks a graph once, picks the fastest of these, and fits any number of data.
+//! An [`Order`] checks a graph once, picks the fastest of these, and fits any number of data. It also
+//! offers absolute loss, decreasing order, box bounds and the pooled blocks. A [`Curve`] fits samples
+//! `(x, y)` and predicts at new `x`. [`Differences`] bound each edge from both sides.
 //!
 //! ```
 //! use isophote_isotonic::{Order, chain};
@@ -29,8 +31,11 @@
 //! - A fit satisfies the order exactly, and data that satisfy it come back unchanged.
 //! - Results do not depend on the number of threads.
 
+mod absolute;
+mod bounded;
 mod chain;
 mod closure;
+mod curve;
 mod dag;
 mod data;
 mod error;
@@ -39,16 +44,20 @@ mod graph;
 mod grid;
 mod heaps;
 mod message;
+mod options;
 mod order;
 mod partition;
 mod path;
 mod polytree;
 mod real;
 
+pub use bounded::{Differences, Method, Progress, Settings, Solution, Status};
 pub use chain::chain;
+pub use curve::{Curve, OutOfRange};
 pub use dag::dag;
 
 pub use error::Error;
-pub use order::Order;
+pub use options::{FitOptions, Loss};
+pub use order::{Order, Structure};
 pub use path::{Direction, path};
 pub use polytree::polytree;

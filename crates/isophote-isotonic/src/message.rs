@@ -35,9 +35,9 @@ impl Side {
 /// from one that rounding has left nearly flat.
 #[derive(Clone, Copy)]
 pub(crate) struct Piece<R> {
-    weight: R,
-    sum: R,
-    count: i32,
+    pub weight: R,
+    pub sum: R,
+    pub count: i32,
 }
 
 impl<R: Real> Piece<R> {

@@ -1,16 +1,44 @@
 //! A checked partial order, and the choice of its solver.
 
 use crate::{
-    chain, dag,
-    data::Data,
+    absolute, chain, dag,
+    data::{Data, check_values},
     error::{Error, check_length},
     forest::{self, Step},
-    graph::{Edge, Successors, checked_edges},
+    graph::{Edge, Successors, check_count, checked_edges},
     grid::Grid,
     message::Side,
+    options::{FitOptions, Loss},
     path, polytree,
     real::{Real, Wide},
 };
+
+/// The shape that an [`Order`] was found to have, which picks its solver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Structure {
+    /// A total order: pooling of adjacent violators, in O(n).
+    Chain,
+    /// A path whose edges point either way: dynamic programming, in O(n).
+    Path,
+    /// A forest: dynamic programming with heaps, in O(n log n).
+    Forest,
+    /// The product order on a two-dimensional grid: cuts along staircases, each in linear time.
+    Grid,
+    /// Any other: minimum cuts.
+    Dag,
+}
+
+impl std::fmt::Display for Structure {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(&format!("{self:?}").to_lowercase())
+    }
+}
 
 #[derive(Clone, Debug)]
 enum Kind {
@@ -58,6 +86,36 @@ impl Order {
         Ok(Self { len, edges, kind })
     }
 
+    /// The order of a sequence: `fit[0] <= fit[1] <= …`.
+    ///
+    /// # Errors
+    ///
+    /// 2³¹ nodes or more.
+    pub fn chain(len: usize) -> Result<Self, Error> {
+        check_count(len)?;
+        let edges = (1..len as u32).map(|node| [node - 1, node]).collect();
+        Ok(Self { len, edges, kind: Kind::Chain((0..len as u32).collect()) })
+    }
+
+    /// The product order on a row-major array of this shape: the fit rises along every axis.
+    ///
+    /// # Errors
+    ///
+    /// 2³¹ nodes or edges, or more.
+    pub fn grid(shape: &[usize]) -> Result<Self, Error> {
+        let len = shape.iter().fold(1usize, |product, &side| product.saturating_mul(side));
+        if len == 0 || shape.contains(&len) {
+            return Self::chain(len);
+        }
+        let along = |axis: usize| {
+            let stride: usize = shape[axis + 1..].iter().product();
+            (0..len)
+                .filter(move |node| !(node / stride).is_multiple_of(shape[axis]))
+                .map(move |node| (node - stride, node))
+        };
+        Self::from_edges(len, (0..shape.len()).flat_map(along))
+    }
+
     fn classify_dag(len: usize, edges: &[Edge]) -> Result<Kind, Error> {
         if let Some(grid) = Grid::of_edges(len, edges) {
             return Ok(Kind::Grid(grid));
@@ -92,8 +150,19 @@ impl Order {
         self.len == 0
     }
 
+    /// The shape that it was found to have.
+    pub fn structure(&self) -> Structure {
+        match self.kind {
+            Kind::Chain(_) => Structure::Chain,
+            Kind::Path(_) => Structure::Path,
+            Kind::Forest(_) => Structure::Forest,
+            Kind::Grid(_) => Structure::Grid,
+            Kind::Dag => Structure::Dag,
+        }
+    }
+
     /// Whether the graph has no loop, even when directions are ignored.
-    pub fn is_forest(&self) -> bool {
+    pub(crate) fn is_forest(&self) -> bool {
         !matches!(self.kind, Kind::Grid(_) | Kind::Dag) && self.edges.len() < self.len.max(1)
     }
 
@@ -108,14 +177,70 @@ impl Order {
     ///
     /// A wrong length, a value that is not finite, or a negative weight.
     pub fn fit(&self, values: &[f64], weights: Option<&[f64]>) -> Result<Vec<f64>, Error> {
+        self.fit_increasing(values, weights, Loss::Squared)
+    }
+
+    /// [`fit`](Self::fit) with another loss, in the reverse order, or within bounds.
+    ///
+    /// # Errors
+    ///
+    /// As for [`fit`](Self::fit), or bounds that are NaN or leave no room.
+    ///
+    /// ```
+    /// use isophote_isotonic::{FitOptions, Loss, Order};
+    ///
+    /// let options = FitOptions::default().with_loss(Loss::Absolute).with_decreasing(true);
+    /// let fit = Order::chain(5)?.fit_with_options(&[3.0, 3.0, 90.0, 2.0, 1.0], None, &options)?;
+    /// assert_eq!(fit, [3.0, 3.0, 3.0, 2.0, 1.0]);
+    /// # Ok::<(), isophote_isotonic::Error>(())
+    /// ```
+    pub fn fit_with_options(
+        &self,
+        values: &[f64],
+        weights: Option<&[f64]>,
+        options: &FitOptions,
+    ) -> Result<Vec<f64>, Error> {
+        let [min, max] = options.limits()?;
+        check_values(values)?;
+        let sign = if options.decreasing { -1.0 } else { 1.0 };
+        let signed: Vec<f64> = values.iter().map(|value| sign * value).collect();
+        let fit = self.fit_increasing(&signed, weights, options.loss)?;
+        // Clamping the best fit gives the best fit within the bounds, for either loss.
+        Ok(fit.into_iter().map(|value| (sign * value + 0.0).clamp(min, max)).collect())
+    }
+
+    /// Each node's block: the nodes that edges join and that share one fitted value. Blocks are
+    /// numbered in the order of their first nodes.
+    ///
+    /// # Errors
+    ///
+    /// A fit of the wrong length.
+    pub fn blocks(&self, fit: &[f64]) -> Result<Vec<usize>, Error> {
+        check_length("fitted values", self.len, fit.len())?;
+        let level = self
+            .edges
+            .iter()
+            .copied()
+            .filter(|&[low, high]| fit[low as usize] == fit[high as usize]);
+        let mut blocks = Vec::new();
+        dag::connected_parts(self.len, level, &mut blocks);
+        Ok(blocks.into_iter().map(|block| block as usize).collect())
+    }
+
+    fn fit_increasing(
+        &self,
+        values: &[f64],
+        weights: Option<&[f64]>,
+        loss: Loss,
+    ) -> Result<Vec<f64>, Error> {
         check_length("values", self.len, values.len())?;
         let data = Data::new(values, weights)?;
         let mut fit = if self.holds_for(values) {
             values.to_vec()
         } else if data.needs_wide {
-            data.restore(self.solve::<Wide>(&data))
+            data.restore(self.solve::<Wide>(&data, loss))
         } else {
-            data.restore(self.solve::<f64>(&data))
+            data.restore(self.solve::<f64>(&data, loss))
         };
         self.fill_unweighted(&data, &mut fit)?;
         Ok(fit)
@@ -125,12 +250,21 @@ impl Order {
         self.edges().all(|(low, high)| values[low] <= values[high])
     }
 
-    fn solve<R: Real>(&self, data: &Data) -> Vec<f64> {
+    fn solve<R: Real>(&self, data: &Data, loss: Loss) -> Vec<f64> {
         let settled = |steps: &[Step], mut best: Vec<f64>| {
             best.iter_mut().for_each(|x| *x = x.clamp(data.range[0], data.range[1]));
             forest::settle(steps, &mut best);
             best
         };
+        if loss == Loss::Absolute {
+            let on_forest =
+                |steps: &[Step]| settled(steps, absolute::best_values::<R>(steps, data));
+            return match &self.kind {
+                Kind::Chain(nodes) => on_forest(&absolute::steps_of_chain(nodes)),
+                Kind::Path(steps) | Kind::Forest(steps) => on_forest(steps),
+                Kind::Grid(_) | Kind::Dag => absolute::by_cuts::<R>(&self.edges, data),
+            };
+        }
         match &self.kind {
             Kind::Chain(nodes) => {
                 let gather = |all: &[f64]| nodes.iter().map(|&node| all[node as usize]).collect();

@@ -13,6 +13,11 @@ use crate::{
 
 /// Which way a fit may move from one point to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 pub enum Direction {
     /// It may rise or stay.
     Increasing,

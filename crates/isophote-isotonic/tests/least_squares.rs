@@ -146,10 +146,10 @@ fn unweighted_nodes_take_the_fit_below_them() {
 
 #[test]
 fn empty_in_empty_out() {
-    assert_eq!(chain(&[], Some(&[])).unwrap(), []);
-    assert_eq!(path(&[], None, &[]).unwrap(), []);
-    assert_eq!(polytree(&[], None, &[]).unwrap(), []);
-    assert_eq!(dag(&[], None, &[]).unwrap(), []);
+    assert_eq!(chain(&[], Some(&[])).unwrap(), [0.0; 0]);
+    assert_eq!(path(&[], None, &[]).unwrap(), [0.0; 0]);
+    assert_eq!(polytree(&[], None, &[]).unwrap(), [0.0; 0]);
+    assert_eq!(dag(&[], None, &[]).unwrap(), [0.0; 0]);
 }
 
 #[test]

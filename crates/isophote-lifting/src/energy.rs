@@ -12,6 +12,11 @@ use crate::{
 
 /// The neighbours that the graph cut links. More of them measure slanted boundaries better.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Neighbourhood {
     /// Those that share a side, with weight 1. A diagonal boundary counts 41 % too long.
@@ -49,6 +54,11 @@ impl Neighbourhood {
 /// equation 1 of Pock et al. All but the first need evenly spaced labels, and a graph that grows
 /// with the number of differences at which P bends.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Pairwise {
     /// `|d|`: total variation.

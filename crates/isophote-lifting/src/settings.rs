@@ -8,6 +8,11 @@ use crate::energy::{Neighbourhood, Pairwise};
 /// differences. That has next to no grid bias, but no exact co-area formula either, so their labels
 /// cost a few percent more than their relaxed optimum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Solver {
     /// One unknown, and the default for it: primal-dual iterations that project each pixel's stack
@@ -40,6 +45,11 @@ pub enum Solver {
 
 /// Where an iterative solver starts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Start {
     /// For [`Solver::Continuous`], the solution on a coarser grid; for the others, uniform.
@@ -59,6 +69,11 @@ pub enum Start {
 /// How a relaxed solution becomes labels (section 5 of Papadakis et al.). Thresholds lie strictly
 /// between 0 and 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Rounding {
     /// Whichever has the lowest energy: thresholds of 0.3, 0.5 and 0.7, both corners at 0.5, or the
@@ -77,6 +92,7 @@ pub enum Rounding {
 
 /// How a [`Problem`](crate::Problem) is solved.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct Settings {
     /// Default: [`Solver::Continuous`] for one unknown, [`Solver::Joint`] for several.

@@ -6,6 +6,11 @@ use ndarray::{Array3, ArrayView2, Axis};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Status {
     /// The gap was reached, or the exact solver finished.
@@ -28,6 +33,7 @@ impl fmt::Display for Status {
 
 /// How far a run has come.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Progress {
     /// The iterations so far.
@@ -40,6 +46,7 @@ pub struct Progress {
 ///
 /// Both the best labelling's energy and the relaxed optimum are at least `lower_bound`.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Solution {
     /// The index of each label, as `[row, column, unknown]`.

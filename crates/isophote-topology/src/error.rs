@@ -31,6 +31,14 @@ pub enum Error {
         /// The number of rows.
         height: usize,
     },
+    /// A list does not have one value per shape.
+    #[error("expected {expected} values, one per shape, but found {found}")]
+    Length {
+        /// The number of shapes.
+        expected: usize,
+        /// The length of the list.
+        found: usize,
+    },
     /// A mask is not the size of its image.
     #[error("the image is {}x{} but the mask is {}x{}", image.1, image.0, mask.1, mask.0)]
     MaskSize {

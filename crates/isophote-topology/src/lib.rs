@@ -25,8 +25,10 @@ mod error;
 mod flat_zones;
 mod fusion;
 mod grey_levels;
+mod level_line;
 mod neighbours;
 mod sample;
+mod shape;
 mod sorting;
 mod tree;
 
@@ -35,4 +37,5 @@ pub use flat_zones::FlatZones;
 pub use grey_levels::GreyLevels;
 pub use neighbours::Connectivity;
 pub use sample::Sample;
+pub use shape::{BoundingBox, Shape};
 pub use tree::{Sign, TreeOfShapes, TreeOptions};

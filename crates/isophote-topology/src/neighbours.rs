@@ -7,6 +7,11 @@ use crate::sample::Sample;
 
 /// Which pixels touch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 pub enum Connectivity {
     /// Those that share a side.
     Four,

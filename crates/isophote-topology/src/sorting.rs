@@ -19,23 +19,32 @@ impl Sorted {
     }
 
     fn by_counting<T: Sample>(values: &[T], top: u16) -> Self {
-        let mut next = vec![0u32; usize::from(top) + 1];
-        values.iter().for_each(|value| next[value.key() as usize] += 1);
-        let mut starts = vec![0];
-        let mut total = 0;
-        for slot in &mut next {
-            let count = std::mem::replace(slot, total);
-            total += count;
-            if count > 0 {
-                starts.push(total);
+        // Each thread counts a share of the pixels, then writes into its own part of every level.
+        let share =
+            values.len().div_ceil(rayon::current_num_threads().min(8)).max(16 * usize::from(top));
+        let count = |values: &[T]| {
+            let mut counts = vec![0usize; usize::from(top) + 1];
+            values.iter().for_each(|value| counts[value.key() as usize] += 1);
+            counts
+        };
+        let counts: Vec<_> = values.par_chunks(share).map(count).collect();
+        let (mut pixels, mut starts) = (vec![0; values.len()], vec![0]);
+        let (mut rest, mut parts) =
+            (&mut pixels[..], counts.iter().map(|_| Vec::new()).collect::<Vec<_>>());
+        for level in 0..=usize::from(top) {
+            for (parts, counts) in parts.iter_mut().zip(&counts) {
+                parts.push(
+                    rest.split_off_mut(..counts[level]).expect("the counts add up").iter_mut(),
+                );
             }
+            let end = (values.len() - rest.len()) as u32;
+            starts.extend((starts.last() != Some(&end)).then_some(end));
         }
-        let mut pixels = vec![0; values.len()];
-        for (pixel, value) in values.iter().enumerate() {
-            let slot = &mut next[value.key() as usize];
-            pixels[*slot as usize] = pixel as u32;
-            *slot += 1;
-        }
+        values.par_chunks(share).zip(parts).enumerate().for_each(|(chunk, (values, mut parts))| {
+            for (pixel, value) in (chunk * share..).zip(values) {
+                *parts[value.key() as usize].next().expect("it was counted") = pixel as u32;
+            }
+        });
         Self { pixels, starts }
     }
 

@@ -1,5 +1,7 @@
 //! The tree of shapes.
 
+use std::sync::OnceLock;
+
 use ndarray::{Array2, ArrayView2, s};
 
 use crate::{
@@ -8,11 +10,17 @@ use crate::{
     fusion::fuse,
     neighbours::Connectivity,
     sample::Sample,
+    shape::{Attributes, Shape},
     sorting::Sorted,
 };
 
 /// Which kind of level set a shape comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 pub enum Sign {
     /// The shape is brighter than its parent.
     Upper,
@@ -22,6 +30,11 @@ pub enum Sign {
 
 /// The conventions of a [`TreeOfShapes`].
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(default = "TreeOptions::default")
+)]
 #[non_exhaustive]
 pub struct TreeOptions<T> {
     /// The value of the frame around the image. Default: the lowest value on the image's border.
@@ -67,6 +80,8 @@ pub struct TreeOfShapes<T> {
     levels: Vec<T>,
     /// The smallest shape of each pixel, frame included.
     framed: Array2<u32>,
+    upper: Connectivity,
+    attributes: OnceLock<Attributes>,
 }
 
 impl<T: Sample> TreeOfShapes<T> {
@@ -108,7 +123,13 @@ impl<T: Sample> TreeOfShapes<T> {
         let mut levels: Vec<T> = fused.ranks.iter().map(value).collect();
         levels[0] = frame;
         let framed = Array2::from_shape_vec(size, fused.shape_of).expect("one shape per pixel");
-        Ok(Self { parents: fused.parents, levels, framed })
+        Ok(Self {
+            parents: fused.parents,
+            levels,
+            framed,
+            upper: options.upper,
+            attributes: OnceLock::new(),
+        })
     }
 
     /// The number of shapes, the root included.
@@ -129,6 +150,67 @@ impl<T: Sample> TreeOfShapes<T> {
     /// The smallest shape that holds each pixel.
     pub fn smallest_shapes(&self) -> ArrayView2<'_, u32> {
         self.framed.slice(s![1..-1, 1..-1])
+    }
+
+    /// The shape with this number, if there is one.
+    pub fn shape(&self, index: usize) -> Option<Shape<'_, T>> {
+        (index < self.shape_count()).then_some(Shape { tree: self, index })
+    }
+
+    /// All shapes, from the root on.
+    pub fn shapes(&self) -> impl ExactSizeIterator<Item = Shape<'_, T>> + DoubleEndedIterator {
+        (0..self.shape_count()).map(|index| Shape { tree: self, index })
+    }
+
+    /// The smallest shape that holds the pixel `(row, column)`, if that is in the image.
+    pub fn shape_at(&self, (row, column): (usize, usize)) -> Option<Shape<'_, T>> {
+        let inside = row < self.framed.nrows() - 2 && column < self.framed.ncols() - 2;
+        inside.then(|| Shape { tree: self, index: self.framed[[row + 1, column + 1]] as usize })
+    }
+
+    /// The image in which each pixel has the value of its smallest shape. With
+    /// [`levels`](Self::levels), that is the image the tree was built from.
+    ///
+    /// # Errors
+    ///
+    /// Other than one value per shape.
+    pub fn reconstruct<U: Copy>(&self, values: &[U]) -> Result<Array2<U>, Error> {
+        if values.len() != self.shape_count() {
+            return Err(Error::Length { expected: self.shape_count(), found: values.len() });
+        }
+        Ok(self.smallest_shapes().mapv(|shape| values[shape as usize]))
+    }
+
+    /// The image without the shapes for which `remove` is true. Their own pixels take the level of
+    /// their nearest ancestor that stays; descendants that stay keep theirs. The root always stays.
+    pub fn without(&self, mut remove: impl FnMut(Shape<'_, T>) -> bool) -> Array2<T> {
+        let mut levels = self.levels.clone();
+        for shape in self.shapes().skip(1).filter(|&shape| remove(shape)) {
+            levels[shape.index] = levels[self.parents[shape.index] as usize];
+        }
+        self.smallest_shapes().mapv(|shape| levels[shape as usize])
+    }
+
+    /// The image without the shapes of fewer than `min_area` pixels, bright and dark alike.
+    ///
+    /// ```
+    /// use ndarray::array;
+    ///
+    /// let specks = array![[4u8, 4, 4, 4, 4], [4, 9, 4, 0, 4], [4, 4, 4, 4, 4]];
+    /// let tree = isophote_topology::TreeOfShapes::new(specks.view())?;
+    /// assert!(tree.grain_filter(2).iter().all(|&value| value == 4));
+    /// # Ok::<(), isophote_topology::Error>(())
+    /// ```
+    pub fn grain_filter(&self, min_area: usize) -> Array2<T> {
+        self.without(|shape| shape.area() < min_area)
+    }
+
+    pub(crate) fn attributes(&self) -> &Attributes {
+        self.attributes.get_or_init(|| Attributes::of(self))
+    }
+
+    pub(crate) fn upper_connectivity(&self) -> Connectivity {
+        self.upper
     }
 }
 

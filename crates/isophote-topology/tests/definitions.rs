@@ -104,6 +104,38 @@ proptest! {
     }
 
     #[test]
+    fn attributes_and_polygons_describe_the_pixels(image in images(), frame in 0..8u8, eight in any::<bool>()) {
+        let upper = if eight { Connectivity::Eight } else { Connectivity::Four };
+        let options = TreeOptions::default().with_frame(frame).with_upper(upper);
+        let tree = TreeOfShapes::with_options(image.view(), &options).unwrap();
+        prop_assert_eq!(&tree.reconstruct(tree.levels()).unwrap(), &image);
+        for (shape, pixels) in tree.shapes().zip(pixel_sets(&tree)) {
+            let mask = Array2::from_shape_fn(image.dim(), |at| pixels.contains(&at));
+            prop_assert_eq!((shape.area(), &shape.mask()), (pixels.len(), &mask));
+            let span = |axis: fn(&(usize, usize)) -> usize| pixels.iter().map(axis).min().unwrap()..pixels.iter().map(axis).max().unwrap() + 1;
+            prop_assert_eq!((shape.bounding_box().rows, shape.bounding_box().columns), (span(|at| at.0), span(|at| at.1)));
+            let children = (1..tree.shape_count()).filter(|&child| tree.parents()[child] as usize == shape.index());
+            prop_assert!(shape.children().map(|child| child.index()).eq(children));
+
+            // A ray to the right from a pixel's centre crosses one more side going down than up.
+            let corners = shape.level_line();
+            let winding = |(row, column): (usize, usize)| {
+                let sides = corners.iter().zip(corners.iter().cycle().skip(1)).filter(|(from, _)| from.1 > column);
+                sides.map(|(from, to)| i32::from(to.0 > row) - i32::from(from.0 > row)).sum::<i32>()
+            };
+            prop_assert_eq!(Array2::from_shape_fn(image.dim(), winding), mask.mapv(i32::from));
+        }
+    }
+
+    #[test]
+    fn the_grain_filter_leaves_exactly_the_large_shapes(image in images(), least in 0..12usize) {
+        let tree = TreeOfShapes::with_options(image.view(), &TreeOptions::default().with_frame(1)).unwrap();
+        let mut large = slow_shapes(&image, 1, true);
+        large.retain(|pixels, _| pixels.len() >= least);
+        prop_assert_eq!(slow_shapes(&tree.grain_filter(least), 1, true), large);
+    }
+
+    #[test]
     fn the_tree_depends_only_on_the_order_of_values(image in images()) {
         let tree = TreeOfShapes::new(image.view()).unwrap();
         let wide = TreeOfShapes::new(image.mapv(|v| u16::from(v).pow(2)).view()).unwrap();

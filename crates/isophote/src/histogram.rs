@@ -12,6 +12,11 @@ use crate::{
 
 /// What is specified in a colour image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Colour {
     /// The intensity, keeping hue: see [`specify_colour`]. An image with other than three channels
@@ -24,6 +29,7 @@ pub enum Colour {
 
 /// How [`equalize`], [`match_target`] and [`match_image`] work.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct MatchOptions {
     /// The ordering, the image's mask and the strength. The full scale is taken from the image.
@@ -34,25 +40,13 @@ pub struct MatchOptions {
     pub reference_mask: Option<Array2<bool>>,
 }
 
+setters!(MatchOptions {
+    with_specify(specify: SpecifyOptions),
+    with_colour(colour: Colour),
+    with_reference_mask(reference_mask: Array2<bool>),
+});
+
 impl MatchOptions {
-    /// Sets [`specify`](Self::specify).
-    #[must_use]
-    pub fn with_specify(self, specify: SpecifyOptions) -> Self {
-        Self { specify, ..self }
-    }
-
-    /// Sets [`colour`](Self::colour).
-    #[must_use]
-    pub fn with_colour(self, colour: Colour) -> Self {
-        Self { colour, ..self }
-    }
-
-    /// Sets [`reference_mask`](Self::reference_mask).
-    #[must_use]
-    pub fn with_reference_mask(self, mask: Array2<bool>) -> Self {
-        Self { reference_mask: Some(mask), ..self }
-    }
-
     fn keeps_hue(&self, image: &Image) -> bool {
         self.colour == Colour::KeepHue && image.channels() == 3
     }

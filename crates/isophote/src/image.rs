@@ -9,6 +9,7 @@ use crate::error::{Error, check_option, check_sizes};
 
 /// Samples as `[row, column, channel]`.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub enum Pixels {
     /// 8-bit integers.
@@ -55,6 +56,11 @@ conversions!(U8: u8, U16: u16, F32: f32, F64: f64);
 
 /// Which part of a colour image a job looks at. A grey image has the same values in all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Channel {
     /// Rec. 709 weights on the stored values, rounded for integers. With other than three channels,
@@ -81,6 +87,7 @@ pub enum Channel {
 /// # Ok::<(), isophote::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub struct Image {
     pixels: Pixels,
     alpha: Option<Array2<f32>>,
@@ -170,6 +177,19 @@ impl Image {
         mask.mapv(|set| if set { u8::MAX } else { 0 }).into()
     }
 
+    /// Whether both images are equally transparent at every pixel. No alpha means opaque.
+    pub fn has_same_alpha(&self, other: &Self) -> bool {
+        match (&self.alpha, &other.alpha) {
+            (Some(own), Some(other)) => own.iter().zip(other).all(|(a, b)| (a - b).abs() < 1e-6),
+            (Some(alpha), None) | (None, Some(alpha)) => alpha.iter().all(|&alpha| alpha >= 1.0),
+            (None, None) => true,
+        }
+    }
+
+    pub(crate) fn with_alpha_of(self, other: &Self) -> Self {
+        Self { alpha: other.alpha.clone(), ..self }
+    }
+
     pub(crate) fn is_integer(&self) -> bool {
         matches!(self.pixels, Pixels::U8(_) | Pixels::U16(_))
     }
@@ -224,7 +244,7 @@ impl Image {
 
     /// Takes over another image's scale and alpha.
     pub(crate) fn like(self, other: &Self) -> Self {
-        Self { alpha: other.alpha.clone(), ..self.on_scale_of(other) }
+        self.on_scale_of(other).with_alpha_of(other)
     }
 
     pub(crate) fn on_scale_of(self, other: &Self) -> Self {
@@ -272,7 +292,7 @@ impl Image {
             true => Self::from(real.mapv(u16::from_f64)),
             false => Self::from(real),
         };
-        Cow::Owned(Self { alpha: self.alpha.clone(), ..image.on_scale_of(other) })
+        Cow::Owned(image.on_scale_of(other).with_alpha_of(self))
     }
 }
 

@@ -27,6 +27,7 @@ pub(crate) fn solve_part(
 
 /// Evenly spaced labels: `min`, `min + step`, … up to `max`.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub struct LabelRange {
     /// The first label.

@@ -1,5 +1,18 @@
 //! Image comparison whatever the lighting, and other tools built on an image's level sets.
 //!
+//! | Job | Modules | Cargo feature |
+//! |---|---|---|
+//! | Compare, align and fuse two images | [`compare`], [`align`], [`fuse`] | `compare` |
+//! | Find what changed | [`changes`] | `changes` |
+//! | Tree of shapes, level lines, colour pictures | [`topology`], [`shapes`], [`render`] | always there |
+//! | Isotonic regression | [`isotonic`] | `isotonic` |
+//! | Labelling, stereo, flow, segmentation | [`lifting`], [`stereo`], [`flow`], [`segment`] | `lifting` |
+//! | Exact histograms | [`histogram`] | `histogram` |
+//! | Files | [`io`] | `io` |
+//!
+//! All are on by default. The feature `serde` makes options and results serialisable. Jobs run on
+//! the current `rayon` pool, and their results do not depend on its size.
+//!
 //! ```
 //! use isophote::compare::{ContrastCone, Model};
 //! use isophote::ndarray::array;
@@ -11,14 +24,23 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+// Helpers that several areas share go unused when only some are built.
+#![cfg_attr(not(all(feature = "changes", feature = "io")), allow(dead_code))]
+
 #[macro_use]
 mod setters;
 
+#[cfg(feature = "compare")]
+pub mod align;
+#[cfg(feature = "changes")]
+pub mod changes;
 #[cfg(feature = "compare")]
 pub mod compare;
 mod error;
 #[cfg(feature = "lifting")]
 pub mod flow;
+#[cfg(feature = "compare")]
+pub mod fuse;
 #[cfg(feature = "histogram")]
 pub mod histogram;
 mod image;
@@ -26,7 +48,8 @@ mod image;
 pub mod io;
 #[cfg(feature = "lifting")]
 mod labelling;
-#[cfg(any(feature = "compare", feature = "lifting"))]
+pub mod shapes;
+
 mod raster;
 pub mod render;
 #[cfg(feature = "lifting")]

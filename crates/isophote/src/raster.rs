@@ -1,5 +1,4 @@
 //! Plain operations on single-precision planes.
-#![cfg_attr(not(feature = "changes"), allow(dead_code, reason = "each area uses some of them"))]
 
 use std::collections::VecDeque;
 
@@ -273,5 +272,25 @@ pub(crate) fn window(
     let rows = around(at.0, radius, size.0).step_by(stride);
     rows.flat_map(move |row| {
         around(at.1, radius, size.1).step_by(stride).map(move |column| (row, column))
+    })
+}
+
+/// The mean over the area of each pixel of a coarser grid.
+pub(crate) fn area_means(plane: &Plane, size: (usize, usize)) -> Plane {
+    let overlaps = |at: usize, fine: usize, coarse: usize| {
+        // In units in which a fine pixel is `coarse` long, and a coarse one `fine`.
+        let (start, end) = (at * fine, (at + 1) * fine);
+        let share = move |pixel: usize| {
+            (end.min((pixel + 1) * coarse) - start.max(pixel * coarse)) as f32 / fine as f32
+        };
+        (start / coarse..end.div_ceil(coarse)).map(move |pixel| (pixel, share(pixel)))
+    };
+    generate(size, |(row, column)| {
+        let along = |row: usize| {
+            overlaps(column, plane.ncols(), size.1)
+                .map(|(column, share)| share * plane[[row, column]])
+                .sum::<f32>()
+        };
+        overlaps(row, plane.nrows(), size.0).map(|(row, share)| share * along(row)).sum()
     })
 }

@@ -29,6 +29,7 @@ use crate::{
 
 /// How an image is segmented.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct SegmentOptions {
     /// The weight of total variation. Default: 1 for [`grey_levels`], which removes details of
@@ -42,6 +43,7 @@ setters!(SegmentOptions { with_smoothness(smoothness: f64), with_settings(settin
 
 /// An image divided into classes.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Segmentation {
     /// Each pixel's class.

@@ -1,5 +1,5 @@
 /// Gives an options struct one builder method per field.
-#[allow(unused_macros, reason = "no area may be enabled")]
+
 macro_rules! setters {
     ($options:ty { $($method:ident($field:ident: $type:ty)),* $(,)? }) => {
         impl $options {$(

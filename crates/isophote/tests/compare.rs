@@ -4,9 +4,11 @@
 use approx::assert_abs_diff_eq;
 use isophote::{
     Channel, Error, Image, Sample,
-    compare::{CompareOptions, ContrastCone, Model, Projection, compare},
+    compare::{
+        CompareOptions, ConeOptions, ContrastCone, Model, Projection, compare, matrix, rivals,
+    },
 };
-use ndarray::{Array2, Array3, array};
+use ndarray::{Array2, Array3, Zip, array, s};
 use proptest::prelude::*;
 
 const NESTED: [Model; 6] =
@@ -66,6 +68,67 @@ proptest! {
     }
 
     #[test]
+    fn nothing_under_a_mask_changes_a_result((reference, image) in pairs(), period in 2..9usize, quantize in prop::option::of(2..9usize)) {
+        let mask = Array2::from_shape_fn(image.dim(), |(row, column)| (row * 3 + column) % period != 1);
+        let hide = |values: &Array2<u8>, with: f64| Zip::from(values).and(&mask).map_collect(|&value, &used| if used { value.into() } else { with });
+        for &model in Model::ALL {
+            let mut options = CompareOptions::default().with_model(model).with_symmetric(true);
+            options.cone.quantize = quantize;
+            let by_nan = compare(&hide(&reference, f64::NAN).into(), &hide(&image, 7.0).into(), &options).unwrap();
+            let options = options.with_mask(mask.clone());
+            for (a, b) in [(0.0, 1e300), (-5.0, f64::INFINITY)] {
+                prop_assert_eq!(&compare(&hide(&reference, a).into(), &hide(&image, b).into(), &options).unwrap(), &by_nan);
+            }
+        }
+    }
+
+    #[test]
+    fn a_rectangular_mask_equals_a_crop((reference, image) in pairs()) {
+        let (top, left) = (image.nrows() / 3, image.ncols() / 4);
+        let mask = Array2::from_shape_fn(image.dim(), |(row, column)| row >= top && column >= left);
+        let crop = |values: &Array2<u8>| values.slice(s![top.., left..]).to_owned();
+        for model in NESTED {
+            let cone = ContrastCone::with_options(image.view(), &ConeOptions::default().with_model(model).with_mask(mask.clone())).unwrap();
+            let masked = cone.project(reference.view()).unwrap().score.rmse;
+            assert_abs_diff_eq!(masked, project(&crop(&reference), &crop(&image), model).score.rmse, epsilon = 1e-9);
+        }
+    }
+
+    #[test]
+    fn the_gradient_matches_finite_differences((reference, image) in pairs(), pixel in any::<(usize, usize)>()) {
+        let at = (pixel.0 % image.nrows(), pixel.1 % image.ncols());
+        for model in NESTED {
+            let distance = |step: f64| {
+                let mut moved = reference.mapv(f64::from);
+                moved[at] += step;
+                project(&moved, &image, model).distance()
+            };
+            assert_abs_diff_eq!((distance(1e-3) - distance(-1e-3)) / 2e-3, project(&reference, &image, model).gradient()[at], epsilon = 1e-3);
+        }
+    }
+
+    #[test]
+    fn robust_bounds_range_from_a_shift_to_the_dag((reference, image) in pairs()) {
+        let robust = |bounds| {
+            let cone = ContrastCone::with_options(image.view(), &ConeOptions::default().with_model(Model::Robust).with_bounds(bounds));
+            cone.unwrap().project(reference.view()).unwrap().score
+        };
+        let (dag, shifted) = (project(&reference, &image, Model::Dag).score.rmse, (reference.mapv(f64::from) - image.mapv(f64::from)).std(0.0));
+        assert_abs_diff_eq!(robust([0.0, f64::INFINITY]).rmse, dag, epsilon = 1e-9);
+        assert_abs_diff_eq!(robust([1.0, 1.0]).rmse, shifted, epsilon = 1.2e-3 * shifted + 1e-9);
+        let usual = robust([0.5, 2.0]);
+        prop_assert!(dag <= usual.rmse + 1e-9 && usual.rmse <= shifted * 1.0012 + 1e-9 && usual.max_snr_db <= usual.snr_db + 0.01);
+    }
+
+    #[test]
+    fn the_matrix_holds_every_pair((a, b) in pairs()) {
+        let (images, options) = ([a.clone().into(), b.into(), a.mapv(|value| u16::from(value) * 200).into()], CompareOptions::default());
+        for ((i, j), score) in matrix(&images, &options).unwrap().indexed_iter() {
+            assert_abs_diff_eq!(score.rmse, compare(&images[i], &images[j], &options).unwrap().score.rmse, epsilon = 1e-8);
+        }
+    }
+
+    #[test]
     fn a_symmetric_score_is_the_worse_direction((a, b) in pairs()) {
         let worse = project(&a, &b, Model::Tree).score.snr_db.min(project(&b, &a, Model::Tree).score.snr_db);
         let options = CompareOptions::default().with_symmetric(true);
@@ -77,6 +140,42 @@ proptest! {
 fn the_global_model_weights_levels_by_their_area() {
     let fit = project(&array![[8u8, 8, 8, 0]], &array![[1u8, 1, 1, 2]], Model::Global).fit;
     assert_eq!(fit, array![[6.0, 6.0, 6.0, 6.0]]);
+}
+
+#[test]
+fn quantising_stops_noise_from_being_amplified() {
+    let (reference, image) = (array![[0u8, 90, 200, 200]], array![[10u8, 11, 100, 100]]);
+    let cone =
+        ContrastCone::with_options(image.view(), &ConeOptions::default().with_quantize(8)).unwrap();
+    assert_eq!(cone.project(reference.view()).unwrap().fit, array![[45.0, 45.0, 200.0, 200.0]]);
+    assert_eq!(project(&reference, &image, Model::Tree).score.rmse, 0.0);
+}
+
+#[test]
+fn rival_measures_have_their_known_values() {
+    let pattern = |a: usize, b: usize| {
+        Image::from(Array2::from_shape_fn((24, 32), |(y, x)| {
+            ((x * x + a * y + b * x * y) % 256) as u8
+        }))
+    };
+    // From scikit-image's structural_similarity, with Gaussian weights and population variances.
+    assert_abs_diff_eq!(
+        rivals::ssim(&pattern(3, 0), &pattern(4, 1), None).unwrap(),
+        0.060395595265,
+        epsilon = 1e-9
+    );
+    let (four, two) = (Image::from(array![[0u8, 9, 70, 200]]), Image::from(array![[5u8, 5, 1, 1]]));
+    assert_eq!(rivals::mutual_information(&four, &two, None).unwrap(), 1.0);
+    assert_eq!(
+        rivals::histogram_matched(&four, &array![[1u8, 2, 3, 4]].into(), None).unwrap().rmse,
+        0.0
+    );
+    assert_eq!(
+        rivals::histogram_matched(&array![[0u8, 8]].into(), &array![[2u8, 1]].into(), None)
+            .unwrap()
+            .rmse,
+        8.0
+    );
 }
 
 #[test]

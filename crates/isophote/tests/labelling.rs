@@ -131,7 +131,7 @@ fn the_occlusion_mask_finds_the_strip_that_a_moving_square_covers() {
         let settings = Settings::default().with_solver(solver);
         let options = GridOptions::default()
             .with_occlusions(true)
-            .with_mask_smoothness(0.03)
+            .with_truncation(0.05)
             .with_settings(settings);
         let found = flow::grid_flow(&frame(0.0), &frame(3.0), ranges, &options).unwrap();
         assert_eq!((found.vectors[[30, 45, 0]], found.vectors[[5, 5, 0]]), (3.0, 0.0));

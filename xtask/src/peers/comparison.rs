@@ -1,7 +1,11 @@
 //! The tree of shapes, isotonic regression and `isophote compare`.
 
 use anyhow::Result;
-use isophote::{isotonic, topology::TreeOfShapes};
+use isophote::{
+    compare::{ContrastCone, Model},
+    isotonic,
+    topology::{Connectivity, FlatZones, TreeOfShapes},
+};
 use ndarray::Array2;
 use rand::Rng;
 
@@ -45,6 +49,77 @@ fn speed(bench: &Bench) -> Result<Table> {
     let scipy = bench.peer("comparison", args!["scipy_chain", points])?;
     table.rows.push(speed_row("Weighted chain, 10⁷ noisy points", chain, &scipy));
     Ok(table)
+}
+
+/// The iterations after which Algorithm 2, as printed, has a dual objective of at least `wanted`,
+/// counting the error within flat zones too. They are counted here because SciPy would take minutes.
+fn iterations_of_algorithm_2(
+    reference: &Array2<u8>,
+    image: &Array2<u8>,
+    wanted: f64,
+) -> Result<usize> {
+    let zones = FlatZones::new(image.view(), Connectivity::Four)?;
+    let (mut areas, mut means) = (vec![0.0; zones.zone_count()], vec![0.0; zones.zone_count()]);
+    for (&zone, &value) in zones.labels().iter().zip(reference) {
+        (areas[zone as usize], means[zone as usize]) =
+            (areas[zone as usize] + 1.0, means[zone as usize] + f64::from(value));
+    }
+    means.iter_mut().zip(&areas).for_each(|(sum, area)| *sum /= area);
+    let within: f64 = zones
+        .labels()
+        .iter()
+        .zip(reference)
+        .map(|(&zone, &value)| (f64::from(value) - means[zone as usize]).powi(2))
+        .sum();
+    let edges: Vec<(u32, u32, f32)> = zones
+        .edges()
+        .map(|(i, j)| (i as u32, j as u32, f32::from(zones.levels()[j] - zones.levels()[i])))
+        .collect();
+    // Each multiplier, and the same carried on by the momentum; and the primal point of the latter.
+    let (mut duals, mut fit) = (vec![[0.0f64; 2]; edges.len()], means.clone());
+    for iteration in 1.. {
+        let (momentum, mut pulls) =
+            ((iteration - 1) as f64 / (iteration + 2) as f64, vec![0.0; fit.len()]);
+        for (&(i, j, rise), [dual, ahead]) in edges.iter().zip(&mut duals) {
+            let moved = 16.0 * *ahead + fit[j as usize] - fit[i as usize];
+            let new = (moved - moved.clamp(0.5 * f64::from(rise), 2.0 * f64::from(rise))) / 16.0;
+            (*dual, *ahead) = (new, new + momentum * (new - *dual));
+            pulls[j as usize] += *ahead;
+            pulls[i as usize] -= *ahead;
+        }
+        (0..fit.len()).for_each(|zone| fit[zone] = means[zone] - pulls[zone] / areas[zone]);
+        if iteration % 100 == 0 {
+            let (mut pulls, mut bound) = (vec![0.0; fit.len()], within);
+            for (&(i, j, rise), &[dual, _]) in edges.iter().zip(&duals) {
+                (pulls[j as usize], pulls[i as usize]) =
+                    (pulls[j as usize] + dual, pulls[i as usize] - dual);
+                bound -= 2.0 * dual * f64::from(rise) * if dual < 0.0 { 0.5 } else { 2.0 };
+            }
+            if bound
+                + (0..fit.len())
+                    .map(|zone| pulls[zone] * (2.0 * means[zone] - pulls[zone] / areas[zone]))
+                    .sum::<f64>()
+                >= wanted
+            {
+                return Ok(iteration);
+            }
+        }
+    }
+    unreachable!("the dual objective converges")
+}
+
+pub fn robust(bench: &Bench) -> Result<Vec<Table>> {
+    let [reference, image] = &bench.data.relit_pairs()[0];
+    let pair = [read_grey(reference)?, read_grey(image)?];
+    let score = ContrastCone::new(pair[1].view(), Model::Robust)?.project(pair[0].view())?.score;
+    // Within 0.01 dB of our fit, which is as close as ours is certified.
+    let wanted = score.rmse.powi(2) * score.samples as f64 / 10f64.powf(0.001);
+    let iterations = iterations_of_algorithm_2(&pair[0], &pair[1], wanted)?.to_string();
+    let peer = bench.peer("comparison", args!["algorithm_2", reference, image, iterations])?;
+    let mut table = speed_table("The robust model, to 0.01 dB");
+    let ours = bench.command_times(args!["compare", reference, image, "--model", "robust"])?;
+    table.rows.push(speed_row("`compare --model robust`, whole process", ours, &peer));
+    Ok(vec![table])
 }
 
 fn growth(bench: &Bench) -> Result<Table> {

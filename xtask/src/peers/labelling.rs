@@ -56,7 +56,7 @@ pub fn solvers(bench: &Bench) -> Result<Vec<Table>> {
 
     let header = row!["Size", "Labels", "Time", "Growth", "Peak bytes a voxel"];
     let mut growth = Table::new(
-        "Whole `stereo --cost absolute-difference` processes on mosaics of the motorcycle",
+        "Whole `stereo --cost absolute-difference` processes on mosaics of the motorcycle, 50 iterations",
         header,
     );
     let (views, mut first) = (StereoScene::motorcycle()?.paths.map(read_grey), None);
@@ -66,7 +66,16 @@ pub fn solvers(bench: &Bench) -> Result<Vec<Table>> {
             mosaic(&views[k..=k], (3, 3)).slice(ndarray::s![..rows, ..columns]).to_owned()
         };
         let (left, right) = (bench.save("left.png", view(0))?, bench.save("right.png", view(1))?);
-        let fixed = args!["--range", "0:60", "--step", "0.5", "--cost", "absolute-difference"];
+        let fixed = args![
+            "--range",
+            "0:60",
+            "--step",
+            "0.5",
+            "--cost",
+            "absolute-difference",
+            "--max-iterations",
+            "50"
+        ];
         let run =
             bench.command(&[args!["stereo", left, right, "-o", output], &fixed[..]].concat())?;
         let (ratio, per_voxel) = (

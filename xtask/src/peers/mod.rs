@@ -18,6 +18,7 @@ type Suite = fn(&Bench) -> Result<Vec<Table>>;
 
 const SUITES: &[(&str, Suite)] = &[
     ("comparison", comparison::run),
+    ("robust", comparison::robust),
     ("histogram", histogram::run),
     ("solvers", labelling::solvers),
     ("stereo", labelling::stereo),

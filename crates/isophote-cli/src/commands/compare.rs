@@ -2,14 +2,16 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::TypedValueParser;
 use isophote::{
-    Channel,
-    compare::{CompareOptions, Comparison, Model, Score, compare},
+    Channel, Image,
+    align::align,
+    compare::{CompareOptions, Comparison, Model, Score, compare, html_report, rivals},
     io,
+    ndarray::Array2,
 };
 use serde_json::{Value, json};
 
 use crate::{
-    arguments::{self, choice},
+    arguments::{self, check_named_output, choice},
     console::Console,
     report::{Report, number, table},
 };
@@ -26,49 +28,135 @@ pub struct Arguments {
     /// The contrast changes to allow; several may be given, with commas
     #[arg(long, value_name = "M", default_value = "tree", value_delimiter = ',', value_parser = models())]
     model: Vec<&'static [Model]>,
-    /// The part of a colour picture to compare
-    #[arg(long, default_value = "luma", value_parser = arguments::channel())]
-    channel: Channel,
-    /// Fit in both directions and score the worse
+    #[command(flatten)]
+    fitting: Fitting,
+    /// First shift IMAGE onto REFERENCE, by up to 5 % of its size
     #[arg(long)]
-    symmetric: bool,
+    align: bool,
     /// Exit with status 1 if any model scores below this
-    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = arguments::number)]
+    #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = arguments::number)]
     min_snr: Option<f64>,
+    /// Also give SSIM, mutual information, and the SNR after exact histogram matching
+    #[arg(long)]
+    rivals: bool,
     /// Write the fitted image. With several models, each adds its name: fit-tree.png
     #[arg(long, value_name = "FILE")]
     fit: Option<PathBuf>,
     /// Write REFERENCE minus the fit: its values to .npy, .pfm or .tif, else a colour picture
     #[arg(long, value_name = "FILE")]
     residual: Option<PathBuf>,
+    /// Write a web page with the pictures, fits, residuals and scores
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
+
+/// The arguments that `compare` and `matrix` share.
+#[derive(clap::Args)]
+pub struct Fitting {
+    /// The part of a colour picture to compare
+    #[arg(long, default_value = "luma", value_parser = arguments::channel())]
+    channel: Channel,
+    /// Use only the pixels that are not zero in this picture
+    #[arg(long, value_name = "FILE")]
+    mask: Option<PathBuf>,
+    /// Fit in both directions and score the worse
+    #[arg(long)]
+    symmetric: bool,
+    /// The least and the most that the robust model may scale a difference by
+    #[arg(long, value_name = "LO,HI", default_value = "0.5,2", allow_hyphen_values = true, value_parser = arguments::number_pair)]
+    bounds: [f64; 2],
+    /// First round IMAGE to this many levels, so that its noise makes fewer level lines
+    #[arg(long, value_name = "LEVELS")]
+    quantize: Option<usize>,
+}
+
+impl Fitting {
+    pub fn options(&self, console: &Console) -> anyhow::Result<CompareOptions> {
+        let mut options =
+            CompareOptions::default().with_channel(self.channel).with_symmetric(self.symmetric);
+        (options.cone.bounds, options.cone.quantize) = (self.bounds, self.quantize);
+        options.cone.mask = console.read_mask(self.mask.as_deref())?;
+        Ok(options)
+    }
 }
 
 fn models() -> impl TypedValueParser<Value = &'static [Model]> {
     choice(Model::ALL.chunks(1).map(|one| (one[0].name(), one)).chain([("all", Model::ALL)]))
 }
 
+pub fn warn_of_transparency(reference: &Image, image: &Image, console: &Console) {
+    if !reference.has_same_alpha(image) {
+        console.warn("the pictures differ in transparency, which is not compared; fully transparent pixels are left out");
+    }
+}
+
+/// Moves `image` onto `reference`, notes the shift in `json`, and returns a line about it.
+pub fn alignment(
+    reference: &Image,
+    image: &mut Image,
+    mask: Option<&Array2<bool>>,
+    json: &mut Value,
+    console: &Console,
+) -> anyhow::Result<String> {
+    console.progress("aligning", 0.0);
+    let found = align(reference, image, mask)?;
+    (*image, json["shift"]) = (found.image, json!({"x": found.x, "y": found.y}));
+    Ok(format!(
+        "the image lies {:.2} pixels right of the reference and {:.2} below\n",
+        found.x, found.y
+    ))
+}
+
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         let models = self.model.concat();
         self.fit.iter().chain(&self.residual).try_for_each(|path| io::check_output(path, 1))?;
-        let (reference, image) = console.read_pair(&self.reference, &self.image)?;
-        let mut options =
-            CompareOptions::default().with_channel(self.channel).with_symmetric(self.symmetric);
+        self.report.iter().try_for_each(|path| check_named_output(path, &["html", "htm"]))?;
+        let (reference, mut image) = console.read_pair(&self.reference, &self.image)?;
+        warn_of_transparency(&reference, &image, console);
+        let mut options = self.fitting.options(console)?;
+        let mut json = json!({"width": image.width(), "height": image.height()});
+        let mut text = match self.align {
+            true => {
+                alignment(&reference, &mut image, options.cone.mask.as_ref(), &mut json, console)?
+            }
+            false => String::new(),
+        };
 
         let mut rows = vec![["model", "SNR (dB)", "RMSE"].map(String::from).to_vec()];
-        let (mut results, mut differs) = (Vec::new(), false);
+        let (mut results, mut reported, mut differs) = (Vec::new(), Vec::new(), false);
         for (index, &model) in models.iter().enumerate() {
             console.progress(model, index as f64 / models.len() as f64);
             options.cone.model = model;
             let comparison = compare(&reference, &image, &options)?;
             self.write_images(&comparison, models.len() > 1, console)?;
-            let Score { snr_db, rmse, .. } = comparison.score;
+            let Score { snr_db, max_snr_db, rmse, .. } = comparison.score;
+            if max_snr_db > snr_db + 0.01 {
+                console.warn(format!("the {model} model ran out of iterations; its SNR may be up to {max_snr_db:.3} dB"));
+            }
             rows.push(vec![model.to_string(), format!("{snr_db:.3}"), number(rmse)]);
             results.push(to_json(&comparison));
             differs |= self.min_snr.is_some_and(|least| snr_db < least);
+            reported.extend(self.report.is_some().then_some(comparison));
         }
-        let json = json!({"width": image.width(), "height": image.height(), "results": results});
-        Ok(Report { json, text: table(&rows), differs })
+        (json["results"], text) = (results.into(), text + &table(&rows));
+        if self.rivals {
+            let mask = options.cone.mask.as_ref();
+            let rivals = Report::of_fields(json!({
+                "ssim": rivals::ssim(&reference, &image, mask)?,
+                "mutual_information": rivals::mutual_information(&reference, &image, mask)?,
+                "histogram_matched_snr_db": rivals::histogram_matched(&reference, &image, mask)?.snr_db,
+            }));
+            (json["rivals"], text) = (rivals.json, text + "\n" + &rivals.text);
+        }
+        if let Some(path) = &self.report {
+            let names = [&self.reference, &self.image].map(|path| path.to_string_lossy());
+            io::write_bytes(
+                path,
+                html_report(&reference, &image, [&names[0], &names[1]], &reported)?.as_bytes(),
+            )?;
+        }
+        Ok(Report { json, text, differs })
     }
 
     fn write_images(
@@ -102,8 +190,11 @@ fn with_suffix(path: &Path, model: Model) -> PathBuf {
 
 fn to_json(result: &Comparison) -> Value {
     let scored = |score: Score| json!({"snr_db": score.snr_db, "rmse": score.rmse});
-    let Score { snr_db, rmse, .. } = result.score;
+    let Score { snr_db, max_snr_db, rmse, .. } = result.score;
     let mut json = json!({"model": result.model.name(), "snr_db": snr_db, "rmse": rmse});
+    if result.model == Model::Robust {
+        json["max_snr_db"] = max_snr_db.into();
+    }
     if let Some(backward) = result.backward {
         json["forward"] = scored(result.forward);
         json["backward"] = scored(backward);

@@ -8,7 +8,7 @@ use isophote::{
 };
 
 use crate::{
-    arguments::check_array_output,
+    arguments::check_named_output,
     console::Console,
     report::Report,
     solver::{SolverArguments, summary},
@@ -48,7 +48,7 @@ impl Arguments {
         [&self.output]
             .into_iter()
             .chain(&self.values)
-            .try_for_each(|path| check_array_output(path))?;
+            .try_for_each(|path| check_named_output(path, &["npy"]))?;
         let problem = match console.read_array(&self.costs)? {
             Numbers::F32(costs) => Problem::new(costs.view()),
             costs => Problem::new(costs.into_f64().view()),

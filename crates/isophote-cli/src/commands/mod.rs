@@ -1,35 +1,49 @@
 //! One module per command.
 
+mod changes;
 mod compare;
+mod completions;
 mod flow;
+mod fuse;
 mod histogram;
+mod isotonic;
 mod label;
+mod matrix;
 mod segment;
+mod shapes;
 mod stereo;
 
 use crate::{console::Console, report::Report};
 
-#[derive(clap::Subcommand)]
-pub enum Command {
+macro_rules! commands {
+    ($($name:ident($arguments:ty)),* $(,)?) => {
+        #[derive(clap::Subcommand)]
+        pub enum Command {
+            $($name($arguments)),*
+        }
+
+        impl Command {
+            pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+                match self {
+                    $(Self::$name(arguments) => arguments.run(console)),*
+                }
+            }
+        }
+    };
+}
+
+commands! {
     Compare(compare::Arguments),
+    Matrix(matrix::Arguments),
+    Changes(changes::Arguments),
+    Fuse(fuse::Arguments),
+    Shapes(shapes::Arguments),
+    Isotonic(isotonic::Arguments),
     Equalize(histogram::Equalize),
     Match(histogram::Match),
     Label(label::Arguments),
     Stereo(stereo::Arguments),
     Flow(flow::Arguments),
     Segment(segment::Arguments),
-}
-
-impl Command {
-    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
-        match self {
-            Self::Compare(arguments) => arguments.run(console),
-            Self::Equalize(arguments) => arguments.run(console),
-            Self::Match(arguments) => arguments.run(console),
-            Self::Label(arguments) => arguments.run(console),
-            Self::Stereo(arguments) => arguments.run(console),
-            Self::Flow(arguments) => arguments.run(console),
-            Self::Segment(arguments) => arguments.run(console),
-        }
-    }
+    Completions(completions::Arguments),
 }

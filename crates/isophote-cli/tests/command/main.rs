@@ -1,8 +1,12 @@
 //! The `isophote` command, run as a user would.
 
+mod changes;
 mod compare;
+mod failures;
 mod histogram;
 mod labelling;
+mod parts;
+mod readme;
 
 use std::{path::PathBuf, process::Command};
 

@@ -9,6 +9,8 @@ use crate::{Case, cases, noise, tiny_sizes};
 
 const RELAXED: [Solver; 3] = [Solver::Continuous, Solver::Pock, Solver::Simplex];
 
+type Charge = fn(f64) -> f64;
+
 fn labels(most: usize) -> impl Strategy<Value = Vec<usize>> {
     prop::collection::vec(1..=most, 1)
 }
@@ -59,7 +61,7 @@ proptest! {
     fn the_graph_cut_equals_exhaustive_search(
         mut case in cases(tiny_sizes(), labels(4)), neighbourhood in neighbourhoods(), term in 0..4usize,
     ) {
-        let terms: [(Pairwise, fn(f64) -> f64); 4] = [
+        let terms: [(Pairwise, Charge); 4] = [
             (Pairwise::Absolute, |d| d),
             (Pairwise::Quadratic, |d| d * d),
             (Pairwise::Huber { width: 1.0 }, |d| if d < 1.0 { d * d / 2.0 } else { d - 0.5 }),

@@ -8,31 +8,41 @@ use super::{
     regions::{Regions, zones_of},
     score::{Score, norm},
 };
-use crate::{Error, Sample, error::check_sizes, raster::fill_from_nearest};
+use crate::{
+    Error, Sample,
+    error::{check_option, check_sizes},
+    raster::fill_from_nearest,
+};
 
 /// How a [`ContrastCone`] is prepared.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct ConeOptions {
     /// The contrast changes to allow. Default: [`Model::Tree`].
     pub model: Model,
     /// The pixels to use. What lies under the others changes no result. Default: all.
     pub mask: Option<Array2<bool>>,
+    /// The least and the most that [`Model::Robust`] may scale a difference by. They may be negative
+    /// or infinite. Default: 0.5 and 2.
+    pub bounds: [f64; 2],
+    /// First round the image to this many levels, evenly spaced over the range of its values, so
+    /// that noise makes fewer level lines (section 5.6 of the paper). Default: no.
+    pub quantize: Option<usize>,
 }
 
-impl ConeOptions {
-    /// Sets [`model`](Self::model).
-    #[must_use]
-    pub fn with_model(self, model: Model) -> Self {
-        Self { model, ..self }
-    }
-
-    /// Sets [`mask`](Self::mask).
-    #[must_use]
-    pub fn with_mask(self, mask: Array2<bool>) -> Self {
-        Self { mask: Some(mask), ..self }
+impl Default for ConeOptions {
+    fn default() -> Self {
+        Self { model: Model::default(), mask: None, bounds: [0.5, 2.0], quantize: None }
     }
 }
+
+setters!(ConeOptions {
+    with_model(model: Model),
+    with_mask(mask: Array2<bool>),
+    with_bounds(bounds: [f64; 2]),
+    with_quantize(quantize: usize),
+});
 
 #[derive(Clone, Debug)]
 enum Structure {
@@ -40,10 +50,56 @@ enum Structure {
     Regions(Regions),
 }
 
+impl Structure {
+    fn of<T: Sample>(
+        image: ArrayView2<T>,
+        used: Option<ArrayView2<bool>>,
+        options: &ConeOptions,
+    ) -> Result<Self, Error> {
+        let filled =
+            || used.map_or(CowArray::from(image), |used| fill_from_nearest(image, used).into());
+        Ok(match options.model {
+            Model::None | Model::Linear | Model::Affine => Self::Values(filled().mapv(T::to_f64)),
+            Model::Global => Self::Regions(Regions::grey_levels(filled().view())?),
+            Model::Tree => Self::Regions(Regions::shapes(filled().view())?),
+            Model::Dag => Self::Regions(Regions::flat_zones(&zones_of(image, used)?)?),
+            Model::Robust => {
+                Self::Regions(Regions::bounded_zones(&zones_of(image, used)?, options.bounds)?)
+            }
+        })
+    }
+
+    fn of_quantized<T: Sample>(
+        image: ArrayView2<T>,
+        used: Option<ArrayView2<bool>>,
+        levels: usize,
+        options: &ConeOptions,
+    ) -> Result<Self, Error> {
+        check_option(
+            (2..=65536).contains(&levels),
+            "the number of levels",
+            levels,
+            "from 2 to 65,536",
+        )?;
+        let in_use = image
+            .indexed_iter()
+            .filter(|(at, _)| used.is_none_or(|used| used[*at]))
+            .map(|(_, value)| value.to_f64());
+        let (low, high) = in_use
+            .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        let step = ((high - low) / (levels - 1) as f64).max(f64::MIN_POSITIVE);
+        let ranks = image.mapv(|value| u16::from_f64((value.to_f64() - low) / step));
+        match options.model {
+            Model::Global | Model::Tree | Model::Dag => Self::of(ranks.view(), used, options),
+            _ => Self::of(ranks.mapv(|rank| low + step * f64::from(rank)).view(), used, options),
+        }
+    }
+}
+
 /// All the contrast changes of a grey image that a model allows: a closed convex set.
 ///
 /// Preparing it finds the image's structure; each [`project`](Self::project) then solves one
-/// isotonic regression, exactly. NaN pixels count as masked.
+/// isotonic regression. NaN pixels count as masked.
 #[derive(Clone, Debug)]
 pub struct ContrastCone {
     model: Model,
@@ -54,6 +110,7 @@ pub struct ContrastCone {
 
 /// The contrast change of an image that is closest to a reference.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Projection {
     /// The image's geometry with the reference's contrast; zero where masked.
@@ -62,6 +119,19 @@ pub struct Projection {
     pub residual: Array2<f64>,
     /// The size of the residual.
     pub score: Score,
+}
+
+impl Projection {
+    /// Half the squared distance from the reference to the cone.
+    pub fn distance(&self) -> f64 {
+        0.5 * self.score.rmse.powi(2) * self.score.samples as f64
+    }
+
+    /// The gradient of [`distance`](Self::distance) with respect to the reference, which is the
+    /// residual (Proposition 4 of the paper). It is 1-Lipschitz, so the distance can serve as a loss.
+    pub fn gradient(&self) -> ArrayView2<'_, f64> {
+        self.residual.view()
+    }
 }
 
 impl ContrastCone {
@@ -88,17 +158,22 @@ impl ContrastCone {
         }
         let mask = checked_mask("image", image, options.mask.clone())?;
         let used = mask.as_ref().map(|mask| mask.view());
-        let filled = || match used {
-            Some(used) => CowArray::from(fill_from_nearest(image, used)),
-            None => CowArray::from(image),
-        };
-        let structure = match options.model {
-            Model::None | Model::Linear | Model::Affine => {
-                Structure::Values(filled().mapv(T::to_f64))
-            }
-            Model::Global => Structure::Regions(Regions::grey_levels(filled().view())?),
-            Model::Tree => Structure::Regions(Regions::shapes(filled().view())?),
-            Model::Dag => Structure::Regions(Regions::flat_zones(&zones_of(image, used)?)?),
+        let [low, high] = options.bounds;
+        let is_modest = |bound: f64| bound.abs() <= 1e6 || bound.is_infinite();
+        let valid = low <= high
+            && low < f64::INFINITY
+            && high > f64::NEG_INFINITY
+            && is_modest(low)
+            && is_modest(high);
+        check_option(
+            valid,
+            "the pair of bounds",
+            format!("{low},{high}"),
+            "LO,HI with LO at most HI, each infinite or within a million",
+        )?;
+        let structure = match options.quantize {
+            Some(levels) => Structure::of_quantized(image, used, levels, options)?,
+            None => Structure::of(image, used, options)?,
         };
         Ok(Self { model: options.model, size: image.dim(), mask, structure })
     }
@@ -117,15 +192,12 @@ impl ContrastCone {
         check_sizes(("reference", "image"), reference.dim(), self.size)?;
         let mask = checked_mask("reference", reference, self.mask.clone())?;
         let mask = mask.as_ref().map(|mask| mask.view());
-        let mut fit = match &self.structure {
-            Structure::Values(image) if self.model == Model::None => image.clone(),
+        let (mut fit, excess) = match &self.structure {
+            Structure::Values(image) if self.model == Model::None => (image.clone(), 0.0),
             Structure::Values(image) => {
-                fit_line(image, reference, mask, self.model == Model::Affine)
+                (fit_line(image, reference, mask, self.model == Model::Affine), 0.0)
             }
-            Structure::Regions(regions) => {
-                let (means, areas) = regions.means(reference, mask);
-                regions.paint(&regions.order.fit(&means, Some(&areas))?)
-            }
+            Structure::Regions(regions) => regions.fit(reference, mask)?,
         };
         let mut residual =
             Zip::from(&fit).and(reference).par_map_collect(|fit, value| value.to_f64() - fit);
@@ -137,7 +209,9 @@ impl ContrastCone {
                 }
             });
         }
-        let score = Score::new(norm(residual.view(), None), norm(reference, mask), samples);
+        let error = norm(residual.view(), None);
+        let least = if excess > 0.0 { (error * error - excess).max(0.0).sqrt() } else { error };
+        let score = Score::new([error, least], norm(reference, mask), samples);
         Ok(Projection { fit, residual, score })
     }
 }

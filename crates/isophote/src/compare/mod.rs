@@ -9,12 +9,20 @@
 
 mod cone;
 mod masking;
+mod matrix;
 mod model;
 mod pair;
 mod regions;
+#[cfg(feature = "io")]
+mod report;
+pub mod rivals;
 mod score;
 
 pub use cone::{ConeOptions, ContrastCone, Projection};
+pub use matrix::matrix;
 pub use model::Model;
+pub(crate) use pair::shared_mask;
 pub use pair::{CompareOptions, Comparison, compare};
+#[cfg(feature = "io")]
+pub use report::html_report;
 pub use score::Score;

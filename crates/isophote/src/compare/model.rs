@@ -5,6 +5,11 @@ use crate::Error;
 /// A family of contrast changes. From `None` to `Dag`, each holds those before it, so its SNR is at
 /// least theirs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Model {
     /// No change: the ordinary SNR.
@@ -20,12 +25,23 @@ pub enum Model {
     Tree,
     /// Each 4-connected flat zone may take any level that keeps its order with its neighbours.
     Dag,
+    /// As `Dag`, but each difference between neighbours may only be scaled within
+    /// [`bounds`](super::ConeOptions::bounds), so that a flat image explains nothing. From Weiss,
+    /// Escande and Dong, "Contrast invariant SNR". It is iterative, and certified to 0.01 dB.
+    Robust,
 }
 
 impl Model {
     /// Every model.
-    pub const ALL: &'static [Self] =
-        &[Self::None, Self::Linear, Self::Affine, Self::Global, Self::Tree, Self::Dag];
+    pub const ALL: &'static [Self] = &[
+        Self::None,
+        Self::Linear,
+        Self::Affine,
+        Self::Global,
+        Self::Tree,
+        Self::Dag,
+        Self::Robust,
+    ];
 
     /// The name on the command line, which [`FromStr`] reads.
     pub fn name(self) -> &'static str {
@@ -36,6 +52,7 @@ impl Model {
             Self::Global => "global",
             Self::Tree => "tree",
             Self::Dag => "dag",
+            Self::Robust => "robust",
         }
     }
 }
@@ -53,7 +70,7 @@ impl FromStr for Model {
         Self::ALL.iter().copied().find(|model| model.name() == name).ok_or_else(|| Error::Option {
             name: "the model",
             value: format!("'{name}'"),
-            expected: "none, linear, affine, global, tree or dag",
+            expected: "none, linear, affine, global, tree, dag or robust",
         })
     }
 }

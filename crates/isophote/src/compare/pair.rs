@@ -19,6 +19,7 @@ use crate::{
 
 /// How [`compare`] works.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct CompareOptions {
     /// The model, the mask and the like.
@@ -41,22 +42,13 @@ impl CompareOptions {
     pub fn with_mask(self, mask: Array2<bool>) -> Self {
         Self { cone: self.cone.with_mask(mask), ..self }
     }
-
-    /// Sets [`channel`](Self::channel).
-    #[must_use]
-    pub fn with_channel(self, channel: Channel) -> Self {
-        Self { channel, ..self }
-    }
-
-    /// Sets [`symmetric`](Self::symmetric).
-    #[must_use]
-    pub fn with_symmetric(self, symmetric: bool) -> Self {
-        Self { symmetric, ..self }
-    }
 }
+
+setters!(CompareOptions { with_cone(cone: ConeOptions), with_channel(channel: Channel), with_symmetric(symmetric: bool) });
 
 /// The result of [`compare`].
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Comparison {
     /// The model that was used.

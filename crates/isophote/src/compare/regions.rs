@@ -1,6 +1,6 @@
 //! The order models: an image as regions of one level each, and the order between them.
 
-use isophote_isotonic::Order;
+use isophote_isotonic::{Differences, Order, Settings};
 use isophote_topology::{Connectivity, FlatZones, GreyLevels, TreeOfShapes};
 use ndarray::{Array2, ArrayView2, Zip};
 
@@ -10,15 +10,33 @@ use crate::{Error, Sample};
 pub(crate) struct Regions {
     /// Each pixel's region. A masked pixel may have none, and then has an index out of range.
     labels: Array2<u32>,
-    pub order: Order,
+    count: usize,
+    rule: Rule,
 }
+
+/// What the regions' levels must obey.
+#[derive(Clone, Debug)]
+enum Rule {
+    Order(Order),
+    /// Levels are counted from `origin`, which is within the bounds.
+    Differences {
+        bounds: Differences,
+        origin: Vec<f64>,
+    },
+}
+
+/// A share of the squared error that is just under 0.01 dB.
+const ROBUST_GAP: f64 = 2.2e-3;
 
 impl Regions {
     pub fn grey_levels<T: Sample>(image: ArrayView2<T>) -> Result<Self, Error> {
         let levels = GreyLevels::new(image)?;
         let count = levels.values().len();
-        let order = Order::from_edges(count, (1..count).map(|rank| (rank - 1, rank)))?;
-        Ok(Self { labels: levels.ranks().to_owned(), order })
+        Ok(Self {
+            labels: levels.ranks().to_owned(),
+            count,
+            rule: Rule::Order(Order::chain(count)?),
+        })
     }
 
     pub fn shapes<T: Sample>(image: ArrayView2<T>) -> Result<Self, Error> {
@@ -35,22 +53,68 @@ impl Regions {
         Self::assemble(zones.labels(), zones.zone_count(), zones.edges())
     }
 
+    /// Each difference between touching zones may be scaled by a factor from `low` to `high`.
+    pub fn bounded_zones<T: Sample>(
+        zones: &FlatZones<T>,
+        [low, high]: [f64; 2],
+    ) -> Result<Self, Error> {
+        let level = |zone: usize| zones.levels()[zone].to_f64();
+        let gain = 1f64.clamp(low, high);
+        let bound = |(darker, brighter): (usize, usize)| {
+            let rise = level(brighter) - level(darker);
+            (darker, brighter, (low - gain) * rise..=(high - gain) * rise)
+        };
+        let count = zones.zone_count();
+        let (bounds, origin) = (
+            Differences::new(count, zones.edges().map(bound))?,
+            (0..count).map(|zone| gain * level(zone)).collect(),
+        );
+        Ok(Self {
+            labels: zones.labels().to_owned(),
+            count,
+            rule: Rule::Differences { bounds, origin },
+        })
+    }
+
     fn assemble(
         labels: ArrayView2<u32>,
         count: usize,
         edges: impl Iterator<Item = (usize, usize)> + Send,
     ) -> Result<Self, Error> {
         let (order, labels) = rayon::join(|| Order::from_edges(count, edges), || labels.to_owned());
-        Ok(Self { labels, order: order? })
+        Ok(Self { labels, count, rule: Rule::Order(order?) })
+    }
+
+    /// The fit to `reference`, and by how much its squared error may exceed the least.
+    pub fn fit<T: Sample>(
+        &self,
+        reference: ArrayView2<T>,
+        mask: Option<ArrayView2<bool>>,
+    ) -> Result<(Array2<f64>, f64), Error> {
+        let (means, areas) = self.means(reference, mask);
+        let (levels, excess) = match &self.rule {
+            Rule::Order(order) => (order.fit(&means, Some(&areas))?, 0.0),
+            Rule::Differences { bounds, origin } => {
+                let moved: Vec<f64> =
+                    means.iter().zip(origin).map(|(mean, origin)| mean - origin).collect();
+                let solution =
+                    bounds.fit(&moved, Some(&areas), &Settings::default().with_gap(ROBUST_GAP))?;
+                (
+                    solution.fit.iter().zip(origin).map(|(fit, origin)| fit + origin).collect(),
+                    solution.objective - solution.lower_bound,
+                )
+            }
+        };
+        Ok((self.paint(&levels), excess))
     }
 
     /// The mean of `reference` over each region, and the number of pixels behind it.
-    pub fn means<T: Sample>(
+    fn means<T: Sample>(
         &self,
         reference: ArrayView2<T>,
         mask: Option<ArrayView2<bool>>,
     ) -> (Vec<f64>, Vec<f64>) {
-        let (mut means, mut areas) = (vec![0.0; self.order.len()], vec![0.0; self.order.len()]);
+        let (mut means, mut areas) = (vec![0.0; self.count], vec![0.0; self.count]);
         self.for_each(reference, mask, |region, value| {
             means[region] += value;
             areas[region] += 1.0;
@@ -90,7 +154,7 @@ impl Regions {
     }
 
     /// The image in which each region has the given level.
-    pub fn paint(&self, levels: &[f64]) -> Array2<f64> {
+    fn paint(&self, levels: &[f64]) -> Array2<f64> {
         let level = |&region: &u32| levels.get(region as usize).copied().unwrap_or(0.0);
         Zip::from(&self.labels).par_map_collect(level)
     }

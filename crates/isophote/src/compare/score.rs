@@ -6,38 +6,62 @@ use crate::Sample;
 
 /// How close a fit is to its reference, over the pixels in use.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Score {
     /// `-10 log10(‖fit - reference‖² / ‖reference‖²)`. It is +∞ for a perfect fit, and -∞ for any
     /// other fit to a reference of zeros.
     pub snr_db: f64,
+    /// The most that the best fit of the model can score. It equals `snr_db` for the exact models.
+    pub max_snr_db: f64,
     /// The root mean square of the residual, in the reference's units.
     pub rmse: f64,
     /// The number of samples that were compared.
     pub samples: usize,
-    error_norm: f64,
+    /// The norm of the residual, and the least that the model allows.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    error_norms: [f64; 2],
+    #[cfg_attr(feature = "serde", serde(skip))]
     reference_norm: f64,
 }
 
 impl Score {
-    pub(crate) fn new(error_norm: f64, reference_norm: f64, samples: usize) -> Self {
-        let snr_db = if error_norm == 0.0 {
-            f64::INFINITY
-        } else {
-            20.0 * (reference_norm.log10() - error_norm.log10())
+    pub(crate) fn new(error_norms: [f64; 2], reference_norm: f64, samples: usize) -> Self {
+        let decibels = |error: f64| {
+            if error == 0.0 {
+                f64::INFINITY
+            } else {
+                20.0 * (reference_norm.log10() - error.log10())
+            }
         };
-        let rmse = error_norm / (samples as f64).sqrt();
-        Self { snr_db, rmse, samples, error_norm, reference_norm }
+        let ([snr_db, max_snr_db], rmse) =
+            (error_norms.map(decibels), error_norms[0] / (samples as f64).sqrt());
+        Self { snr_db, max_snr_db, rmse, samples, error_norms, reference_norm }
+    }
+
+    pub(crate) fn exact(error_norm: f64, reference_norm: f64, samples: usize) -> Self {
+        Self::new([error_norm; 2], reference_norm, samples)
     }
 
     /// The score of two channels taken together.
     pub(crate) fn pooled(self, other: Self) -> Self {
-        let error = self.error_norm.hypot(other.error_norm);
+        let errors = [0, 1].map(|k| self.error_norms[k].hypot(other.error_norms[k]));
         Self::new(
-            error,
+            errors,
             self.reference_norm.hypot(other.reference_norm),
             self.samples + other.samples,
         )
+    }
+
+    /// The same score for images multiplied by `factor`.
+    pub(crate) fn in_units(self, factor: f64) -> Self {
+        let error_norms = self.error_norms.map(|norm| norm * factor);
+        Self {
+            rmse: self.rmse * factor,
+            error_norms,
+            reference_norm: self.reference_norm * factor,
+            ..self
+        }
     }
 
     pub(crate) fn worse(self, other: Self) -> Self {

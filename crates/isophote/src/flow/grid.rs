@@ -14,6 +14,7 @@ use crate::{
 
 /// How [`grid_flow`] works. The defaults are those of the paper's Figure 6.6.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct GridOptions {
     /// κ: the most that a mismatch of grey values from 0 to 1 costs. Default: 40/255.
@@ -51,6 +52,7 @@ setters!(GridOptions {
 
 /// The result of [`grid_flow`].
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct GridFlow {
     /// The labels `(u, v)`, as `[row, column, 2]`.

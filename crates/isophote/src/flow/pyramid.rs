@@ -3,7 +3,7 @@
 
 use std::ops::ControlFlow;
 
-use isophote_lifting::{Problem, Rounding, Settings};
+use isophote_lifting::{Problem, Rounding, Settings, Solver};
 use ndarray::{Array2, Array3};
 
 use crate::{
@@ -18,11 +18,12 @@ use crate::{
 
 /// How [`flow`] works.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct FlowOptions {
     /// Multiplies the weight of total variation. Default: 1.
     pub smoothness: f64,
-    /// The solver of each pass. Default: the joint one, for at most 150 iterations.
+    /// The solver of each pass but the first. Default: the joint one, for at most 150 iterations.
     pub settings: Settings,
 }
 
@@ -41,7 +42,7 @@ setters!(FlowOptions { with_smoothness(smoothness: f64), with_settings(settings:
 /// Finds the flow `(u, v)` of each pixel of the first frame, as `[row, column, 2]`.
 ///
 /// It matches the local pattern of brighter and darker neighbours, so the lighting may change. It
-/// finds motions of up to about a quarter of the shorter side; small things that move far are lost.
+/// finds motions of up to about a fifth of the shorter side; small things that move far are lost.
 ///
 /// # Errors
 ///
@@ -78,7 +79,7 @@ pub fn flow_with_progress(
 }
 
 /// The coarsest level's shorter side is at least this long.
-const SMALLEST: usize = 24;
+const SMALLEST: usize = 16;
 /// The most that a mismatch costs. Leaving the frame costs half, so that smoothness decides there.
 const WORST: f32 = 0.6;
 
@@ -138,10 +139,14 @@ impl Level {
         // last pass of all blurs more, against the camera's noise and aliasing.
         let last_blur = if part[1] == 1.0 { 0.85 } else { 0.5 };
         let passes = [
-            (if coarse.is_some() { 2 } else { 8 }, 1.0, 0.5),
+            (if coarse.is_some() { 2 } else { 6 }, 1.0, 0.5),
             (2, 0.5, 0.55),
             (1, 0.25, last_blur),
         ];
+        // With nothing to go on and many labels, the first search needs the convex relaxation.
+        let is_coarsest = coarse.is_none();
+        let convex =
+            options.settings.clone().with_solver(Solver::Biconjugate).with_max_iterations(400);
         let mut field = match coarse {
             Some([u, v]) => [
                 resize(&u, size) * (size.1 as f32 / u.ncols() as f32),
@@ -161,7 +166,7 @@ impl Level {
                 .map(|passed| part[0] + (part[1] - part[0]) * passed as f64 / passes.len() as f64);
             let solution = solve_part(
                 &problem.with_smoothness(options.smoothness)?,
-                &options.settings,
+                if index == 0 && is_coarsest { &convex } else { &options.settings },
                 part,
                 listener,
             )?;

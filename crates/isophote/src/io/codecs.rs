@@ -112,6 +112,11 @@ fn check_jpeg(bytes: &[u8], options: &ReadOptions) -> Result<(), Cause> {
     }
 }
 
+#[cfg(feature = "compare")]
+pub(crate) fn encode_png(image: &Image) -> Result<Vec<u8>, super::FileError> {
+    super::error::at("an embedded picture".as_ref(), || encode(image, Format::Png, &mut Vec::new()))
+}
+
 pub(super) fn encode(
     image: &Image,
     format: Format,

@@ -18,6 +18,7 @@ const TEXT_LIMIT: u64 = 1 << 26;
 
 /// How files are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct ReadOptions {
     /// A file whose header claims more pixels is refused before anything is allocated. So is one

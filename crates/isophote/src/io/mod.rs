@@ -27,6 +27,8 @@ mod samples;
 mod text;
 mod tiff;
 
+#[cfg(feature = "compare")]
+pub(crate) use codecs::encode_png;
 pub use error::{Cause, FileError, Warning};
 pub use format::Format;
 pub use input::{ReadOptions, read, read_array, read_histogram, read_with};

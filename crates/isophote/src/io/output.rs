@@ -123,7 +123,7 @@ pub fn write(path: impl AsRef<Path>, image: &Image) -> Result<Vec<Warning>, File
     Ok(warnings)
 }
 
-/// An element that [`write_array`] can store: `i32` or `f64`.
+/// An element that [`write_array`] can store. Nothing outside can name it, so it stays these two.
 pub trait Element: WritableElement {}
 impl Element for i32 {}
 impl Element for f64 {}

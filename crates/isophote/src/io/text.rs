@@ -88,9 +88,7 @@ pub(crate) fn parse_histogram(bytes: &[u8], full_scale: u16) -> Result<Vec<f64>,
             Some(slot @ None) => *slot = Some(row[1]),
             Some(_) => return Err(format!("line {line}: level {level} is listed twice")),
             None => {
-                return Err(
-                    format!("line {line}: {level} is not a level from 0 to {full_scale}").into()
-                );
+                return Err(format!("line {line}: {level} is not a level from 0 to {full_scale}"));
             }
         }
     }

@@ -11,6 +11,11 @@ use crate::{
 
 /// How pixels are matched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Cost {
     /// The order of the pixels in a 5x5 window, and colour and its gradient once the tones of both

@@ -32,6 +32,7 @@ use crate::{
 
 /// How [`disparity`] works.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct StereoOptions {
     /// How pixels are matched. Default: [`Cost::Census`].
@@ -80,6 +81,7 @@ setters!(StereoOptions {
 
 /// The result of [`disparity`].
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Disparity {
     /// The left view's disparity. It is infinite where the left image is transparent or NaN.

@@ -1,0 +1,48 @@
+use std::path::PathBuf;
+
+use isophote::{
+    compare::Model,
+    fuse::{FuseOptions, fuse},
+    io,
+};
+use serde_json::json;
+
+use crate::{arguments::choice, console::Console, report::Report};
+
+/// Give each band of a low-resolution image the level lines of a sharp one
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  isophote fuse panchromatic.tif bands.tif -o sharp-bands.tif")]
+pub struct Arguments {
+    /// The picture whose luma gives the detail
+    sharp: PathBuf,
+    /// A smaller picture of the same area, with any number of bands
+    coarse: PathBuf,
+    /// Where to write the bands, at the size of SHARP and the depth of COARSE
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// The contrast changes of SHARP that a band may be
+    #[arg(long, value_name = "M", default_value = "dag", value_parser = choice([Model::Global, Model::Tree, Model::Dag].map(|model| (model.name(), model))))]
+    model: Model,
+    /// The rounds of correction and projection
+    #[arg(long, value_name = "N", default_value_t = FuseOptions::default().iterations)]
+    iterations: usize,
+}
+
+impl Arguments {
+    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        io::Format::of_path(&self.output)?;
+        let (sharp, coarse) = console.read_pair(&self.sharp, &self.coarse)?;
+        io::check_output(&self.output, coarse.channels())?;
+        console.progress("fusing", 0.1);
+        let fused = fuse(
+            &sharp,
+            &coarse,
+            &FuseOptions::default().with_model(self.model).with_iterations(self.iterations),
+        )?;
+        console.write(&self.output, &fused)?;
+        Ok(Report::of_fields(
+            json!({"width": fused.width(), "height": fused.height(), "channels": fused.channels()}),
+        ))
+    }
+}

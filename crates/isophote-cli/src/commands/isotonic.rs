@@ -1,0 +1,111 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use clap::builder::TypedValueParser;
+use isophote::{
+    io,
+    isotonic::{FitOptions, Loss, Order},
+    ndarray::ArrayD,
+};
+use serde_json::json;
+
+use crate::{
+    arguments::{self, check_named_output, choice},
+    console::Console,
+    report::Report,
+};
+
+/// Fit the closest values that respect an order, exactly
+#[derive(clap::Args)]
+#[command(after_help = "Example:
+  isophote isotonic values.npy --edges edges.npy --loss l1 -o fit.npy")]
+pub struct Arguments {
+    /// The data. Without --edges, the fit rises along every axis
+    #[arg(value_name = "VALUES.npy")]
+    values: PathBuf,
+    /// Where to write the fit, in the shape of VALUES
+    #[arg(short, long, value_name = "FIT.npy")]
+    output: PathBuf,
+    /// A weight for each value; zero ignores it
+    #[arg(long, value_name = "W.npy")]
+    weights: Option<PathBuf>,
+    /// m x 2 integers; the row (i, j) means fit[i] <= fit[j], counting values row by row
+    #[arg(long, value_name = "E.npy")]
+    edges: Option<PathBuf>,
+    /// Squared or absolute differences
+    #[arg(long, default_value = "l2", value_parser = losses())]
+    loss: Loss,
+    /// Reverse the order
+    #[arg(long)]
+    decreasing: bool,
+    /// The least value of the fit
+    #[arg(long, allow_negative_numbers = true, value_parser = arguments::number)]
+    min: Option<f64>,
+    /// The greatest value of the fit
+    #[arg(long, allow_negative_numbers = true, value_parser = arguments::number)]
+    max: Option<f64>,
+}
+
+fn losses() -> impl TypedValueParser<Value = Loss> {
+    choice([("l2", Loss::Squared), ("l1", Loss::Absolute)])
+}
+
+impl Arguments {
+    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        check_named_output(&self.output, &["npy"])?;
+        let read = |path: &Path| anyhow::Ok(console.read_array(path)?.into_f64());
+        let (values, weights) =
+            (read(&self.values)?, self.weights.as_deref().map(read).transpose()?);
+        if let Some(weights) =
+            weights.as_ref().filter(|weights| weights.ndim() > 1 && values.ndim() > 1)
+        {
+            ensure!(
+                weights.shape() == values.shape(),
+                "the values have shape {:?} but the weights {:?}",
+                values.shape(),
+                weights.shape()
+            );
+        }
+        let order = match &self.edges {
+            Some(path) => {
+                order_of(&read(path)?, values.len()).with_context(|| path.display().to_string())?
+            }
+            None => Order::grid(values.shape())?,
+        };
+        let mut options =
+            FitOptions::default().with_loss(self.loss).with_decreasing(self.decreasing);
+        (options.min, options.max) = (self.min, self.max);
+        let listed = |array: &ArrayD<f64>| array.iter().copied().collect::<Vec<f64>>();
+        let (data, weights) = (listed(&values), weights.as_ref().map(listed));
+        console.progress("fitting", 0.3);
+        let fit = order.fit_with_options(&data, weights.as_deref(), &options)?;
+
+        let json = json!({
+            "nodes": order.len(),
+            "edges": order.edges().len(),
+            "structure": order.structure().to_string(),
+            "blocks": order.blocks(&fit)?.into_iter().max().map_or(0, |last| last + 1),
+            "objective": self.loss.total(&fit, &data, weights.as_deref()),
+        });
+        io::write_array(&self.output, ArrayD::from_shape_vec(values.shape(), fit)?.view())?;
+        Ok(Report::of_fields(json))
+    }
+}
+
+fn order_of(edges: &ArrayD<f64>, nodes: usize) -> anyhow::Result<Order> {
+    ensure!(
+        edges.is_empty() || matches!(edges.shape(), [_, 2]),
+        "expected m x 2 integers, not shape {:?}",
+        edges.shape()
+    );
+    if let Some((index, node)) =
+        edges.iter().enumerate().find(|(_, node)| **node < 0.0 || node.fract() != 0.0)
+    {
+        anyhow::bail!(
+            "edge {} names node {node}, which is out of range: nodes are whole numbers from 0",
+            index / 2
+        );
+    }
+    let ends: Vec<usize> = edges.iter().map(|&node| node as usize).collect();
+    Ok(Order::from_edges(nodes, ends.chunks(2).map(|edge| (edge[0], edge[1])))?)
+}

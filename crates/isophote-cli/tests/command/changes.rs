@@ -1,0 +1,117 @@
+use isophote::{
+    io,
+    ndarray::{Array2, Array3, s},
+};
+
+use crate::{Session, bundled};
+
+fn coffee() -> Array3<f64> {
+    io::read(bundled("coffee")).unwrap().to_f64()
+}
+
+/// A gamma curve, a vignette and noise of about two grey levels.
+fn relit(scene: &Array3<f64>) -> Array3<u8> {
+    Array3::from_shape_fn(scene.dim(), |(y, x, channel)| {
+        let vignette =
+            1.0 - 0.8 * ((y as f64 / 400.0 - 0.5).powi(2) + (x as f64 / 600.0 - 0.5).powi(2));
+        let noise = 7.0
+            * (((y * 1800 + x * 3 + channel) as f64 * 12.9898).sin() * 43758.5453).rem_euclid(1.0)
+            - 3.0;
+        (255.0 * vignette * (scene[[y, x, channel]] / 255.0).powf(0.75) + noise) as u8
+    })
+}
+
+#[test]
+fn light_is_no_change_but_an_object_or_a_hue_is() {
+    let (session, mut scene) = (Session::new(), coffee());
+    session.save("same.jpg", relit(&scene));
+    assert_eq!(
+        (
+            session.run("changes @coffee same.jpg").status,
+            session.run("changes @coffee @coffee").status
+        ),
+        (0, 0)
+    );
+
+    let cat = io::read(bundled("chelsea")).unwrap().to_f64();
+    scene.slice_mut(s![60..100, 480..520, ..]).assign(&cat.slice(s![95..135, 150..190, ..]));
+    session.save("object.jpg", relit(&scene));
+    assert_eq!(
+        session.run("changes @coffee object.jpg -o mask.png --overlay overlay.png").status,
+        1
+    );
+    let mask = session.load("mask.png").to_mask().mapv(f64::from);
+    let inside = mask.slice(s![60..100, 480..520]).sum();
+    assert!(inside / (1600.0 + mask.sum() - inside) >= 0.5);
+    let regions = session.json("changes @coffee object.jpg")["regions"].clone();
+    assert_eq!(
+        (regions.as_array().unwrap().len(), regions[0]["area"].as_f64()),
+        (1, Some(mask.sum()))
+    );
+    session.save(
+        "ignore.png",
+        Array2::from_shape_fn((400, 600), |(y, x)| u8::from(y > 110 || x < 470)),
+    );
+    assert_eq!(session.run("changes @coffee object.jpg --mask ignore.png").status, 0);
+
+    // Red is traded for blue at the same luma.
+    let mut tinted = coffee();
+    for mut pixel in tinted.slice_mut(s![300..350, 500..560, ..]).rows_mut() {
+        (pixel[0], pixel[2]) = (pixel[0] - 40.0, pixel[2] + 40.0 * 0.2126 / 0.0722);
+    }
+    session.save("hue.png", relit(&tinted));
+    assert_eq!(
+        (
+            session.run("changes @coffee hue.png").status,
+            session.run("changes @coffee hue.png --luma").status
+        ),
+        (1, 0)
+    );
+}
+
+#[test]
+fn align_reports_the_shift_and_leaves_out_the_border() {
+    let (session, scene) = (Session::new(), coffee());
+    session.save("a.png", scene.slice(s![10..390, 20..580, ..]).mapv(|value| value as u8));
+    session.save("b.png", relit(&scene.slice(s![17..397, 8..568, ..]).to_owned()));
+    let aligned = session.json("compare a.png b.png --align");
+    assert!(
+        (aligned["shift"]["x"].as_f64().unwrap() - 12.0).abs() <= 0.25
+            && (aligned["shift"]["y"].as_f64().unwrap() + 7.0).abs() <= 0.25
+    );
+    let snr = |output: &serde_json::Value| output["results"][0]["snr_db"].as_f64().unwrap();
+    assert!(snr(&aligned) > snr(&session.json("compare a.png b.png")) + 10.0);
+    assert_eq!(session.run("changes a.png b.png --align").status, 0);
+}
+
+#[test]
+fn fuse_recovers_most_of_what_reduction_lost() {
+    let (session, scene) = (Session::new(), coffee().slice(s![100..260, 250..410, ..]).to_owned());
+    let mean = |(y, x, channel): (usize, usize, usize)| {
+        scene.slice(s![4 * y..4 * y + 4, 4 * x..4 * x + 4, channel]).mean().unwrap()
+    };
+    session.save("sharp.png", isophote::Image::from(scene.mapv(|value| value as u8)).to_grey());
+    session.save("coarse.png", Array3::from_shape_fn((40, 40, 3), |at| mean(at).round() as u8));
+    session.json("fuse sharp.png coarse.png -o out.png");
+    let blocky =
+        Array3::from_shape_fn(scene.dim(), |(y, x, channel)| mean((y / 4, x / 4, channel)));
+    assert!(
+        (session.load("out.png").to_f64() - &scene).pow2().sum()
+            < (blocky - &scene).pow2().sum() / 8.0
+    );
+    assert!(session.error("fuse coarse.png sharp.png -o out.png").contains("160x160"));
+}
+
+#[cfg(unix)]
+#[test]
+fn the_report_is_self_contained_and_file_names_stay_text() {
+    let session = Session::new();
+    session.save("<script>&.png", Array2::from_shape_fn((9, 9), |(y, x)| (y * x) as u8));
+    session.json("compare <script>&.png <script>&.png --model none,tree --report r.html");
+    let page = std::fs::read_to_string(session.path("r.html")).unwrap();
+    assert!(page.contains("&lt;script&gt;&amp;.png") && !page.contains("<script"));
+    assert_eq!(
+        (page.matches("src=").count(), page.matches("src=\"data:image/png").count()),
+        (7, 7)
+    );
+}

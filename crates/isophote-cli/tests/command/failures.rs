@@ -1,0 +1,148 @@
+use std::process::Stdio;
+
+use isophote::{
+    Image,
+    ndarray::{Array2, Array3, array},
+};
+use proptest::prelude::*;
+
+use crate::Session;
+
+/// Every command, with each of its numeric options. `#` stands for a number.
+const COMMANDS: [(&str, &[&str]); 13] = [
+    (
+        "compare a.npy b.npy --model all --rivals --report r.html",
+        &["--bounds=#,#", "--min-snr=#", "--quantize=#", "--align", "--channel=each"],
+    ),
+    ("matrix a.npy b.npy --model robust", &["--bounds=#,#", "--quantize=#"]),
+    (
+        "changes a.npy b.npy --overlay o.png",
+        &["--sensitivity=#", "--min-area=#", "--align", "--mask=a.npy"],
+    ),
+    ("fuse a.npy b.npy -o o.tif", &["--iterations=#"]),
+    ("shapes a.npy --lines l.svg", &["--min-area=#", "--level-step=#", "--frame=#"]),
+    (
+        "isotonic a.npy -o o.npy",
+        &["--min=#", "--max=#", "--weights=b.npy", "--loss=l1", "--edges=b.npy"],
+    ),
+    (
+        "equalize a.npy -o o.png",
+        &["--strength=#", "--iterations=#", "--ordering=wavelets", "--mask=b.npy"],
+    ),
+    ("match a.npy -o o.png", &["--target=gaussian:#,#", "--to=b.npy"]),
+    (
+        "label a.npy -o o.npy",
+        &["--smoothness=#", "--gap=#", "--max-iterations=#", "--neighbors=16", "--solver=simplex"],
+    ),
+    (
+        "stereo a.npy b.npy -o o.png --range=#:#",
+        &["--step=#", "--smoothness=#", "--cost=high-pass", "--truth=a.npy --truth-scale=#"],
+    ),
+    ("flow a.npy b.npy -o o.png", &["--smoothness=#", "--range=#:# --step=#", "--gap=#"]),
+    ("segment a.npy -o o.png --labels=#", &["--smoothness=#", "--gap=#"]),
+    ("segment a.npy -o o.png --chan-vese", &["--smoothness=#", "--max-iterations=#"]),
+];
+const NUMBERS: [&str; 12] =
+    ["0", "0", "1", "2", "3", "-1", "nan", "inf", "-inf", "1e308", "1e-320", "99999999999999"];
+
+fn odd_image(kind: usize, (rows, columns): (usize, usize), seed: usize) -> Image {
+    let noise = |(y, x, channel): (usize, usize, usize)| {
+        ((y * 31 + x * x * 17 + channel * 5 + seed * 7) % 13) as f64
+    };
+    let odd = |value: f64| {
+        Array3::from_shape_fn(
+            (rows, columns, 1),
+            |at| if noise(at) < 3.0 { value } else { noise(at) },
+        )
+        .into()
+    };
+    match kind {
+        0 => Array2::<u8>::zeros((rows, columns)).into(),
+        1 => Array3::from_shape_fn((rows, columns, 3), |at| (noise(at) * 20.0) as u8).into(),
+        2 => Array3::from_shape_fn((rows, columns, 2), |at| (noise(at) * 5000.0) as u16).into(),
+        _ => odd([f64::NAN, f64::INFINITY, -1e308, 1e-320, 1e30][kind - 3]),
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 600, max_shrink_iters: 0, ..ProptestConfig::default() })]
+
+    #[test]
+    fn extreme_options_and_images_end_in_a_result_or_a_message(
+        (command, options) in prop::sample::select(&COMMANDS[..]),
+        chosen in any::<u8>(),
+        numbers in prop::collection::vec(prop::sample::select(&NUMBERS[..]), 12),
+        kinds in [0..8usize, 0..8usize],
+        size in prop::sample::select(&[(1, 1), (1, 9), (7, 1), (2, 2), (9, 19)][..]),
+    ) {
+        let session = Session::new();
+        session.save("a.npy", odd_image(kinds[0], size, 0));
+        session.save("b.npy", odd_image(kinds[1], size, 1));
+        let words = options.iter().enumerate().filter(|(index, _)| chosen >> index & 1 == 1).map(|(_, option)| *option);
+        let line = [command].into_iter().chain(words).collect::<Vec<_>>().join(" ");
+        let line = numbers.iter().fold(line, |line, number| line.replacen('#', number, 1));
+        let outcome = session.run(&line);
+        prop_assert!(outcome.status < 2 || (outcome.status == 2 && outcome.err.contains("error: ")), "{line}: {}", outcome.err);
+        prop_assert!(!outcome.out.contains("NaN"), "{line}: {}", outcome.out);
+    }
+}
+
+#[test]
+fn a_bad_file_gives_one_line_with_its_path_and_the_cause() {
+    let session = Session::new();
+    let png = std::fs::read(crate::bundled("camera")).unwrap();
+    std::fs::create_dir(session.path("folder.png")).unwrap();
+    let files: [(_, &[u8], _); 4] = [
+        ("cut.png", &png[..999], "truncated"),
+        ("empty.png", b"", "empty"),
+        ("text.png", b"hello", "not an image"),
+        ("huge.pgm", b"P5 90000 90000 255\n", "--max-pixels"),
+    ];
+    files.iter().for_each(|(name, bytes, _)| std::fs::write(session.path(name), bytes).unwrap());
+    for (name, cause) in
+        files.iter().map(|file| (file.0, file.2)).chain([("folder.png", "is a folder")])
+    {
+        let message = session.error(&format!("compare @camera {name}"));
+        assert!(
+            message.contains(name) && message.contains(cause) && message.lines().count() == 1,
+            "{message}"
+        );
+    }
+    // The output is checked before the input is even read.
+    assert!(
+        session
+            .error("stereo x.png y.png --range 0:9 -o no/d.pfm")
+            .contains("folder does not exist")
+    );
+}
+
+#[test]
+fn a_difference_in_transparency_is_told() {
+    let (session, image) = (Session::new(), Image::from(array![[1u8, 2]]));
+    session.save("solid.png", image.clone());
+    session.save("faint.png", image.with_alpha(array![[1.0, 0.6]]).unwrap());
+    assert!(session.run("compare solid.png faint.png").err.contains("transparency"));
+    assert!(session.json("changes solid.png faint.png --quiet")["warnings"][0].is_string());
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = Session::new()
+        .command("completions bash")
+        .stdout(writer)
+        .stderr(Stdio::piped())
+        .output()
+        .unwrap();
+    assert_eq!((output.status.code(), output.stderr), (Some(0), vec![]));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_path_need_not_be_unicode() {
+    use std::{ffi::OsStr, os::unix::ffi::OsStrExt};
+    let (session, name) = (Session::new(), OsStr::from_bytes(b"caf\xE9 au lait.PNG"));
+    assert!(session.command("equalize @camera -o").arg(name).output().unwrap().status.success());
+    assert!(session.command("matrix --json @camera").arg(name).output().unwrap().status.success());
+}

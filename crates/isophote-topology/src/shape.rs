@@ -1,0 +1,182 @@
+//! One shape of a tree, and its attributes.
+
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use crate::{
+    level_line,
+    neighbours::Connectivity,
+    sample::Sample,
+    tree::{Sign, TreeOfShapes},
+};
+
+/// What the first call for an attribute computes for all shapes, in linear time.
+#[derive(Clone, Debug)]
+pub(crate) struct Attributes {
+    /// Each shape's children lie between its start and the next shape's.
+    child_starts: Vec<u32>,
+    children: Vec<u32>,
+    /// In a depth-first listing, the places of each shape and its descendants.
+    places: Vec<Range<u32>>,
+    areas: Vec<u32>,
+    /// Top, left, bottom and right, inclusive.
+    boxes: Vec<[u32; 4]>,
+}
+
+impl Attributes {
+    pub fn of<T: Sample>(tree: &TreeOfShapes<T>) -> Self {
+        let (parents, count) = (tree.parents(), tree.shape_count());
+        let widen = |own: &mut [u32; 4], other: [u32; 4]| {
+            *own = [
+                own[0].min(other[0]),
+                own[1].min(other[1]),
+                own[2].max(other[2]),
+                own[3].max(other[3]),
+            ];
+        };
+        let (mut areas, mut boxes) = (vec![0; count], vec![[u32::MAX, u32::MAX, 0, 0]; count]);
+        for ((row, column), &shape) in tree.smallest_shapes().indexed_iter() {
+            areas[shape as usize] += 1;
+            widen(&mut boxes[shape as usize], [row, column, row, column].map(|at| at as u32));
+        }
+        let (mut sizes, mut child_starts) = (vec![1; count], vec![0; count + 1]);
+        for shape in (1..count).rev() {
+            let (parent, own) = (parents[shape] as usize, boxes[shape]);
+            areas[parent] += areas[shape];
+            sizes[parent] += sizes[shape];
+            child_starts[parent] += 1;
+            widen(&mut boxes[parent], own);
+        }
+        (0..count).for_each(|shape| child_starts[shape + 1] += child_starts[shape]);
+        let mut children = vec![0; count - 1];
+        for shape in (1..count).rev() {
+            let start = &mut child_starts[parents[shape] as usize];
+            *start -= 1;
+            children[*start as usize] = shape as u32;
+        }
+        // Each range grows as its children take their places, and ends up covering them all.
+        let mut places = vec![0..1; count];
+        for shape in 1..count {
+            let start = places[parents[shape] as usize].end;
+            places[parents[shape] as usize].end += sizes[shape];
+            places[shape] = start..start + 1;
+        }
+        Self { child_starts, children, places, areas, boxes }
+    }
+}
+
+/// The smallest rectangle of pixels that holds a shape.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct BoundingBox {
+    /// Its rows.
+    pub rows: Range<usize>,
+    /// Its columns.
+    pub columns: Range<usize>,
+}
+
+/// A shape of a [`TreeOfShapes`]: a connected set of pixels without holes.
+///
+/// The first call for children, area, box, mask or level line takes time linear in the image, for
+/// all shapes at once.
+///
+/// ```
+/// use isophote_topology::{Sign, TreeOfShapes};
+/// use ndarray::array;
+///
+/// let tree = TreeOfShapes::new(array![[0u8, 0, 0], [0, 7, 7]].view())?;
+/// let shape = tree.shape_at((1, 2)).unwrap();
+/// assert_eq!((shape.level(), shape.sign(), shape.area()), (7, Some(Sign::Upper), 2));
+/// assert_eq!(shape.level_line(), [(1, 1), (1, 3), (2, 3), (2, 1)]);
+/// # Ok::<(), isophote_topology::Error>(())
+/// ```
+#[derive(Clone, Copy)]
+pub struct Shape<'a, T> {
+    pub(crate) tree: &'a TreeOfShapes<T>,
+    pub(crate) index: usize,
+}
+
+impl<T: Sample> std::fmt::Debug for Shape<'_, T> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Shape")
+            .field("index", &self.index)
+            .field("level", &self.level())
+            .finish()
+    }
+}
+
+impl<'a, T: Sample> Shape<'a, T> {
+    /// Its number in the tree.
+    pub fn index(self) -> usize {
+        self.index
+    }
+
+    /// The value of the pixels that are in it and in none of its children.
+    pub fn level(self) -> T {
+        self.tree.levels()[self.index]
+    }
+
+    /// The smallest shape that strictly holds it; none for the root.
+    pub fn parent(self) -> Option<Self> {
+        (self.index > 0).then(|| Self { index: self.tree.parents()[self.index] as usize, ..self })
+    }
+
+    /// Whether it is brighter or darker than its parent; none for the root.
+    pub fn sign(self) -> Option<Sign> {
+        self.parent()
+            .map(|parent| if self.level() > parent.level() { Sign::Upper } else { Sign::Lower })
+    }
+
+    /// The shapes whose parent it is, by increasing number.
+    pub fn children(self) -> impl ExactSizeIterator<Item = Self> + 'a {
+        let Attributes { child_starts, children, .. } = self.tree.attributes();
+        let own =
+            &children[child_starts[self.index] as usize..child_starts[self.index + 1] as usize];
+        own.iter().map(move |&child| Self { index: child as usize, ..self })
+    }
+
+    /// Its number of pixels, those of its descendants included.
+    pub fn area(self) -> usize {
+        self.tree.attributes().areas[self.index] as usize
+    }
+
+    /// The smallest rectangle that holds it.
+    pub fn bounding_box(self) -> BoundingBox {
+        let [top, left, bottom, right] =
+            self.tree.attributes().boxes[self.index].map(|at| at as usize);
+        BoundingBox { rows: top..bottom + 1, columns: left..right + 1 }
+    }
+
+    /// Whether it holds the pixel `(row, column)`, in constant time.
+    pub fn contains(self, pixel: (usize, usize)) -> bool {
+        let places = &self.tree.attributes().places;
+        self.tree
+            .shape_at(pixel)
+            .is_some_and(|smallest| places[self.index].contains(&places[smallest.index].start))
+    }
+
+    /// Its pixels, as a mask of the image's size.
+    pub fn mask(self) -> Array2<bool> {
+        Array2::from_shape_fn(self.tree.smallest_shapes().dim(), |pixel| self.contains(pixel))
+    }
+
+    /// Its boundary, as the corners `(row, column)` of a closed polygon, clockwise on the screen.
+    ///
+    /// The pixel `(r, c)` is the square from `(r, c)` to `(r + 1, c + 1)`, and the polygon encloses
+    /// exactly the shape's squares. The last corner joins the first. Where the shape or its outside
+    /// holds together only by a corner, the polygon touches itself there but does not cross.
+    pub fn level_line(self) -> Vec<(usize, usize)> {
+        let BoundingBox { rows, mut columns } = self.bounding_box();
+        let first = columns
+            .find(|&column| self.contains((rows.start, column)))
+            .expect("a box touches its shape");
+        let upper = self.tree.upper_connectivity();
+        let connectivity = if self.sign() == Some(Sign::Lower) { upper.dual() } else { upper };
+        level_line::trace((rows.start, first), connectivity == Connectivity::Eight, |pixel| {
+            self.contains(pixel)
+        })
+    }
+}

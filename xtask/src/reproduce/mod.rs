@@ -1,0 +1,111 @@
+//! The papers' experiments, and our own evaluations, as one report.
+
+mod applications;
+mod changes;
+mod histograms;
+mod lifting;
+mod page;
+mod relaxations;
+mod section;
+mod snr;
+
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::json;
+
+pub use self::lifting::RowArguments;
+use self::section::{Section, Verdict};
+use crate::{
+    data::{Data, output_folder, root},
+    machine::{self, timed},
+};
+
+/// One experiment: its title, whether `--quick` includes it, and the function that runs it.
+type Part = (&'static str, bool, fn(&Data, &mut Section) -> Result<()>);
+
+const GROUPS: &[(&str, &str, &[Part])] = &[
+    (
+        "snr",
+        "Weiss, Escande, Bathie and Dong: Contrast invariant SNR and isotonic regressions",
+        snr::PARTS,
+    ),
+    (
+        "lifting",
+        "Pock, Schoenemann, Graber, Bischof and Cremers: A convex formulation of continuous multi-label problems",
+        lifting::PARTS,
+    ),
+    (
+        "relaxations",
+        "Papadakis, Aujol, Caselles and Yıldızoğlu: High-dimension multi-label problems",
+        relaxations::PARTS,
+    ),
+    (
+        "histograms",
+        "Nikolova and Steidl: Fast ordering algorithm for exact histogram specification",
+        histograms::PARTS,
+    ),
+    ("changes", "Isophote's own evaluation of change detection", changes::PARTS),
+    ("applications", "Isophote's own evaluation of alignment and fusion", applications::PARTS),
+];
+
+/// Run the papers' experiments, and write target/reproduce/report.html and report.json
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The experiments to run
+    #[arg(default_value = "all", value_parser = GROUPS.iter().map(|group| group.0).chain(["all"]).collect::<Vec<_>>())]
+    name: String,
+    #[command(flatten)]
+    data: Data,
+    /// Fail if a figure that should reproduce is out of tolerance
+    #[arg(long)]
+    check: bool,
+    /// Run only the parts that take seconds
+    #[arg(long)]
+    quick: bool,
+}
+
+impl Arguments {
+    pub fn run(self) -> Result<()> {
+        let mut groups = Vec::new();
+        for (_, paper, parts) in
+            GROUPS.iter().filter(|group| [group.0, "all"].contains(&&*self.name))
+        {
+            let mut sections = Vec::new();
+            for &(title, _, run) in parts.iter().filter(|part| part.1 || !self.quick) {
+                let mut section = Section::new(title);
+                let (result, seconds) = timed(|| run(&self.data, &mut section));
+                result.context(title)?;
+                println!("## {title} ({seconds:.1} s)\n\n{}", section.markdown());
+                sections.push(section);
+            }
+            groups.push((*paper, sections));
+        }
+
+        let git = Command::new("git")
+            .args(["describe", "--always", "--dirty", "--abbrev=12"])
+            .current_dir(root())
+            .output();
+        let commit = git
+            .ok()
+            .filter(|git| git.status.success())
+            .map_or("unknown".into(), |git| String::from_utf8_lossy(&git.stdout).trim().to_owned());
+        let (inputs, machine, folder) =
+            (self.data.description(), machine::description(), output_folder("reproduce")?);
+        let about = format!("Run on {inputs}. Commit {commit}; {machine}.");
+        std::fs::write(folder.join("report.html"), page::html(&about, &groups)?)?;
+        let papers: Vec<_> = groups.iter().map(|(paper, sections)| json!({"title": paper, "sections": sections.iter().map(Section::json).collect::<Vec<_>>()})).collect();
+        let json =
+            json!({"commit": commit, "machine": machine, "inputs": inputs, "groups": papers});
+        std::fs::write(folder.join("report.json"), serde_json::to_string_pretty(&json)?)?;
+        println!("{about}\nWrote {}", folder.join("report.html").display());
+
+        let checks = groups.iter().flat_map(|group| &group.1).flat_map(|section| &section.checks);
+        let failed: Vec<&str> = checks
+            .filter(|check| check.verdict == Verdict::Failed)
+            .map(|check| &*check.name)
+            .collect();
+        ensure!(!self.check || failed.is_empty(), "out of tolerance: {}", failed.join("; "));
+        Ok(())
+    }
+}
