@@ -1,4 +1,4 @@
-/// Gives an options struct one builder method per field.
+//! Gives an options struct one builder method per field.
 
 macro_rules! setters {
     ($options:ty { $($method:ident($field:ident: $type:ty)),* $(,)? }) => {

@@ -48,7 +48,8 @@ fn tiff(data: &[u8], tags: &[(u16, &[u16])]) -> Vec<u8> {
         (273, &[8]),
         (279, &length),
     ];
-    let all: std::collections::BTreeMap<_, _> = defaults.iter().chain(tags).copied().collect();
+    let mut all: std::collections::BTreeMap<_, _> = defaults.iter().chain(tags).copied().collect();
+    all.retain(|_, values| !values.is_empty());
     let (mut body, mut directory) = (data.to_vec(), (all.len() as u16).to_be_bytes().to_vec());
     for (tag, values) in all {
         let mut bytes: Vec<u8> = values.iter().flat_map(|value| value.to_be_bytes()).collect();
@@ -272,5 +273,29 @@ proptest! {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
         prop_assert!(io::read_histogram(&file, 255).map_or_else(|error| !error.to_string().is_empty(), |counts| !counts.is_empty()));
+    }
+}
+
+#[test]
+fn lzw_tiles_are_read_wherever_their_codes_end() {
+    for (period, tiles) in (1..60).flat_map(|period| [(period, 1), (period, 2)]) {
+        let tile =
+            ndarray::Array2::from_shape_fn((16, 16), |(y, x)| ((y * 16 + x) / period % 3) as u8);
+        let mut encoder = weezl::encode::Encoder::with_tiff_size_switch(weezl::BitOrder::Msb, 8);
+        let packed = encoder.encode(tile.as_slice().unwrap()).unwrap();
+        let (width, lengths) = (16 * tiles - 1, vec![packed.len() as u16; tiles]);
+        let tags: [(u16, &[u16]); 9] = [
+            (256, &[width as u16]),
+            (257, &[16]),
+            (259, &[5]),
+            (273, &[]),
+            (279, &[]),
+            (322, &[16]),
+            (323, &[16]),
+            (324, &vec![8; tiles]),
+            (325, &lengths),
+        ];
+        let expected = ndarray::Array2::from_shape_fn((16, width), |(y, x)| tile[[y, x % 16]]);
+        assert_eq!(image(&tiff(&packed, &tags)), expected.into(), "period {period}");
     }
 }

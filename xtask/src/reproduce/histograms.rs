@@ -164,7 +164,7 @@ fn table_2(data: &Data, section: &mut Section) -> Result<()> {
     table.rows = pictures
         .iter()
         .zip(times.chunks(methods.len()))
-        .map(|(picture, times)| [&row![picture.name], times].concat())
+        .map(|(picture, times)| [&[picture.name.to_string()], times].concat())
         .collect();
     section.table(table);
     Ok(())

@@ -110,7 +110,10 @@ pub fn alignment(
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         let models = self.model.concat();
-        self.fit.iter().chain(&self.residual).try_for_each(|path| io::check_output(path, 1))?;
+        for path in self.fit.iter().chain(&self.residual) {
+            let channels = if io::Format::of_path(path)? == io::Format::Flo { 2 } else { 1 };
+            io::check_output(path, channels)?;
+        }
         self.report.iter().try_for_each(|path| check_named_output(path, &["html", "htm"]))?;
         let (reference, mut image) = console.read_pair(&self.reference, &self.image)?;
         warn_of_transparency(&reference, &image, console);

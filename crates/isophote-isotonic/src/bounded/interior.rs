@@ -33,6 +33,8 @@ pub(super) struct Interior {
     /// Each link's own number.
     sources: Vec<u32>,
     weights: Vec<f64>,
+    /// The least positive weight.
+    lightest: f64,
     values: Vec<f64>,
     x: Vec<f64>,
     springs: Vec<Spring>,
@@ -78,6 +80,11 @@ impl Interior {
         Self {
             sides: bounds.map(side).collect(),
             x: vec![mean; len],
+            lightest: weights
+                .iter()
+                .copied()
+                .filter(|&weight| weight > 0.0)
+                .fold(f64::MAX, f64::min),
             turns,
             sources,
             weights,
@@ -96,7 +103,15 @@ impl Interior {
 
     /// Solves for the step that would bring each side's product to `target`, allowing for the product
     /// of the changes last found. Returns how much of it keeps all slacks and multipliers positive.
-    fn newton(&mut self, system: &System, target: f64, tolerance: f64, change: &mut [f64]) -> f64 {
+    ///
+    /// The solution may have an `error` in energy, and take `imbalance` off the lower bound.
+    fn newton(
+        &mut self,
+        system: &System,
+        target: f64,
+        [error, imbalance]: [f64; 2],
+        change: &mut [f64],
+    ) -> f64 {
         let Self { springs, sides, x, .. } = self;
         let rise = |x: &[f64], side: &Side| {
             x[springs[side.link as usize].1 as usize] - x[springs[side.link as usize].0 as usize]
@@ -118,7 +133,12 @@ impl Interior {
             right[head as usize] += push;
             right[tail as usize] -= push;
         }
-        system.solve(&right, change, tolerance);
+        // A residual across a stiff spring has next to no energy, but the lower bound pays in full.
+        let loss =
+            |(residual, weight): (&f64, &f64)| residual * residual / weight.max(self.lightest);
+        system.solve(&right, change, error, |residual| {
+            residual.iter().zip(&self.weights).map(loss).sum::<f64>() <= imbalance
+        });
         let shrinkage = sides.par_iter_mut().map(|side| {
             let widening = f64::from(side.sign) * rise(change, side);
             side.change = [
@@ -144,16 +164,15 @@ impl Stepper for Interior {
         }
         springs.retain(|spring| spring.2 > 0.0);
         // A slight tie to its place keeps a node without weight or links from floating.
-        let tie = 1e-9
-            * self.weights.iter().copied().filter(|&weight| weight > 0.0).fold(f64::MAX, f64::min);
+        let tie = 1e-9 * self.lightest;
         let diagonal: Vec<f64> = self.weights.iter().map(|weight| weight.max(tie)).collect();
         let (system, mut change) = (System::new(&diagonal, &springs), vec![0.0; self.x.len()]);
         let gap = product * self.sides.len() as f64;
-        let reach = self.newton(&system, 0.0, 1e-3 * gap, &mut change);
+        let reach = self.newton(&system, 0.0, [1e-3 * gap, f64::INFINITY], &mut change);
         let centring = (self.mean_product(reach) / product).powi(2).clamp(1e-3, 1.0);
         // The predictor's second-order term counts only as far as its step could be taken.
         self.sides.iter_mut().for_each(|side| side.change[0] *= reach);
-        let step = self.newton(&system, centring * product, 1e-6 * gap, &mut change);
+        let step = self.newton(&system, centring * product, [1e-6 * gap, gap], &mut change);
         if !change.iter().sum::<f64>().is_finite() {
             return false;
         }

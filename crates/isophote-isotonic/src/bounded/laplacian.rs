@@ -118,8 +118,15 @@ impl<'a> System<'a> {
         }
     }
 
-    /// Improves `x` until the residual, squared and weighted by the preconditioner, is `tolerance`.
-    pub fn solve(&self, right: &[f64], x: &mut [f64], tolerance: f64) {
+    /// Improves `x` until the residual, squared and weighted by the preconditioner, is `tolerance`,
+    /// and `accepts` that residual.
+    pub fn solve(
+        &self,
+        right: &[f64],
+        x: &mut [f64],
+        tolerance: f64,
+        accepts: impl Fn(&[f64]) -> bool,
+    ) {
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
         let (mut residual, mut direction, mut work) =
             (vec![0.0; x.len()], vec![0.0; x.len()], vec![0.0; x.len()]);
@@ -134,7 +141,7 @@ impl<'a> System<'a> {
             work.copy_from_slice(&residual);
             self.precondition(&mut work);
             let size = dot(&residual, &work);
-            if size <= tolerance || size.is_nan() {
+            if (size <= tolerance && accepts(&residual)) || size <= 0.0 || size.is_nan() {
                 return;
             }
             direction

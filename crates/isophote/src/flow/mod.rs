@@ -18,6 +18,7 @@
 //! ```
 
 mod grid;
+mod patterns;
 mod pyramid;
 
 use ndarray::{ArrayView3, Axis};

@@ -4,15 +4,15 @@
 use std::ops::ControlFlow;
 
 use isophote_lifting::{Problem, Rounding, Settings, Solver};
-use ndarray::{Array2, Array3};
+use ndarray::Array3;
 
+use super::patterns::{OUTSIDE, Patterns};
 use crate::{
     Error, Image,
     error::check_sizes,
     labelling::{Listener, solve_part, unheard},
     raster::{
-        Channels, Plane, blur, cubic_taps, edge_weights, generate, guided_median, resize, stretch,
-        window,
+        Channels, Plane, blur, edge_weights, generate, guided_median, resize, stretch, window,
     },
 };
 
@@ -80,26 +80,6 @@ pub fn flow_with_progress(
 
 /// The coarsest level's shorter side is at least this long.
 const SMALLEST: usize = 16;
-/// The most that a mismatch costs. Leaving the frame costs half, so that smoothness decides there.
-const WORST: f32 = 0.6;
-
-/// For each of the eight neighbours, a soft sign of its difference from the pixel.
-type Pattern = [f32; 8];
-
-fn patterns(grey: &Plane, sigma: f32) -> Array2<Pattern> {
-    const SOFTNESS: f32 = 0.02;
-    let ((rows, columns), grey) = (grey.dim(), blur(grey, sigma));
-    generate((rows, columns), |(row, column)| {
-        [0, 1, 2, 3, 5, 6, 7, 8].map(|k| {
-            let other = [
-                (row + k / 3).saturating_sub(1).min(rows - 1),
-                (column + k % 3).saturating_sub(1).min(columns - 1),
-            ];
-            let difference = grey[other] - grey[[row, column]];
-            difference / (difference * difference + SOFTNESS * SOFTNESS).sqrt()
-        })
-    })
-}
 
 /// Both frames at one size.
 struct Level {
@@ -159,7 +139,10 @@ impl Level {
         for (index, (reach, step, sigma)) in passes.into_iter().enumerate() {
             let offsets: Vec<f64> = (-reach..=reach).map(|label| f64::from(label) * step).collect();
 
-            let patterns = self.grey.each_ref().map(|grey| patterns(grey, sigma));
+            let patterns = Patterns::new(&self.grey, sigma);
+            if index == 0 && !is_coarsest {
+                borrow_vectors(&patterns, &mut field);
+            }
             let problem =
                 correction_problem(&patterns, &field, &offsets)?.with_weights(weights.view())?;
             let part = [index, index + 1]
@@ -183,35 +166,48 @@ impl Level {
 }
 
 fn correction_problem(
-    [first, second]: &[Array2<Pattern>; 2],
+    patterns: &Patterns,
     field: &[Plane; 2],
     offsets: &[f64],
 ) -> Result<Problem, Error> {
-    let ((rows, columns), count) = (first.dim(), offsets.len());
-    let second = second.as_slice().expect("generated planes are contiguous");
-
-    let problem = Problem::from_fn((rows, columns), &[count, count], |at, costs| {
-        let (x, y) = (at.1 as f32 + field[0][at], at.0 as f32 + field[1][at]);
-        let inside = |position: f32, len: usize| (-0.5..=len as f32 - 0.5).contains(&position);
+    let count = offsets.len();
+    let problem = Problem::from_fn(field[0].dim(), &[count, count], |at, costs| {
         for (cell, cost) in costs.iter_mut().enumerate() {
-            let (x, y) = (x + offsets[cell / count] as f32, y + offsets[cell % count] as f32);
-            let (across, mut difference) = (cubic_taps(x, columns), first[at]);
-            for (row, row_weight) in cubic_taps(y, rows) {
-                for (column, weight) in across {
-                    let other = &second[row * columns + column];
-                    (0..8).for_each(|k| difference[k] -= row_weight * weight * other[k]);
-                }
-            }
-            let mismatch = (difference.iter().map(|d| d * d).sum::<f32>() / 8.0 + 0.01).sqrt();
+            let (u, v) = (offsets[cell / count], offsets[cell % count]);
+            let mismatch =
+                patterns.mismatch(at, [field[0][at] + u as f32, field[1][at] + v as f32]);
             // A slight pull towards no correction decides where the picture says nothing.
-            let pull = 1e-3 * (offsets[cell / count].powi(2) + offsets[cell % count].powi(2));
-            *cost = pull
-                + f64::from(if inside(x, columns) && inside(y, rows) {
-                    mismatch.min(WORST)
-                } else {
-                    WORST / 2.0
-                });
+            *cost = 1e-3 * (u * u + v * v) + f64::from(mismatch.unwrap_or(OUTSIDE));
         }
     })?;
     Ok(problem.with_labels(0, offsets)?.with_labels(1, offsets)?)
+}
+
+/// Replaces each vector by one from some way off, if that matches clearly better around it. This
+/// undoes the mistakes of a coarser level, which are beyond the reach of a correction.
+fn borrow_vectors(patterns: &Patterns, field: &mut [Plane; 2]) {
+    const POOLING: f32 = 2.5;
+    let size = field[0].dim();
+    let vector = |field: &[Plane; 2], at| [field[0][at], field[1][at]];
+    let mut own = generate(size, |at| patterns.mismatch(at, vector(field, at)).unwrap_or(OUTSIDE));
+    for distance in [24, 12, 6] {
+        for (down, across) in [(0, 1), (1, 0), (0, -1), (-1, 0)] {
+            let moved = |from: usize, by: isize, len: usize| {
+                from.saturating_add_signed(by * distance).min(len - 1)
+            };
+            let offers = generate(size, |at| {
+                let offer = vector(field, (moved(at.0, down, size.0), moved(at.1, across, size.1)));
+                let differs = (offer[0] - field[0][at]).hypot(offer[1] - field[1][at]) > 1.0;
+                let cost = if differs { patterns.mismatch(at, offer) } else { None };
+                cost.map(|cost| (offer, cost))
+            });
+            let gain = generate(size, |at| offers[at].map_or(0.0, |(_, cost)| own[at] - cost));
+            let gain = blur(&gain, POOLING);
+            for (at, offer) in offers.indexed_iter() {
+                if let Some(([u, v], cost)) = offer.filter(|_| gain[at] > 0.04) {
+                    (field[0][at], field[1][at], own[at]) = (u, v, cost);
+                }
+            }
+        }
+    }
 }

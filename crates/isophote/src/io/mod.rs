@@ -26,6 +26,7 @@ mod output;
 mod samples;
 mod text;
 mod tiff;
+mod tiff_repair;
 
 #[cfg(feature = "compare")]
 pub(crate) use codecs::encode_png;

@@ -18,6 +18,7 @@ use super::{
     format::Format,
     input::ReadOptions,
     samples::{interleaved, needs_doubles, quantised, shaped, split_alpha, upright},
+    tiff_repair::{Entry, without_lzw},
 };
 use crate::{Image, Pixels, Sample};
 
@@ -40,25 +41,10 @@ impl From<TiffError> for Cause {
 
 /// Returns the first page's photometric interpretation, after changing it to grey if need be.
 fn disguise(bytes: &mut [u8]) -> Option<u16> {
-    let big_endian = bytes[0] == b'M';
-    let number = |bytes: &[u8], at: usize, len: usize| {
-        let digits = bytes.get(at..at.checked_add(len)?)?;
-        Some((0..len).fold(0, |sum, i| {
-            sum << 8 | u64::from(digits[if big_endian { i } else { len - 1 - i }])
-        }) as usize)
-    };
-    // The widths of an offset and of the count of entries; BigTIFF has version 43.
-    let (word, counter) = if number(bytes, 2, 2)? == 43 { (8, 8) } else { (4, 2) };
-    let directory = number(bytes, word, word)?;
-    let entries = (0..number(bytes, directory, counter)?)
-        .map(|index| directory + counter + index * (4 + 2 * word));
-    let tags = entries.map_while(|entry| Some((entry, number(bytes, entry, 2)?)));
-    let value = { tags }.find(|&(_, tag)| tag == Tag::PhotometricInterpretation.to_u16().into())?.0
-        + 4
-        + word;
-    let kind = number(bytes, value, 2)? as u16;
+    let entry = Entry::find(bytes, Tag::PhotometricInterpretation)?;
+    let kind = entry.short(bytes)?;
     if kind == MIN_IS_WHITE || kind == PALETTE {
-        bytes[value + usize::from(big_endian)] = GREY as u8;
+        entry.set_short(bytes, GREY);
     }
     Some(kind)
 }
@@ -86,13 +72,24 @@ pub(super) fn decode(
             if kind == 5 { "CMYK".into() } else { format!("photometric interpretation {kind}") };
         return Err(Cause::Unsupported(format!("a TIFF in {name}")));
     }
+    let (image, more_pages) = match first_page(&bytes, kind, options) {
+        Err(Cause::Truncated) => {
+            first_page(&without_lzw(&bytes).ok_or(Cause::Truncated)?, kind, options)
+        }
+        other => other,
+    }?;
+    warnings.extend(more_pages.then_some(Warning::MorePages));
+    Ok(image)
+}
+
+/// Decodes the first page, and says whether there are more.
+fn first_page(bytes: &[u8], kind: u16, options: &ReadOptions) -> Result<(Image, bool), Cause> {
     let mut limits = Limits::default();
     limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
-    let mut decoder = Decoder::new(Cursor::new(&bytes))?.with_limits(limits);
+    let mut decoder = Decoder::new(Cursor::new(bytes))?.with_limits(limits);
     let ((width, height), colour) = (decoder.dimensions()?, decoder.colortype()?);
     let size = [height as usize, width as usize];
     options.check(&[size[0], size[1], colour.num_samples().into()])?;
-    warnings.extend(decoder.more_images().then_some(Warning::MorePages));
 
     let layout = decoder.image_buffer_layout()?;
     let extra: Vec<u16> = decoder.find_tag_unsigned_vec(Tag::ExtraSamples)?.unwrap_or_default();
@@ -109,7 +106,7 @@ pub(super) fn decode(
         orientation: decoder.find_tag_unsigned(Tag::Orientation).ok().flatten().unwrap_or(1),
     };
     decoder.read_image_bytes(&mut page.bytes)?;
-    match (layout.sample_format, page.bits) {
+    let image = match (layout.sample_format, page.bits) {
         (SampleFormat::Uint, 1..=16) => {
             page.integers(decoder.find_tag_unsigned_vec(Tag::ColorMap)?)
         }
@@ -128,7 +125,8 @@ pub(super) fn decode(
         (format, bits) => {
             Err(Cause::Unsupported(format!("a TIFF with {bits}-bit samples of kind {format:?}")))
         }
-    }
+    };
+    Ok((image?, decoder.more_images()))
 }
 
 impl Page {
