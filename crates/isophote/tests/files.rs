@@ -299,3 +299,17 @@ fn lzw_tiles_are_read_wherever_their_codes_end() {
         assert_eq!(image(&tiff(&packed, &tags)), expected.into(), "period {period}");
     }
 }
+
+#[test]
+fn a_typed_histogram_follows_its_header_and_skips_no_damaged_row() {
+    let read = |text: &str| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        io::read_histogram(&file, 3).map_err(|error| error.to_string())
+    };
+    assert_eq!(read("count,level\n2,0\n1,3\n"), Ok(vec![2.0, 0.0, 0.0, 1.0]));
+    for damaged in ["n/a", "about 0", "#DIV/0!", "０"] {
+        let message = read(&format!("level,count\n{damaged},2\n1,1\n3,1\n")).unwrap_err();
+        assert!(message.contains("line 2"), "{message}");
+    }
+}

@@ -164,10 +164,14 @@ fn table_1(data: &Data, section: &mut Section) -> Result<()> {
 
 fn grid_bias(data: &Data, section: &mut Section) -> Result<()> {
     let scene = StereoScene::table_1(data)?;
-    // The pixels in a wide ring cost the same either way, so the boundary takes its shortest course.
+    // In a wide ring, the boundary takes the widest of its shortest courses.
     let disc = Problem::from_fn((200, 200), &[2], |(row, column), costs| {
         let radius = (row as f64 - 99.5).hypot(column as f64 - 99.5);
-        costs[1] = if radius < 70.0 { -5.0 } else { 1e-3 * (radius - 110.0).signum() + 0.002 };
+        costs[1] = match radius {
+            ..70.0 => -5.0,
+            ..99.0 => -1e-3,
+            _ => 5.0,
+        };
     })?;
     let (mut maps, mut discs) = (Vec::new(), Vec::new());
     let mut table = Table::new(

@@ -311,10 +311,11 @@ fn dual_method(_: &Data, section: &mut Section) -> Result<()> {
             format!("{:.3}", 1e3 * exact_time)
         ]);
         lines.push((format!("{name} of {len}"), gaps));
-        counts.push(plain.iterations as f64);
+        // Without restarts, the slow approach to the last digits hides the cost of the graph's length.
+        counts.push(restarted.iterations as f64);
     }
     section.require(
-        "Growth of the iterations on the chain, at ten times the nodes",
+        "Growth of the iterations with restarts on the chain, at ten times the nodes",
         counts[1] / counts[0],
         Expected::Above(5.0),
     );

@@ -34,19 +34,47 @@ fn fields(line: &str) -> Vec<&str> {
     fields[start..end].to_vec()
 }
 
-/// The rows of numbers, with their line numbers. Lines of words before the first are a header.
+fn starts_a_number(field: &&str) -> bool {
+    field.trim_start_matches(['-', '+', '.', '\'']).starts_with(char::is_numeric)
+        || field.parse::<f64>().is_ok()
+}
+
+/// Whether a line before the first numbers is a title or a header, rather than a damaged row.
+fn is_header(fields: &[&str]) -> bool {
+    let damaged_pair = fields.len() == 2 && fields[1].parse::<f64>().is_ok();
+    let placeholder = ["n/a", "na", "null", "none", "-", "?"].contains(&&*fields[0].to_lowercase());
+    !(starts_a_number(&fields[0]) || damaged_pair || placeholder)
+}
+
+/// Whether a header names the counts before the levels.
+fn counts_come_first(header: &[&str]) -> bool {
+    let names_counts = |name: &str| {
+        ["count", "freq", "weight", "pixels"].iter().any(|word| name.to_lowercase().contains(word))
+    };
+    matches!(header, [first, second] if names_counts(first) && !names_counts(second))
+}
+
+/// The rows of numbers, with their line numbers.
 fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, String> {
-    let mut rows = Vec::new();
+    let (mut rows, mut swapped) = (Vec::new(), false);
     for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
-        let fields = fields(line.split('#').next().unwrap_or_default());
-        let starts_a_number = |field: &&str| {
-            field
-                .trim_start_matches(['-', '+', '.', '\''])
-                .starts_with(|c: char| c.is_ascii_digit())
-                || field.parse::<f64>().is_ok()
+        // A spreadsheet's error, such as #DIV/0!, is no comment.
+        let is_error = |after: &str| {
+            ["DIV/0", "N/A", "NAME?", "NUM!", "REF!", "VALUE!"]
+                .iter()
+                .any(|name| after.starts_with(name))
         };
-        if fields.is_empty() || (rows.is_empty() && !starts_a_number(&fields[0])) {
+        let comment = line.split_once('#').filter(|(_, after)| !is_error(after));
+        let mut fields = fields(comment.map_or(line, |(before, _)| before));
+        if fields.is_empty() {
             continue;
+        }
+        if rows.is_empty() && is_header(&fields) {
+            swapped = counts_come_first(&fields);
+            continue;
+        }
+        if swapped && fields.len() == 2 {
+            fields.reverse();
         }
         let parse = |field: &&str| {
             field
