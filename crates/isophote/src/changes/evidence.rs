@@ -72,7 +72,12 @@ fn one_way(reference: &[Plane], image: &[Plane], used: &Array2<bool>) -> Result<
     // The smooth part of a residual is more often light than an object, and counts for less.
     let energy = mean(&|k| {
         let smooth = blur(&channels[k][0], 3.0);
-        (&channels[k][0] - &smooth).pow2() + (smooth * 0.3).pow2()
+        // Detail counts only as far as a gain and an offset of its own neighbourhood miss it too.
+        let mut detail = (&channels[k][0] - &smooth).pow2();
+        detail.zip_mut_with(&local_misfit(&channels[k][2], &image[k]), |detail, misfit| {
+            *detail = detail.min(2.0 * misfit)
+        });
+        detail + (smooth * 0.3).pow2()
     });
     let mut evidence = over_noise(&energy, &classes, used, LEAST_NOISE);
     if image.len() > 1 {
@@ -95,6 +100,21 @@ fn one_way(reference: &[Plane], image: &[Plane], used: &Array2<bool>) -> Result<
         evidence.zip_mut_with(&hue, |evidence, hue| *evidence = evidence.max(0.6 * hue));
     }
     Ok(evidence)
+}
+
+/// The variance of `reference` around each pixel that no rising line of `image` explains.
+fn local_misfit(reference: &Plane, image: &Plane) -> Plane {
+    let around = |plane: &Plane| blur(plane, 2.0);
+    let (reference_mean, image_mean) = (around(reference), around(image));
+    let covariance = around(&(reference * image)) - &reference_mean * &image_mean;
+    let variance = |plane: &Plane, mean: &Plane| around(&plane.pow2()) - mean.pow2();
+    Zip::from(&variance(reference, &reference_mean))
+        .and(&variance(image, &image_mean))
+        .and(&covariance)
+        .map_collect(|total, spread, shared| {
+            (total - shared.max(0.0).powi(2) / (spread.max(0.0) + LEAST_NOISE * LEAST_NOISE))
+                .max(0.0)
+        })
 }
 
 const LEVEL_CLASSES: usize = 12;
