@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from importlib.metadata import version
+from pathlib import Path
 
 
 def best_time(work: Callable[[], object]) -> float:
@@ -25,6 +26,9 @@ def versioned(package: str) -> str:
 def report(name: str, seconds: float, who: int = resource.RUSAGE_SELF, **more: float) -> None:
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(who).ru_maxrss * unit
+    if who == resource.RUSAGE_SELF and sys.platform == "linux":
+        # That figure starts from the peak of the program that launched this one.
+        peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * unit
     print(json.dumps({"name": name, "seconds": seconds, "bytes": peak, **more}))
 
 

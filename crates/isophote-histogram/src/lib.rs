@@ -24,6 +24,7 @@ mod error;
 mod filter;
 mod method;
 mod order;
+mod pages;
 mod plane;
 mod rivals;
 mod selection;

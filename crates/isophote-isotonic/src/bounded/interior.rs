@@ -1,25 +1,37 @@
-//! Mehrotra's predictor-corrector interior-point method.
+//! A primal-dual interior-point method.
 //!
 //! Each Newton step is a Laplacian system, so a pull is felt across the whole graph at once, and a
 //! few dozen steps do what takes dual ascent tens of thousands.
+//!
+//! Among a million links some always block a careful step. So the first steps are bold: taken in full,
+//! with only those links held back. That has no proof, so Mehrotra's predictor-corrector steps follow.
 
 use rayon::prelude::*;
 
 use super::{
     Link,
+    elimination::{self, PARTS},
     iteration::{Iterate, Stepper},
-    laplacian::{Spring, System, elimination_turns},
+    laplacian::System,
 };
 use crate::data::Data;
 
 /// How far a step goes towards the nearest boundary.
 const CAUTION: f64 = 0.99;
+/// The number of bold steps, the share of the gap that each aims for, and the least share of a slack
+/// or multiplier that it keeps.
+const BOLD_STEPS: usize = 20;
+const BOLD_AIM: f64 = 0.2;
+const BOLD_KEEP: f64 = 0.1;
+/// The links that one thread takes at a time.
+const CHUNK: usize = 1 << 14;
+/// The sign of the lower and of the upper side.
+const SIGNS: [f64; 2] = [1.0, -1.0];
 
-/// One side of a link: `sign * (x[head] - x[tail] - bound) = slack ≥ 0`, with its multiplier.
+/// One side of a link: `sign * (x[head] - x[tail] - bound) = slack ≥ 0`, with its multiplier. That is
+/// zero if the side can never bind.
 #[derive(Clone, Copy)]
 struct Side {
-    link: u32,
-    sign: f32,
     bound: f64,
     slack: f64,
     multiplier: f64,
@@ -27,9 +39,26 @@ struct Side {
     change: [f64; 2],
 }
 
+struct Row {
+    tail: u32,
+    head: u32,
+    sides: [Side; 2],
+}
+
+impl Row {
+    fn rise(&self, x: &[f64]) -> f64 {
+        x[self.head as usize] - x[self.tail as usize]
+    }
+
+    fn live(&mut self) -> impl Iterator<Item = (&mut Side, f64)> {
+        self.sides.iter_mut().zip(SIGNS).filter(|(side, _)| side.multiplier > 0.0)
+    }
+}
+
 /// Nodes are renumbered in the order of their elimination, and links in that of their earlier ends.
 pub(super) struct Interior {
     turns: Vec<u32>,
+    starts: [usize; PARTS + 1],
     /// Each link's own number.
     sources: Vec<u32>,
     weights: Vec<f64>,
@@ -37,17 +66,23 @@ pub(super) struct Interior {
     lightest: f64,
     values: Vec<f64>,
     x: Vec<f64>,
-    springs: Vec<Spring>,
-    sides: Vec<Side>,
-    /// The mean product of slack and multiplier at which rounding takes over.
+    rows: Vec<Row>,
+    /// For each link, the force that lifts its head.
+    forces: Vec<f64>,
+    /// The number of sides that can bind, and the sum of their slacks times their multipliers.
+    sides: f64,
+    gap: f64,
+    /// The gap at which rounding takes over.
     floor: f64,
+    steps: usize,
 }
 
 impl Interior {
     /// Starts from a constant, which meets every bound.
     pub fn new(data: &Data, links: &[Link]) -> Self {
         let len = data.values.len();
-        let turns = elimination_turns(len, links.iter().map(|link| [link.tail, link.head]));
+        let (turns, starts) =
+            elimination::turns(len, links.iter().map(|link| [link.tail, link.head]));
         let (mut weights, mut values) = (vec![0.0; len], vec![0.0; len]);
         for (node, &turn) in turns.iter().enumerate() {
             (weights[turn as usize], values[turn as usize]) =
@@ -66,19 +101,28 @@ impl Interior {
         sources.par_sort_by_cached_key(|&source| {
             <[u32; 2]>::from(ends(&links[source as usize])).into_iter().min()
         });
-        let links = || sources.iter().map(|&source| &links[source as usize]);
-        let bounds = (0..)
-            .zip(links())
-            .flat_map(|(index, link)| [(index, 1.0, link.lower), (index, -1.0, link.upper)]);
-        let bounds = bounds.filter(|side| side.2.abs() < span);
-        let product = cost / bounds.clone().count().max(1) as f64;
-        let side = |(link, sign, bound): (u32, f32, f64)| {
+        let binds = |bound: f64| bound.abs() < span;
+        let sides = links
+            .iter()
+            .flat_map(|link| [link.lower, link.upper])
+            .filter(|&bound| binds(bound))
+            .count() as f64;
+        let gap = if sides > 0.0 { 10.0 * cost } else { 0.0 };
+        let side = |bound: f64| {
             let slack = if bound.abs() > 1e-6 * span { bound.abs() } else { 0.1 * span };
-            Side { link, sign, bound, slack, multiplier: product / slack, change: [0.0; 2] }
+            match binds(bound) {
+                true => Side { bound, slack, multiplier: gap / sides / slack, change: [0.0; 2] },
+                false => Side { bound, slack: 1.0, multiplier: 0.0, change: [0.0; 2] },
+            }
         };
-        let springs = links().map(ends).map(|(tail, head)| (tail, head, 0.0)).collect();
+        let row = |&source: &u32| {
+            let link = &links[source as usize];
+            let (tail, head) = ends(link);
+            Row { tail, head, sides: [link.lower, link.upper].map(side) }
+        };
         Self {
-            sides: bounds.map(side).collect(),
+            rows: sources.par_iter().map(row).collect(),
+            forces: vec![0.0; links.len()],
             x: vec![mean; len],
             lightest: weights
                 .iter()
@@ -86,110 +130,154 @@ impl Interior {
                 .filter(|&weight| weight > 0.0)
                 .fold(f64::MAX, f64::min),
             turns,
+            starts,
             sources,
             weights,
             values,
-            springs,
-            floor: 1e-26 * product,
+            sides,
+            gap,
+            floor: 1e-26 * cost,
+            steps: 0,
         }
     }
 
-    fn mean_product(&self, step: f64) -> f64 {
-        let product = |side: &Side| {
-            (side.slack + step * side.change[0]) * (side.multiplier + step * side.change[1])
-        };
-        self.sides.iter().map(product).sum::<f64>() / self.sides.len() as f64
-    }
-
-    /// Solves for the step that would bring each side's product to `target`, allowing for the product
-    /// of the changes last found. Returns how much of it keeps all slacks and multipliers positive.
+    /// Solves for the step that would bring each side's product to `target`, allowing for the share
+    /// `trust` of the product of the changes last found. The solution may have an `error` in energy,
+    /// and take `imbalance` off the lower bound.
     ///
-    /// The solution may have an `error` in energy, and take `imbalance` off the lower bound.
+    /// Returns how much of the step keeps all slacks and multipliers positive, and the gap there.
     fn newton(
         &mut self,
         system: &System,
-        target: f64,
+        [target, trust]: [f64; 2],
         [error, imbalance]: [f64; 2],
         change: &mut [f64],
-    ) -> f64 {
-        let Self { springs, sides, x, .. } = self;
-        let rise = |x: &[f64], side: &Side| {
-            x[springs[side.link as usize].1 as usize] - x[springs[side.link as usize].0 as usize]
-        };
-        let mut right: Vec<f64> =
-            (0..x.len()).map(|node| self.weights[node] * (self.values[node] - x[node])).collect();
-        // Until the system is solved, `change` holds what the side would do if `x` stayed.
-        sides.par_iter_mut().for_each(|side| {
-            let missing = f64::from(side.sign) * (rise(x, side) - side.bound) - side.slack;
-            let push =
-                (target - side.change[0] * side.change[1] - side.multiplier * missing) / side.slack;
-            side.change = [missing, push - side.multiplier];
+    ) -> (f64, f64) {
+        let Self { rows, forces, x, weights, values, lightest, .. } = self;
+        // Until the system is solved, a side's `change` holds what it would do if `x` stayed.
+        rows.par_iter_mut().zip(&mut *forces).for_each(|(row, force)| {
+            let rise = row.rise(x);
+            let push = |(side, sign): (&mut Side, f64)| {
+                let missing = sign * (rise - side.bound) - side.slack;
+                let push =
+                    (target - trust * side.change[0] * side.change[1] - side.multiplier * missing)
+                        / side.slack;
+                side.change = [missing, push - side.multiplier];
+                sign * push
+            };
+            *force = row.live().map(push).sum();
         });
-        for side in sides.iter() {
-            let ((tail, head, _), push) = (
-                springs[side.link as usize],
-                f64::from(side.sign) * (side.multiplier + side.change[1]),
-            );
-            right[head as usize] += push;
-            right[tail as usize] -= push;
+        let mut right: Vec<f64> =
+            (0..x.len()).map(|node| weights[node] * (values[node] - x[node])).collect();
+        for (row, force) in rows.iter().zip(&*forces) {
+            right[row.head as usize] += force;
+            right[row.tail as usize] -= force;
         }
         // A residual across a stiff spring has next to no energy, but the lower bound pays in full.
-        let loss =
-            |(residual, weight): (&f64, &f64)| residual * residual / weight.max(self.lightest);
+        let loss = |(residual, weight): (&f64, &f64)| residual * residual / weight.max(*lightest);
         system.solve(&right, change, error, |residual| {
-            residual.iter().zip(&self.weights).map(loss).sum::<f64>() <= imbalance
+            residual.iter().zip(&*weights).map(loss).sum::<f64>() <= imbalance
         });
-        let shrinkage = sides.par_iter_mut().map(|side| {
-            let widening = f64::from(side.sign) * rise(change, side);
-            side.change = [
-                side.change[0] + widening,
-                side.change[1] - side.multiplier / side.slack * widening,
-            ];
-            (-side.change[0] / side.slack).max(-side.change[1] / side.multiplier)
-        });
-        (CAUTION / shrinkage.reduce(|| 0.0, f64::max)).min(1.0)
+
+        // The fastest relative shrinkage, and the gap as a polynomial in the step.
+        let follow = |rows: &mut [Row]| {
+            let (mut shrinkage, mut gap) = (0.0f64, [0.0; 3]);
+            for row in rows {
+                let rise = row.rise(change);
+                for (side, sign) in row.live() {
+                    let Side { slack, multiplier, change, .. } = *side;
+                    let [widening, strengthening] =
+                        [change[0] + sign * rise, change[1] - multiplier / slack * sign * rise];
+                    side.change = [widening, strengthening];
+                    shrinkage = shrinkage.max(-widening / slack).max(-strengthening / multiplier);
+                    gap = [
+                        gap[0] + slack * multiplier,
+                        gap[1] + slack * strengthening + widening * multiplier,
+                        gap[2] + widening * strengthening,
+                    ];
+                }
+            }
+            (shrinkage, gap)
+        };
+        let chunks: Vec<_> = rows.par_chunks_mut(CHUNK).map(follow).collect();
+        let step = (CAUTION / chunks.iter().map(|chunk| chunk.0).fold(0.0, f64::max)).min(1.0);
+        (step, chunks.iter().map(|(_, gap)| gap[0] + step * (gap[1] + step * gap[2])).sum())
     }
 }
 
 impl Stepper for Interior {
     fn step(&mut self, iterate: &mut Iterate) -> bool {
-        let product = self.mean_product(0.0);
-        if product.is_nan() || product <= self.floor {
+        let gap = self.gap;
+        if gap.is_nan() || gap <= self.floor {
             return false;
         }
-        let mut springs = self.springs.clone();
-        for side in &mut self.sides {
-            springs[side.link as usize].2 += side.multiplier / side.slack;
-            side.change = [0.0; 2];
-        }
-        springs.retain(|spring| spring.2 > 0.0);
         // A slight tie to its place keeps a node without weight or links from floating.
-        let tie = 1e-9 * self.lightest;
-        let diagonal: Vec<f64> = self.weights.iter().map(|weight| weight.max(tie)).collect();
-        let (system, mut change) = (System::new(&diagonal, &springs), vec![0.0; self.x.len()]);
-        let gap = product * self.sides.len() as f64;
-        let reach = self.newton(&system, 0.0, [1e-3 * gap, f64::INFINITY], &mut change);
-        let centring = (self.mean_product(reach) / product).powi(2).clamp(1e-3, 1.0);
-        // The predictor's second-order term counts only as far as its step could be taken.
-        self.sides.iter_mut().for_each(|side| side.change[0] *= reach);
-        let step = self.newton(&system, centring * product, [1e-6 * gap, gap], &mut change);
+        let diagonal: Vec<f64> =
+            self.weights.iter().map(|weight| weight.max(1e-9 * self.lightest)).collect();
+        let spring = |row: &Row| {
+            (row.tail, row.head, row.sides.iter().map(|side| side.multiplier / side.slack).sum())
+        };
+        let system = System::new(&diagonal, self.starts, &self.rows, spring);
+        let mut change = vec![0.0; self.x.len()];
+        let tolerances = [1e-6 * gap, gap];
+        let bold = self.steps < BOLD_STEPS;
+        self.steps += 1;
+        let step = if bold {
+            self.newton(&system, [BOLD_AIM * gap / self.sides, 0.0], tolerances, &mut change);
+            1.0
+        } else {
+            let (reach, reached) =
+                self.newton(&system, [0.0, 0.0], [1e-3 * gap, f64::INFINITY], &mut change);
+            let target = (reached / gap).powi(2).clamp(1e-3, 1.0) * gap / self.sides;
+            // The predictor's second-order term counts only as far as its step could be taken.
+            self.newton(&system, [target, reach], tolerances, &mut change).0
+        };
+        let kept = if bold { BOLD_KEEP } else { 0.0 };
         if !change.iter().sum::<f64>().is_finite() {
             return false;
         }
+
         self.x.iter_mut().zip(change).for_each(|(x, change)| *x += step * change);
-        iterate.multipliers.fill(0.0);
-        for side in &mut self.sides {
-            (side.slack, side.multiplier) =
-                (side.slack + step * side.change[0], side.multiplier + step * side.change[1]);
-            iterate.multipliers[self.sources[side.link as usize] as usize] +=
-                f64::from(side.sign) * side.multiplier;
-        }
-        iterate.x.iter_mut().zip(&self.turns).for_each(|(x, &turn)| *x = self.x[turn as usize]);
+        let advance = |(rows, forces): (&mut [Row], &mut [f64])| {
+            let mut gap = 0.0;
+            for (row, force) in rows.iter_mut().zip(forces) {
+                *force = 0.0;
+                for (side, sign) in row.live() {
+                    side.slack = (side.slack + step * side.change[0]).max(kept * side.slack);
+                    side.multiplier =
+                        (side.multiplier + step * side.change[1]).max(kept * side.multiplier);
+                    *force += sign * side.multiplier;
+                    gap += side.slack * side.multiplier;
+                }
+            }
+            gap
+        };
+        let chunks = self.rows.par_chunks_mut(CHUNK).zip(self.forces.par_chunks_mut(CHUNK));
+        self.gap = chunks.map(advance).collect::<Vec<f64>>().iter().sum();
+        rayon::join(
+            || {
+                self.sources
+                    .iter()
+                    .zip(&self.forces)
+                    .for_each(|(&source, &force)| iterate.multipliers[source as usize] = force)
+            },
+            || {
+                iterate
+                    .x
+                    .iter_mut()
+                    .zip(&self.turns)
+                    .for_each(|(x, &turn)| *x = self.x[turn as usize])
+            },
+        );
         true
     }
 
-    fn steps_to_next_check(&self, done: usize, _: f64) -> usize {
-        // Long before this, only rounding is left.
-        usize::from(done < 500)
+    fn steps_to_next_check(&self, done: usize, excess: f64) -> usize {
+        match done {
+            // Long before this, only rounding is left.
+            500.. => 0,
+            _ if excess > 50.0 => 3,
+            _ => 1,
+        }
     }
 }

@@ -1,121 +1,128 @@
-//! Systems `(diagonal + weighted graph Laplacian) x = b`, by conjugate gradients.
-//!
-//! The preconditioner is the approximate elimination of Kyng and Sachdeva, "Approximate Gaussian
-//! elimination for Laplacians": eliminating a node would join all its neighbours, and a sampled tree
-//! stands in for that clique. It keeps its quality however widely the weights vary.
+//! Systems `(diagonal + weighted graph Laplacian) x = b`, by preconditioned conjugate gradients.
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
-const NONE: u32 = u32::MAX;
+use super::elimination::{Factor, PARTS, Spring};
+
 const MOST_ITERATIONS: usize = 200;
 
-/// The ends of an edge and its weight.
-pub(super) type Spring = (u32, u32, f64);
-
-/// The next of a fixed sequence of scattered numbers from 0 to 1.
-fn scattered(state: &mut u64) -> f64 {
-    *state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-    (*state >> 11) as f64 / (1u64 << 53) as f64
+/// Some nodes and their edges, numbered from zero and followed by the seam.
+struct Part {
+    nodes: Range<usize>,
+    springs: Vec<Spring>,
+    factor: Factor,
 }
 
-/// Each node's turn to be eliminated. Low degrees go first. Equals are dealt to a few sweeps, which
-/// keeps neighbours apart in turn, and each sweep local in memory.
-pub(super) fn elimination_turns(nodes: usize, edges: impl Iterator<Item = [u32; 2]>) -> Vec<u32> {
-    let mut degrees = vec![0u32; nodes];
-    edges.flatten().for_each(|node| degrees[node as usize] += 1);
-    let mut state = 0;
-    let mut order: Vec<(u32, u32)> = (0..)
-        .zip(degrees)
-        .map(|(node, degree)| (degree * 8 + (scattered(&mut state).powi(2) * 24.0) as u32, node))
-        .collect();
-    order.par_sort_unstable();
-    let mut turns = vec![0; nodes];
-    (0..).zip(order).for_each(|(turn, (_, node))| turns[node as usize] = turn);
-    turns
-}
-
-/// An approximate `L D Lᵀ`, eliminating nodes in the order of their numbers.
-pub(super) struct System<'a> {
-    diagonal: &'a [f64],
-    springs: &'a [Spring],
-    pivots: Vec<f64>,
-    /// The entries of `L`: an eliminated node, a later neighbour, and the share that passes to it.
-    shares: Vec<(u32, u32, f32)>,
-}
-
-impl<'a> System<'a> {
-    pub fn new(diagonal: &'a [f64], springs: &'a [Spring]) -> Self {
-        // Each edge waits in a list at its earlier end, as (later end, next in the list, weight).
-        let (mut heads, mut edges) =
-            (vec![NONE; diagonal.len()], Vec::with_capacity(3 * springs.len()));
-        let add = |heads: &mut [u32], edges: &mut Vec<(u32, u32, f64)>, (a, b, weight): Spring| {
-            edges.push((
-                a.max(b),
-                std::mem::replace(&mut heads[a.min(b) as usize], edges.len() as u32),
-                weight,
-            ));
-        };
-        springs.iter().for_each(|&spring| add(&mut heads, &mut edges, spring));
-        let (mut pivots, mut shares) = (diagonal.to_vec(), Vec::with_capacity(3 * springs.len()));
-        let (mut star, mut slots, mut sums, mut state) =
-            (Vec::<(u32, f64)>::new(), vec![NONE; diagonal.len()], Vec::new(), 0);
-        for node in 0..diagonal.len() {
-            star.clear();
-            let mut edge = heads[node];
-            while let Some(&(other, next, weight)) = edges.get(edge as usize) {
-                match star.get_mut(slots[other as usize] as usize).filter(|known| known.0 == other)
-                {
-                    Some(known) => known.1 += weight,
-                    None => {
-                        slots[other as usize] = star.len() as u32;
-                        star.push((other, weight));
-                    }
-                }
-                edge = next;
-            }
-            star.sort_unstable_by(|a, b| b.1.total_cmp(&a.1));
-            sums.clear();
-            sums.extend(star.iter().scan(0.0, |sum, spoke| {
-                *sum += spoke.1;
-                Some(*sum)
-            }));
-            let ground = pivots[node];
-            pivots[node] += sums.last().unwrap_or(&0.0);
-            for (index, &(other, weight)) in star.iter().enumerate() {
-                let share = weight / pivots[node];
-                shares.push((node as u32, other, share as f32));
-                pivots[other as usize] += share * ground;
-                // One edge, to a heavier neighbour drawn by weight, stands for those to all of them.
-                if let Some(&heavier) = sums[..index].last() {
-                    let drawn = scattered(&mut state) * heavier;
-                    let partner = star[sums[..index - 1].partition_point(|&sum| sum <= drawn)].0;
-                    add(&mut heads, &mut edges, (other, partner, share * heavier));
-                }
-            }
-        }
-        Self { diagonal, springs, pivots, shares }
-    }
-
-    fn precondition(&self, x: &mut [f64]) {
-        self.shares.iter().for_each(|&(node, later, share)| {
-            x[later as usize] += f64::from(share) * x[node as usize]
-        });
-        x.iter_mut().zip(&self.pivots).for_each(|(x, pivot)| *x /= pivot);
-        self.shares.iter().rev().for_each(|&(node, later, share)| {
-            x[node as usize] += f64::from(share) * x[later as usize]
-        });
-    }
-
-    fn multiply(&self, x: &[f64], out: &mut [f64]) {
-        out.iter_mut()
-            .zip(x)
-            .zip(self.diagonal)
-            .for_each(|((out, x), diagonal)| *out = diagonal * x);
-        for &(a, b, weight) in self.springs {
+impl Part {
+    /// Adds the Laplacian times `x`.
+    fn stretch(&self, x: &[f64], out: &mut [f64]) {
+        for &(a, b, weight) in &self.springs {
             let pull = weight * (x[a as usize] - x[b as usize]);
             out[a as usize] += pull;
             out[b as usize] -= pull;
         }
+    }
+}
+
+pub(super) struct System<'a> {
+    diagonal: &'a [f64],
+    parts: Vec<Part>,
+    seam: Part,
+}
+
+fn add(sums: &mut [f64], more: &[f64]) {
+    sums.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
+}
+
+impl<'a> System<'a> {
+    /// Nodes are numbered by their turns, and `edges` sorted by their earlier ends.
+    pub fn new<E: Sync>(
+        diagonal: &'a [f64],
+        starts: [usize; PARTS + 1],
+        edges: &[E],
+        spring: impl Fn(&E) -> Spring + Sync,
+    ) -> Self {
+        let seam = starts[PARTS]..diagonal.len();
+        let springs = |nodes: &Range<usize>| -> Vec<Spring> {
+            let first = |node: usize| {
+                edges.partition_point(|edge| (spring(edge).0.min(spring(edge).1) as usize) < node)
+            };
+            let local = |node: u32| {
+                node - if (node as usize) < nodes.end {
+                    nodes.start
+                } else {
+                    seam.start - nodes.len()
+                } as u32
+            };
+            let mut springs: Vec<Spring> = edges[first(nodes.start)..first(nodes.end)]
+                .iter()
+                .map(&spring)
+                .map(|(a, b, weight)| (local(a), local(b), weight))
+                .collect();
+            springs.retain(|spring| spring.2 > 0.0);
+            springs
+        };
+        let part = |index: usize| {
+            let nodes = starts[index]..starts[index + 1];
+            let (springs, pivots) =
+                (springs(&nodes), [&diagonal[nodes.clone()], &vec![0.0; seam.len()]].concat());
+            Part { factor: Factor::new(pivots, &springs, nodes.len()), nodes, springs }
+        };
+        let parts: Vec<Part> = (0..PARTS).into_par_iter().map(part).collect();
+        let (springs, mut pivots) = (springs(&seam), diagonal[seam.clone()].to_vec());
+        parts.iter().for_each(|part| add(&mut pivots, &part.factor.pivots[part.nodes.len()..]));
+        let left: Vec<Spring> = springs
+            .iter()
+            .chain(parts.iter().flat_map(|part| &part.factor.left))
+            .copied()
+            .collect();
+        let factor = Factor::new(pivots, &left, seam.len());
+        Self { diagonal, parts, seam: Part { nodes: seam, springs, factor } }
+    }
+
+    fn precondition(&self, x: &mut [f64]) {
+        let forward = |part: &Part| {
+            let mut local = [&x[part.nodes.clone()], &vec![0.0; self.seam.nodes.len()]].concat();
+            part.factor.forward(&mut local);
+            local
+        };
+        let mut locals: Vec<Vec<f64>> = self.parts.par_iter().map(forward).collect();
+        let seam = &mut x[self.seam.nodes.clone()];
+        self.parts
+            .iter()
+            .zip(&locals)
+            .for_each(|(part, local)| add(seam, &local[part.nodes.len()..]));
+        self.seam.factor.forward(seam);
+        self.seam.factor.backward(seam);
+        self.parts.par_iter().zip(&mut locals).for_each(|(part, local)| {
+            local[part.nodes.len()..].copy_from_slice(seam);
+            part.factor.backward(local);
+        });
+        for (part, local) in self.parts.iter().zip(locals) {
+            x[part.nodes.clone()].copy_from_slice(&local[..part.nodes.len()]);
+        }
+    }
+
+    fn multiply(&self, x: &[f64], out: &mut [f64]) {
+        let seam = self.seam.nodes.clone();
+        let stretch = |part: &Part| {
+            let local = [&x[part.nodes.clone()], &x[seam.clone()]].concat();
+            let mut pulls = vec![0.0; local.len()];
+            part.stretch(&local, &mut pulls);
+            pulls
+        };
+        let pulls: Vec<Vec<f64>> = self.parts.par_iter().map(stretch).collect();
+        out.iter_mut()
+            .zip(x)
+            .zip(self.diagonal)
+            .for_each(|((out, x), diagonal)| *out = diagonal * x);
+        for (part, pulls) in self.parts.iter().zip(pulls) {
+            add(&mut out[part.nodes.clone()], &pulls);
+            add(&mut out[seam.clone()], &pulls[part.nodes.len()..]);
+        }
+        self.seam.stretch(&x[seam.clone()], &mut out[seam]);
     }
 
     /// Improves `x` until the residual, squared and weighted by the preconditioner, is `tolerance`,

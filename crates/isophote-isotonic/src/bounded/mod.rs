@@ -1,6 +1,7 @@
 //! Least squares with bounds on differences.
 
 mod ascent;
+mod elimination;
 mod exact;
 mod feasible;
 mod interior;
