@@ -11,7 +11,7 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
-use ndarray::{Array2, Array3, s};
+use ndarray::{Array2, Array3, ArrayView2, s};
 use rayon::prelude::*;
 
 use crate::{
@@ -54,8 +54,10 @@ pub struct Alignment {
 pub fn align(
     reference: &Image,
     image: &Image,
-    mask: Option<&Array2<bool>>,
+    mask: Option<ArrayView2<bool>>,
 ) -> Result<Alignment, Error> {
+    let mask = mask.map(|mask| mask.to_owned());
+    let mask = mask.as_ref();
     shared_mask(reference, image, mask)?;
     let moving = Channels::of(image, mask)?;
     let mut levels = vec![[Channels::of(reference, mask)?.grey(), moving.grey()]];

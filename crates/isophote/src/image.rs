@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use isophote_topology::Sample;
-use ndarray::{Array2, Array3, ArrayView3, Axis, Zip, s};
+use ndarray::{Array2, Array3, ArrayView2, ArrayView3, Axis, Zip, s};
 
 use crate::error::{Error, check_option, check_sizes};
 
@@ -173,7 +173,7 @@ impl Image {
     }
 
     /// A mask as an 8-bit picture: 255 where it is true, else 0.
-    pub fn from_mask(mask: &Array2<bool>) -> Self {
+    pub fn from_mask(mask: ArrayView2<bool>) -> Self {
         mask.mapv(|set| if set { u8::MAX } else { 0 }).into()
     }
 

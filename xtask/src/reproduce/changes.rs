@@ -168,7 +168,7 @@ fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
                 shown = vec![
                     (group, reference),
                     ("With the regions found", found.overlay(&image)?),
-                    ("Truth", Image::from_mask(&truth)),
+                    ("Truth", Image::from_mask(truth.view())),
                 ];
             }
         }

@@ -185,7 +185,7 @@ fn grid_bias(data: &Data, section: &mut Section) -> Result<()> {
         let excess = inside.iter().filter(|&&inside| inside).count() as f64
             / (std::f64::consts::PI * 4900.0);
         table.rows.push(row![name, format!("{excess:.3}")]);
-        discs.push((name, Image::from_mask(&inside)));
+        discs.push((name, Image::from_mask(inside.view())));
         match index {
             0 => section.require(
                 "Four neighbours make the disc a square: area over the disc's",

@@ -373,11 +373,11 @@ fn three_unknowns(data: &Data, section: &mut Section) -> Result<()> {
         ("Image".to_owned(), grey.into()),
         (
             format!("Three unknowns: c0 = {}, c1 = {}", constants[0], constants[1]),
-            Image::from_mask(&lifted.labels_of(0).mapv(|phase| phase == 1)),
+            Image::from_mask(lifted.labels_of(0).mapv(|phase| phase == 1).view()),
         ),
         (
             "Binary, with those constants".to_owned(),
-            Image::from_mask(&binary.mapv(|phase| phase == 1)),
+            Image::from_mask(binary.mapv(|phase| phase == 1).view()),
         ),
     ]);
     Ok(())

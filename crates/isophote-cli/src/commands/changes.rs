@@ -66,7 +66,7 @@ impl Arguments {
         console.progress("comparing", 0.3);
         let found = changes(&reference, &image, &options)?;
         if let Some(path) = &self.output {
-            console.write(path, &Image::from_mask(&found.mask))?;
+            console.write(path, &Image::from_mask(found.mask.view()))?;
         }
         if let Some(path) = &self.overlay {
             console.write(path, &found.overlay(&image)?)?;

@@ -99,7 +99,7 @@ pub fn alignment(
     console: &Console,
 ) -> anyhow::Result<String> {
     console.progress("aligning", 0.0);
-    let found = align(reference, image, mask)?;
+    let found = align(reference, image, mask.map(|mask| mask.view()))?;
     (*image, json["shift"]) = (found.image, json!({"x": found.x, "y": found.y}));
     Ok(format!(
         "the image lies {:.2} pixels right of the reference and {:.2} below\n",
@@ -144,7 +144,7 @@ impl Arguments {
         }
         (json["results"], text) = (results.into(), text + &table(&rows));
         if self.rivals {
-            let mask = options.cone.mask.as_ref();
+            let mask = options.cone.mask.as_ref().map(|mask| mask.view());
             let rivals = Report::of_fields(json!({
                 "ssim": rivals::ssim(&reference, &image, mask)?,
                 "mutual_information": rivals::mutual_information(&reference, &image, mask)?,

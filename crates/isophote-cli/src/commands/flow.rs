@@ -95,7 +95,7 @@ impl Arguments {
         let ranges = [LabelRange::new(min, max).with_step(self.step); 2];
         let found = flow::grid_flow_with_progress(first, second, ranges, &options, listener)?;
         if let Some((path, occluded)) = self.occlusion.as_ref().zip(found.occluded) {
-            console.write(path, &Image::from_mask(&occluded))?;
+            console.write(path, &Image::from_mask(occluded.view()))?;
         }
         Ok((found.vectors, summary(&found.solution)))
     }

@@ -51,7 +51,7 @@ impl Arguments {
             Some(count) => segment::grey_levels_with_progress(&image, count, &options, listener)?,
             None => segment::chan_vese_with_progress(&image, &options, listener)?,
         };
-        let mask = || Image::from_mask(&found.labels.mapv(|phase| phase == 1));
+        let mask = || Image::from_mask(found.labels.mapv(|phase| phase == 1).view());
         console
             .write(&self.output, &if self.chan_vese { mask() } else { found.picture(&image) })?;
         let mut json = summary(&found.solution);

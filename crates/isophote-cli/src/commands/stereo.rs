@@ -103,7 +103,7 @@ impl Arguments {
         let picture = || render::disparity(found.values.view(), self.range);
         console.write_field(&self.output, || Image::from(found.values.clone()), picture)?;
         if let Some(path) = &self.occlusion {
-            console.write(path, &Image::from_mask(&found.occluded))?;
+            console.write(path, &Image::from_mask(found.occluded.view()))?;
         }
         let mut json = summary(&found.solution);
         if let Some(truth) = &truth {

@@ -4,7 +4,7 @@
 //! that are neither transparent nor NaN.
 
 use isophote_histogram::{OrderOptions, PixelOrder};
-use ndarray::{Array2, Axis, Zip, s};
+use ndarray::{Array2, ArrayView2, Axis, Zip, s};
 
 use super::{
     masking::checked_mask,
@@ -22,8 +22,8 @@ struct Pair {
 }
 
 impl Pair {
-    fn of(reference: &Image, image: &Image, mask: Option<&Array2<bool>>) -> Result<Self, Error> {
-        let mut mask = shared_mask(reference, image, mask)?;
+    fn of(reference: &Image, image: &Image, mask: Option<ArrayView2<bool>>) -> Result<Self, Error> {
+        let mut mask = shared_mask(reference, image, mask.map(|mask| mask.to_owned()).as_ref())?;
         let greys = [reference.to_grey(), image.brought_to(reference).to_grey()];
         let values = greys.each_ref().map(|grey| grey.to_f64().remove_axis(Axis(2)));
         for (name, values) in ["reference", "image"].into_iter().zip(&values) {
@@ -82,7 +82,7 @@ fn similarity(pair: &Pair) -> Array2<f64> {
 pub fn ssim_map(
     reference: &Image,
     image: &Image,
-    mask: Option<&Array2<bool>>,
+    mask: Option<ArrayView2<bool>>,
 ) -> Result<Array2<f64>, Error> {
     Ok(similarity(&Pair::of(reference, image, mask)?))
 }
@@ -97,7 +97,11 @@ pub fn ssim_map(
 /// # Errors
 ///
 /// As for [`ssim_map`].
-pub fn ssim(reference: &Image, image: &Image, mask: Option<&Array2<bool>>) -> Result<f64, Error> {
+pub fn ssim(
+    reference: &Image,
+    image: &Image,
+    mask: Option<ArrayView2<bool>>,
+) -> Result<f64, Error> {
     let pair = Pair::of(reference, image, mask)?;
     let (map, (rows, columns)) = (similarity(&pair), image.size());
     let mean_within = |border: usize| {
@@ -120,7 +124,7 @@ pub fn ssim(reference: &Image, image: &Image, mask: Option<&Array2<bool>>) -> Re
 pub fn mutual_information(
     reference: &Image,
     image: &Image,
-    mask: Option<&Array2<bool>>,
+    mask: Option<ArrayView2<bool>>,
 ) -> Result<f64, Error> {
     let Pair { values, used, ranges } = Pair::of(reference, image, mask)?;
     let mut joint = Array2::<f64>::zeros((256, 256));
@@ -144,7 +148,7 @@ pub fn mutual_information(
 pub fn histogram_matched(
     reference: &Image,
     image: &Image,
-    mask: Option<&Array2<bool>>,
+    mask: Option<ArrayView2<bool>>,
 ) -> Result<Score, Error> {
     let Pair { values: [reference, values], used, ranges } = Pair::of(reference, image, mask)?;
     let top = image.full_scale().unwrap_or(u16::MAX);
