@@ -162,6 +162,21 @@ fn table_1(data: &Data, section: &mut Section) -> Result<()> {
     Ok(())
 }
 
+/// The highest cost per length of a straight edge, over the lowest.
+fn edge_bias(settings: &Settings) -> Result<f64> {
+    let (mut least, mut most) = (f64::INFINITY, 0.0f64);
+    for degrees in [0.0f64, 11.0, 22.5, 34.0, 45.0] {
+        let (sine, cosine) = degrees.to_radians().sin_cos();
+        let problem = Problem::from_fn((160, 128), &[2], |(row, column), costs| {
+            let distance = (row as f64 - 79.5) * cosine - (column as f64 - 63.5) * sine;
+            costs[usize::from(distance < 0.0)] = if distance.abs() > 3.0 { 50.0 } else { 0.0 };
+        })?;
+        let cost = solve(&problem, settings)?.relaxed_energy * cosine;
+        (least, most) = (least.min(cost), most.max(cost));
+    }
+    Ok(most / least)
+}
+
 fn grid_bias(data: &Data, section: &mut Section) -> Result<()> {
     let scene = StereoScene::table_1(data)?;
     // In a wide ring, the boundary takes the widest of its shortest courses.
@@ -175,16 +190,31 @@ fn grid_bias(data: &Data, section: &mut Section) -> Result<()> {
     })?;
     let (mut maps, mut discs) = (Vec::new(), Vec::new());
     let mut table = Table::new(
-        "A disc of radius 70 that may grow: the area it takes",
-        row!["Solver", "Area over the disc's"],
+        "A disc of radius 70 that may grow, and a straight edge at five slants",
+        row!["Solver", "Area over the disc's", "Cost per length, dearest over cheapest"],
     );
+    section.text("The continuous solver measures a slanted edge rightly only if it may blur it. The disc's own edge is held fast, so the blur goes outwards and adds to its area.");
     for (index, (name, _)) in ROWS.into_iter().enumerate() {
         maps.push((name, render::disparity(solve_row(&scene, index)?.values.view(), [0.0, 16.0])));
         let inside =
             solve(&disc, &settings(index).with_gap(1e-5))?.labels_of(0).mapv(|label| label == 1);
         let excess = inside.iter().filter(|&&inside| inside).count() as f64
             / (std::f64::consts::PI * 4900.0);
-        table.rows.push(row![name, format!("{excess:.3}")]);
+        let bias = edge_bias(&settings(index))?;
+        table.rows.push(row![name, format!("{excess:.3}"), format!("{bias:.3}")]);
+        let expected = [
+            Some(Expected::Above(1.3)),
+            Some(Expected::Above(1.06)),
+            None,
+            Some(Expected::AtMost(1.04)),
+        ];
+        if let Some(expected) = expected.into_iter().nth(index).flatten() {
+            section.require(
+                format!("{name}: dearest over cheapest slant of an edge"),
+                bias,
+                expected,
+            );
+        }
         discs.push((name, Image::from_mask(inside.view())));
         match index {
             0 => section.require(
@@ -193,10 +223,11 @@ fn grid_bias(data: &Data, section: &mut Section) -> Result<()> {
                 Expected::Above(1.2),
             ),
             1 => section.require("Eight make it an octagon", excess, Expected::Above(1.04)),
-            3 => section.require(
-                "The continuous solver keeps it round",
+            3 => section.claim(
+                "The continuous solver keeps its area",
                 excess,
                 Expected::AtMost(1.02),
+                false,
             ),
             _ => {}
         }
