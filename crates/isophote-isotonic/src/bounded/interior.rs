@@ -4,7 +4,8 @@
 //! few dozen steps do what takes dual ascent tens of thousands.
 //!
 //! Among a million links some always block a careful step. So the first steps are bold: taken in full,
-//! with only those links held back. That has no proof, so Mehrotra's predictor-corrector steps follow.
+//! with only those links held back. That has no proof, so if they fall short, Mehrotra's
+//! predictor-corrector steps start afresh.
 
 use rayon::prelude::*;
 
@@ -20,7 +21,7 @@ use crate::data::Data;
 const CAUTION: f64 = 0.99;
 /// The number of bold steps, the share of the gap that each aims for, and the least share of a slack
 /// or multiplier that it keeps.
-const BOLD_STEPS: usize = 20;
+const BOLD_STEPS: usize = 15;
 const BOLD_AIM: f64 = 0.2;
 const BOLD_KEEP: f64 = 0.1;
 /// The links that one thread takes at a time.
@@ -37,6 +38,17 @@ struct Side {
     multiplier: f64,
     /// What a step would add to the slack and the multiplier.
     change: [f64; 2],
+}
+
+impl Side {
+    /// The side at a constant `x`, with the given product of slack and multiplier.
+    fn new(bound: f64, span: f64, product: f64) -> Self {
+        let slack = if bound.abs() > 1e-6 * span { bound.abs() } else { 0.1 * span };
+        match bound.abs() < span {
+            true => Self { bound, slack, multiplier: product / slack, change: [0.0; 2] },
+            false => Self { bound, slack: 1.0, multiplier: 0.0, change: [0.0; 2] },
+        }
+    }
 }
 
 struct Row {
@@ -75,6 +87,8 @@ pub(super) struct Interior {
     /// The gap at which rounding takes over.
     floor: f64,
     steps: usize,
+    /// The first constant, the data's range, and the first gap.
+    start: [f64; 3],
 }
 
 impl Interior {
@@ -108,13 +122,7 @@ impl Interior {
             .filter(|&bound| binds(bound))
             .count() as f64;
         let gap = if sides > 0.0 { 10.0 * cost } else { 0.0 };
-        let side = |bound: f64| {
-            let slack = if bound.abs() > 1e-6 * span { bound.abs() } else { 0.1 * span };
-            match binds(bound) {
-                true => Side { bound, slack, multiplier: gap / sides / slack, change: [0.0; 2] },
-                false => Side { bound, slack: 1.0, multiplier: 0.0, change: [0.0; 2] },
-            }
-        };
+        let side = |bound: f64| Side::new(bound, span, gap / sides);
         let row = |&source: &u32| {
             let link = &links[source as usize];
             let (tail, head) = ends(link);
@@ -138,6 +146,7 @@ impl Interior {
             gap,
             floor: 1e-26 * cost,
             steps: 0,
+            start: [mean, span, gap],
         }
     }
 
@@ -207,6 +216,15 @@ impl Interior {
 
 impl Stepper for Interior {
     fn step(&mut self, iterate: &mut Iterate) -> bool {
+        if self.steps == BOLD_STEPS {
+            let [mean, span, gap] = self.start;
+            let product = gap / self.sides;
+            self.rows.par_iter_mut().for_each(|row| {
+                row.sides = row.sides.map(|side| Side::new(side.bound, span, product))
+            });
+            self.x.fill(mean);
+            self.gap = gap;
+        }
         let gap = self.gap;
         if gap.is_nan() || gap <= self.floor {
             return false;
