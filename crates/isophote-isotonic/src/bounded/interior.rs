@@ -21,9 +21,12 @@ use crate::data::Data;
 const CAUTION: f64 = 0.99;
 /// The number of bold steps, the share of the gap that each aims for, and the least share of a slack
 /// or multiplier that it keeps.
-const BOLD_STEPS: usize = 15;
+const BOLD_STEPS: usize = 50;
 const BOLD_AIM: f64 = 0.2;
-const BOLD_KEEP: f64 = 0.1;
+const BOLD_KEEP: f64 = 0.2;
+/// A bold step aims for at least this multiple of the overdraft. A gap that shrinks faster than that
+/// freezes the links before they have found their places.
+const BOLD_PATIENCE: f64 = 30.0;
 /// The links that one thread takes at a time.
 const CHUNK: usize = 1 << 14;
 /// The sign of the lower and of the upper side.
@@ -41,14 +44,27 @@ struct Side {
 }
 
 impl Side {
-    /// The side at a constant `x`, with the given product of slack and multiplier.
-    fn new(bound: f64, span: f64, product: f64) -> Self {
+    /// A bound beyond the data's range, `span`, never binds.
+    fn binds(bound: f64, span: f64) -> bool {
+        bound.abs() < span
+    }
+
+    fn at_start(bound: f64, &Start { span, product, .. }: &Start) -> Self {
         let slack = if bound.abs() > 1e-6 * span { bound.abs() } else { 0.1 * span };
-        match bound.abs() < span {
+        match Self::binds(bound, span) {
             true => Self { bound, slack, multiplier: product / slack, change: [0.0; 2] },
             false => Self { bound, slack: 1.0, multiplier: 0.0, change: [0.0; 2] },
         }
     }
+}
+
+/// The first point: a constant, which meets every bound.
+struct Start {
+    constant: f64,
+    /// The data's range.
+    span: f64,
+    /// Each side's slack times its multiplier.
+    product: f64,
 }
 
 struct Row {
@@ -86,13 +102,14 @@ pub(super) struct Interior {
     gap: f64,
     /// The gap at which rounding takes over.
     floor: f64,
-    steps: usize,
-    /// The first constant, the data's range, and the first gap.
-    start: [f64; 3],
+    /// The slack that the last step lent to the sides it held back, times their multipliers.
+    overdraft: f64,
+    /// The bold steps that may still be taken.
+    bold_steps: usize,
+    start: Start,
 }
 
 impl Interior {
-    /// Starts from a constant, which meets every bound.
     pub fn new(data: &Data, links: &[Link]) -> Self {
         let len = data.values.len();
         let (turns, starts) =
@@ -108,21 +125,20 @@ impl Interior {
             .zip(&values)
             .map(|(weight, value)| weight * (value - mean).powi(2))
             .sum();
-        // A bound beyond the data's range never binds.
         let span = data.range[1] - data.range[0];
         let ends = |link: &Link| (turns[link.tail as usize], turns[link.head as usize]);
         let mut sources: Vec<u32> = (0..links.len() as u32).collect();
         sources.par_sort_by_cached_key(|&source| {
             <[u32; 2]>::from(ends(&links[source as usize])).into_iter().min()
         });
-        let binds = |bound: f64| bound.abs() < span;
         let sides = links
             .iter()
             .flat_map(|link| [link.lower, link.upper])
-            .filter(|&bound| binds(bound))
+            .filter(|&bound| Side::binds(bound, span))
             .count() as f64;
         let gap = if sides > 0.0 { 10.0 * cost } else { 0.0 };
-        let side = |bound: f64| Side::new(bound, span, gap / sides);
+        let start = Start { constant: mean, span, product: gap / sides.max(1.0) };
+        let side = |bound: f64| Side::at_start(bound, &start);
         let row = |&source: &u32| {
             let link = &links[source as usize];
             let (tail, head) = ends(link);
@@ -145,9 +161,19 @@ impl Interior {
             sides,
             gap,
             floor: 1e-26 * cost,
-            steps: 0,
-            start: [mean, span, gap],
+            overdraft: 0.0,
+            bold_steps: BOLD_STEPS,
+            start,
         }
+    }
+
+    fn restart(&mut self) {
+        let start = &self.start;
+        self.rows
+            .par_iter_mut()
+            .for_each(|row| row.sides = row.sides.map(|side| Side::at_start(side.bound, start)));
+        self.x.fill(start.constant);
+        self.gap = start.product * self.sides;
     }
 
     /// Solves for the step that would bring each side's product to `target`, allowing for the share
@@ -212,19 +238,8 @@ impl Interior {
         let step = (CAUTION / chunks.iter().map(|chunk| chunk.0).fold(0.0, f64::max)).min(1.0);
         (step, chunks.iter().map(|(_, gap)| gap[0] + step * (gap[1] + step * gap[2])).sum())
     }
-}
-
-impl Stepper for Interior {
-    fn step(&mut self, iterate: &mut Iterate) -> bool {
-        if self.steps == BOLD_STEPS {
-            let [mean, span, gap] = self.start;
-            let product = gap / self.sides;
-            self.rows.par_iter_mut().for_each(|row| {
-                row.sides = row.sides.map(|side| Side::new(side.bound, span, product))
-            });
-            self.x.fill(mean);
-            self.gap = gap;
-        }
+    /// Takes one step, unless rounding forbids it.
+    fn advance(&mut self, bold: bool) -> bool {
         let gap = self.gap;
         if gap.is_nan() || gap <= self.floor {
             return false;
@@ -238,10 +253,9 @@ impl Stepper for Interior {
         let system = System::new(&diagonal, self.starts, &self.rows, spring);
         let mut change = vec![0.0; self.x.len()];
         let tolerances = [1e-6 * gap, gap];
-        let bold = self.steps < BOLD_STEPS;
-        self.steps += 1;
         let step = if bold {
-            self.newton(&system, [BOLD_AIM * gap / self.sides, 0.0], tolerances, &mut change);
+            let target = (BOLD_PATIENCE * self.overdraft).clamp(BOLD_AIM * gap, 0.8 * gap);
+            self.newton(&system, [target / self.sides, 0.0], tolerances, &mut change);
             1.0
         } else {
             let (reach, reached) =
@@ -257,21 +271,37 @@ impl Stepper for Interior {
 
         self.x.iter_mut().zip(change).for_each(|(x, change)| *x += step * change);
         let advance = |(rows, forces): (&mut [Row], &mut [f64])| {
-            let mut gap = 0.0;
+            let (mut gap, mut overdraft) = (0.0, 0.0);
             for (row, force) in rows.iter_mut().zip(forces) {
                 *force = 0.0;
                 for (side, sign) in row.live() {
-                    side.slack = (side.slack + step * side.change[0]).max(kept * side.slack);
+                    let slack = side.slack + step * side.change[0];
+                    side.slack = slack.max(kept * side.slack);
                     side.multiplier =
                         (side.multiplier + step * side.change[1]).max(kept * side.multiplier);
                     *force += sign * side.multiplier;
                     gap += side.slack * side.multiplier;
+                    overdraft += (side.slack - slack) * side.multiplier;
                 }
             }
-            gap
+            (gap, overdraft)
         };
         let chunks = self.rows.par_chunks_mut(CHUNK).zip(self.forces.par_chunks_mut(CHUNK));
-        self.gap = chunks.map(advance).collect::<Vec<f64>>().iter().sum();
+        let sums: Vec<(f64, f64)> = chunks.map(advance).collect();
+        self.gap = sums.iter().map(|sum| sum.0).sum();
+        self.overdraft = sums.iter().map(|sum| sum.1).sum();
+        true
+    }
+}
+
+impl Stepper for Interior {
+    fn step(&mut self, iterate: &mut Iterate) -> bool {
+        let bold = self.bold_steps > 0;
+        let advanced = self.advance(bold);
+        if !advanced && !bold {
+            return false;
+        }
+        self.bold_steps = if advanced { self.bold_steps.saturating_sub(1) } else { 0 };
         rayon::join(
             || {
                 self.sources
@@ -287,6 +317,9 @@ impl Stepper for Interior {
                     .for_each(|(x, &turn)| *x = self.x[turn as usize])
             },
         );
+        if bold && self.bold_steps == 0 {
+            self.restart();
+        }
         true
     }
 
