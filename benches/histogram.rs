@@ -19,8 +19,8 @@ fn main() {
             });
         }
         let order = PixelOrder::new(camera.view()).unwrap();
-        c.bench_function("specify/u8", |b| b.iter(|| order.specify::<u8>(&Target::uniform())));
-        c.bench_function("specify/u16", |b| b.iter(|| order.specify::<u16>(&Target::uniform())));
+        c.bench_function("specify/u8", |b| b.iter(|| order.specify(&Target::uniform(), u8::MAX)));
+        c.bench_function("specify/u16", |b| b.iter(|| order.specify(&Target::uniform(), u16::MAX)));
         c.bench_function("sort", |b| b.iter(|| order.sorted_pixels()));
     });
 }

@@ -27,7 +27,7 @@ impl StereoScene {
     ) -> Result<Self> {
         let (views, truth) = (
             [io::read(&left)?, io::read(&right)?],
-            stereo::truth_from_image(&io::read(truth)?, scale),
+            stereo::truth_from_image(&io::read(truth)?, scale)?,
         );
         Ok(Self {
             name,

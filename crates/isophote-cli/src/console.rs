@@ -69,10 +69,10 @@ impl Console {
     }
 
     /// A progress closure for the library.
-    pub fn listener(&self, what: &'static str) -> impl Fn(f64) -> ControlFlow<()> {
+    pub fn listener(&self, what: &'static str) -> impl Fn(isophote::Progress) -> ControlFlow<()> {
         self.progress(what, 0.0);
         move |done| {
-            self.progress(what, done);
+            self.progress(what, done.share);
             ControlFlow::Continue(())
         }
     }
@@ -95,18 +95,14 @@ impl Console {
             .for_each(|warning| self.warn(format_args!("{}: {warning}", path.display())));
     }
 
-    fn accept(
-        &self,
-        path: &Path,
-        read: Result<(Image, Vec<Warning>), FileError>,
-    ) -> anyhow::Result<Image> {
-        let (image, warnings) = read.map_err(with_remedy)?;
+    fn accept(&self, path: &Path, read: Result<io::Decoded, FileError>) -> anyhow::Result<Image> {
+        let io::Decoded { image, warnings, .. } = read.map_err(with_remedy)?;
         self.warn_of(path, warnings);
         Ok(image)
     }
 
     pub fn read(&self, path: &Path) -> anyhow::Result<Image> {
-        self.accept(path, io::read_with(path, &self.limits))
+        self.accept(path, io::read_with_options(path, &self.limits))
     }
 
     pub fn read_array(&self, path: &Path) -> anyhow::Result<Numbers> {
@@ -119,7 +115,7 @@ impl Console {
 
     /// Reads two images at once.
     pub fn read_pair(&self, first: &Path, second: &Path) -> anyhow::Result<(Image, Image)> {
-        let read = |path| io::read_with(path, &self.limits);
+        let read = |path| io::read_with_options(path, &self.limits);
         let both = rayon::join(|| read(first), || read(second));
         Ok((self.accept(first, both.0)?, self.accept(second, both.1)?))
     }
@@ -134,11 +130,11 @@ impl Console {
         &self,
         path: &Path,
         values: impl FnOnce() -> Image,
-        picture: impl FnOnce() -> Image,
+        picture: impl FnOnce() -> Result<Image, isophote::Error>,
     ) -> anyhow::Result<()> {
         self.write(
             path,
-            &if Format::of_path(path)?.keeps_real_values() { values() } else { picture() },
+            &if Format::of_path(path)?.keeps_real_values() { values() } else { picture()? },
         )
     }
 }

@@ -4,6 +4,7 @@
 pub enum Error {
     /// A mask is not the size of its image.
     #[error("the image is {}x{} but the mask is {}x{}", image.1, image.0, mask.1, mask.0)]
+    #[non_exhaustive]
     MaskSize {
         /// The image's rows and columns.
         image: (usize, usize),
@@ -12,18 +13,21 @@ pub enum Error {
     },
     /// The image has too many pixels for 32-bit indices.
     #[error("{pixels} pixels are more than the limit of {}", u32::MAX)]
+    #[non_exhaustive]
     TooLarge {
         /// The number of pixels.
         pixels: usize,
     },
     /// A colour image does not have three channels.
     #[error("expected 3 channels, but the image has {found}")]
+    #[non_exhaustive]
     Channels {
         /// The number it has.
         found: usize,
     },
     /// A weight of the target is negative, NaN or infinite.
     #[error("bin {bin} of the target is {weight}; weights must be finite and not negative")]
+    #[non_exhaustive]
     Weight {
         /// Its position.
         bin: usize,
@@ -35,11 +39,12 @@ pub enum Error {
     EmptyTarget,
     /// An option has a value that makes no sense.
     #[error("{name} is {value}, but must be {expected}")]
+    #[non_exhaustive]
     Option {
         /// The option.
         name: &'static str,
         /// Its value.
-        value: f64,
+        value: String,
         /// What would do.
         expected: &'static str,
     },
@@ -47,6 +52,7 @@ pub enum Error {
     #[error(
         "alpha and beta let a pixel move by {reach} levels; below 0.5 is needed to keep the order"
     )]
+    #[non_exhaustive]
     Reach {
         /// The bound ξ(4β, α) on how far a pixel moves.
         reach: f64,
@@ -59,5 +65,5 @@ pub(crate) fn check_option(
     value: f64,
     expected: &'static str,
 ) -> Result<(), Error> {
-    if valid { Ok(()) } else { Err(Error::Option { name, value, expected }) }
+    if valid { Ok(()) } else { Err(Error::Option { name, value: value.to_string(), expected }) }
 }

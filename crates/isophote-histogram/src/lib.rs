@@ -34,6 +34,7 @@ mod target;
 pub use colour::{intensity, specify_colour};
 pub use error::Error;
 pub use method::{Method, Penalty, Variational};
+pub use ndarray;
 pub use order::{OrderOptions, PixelOrder};
 pub use plane::Level;
 pub use specify::{SpecifyOptions, specify};

@@ -18,7 +18,8 @@ use crate::{
 pub struct OrderOptions {
     /// How pixels of equal value are ordered. Default: five iterations of the variational filter.
     pub method: Method,
-    /// The pixels to use. The others are not counted, not changed, and influence nothing.
+    /// The pixels to use. The others are not counted and influence nothing, and
+    /// [`specify`](crate::specify) leaves them as they are.
     pub mask: Option<Array2<bool>>,
 }
 

@@ -7,36 +7,38 @@ use ndarray::ArrayView2;
 use crate::error::Error;
 
 mod sealed {
-    pub trait Sealed {}
-    impl Sealed for u8 {}
-    impl Sealed for u16 {}
+    pub trait Narrow {
+        /// The level `value`, which must be within the type.
+        fn from_u16(value: u16) -> Self;
+    }
+
+    impl Narrow for u8 {
+        fn from_u16(value: u16) -> Self {
+            value as u8
+        }
+    }
+
+    impl Narrow for u16 {
+        fn from_u16(value: u16) -> Self {
+            value
+        }
+    }
 }
 
 /// The type of a pixel's value: `u8` or `u16`.
 pub trait Level:
-    sealed::Sealed + Copy + Default + Into<u32> + Into<f64> + Send + Sync + 'static
+    sealed::Narrow + Into<u16> + Copy + Default + Into<u32> + Into<f64> + Send + Sync + 'static
 {
     /// The largest value.
     const FULL_SCALE: u16;
-
-    /// The level `value`, which is at most [`FULL_SCALE`](Self::FULL_SCALE).
-    fn from_u16(value: u16) -> Self;
 }
 
 impl Level for u8 {
     const FULL_SCALE: u16 = 255;
-
-    fn from_u16(value: u16) -> Self {
-        value as u8
-    }
 }
 
 impl Level for u16 {
     const FULL_SCALE: u16 = 65535;
-
-    fn from_u16(value: u16) -> Self {
-        value
-    }
 }
 
 /// A level, or the sum of three.

@@ -116,10 +116,10 @@ pub fn specify<T: Level>(
 }
 
 impl PixelOrder {
-    /// The image in this order that has exactly the target's histogram, over the whole range of `T`.
-    /// Masked pixels are zero.
-    pub fn specify<T: Level>(&self, target: &Target) -> Array2<T> {
+    /// The image in this order that has exactly the target's histogram, with levels from 0 to
+    /// `full_scale`, such as `255u8`. Masked pixels are zero.
+    pub fn specify<T: Level>(&self, target: &Target, full_scale: T) -> Array2<T> {
         let selection = Selection::new(self);
-        selection.deal(&target.counts(selection.pixels(), T::FULL_SCALE))
+        selection.deal(&target.counts(selection.pixels(), full_scale.into()))
     }
 }

@@ -66,15 +66,20 @@ impl Target {
     }
 
     /// The histogram of a reference image of any size, over the pixels that `mask` allows.
+    /// `full_scale` is its value of white, such as 255, or 4095 for 12 bits stored in 16.
     ///
     /// # Errors
     ///
-    /// A mask of another size, or no pixel in use.
+    /// A mask of another size, no pixel in use, or one above the full scale.
     pub fn from_image<T: Level>(
         image: ArrayView2<T>,
         mask: Option<ArrayView2<bool>>,
+        full_scale: T,
     ) -> Result<Self, Error> {
-        Self::from_weights(&histogram(Plane::new(image, mask)?.used(), T::FULL_SCALE))
+        let plane = Plane::new(image, mask)?;
+        let valid = plane.top() <= full_scale.into();
+        check_option(valid, "the full scale", full_scale.into(), "no less than any pixel")?;
+        Self::from_weights(&histogram(plane.used(), full_scale.into()))
     }
 
     /// How many of `pixels` get each level from 0 to `full_scale`. The counts sum to `pixels`, and

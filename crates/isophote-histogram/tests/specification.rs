@@ -181,9 +181,12 @@ fn a_flat_image_gets_no_gradient_on_any_number_of_threads() {
 #[test]
 fn a_reference_of_another_size_and_depth_gives_its_histogram() {
     let (reference, mask) = (array![[257u16, 257, 514, 9000]], array![[true, true, true, false]]);
-    let target = Target::from_image(reference.view(), Some(mask.view())).unwrap();
+    let target = Target::from_image(reference.view(), Some(mask.view()), u16::MAX).unwrap();
     let order = PixelOrder::new(array![[5u8, 4, 3], [9, 8, 1]].view()).unwrap();
-    assert_eq!(order.specify::<u8>(&target), array![[1, 1, 1], [2, 2, 1]]);
+    assert_eq!(order.specify(&target, u8::MAX), array![[1, 1, 1], [2, 2, 1]]);
+    let twelve_bits = Target::from_image(array![[7u16, 4095]].view(), None, 4095).unwrap();
+    assert_eq!(order.specify(&twelve_bits, 4095u16), array![[4095, 7, 7], [4095, 4095, 7]]);
+    assert!(Target::from_image(reference.view(), None, 4095).is_err());
 }
 
 #[test]
@@ -209,7 +212,10 @@ fn bad_input_is_named() {
     assert!(run(plain().with_strength(f64::NAN)).to_string().contains("strength"));
     assert!(run(plain().with_full_scale(100)).to_string().contains("full scale"));
     assert!(matches!(run(plain().with_mask(array![[true, true]])), Error::MaskSize { .. }));
-    assert_eq!(Target::from_weights(&[1.0, -1.0]), Err(Error::Weight { bin: 1, weight: -1.0 }));
+    assert!(matches!(
+        Target::from_weights(&[1.0, -1.0]),
+        Err(Error::Weight { bin: 1, weight: -1.0, .. })
+    ));
     assert_eq!(Target::from_weights(&[0.0]), Err(Error::EmptyTarget));
     let empty = Array2::<u8>::zeros((0, 3));
     assert_eq!(specify(empty.view(), &Target::uniform(), &plain()).unwrap(), empty);

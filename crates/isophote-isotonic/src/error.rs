@@ -4,6 +4,7 @@
 pub enum Error {
     /// Two inputs disagree about a length.
     #[error("expected {expected} {what}, found {found}")]
+    #[non_exhaustive]
     Length {
         /// The input of the wrong length.
         what: &'static str,
@@ -14,6 +15,7 @@ pub enum Error {
     },
     /// A value is NaN or infinite.
     #[error("value {index} is {value}; values must be finite")]
+    #[non_exhaustive]
     Value {
         /// Its position.
         index: usize,
@@ -22,6 +24,7 @@ pub enum Error {
     },
     /// A weight is negative, NaN or infinite.
     #[error("weight {index} is {weight}; weights must be finite and not negative")]
+    #[non_exhaustive]
     Weight {
         /// Its position.
         index: usize,
@@ -33,6 +36,7 @@ pub enum Error {
     NoWeight,
     /// An edge names a node that does not exist.
     #[error("edge {edge} names node {node}, which is out of range for {nodes} nodes")]
+    #[non_exhaustive]
     NodeOutOfRange {
         /// The position of the edge.
         edge: usize,
@@ -43,6 +47,7 @@ pub enum Error {
     },
     /// Following the edges leads back to a node.
     #[error("the graph has a cycle through node {node}")]
+    #[non_exhaustive]
     Cycle {
         /// A node on the cycle.
         node: usize,
@@ -54,6 +59,7 @@ pub enum Error {
     #[error(
         "edge {edge} has the bounds {lower} to {upper}, which are infeasible or not usable numbers"
     )]
+    #[non_exhaustive]
     Bounds {
         /// The position of the edge.
         edge: usize,
@@ -66,12 +72,14 @@ pub enum Error {
     #[error(
         "the bounds are infeasible: those on a cycle through node {node} contradict each other"
     )]
+    #[non_exhaustive]
     Infeasible {
         /// A node on the cycle.
         node: usize,
     },
     /// A curve was asked about NaN, or about a point beyond its samples.
     #[error("{x} is outside the curve's range, {first} to {last}")]
+    #[non_exhaustive]
     OutOfRange {
         /// The point asked about.
         x: f64,
@@ -82,6 +90,7 @@ pub enum Error {
     },
     /// An option has a value that makes no sense.
     #[error("{name} is {value}, but must be {expected}")]
+    #[non_exhaustive]
     Option {
         /// The option.
         name: &'static str,
@@ -92,6 +101,7 @@ pub enum Error {
     },
     /// The graph has too many nodes or edges for 32-bit indices.
     #[error("{count} nodes or edges are more than the limit of {limit}")]
+    #[non_exhaustive]
     TooLarge {
         /// The number asked for.
         count: usize,

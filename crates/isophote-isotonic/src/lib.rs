@@ -1,6 +1,6 @@
 //! Exact isotonic regression: the values closest to the data that respect a partial order.
 //!
-//! Every solver minimises `Σ wᵢ (xᵢ - yᵢ)²` subject to `x[i] ≤ x[j]` for each edge `(i, j)`.
+//! These functions minimise `Σ wᵢ (xᵢ - yᵢ)²` subject to `x[i] ≤ x[j]` for each edge `(i, j)`.
 //!
 //! | Order | Function | Time |
 //! |---|---|---|
@@ -27,7 +27,8 @@
 //!
 //! - Weights default to 1. Values and weights must be finite, and weights not negative.
 //! - A node of weight zero passes the order on, but its value is ignored. It receives the largest
-//!   fit among the weighted nodes below it or, if there is none, the smallest fit of all.
+//!   fit among the weighted nodes below it or, if there is none, the smallest fit of all. With
+//!   [`Differences`] it receives some value that the bounds allow.
 //! - A fit satisfies the order exactly, and data that satisfy it come back unchanged.
 //! - Results do not depend on the number of threads.
 
@@ -51,7 +52,7 @@ mod path;
 mod polytree;
 mod real;
 
-pub use bounded::{Differences, Method, Progress, Settings, Solution, Status};
+pub use bounded::{Differences, Progress, Settings, Solution, Solver, Status};
 pub use chain::chain;
 pub use curve::{Curve, OutOfRange};
 pub use dag::dag;

@@ -1,4 +1,7 @@
-use crate::error::{Error, check_option};
+use crate::{
+    data::{Data, check_values},
+    error::{Error, check_length, check_option},
+};
 
 /// What a fit minimises.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -19,7 +22,18 @@ pub enum Loss {
 
 impl Loss {
     /// The loss of a fit. Weights default to 1.
-    pub fn total(self, fit: &[f64], values: &[f64], weights: Option<&[f64]>) -> f64 {
+    ///
+    /// # Errors
+    ///
+    /// Lengths that differ, a number that is not finite, or weights that a fit would refuse.
+    pub fn total(self, fit: &[f64], values: &[f64], weights: Option<&[f64]>) -> Result<f64, Error> {
+        check_length("fitted values", values.len(), fit.len())?;
+        check_values(fit)?;
+        Data::new(values, weights)?;
+        Ok(self.sum(fit, values, weights))
+    }
+
+    pub(crate) fn sum(self, fit: &[f64], values: &[f64], weights: Option<&[f64]>) -> f64 {
         let weights = weights.into_iter().flatten().chain(std::iter::repeat(&1.0));
         let term = |((fit, value), weight): ((&f64, &f64), &f64)| match self {
             _ if *weight == 0.0 => 0.0,

@@ -107,6 +107,10 @@ impl Order {
         if len == 0 || shape.contains(&len) {
             return Self::chain(len);
         }
+        check_count(len)?;
+        check_count(
+            shape.iter().fold(0, |edges: usize, side| edges.saturating_add(len - len / side)),
+        )?;
         let along = |axis: usize| {
             let stride: usize = shape[axis + 1..].iter().product();
             (0..len)

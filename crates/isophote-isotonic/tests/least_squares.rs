@@ -163,6 +163,6 @@ fn bad_input_is_named() {
     assert_eq!(chain(&[1.0], Some(&[0.0])), Err(Error::NoWeight));
     assert_eq!(polytree(&[0.0; 3], None, &[(0, 1), (1, 2), (0, 2)]), Err(Error::NotAForest));
     let cyclic = Order::from_edges(5, [(1, 2), (2, 3), (3, 1), (3, 0)]);
-    assert!(matches!(cyclic, Err(Error::Cycle { node: 1..=3 })));
-    assert_eq!(Order::from_edges(3, [(1, 1)]).unwrap_err(), Error::Cycle { node: 1 });
+    assert!(matches!(cyclic, Err(Error::Cycle { node: 1..=3, .. })));
+    assert!(matches!(Order::from_edges(3, [(1, 1)]), Err(Error::Cycle { node: 1, .. })));
 }

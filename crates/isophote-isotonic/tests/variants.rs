@@ -96,12 +96,12 @@ fn least_bounded_cost(case: &Case, bounds: &[Bound]) -> f64 {
     let feasible =
         (0..3usize.pow(bounds.len() as u32)).map(candidate).filter(|fit| meets(bounds, fit));
     feasible
-        .map(|fit| Loss::Squared.total(&fit, &case.values, Some(&case.weights)))
+        .map(|fit| Loss::Squared.total(&fit, &case.values, Some(&case.weights)).unwrap())
         .fold(f64::INFINITY, f64::min)
 }
 
-const METHODS: [Method; 3] =
-    [Method::Automatic, Method::Accelerated, Method::AcceleratedWithoutRestarts];
+const METHODS: [Solver; 3] =
+    [Solver::Automatic, Solver::Accelerated, Solver::AcceleratedWithoutRestarts];
 
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(500))]
@@ -138,7 +138,7 @@ proptest! {
     fn bounded_fits_match_enumeration((case, bounds) in bounded(any_graph(), 4), method in prop::sample::select(&METHODS[..])) {
         let (differences, least) = (Differences::new(case.values.len(), bounds.clone()).unwrap(), least_bounded_cost(&case, &bounds));
         for iterations in [3, 100_000] {
-            let settings = Settings::default().with_method(method).with_max_iterations(iterations);
+            let settings = Settings::default().with_solver(method).with_max_iterations(iterations);
             let solution = differences.fit(&case.values, Some(&case.weights), &settings).unwrap();
             prop_assert!(meets(&bounds, &solution.fit));
             prop_assert!(solution.lower_bound <= least + 1e-7 && least <= solution.objective + 1e-7);
@@ -151,7 +151,7 @@ proptest! {
         case.weights.iter_mut().for_each(|weight| *weight += 0.5);
         let differences = Differences::new(case.values.len(), bounds.clone()).unwrap();
         let [exact, iterated] = [METHODS[0], METHODS[1]]
-            .map(|method| differences.fit(&case.values, Some(&case.weights), &Settings::default().with_method(method)).unwrap());
+            .map(|method| differences.fit(&case.values, Some(&case.weights), &Settings::default().with_solver(method)).unwrap());
         prop_assert!(exact.iterations == 0 && meets(&bounds, &exact.fit));
         prop_assert!((iterated.lower_bound - 1e-9..=iterated.objective + 1e-9).contains(&exact.objective));
     }
@@ -159,8 +159,8 @@ proptest! {
     #[test]
     fn the_dual_method_brackets_the_exact_fit(case in cases(any_graph(), 40, ordinary_weight())) {
         let order = order_of(&case);
-        let least = Loss::Squared.total(&order.fit(&case.values, Some(&case.weights)).unwrap(), &case.values, Some(&case.weights));
-        let settings = Settings::default().with_method(Method::Accelerated);
+        let least = Loss::Squared.total(&order.fit(&case.values, Some(&case.weights)).unwrap(), &case.values, Some(&case.weights)).unwrap();
+        let settings = Settings::default().with_solver(Solver::Accelerated);
         let solution = Differences::from(&order).fit(&case.values, Some(&case.weights), &settings).unwrap();
         prop_assert!(solution.lower_bound <= least + 1e-9 && solution.objective <= least * (1.0 + 2e-6) + 1e-9);
     }
@@ -182,7 +182,7 @@ fn the_dual_methods_worst_case_is_solved_exactly() {
     );
     assert!(chain(&values(len), None).unwrap().iter().all(|&fit| fit == 0.0));
 
-    let settings = Settings::default().with_method(Method::Accelerated);
+    let settings = Settings::default().with_solver(Solver::Accelerated);
     let stop = |progress: Progress| {
         if progress.iterations > 100 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
@@ -195,8 +195,11 @@ fn the_dual_methods_worst_case_is_solved_exactly() {
 #[test]
 fn contradictory_bounds_are_reported() {
     let ring = Differences::new(4, [(1, 2, 1.0..=2.0), (2, 3, 1.0..=2.0), (1, 3, -5.0..=1.9)]);
-    assert!(matches!(ring, Err(Error::Infeasible { node: 1..=3 })));
-    assert!(matches!(Differences::new(1, [(0, 0, 1.0..=2.0)]), Err(Error::Infeasible { node: 0 })));
+    assert!(matches!(ring, Err(Error::Infeasible { node: 1..=3, .. })));
+    assert!(matches!(
+        Differences::new(1, [(0, 0, 1.0..=2.0)]),
+        Err(Error::Infeasible { node: 0, .. })
+    ));
     assert!(matches!(Differences::new(2, [(0, 1, 2.0..=1.0)]), Err(Error::Bounds { edge: 0, .. })));
     assert_eq!(
         Differences::new(0, []).unwrap().fit(&[], None, &Settings::default()).unwrap().fit,
@@ -219,6 +222,8 @@ fn grids_and_blocks() {
         [&[5][..], &[1, 5], &[3, 5]].map(|shape| Order::grid(shape).unwrap().structure()),
         [Structure::Chain, Structure::Chain, Structure::Grid]
     );
+    assert!(matches!(Order::grid(&[40_000, 40_000]), Err(Error::TooLarge { .. })));
+    assert!(matches!(Loss::Squared.total(&[0.0], &[], None), Err(Error::Length { .. })));
     assert!(matches!(Order::grid(&[usize::MAX, 2]), Err(Error::TooLarge { .. })));
     let square = Order::grid(&[2, 2]).unwrap();
     assert_eq!(

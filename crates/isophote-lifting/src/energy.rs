@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_4, FRAC_PI_8, SQRT_2};
 
-use ndarray::{Array2, Array3, Zip};
+use ndarray::{Array2, Array3, ArrayView3, Zip};
 use rayon::prelude::*;
 
 use crate::{
@@ -136,6 +136,26 @@ pub(crate) fn bend(before: f64, at: f64, after: f64) -> f64 {
 pub(crate) type Cells = Array2<u32>;
 
 impl Problem {
+    /// The energy of any labelling, given as [`Solution::labels`](crate::Solution::labels) are, and
+    /// measured as by every solver but the graph cut. It is infinite if a label is forbidden.
+    ///
+    /// # Errors
+    ///
+    /// Another shape, or a label that does not exist.
+    pub fn energy(&self, labels: ArrayView3<u32>) -> Result<f64, Error> {
+        let (rows, columns, unknowns) = labels.dim();
+        self.check_size("labels", (rows, columns))?;
+        let valid = unknowns == self.unknowns.len();
+        check_option(valid, "the number of labels per pixel", unknowns, "that of the unknowns")?;
+        let mut cells = Cells::zeros(self.size);
+        for ((row, column, unknown), &label) in labels.indexed_iter() {
+            let exists = (label as usize) < self.unknowns[unknown].labels.len();
+            check_option(exists, "a label", label, "below the number of labels")?;
+            cells[[row, column]] += label * self.stride(unknown) as u32;
+        }
+        Ok(self.floor + self.isotropic_energy(&cells))
+    }
+
     /// Splits cells into one label per unknown.
     pub(crate) fn labels_of(&self, cells: &Cells) -> Array3<u32> {
         let mut labels = Array3::zeros((self.size.0, self.size.1, self.unknowns.len()));

@@ -28,6 +28,18 @@
 //! assert!(solution.lower_bound.unwrap() <= solution.energy);
 //! # Ok::<(), isophote_lifting::Error>(())
 //! ```
+//!
+//! Each further axis of the costs is another unknown:
+//!
+//! ```
+//! use isophote_lifting::{Problem, Settings, ndarray::Array4, solve};
+//!
+//! // Every pixel prefers the labels (2, 1).
+//! let costs = Array4::from_shape_fn((8, 8, 3, 2), |(_, _, u, v)| f64::from((u, v) != (2, 1)));
+//! let solution = solve(&Problem::new(costs.view())?, &Settings::default())?;
+//! assert_eq!((solution.labels_of(0)[[4, 4]], solution.labels_of(1)[[4, 4]]), (2, 1));
+//! # Ok::<(), isophote_lifting::Error>(())
+//! ```
 
 mod cut;
 mod energy;
@@ -43,7 +55,8 @@ mod solution;
 
 pub use energy::{Neighbourhood, Pairwise};
 pub use error::Error;
+pub use ndarray;
 pub use problem::Problem;
-pub use session::{Session, solve};
+pub use session::{Session, solve, solve_with_progress};
 pub use settings::{Rounding, Settings, Solver, Start};
 pub use solution::{Progress, Solution, Status};

@@ -72,8 +72,8 @@ impl Problem {
     }
 
     /// Fills the volume in parallel, with no other copy of it. `size` is rows and columns, and
-    /// `label_counts` has one entry per unknown. `fill` gets a pixel's row and column and writes all
-    /// its costs, the last unknown varying fastest.
+    /// `label_counts` has one entry per unknown. `fill` gets a pixel's row and column and its costs
+    /// to set. They start as zeros, and the last unknown varies fastest.
     ///
     /// # Errors
     ///
@@ -168,13 +168,7 @@ impl Problem {
     ///
     /// Another size, or a weight that is not from 0 to 1e12.
     pub fn with_weights<T: Copy + Into<f64>>(self, weights: ArrayView2<T>) -> Result<Self, Error> {
-        let expected = "the rows and columns of the costs";
-        check_option(
-            weights.dim() == self.size,
-            "the size of the weights",
-            weights.dim(),
-            expected,
-        )?;
+        self.check_size("weights", weights.dim())?;
         for weight in weights.iter().map(|&weight| weight.into()) {
             check_option(
                 (0.0..=1e12).contains(&weight),
@@ -194,6 +188,28 @@ impl Problem {
     /// The number of labels of each unknown.
     pub fn label_counts(&self) -> Vec<usize> {
         self.unknowns.iter().map(|unknown| unknown.labels.len()).collect()
+    }
+
+    /// The values of an unknown's labels, if there is such an unknown.
+    pub fn labels(&self, unknown: usize) -> Option<&[f64]> {
+        self.unknowns.get(unknown).map(|unknown| &unknown.labels[..])
+    }
+
+    /// An unknown's weight of total variation, if there is such an unknown.
+    pub fn smoothness(&self, unknown: usize) -> Option<f64> {
+        self.unknowns.get(unknown).map(|unknown| unknown.smoothness)
+    }
+
+    pub(crate) fn check_size(
+        &self,
+        name: &'static str,
+        found: (usize, usize),
+    ) -> Result<(), Error> {
+        if found == self.size {
+            Ok(())
+        } else {
+            Err(Error::Size { name, expected: self.size, found })
+        }
     }
 
     fn unknown_mut(&mut self, index: usize) -> Result<&mut Unknown, Error> {

@@ -30,13 +30,26 @@ pub(crate) trait Engine: Send {
     fn outcome(&mut self, rounding: Rounding) -> Outcome;
 }
 
-/// Solves a problem. [`Session`] adds progress, cancellation and resuming.
+/// Solves a problem. A [`Session`] can also resume.
 ///
 /// # Errors
 ///
 /// A solver that does not suit the problem, a setting out of range, or too little memory.
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Error> {
-    Session::new(problem, settings)?.run(settings, |_| ControlFlow::Continue(()))
+    solve_with_progress(problem, settings, |_| ControlFlow::Continue(()))
+}
+
+/// [`solve`], with a closure that hears how far the run has come and may stop it.
+///
+/// # Errors
+///
+/// As for [`solve`].
+pub fn solve_with_progress(
+    problem: &Problem,
+    settings: &Settings,
+    progress: impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Solution, Error> {
+    Session::new(problem, settings)?.run(settings, progress)
 }
 
 /// A solver's state, which can be run, looked at, and run further.

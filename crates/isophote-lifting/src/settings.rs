@@ -4,6 +4,10 @@ use crate::energy::{Neighbourhood, Pairwise};
 
 /// An algorithm. Algorithm numbers are those of Papadakis, Aujol, Caselles and Yıldızoğlu.
 ///
+/// The defaults are the fastest. Choose [`GraphCut`](Self::GraphCut) for an exact optimum or another
+/// pairwise term, and [`Product`](Self::Product) for a bound with several unknowns. The rest are there
+/// to compare with the papers.
+///
 /// All but [`GraphCut`](Self::GraphCut) measure a boundary by the Euclidean norm of forward
 /// differences. That has next to no grid bias, but no exact co-area formula either, so their labels
 /// cost a few percent more than their relaxed optimum.

@@ -14,6 +14,7 @@ pub enum Error {
     Empty,
     /// A pixel is NaN, which has no place in an order.
     #[error("the pixel at row {row}, column {column} is NaN")]
+    #[non_exhaustive]
     NotANumber {
         /// Its row.
         row: usize,
@@ -24,15 +25,15 @@ pub enum Error {
     #[error("the frame value is NaN")]
     Frame,
     /// The image has too many pixels for 32-bit indices.
-    #[error("{width}x{height} is too large: the limit is {PIXEL_LIMIT} pixels, frame included")]
+    #[error("{}x{} is too large: the limit is {PIXEL_LIMIT} pixels, frame included", size.1, size.0)]
+    #[non_exhaustive]
     TooLarge {
-        /// The number of columns.
-        width: usize,
-        /// The number of rows.
-        height: usize,
+        /// Its rows and columns.
+        size: (usize, usize),
     },
     /// A list does not have one value per shape.
     #[error("expected {expected} values, one per shape, but found {found}")]
+    #[non_exhaustive]
     Length {
         /// The number of shapes.
         expected: usize,
@@ -41,6 +42,7 @@ pub enum Error {
     },
     /// A mask is not the size of its image.
     #[error("the image is {}x{} but the mask is {}x{}", image.1, image.0, mask.1, mask.0)]
+    #[non_exhaustive]
     MaskSize {
         /// The image's rows and columns.
         image: (usize, usize),
@@ -59,7 +61,7 @@ pub(crate) fn check_image<T: Sample>(
         return Err(Error::Empty);
     }
     if (height + 2).checked_mul(width + 2).is_none_or(|pixels| pixels > PIXEL_LIMIT) {
-        return Err(Error::TooLarge { width, height });
+        return Err(Error::TooLarge { size: image.dim() });
     }
     if let Some(mask) = mask.filter(|mask| mask.dim() != image.dim()) {
         return Err(Error::MaskSize { image: image.dim(), mask: mask.dim() });

@@ -35,6 +35,7 @@ mod tree;
 pub use error::Error;
 pub use flat_zones::FlatZones;
 pub use grey_levels::GreyLevels;
+pub use ndarray;
 pub use neighbours::Connectivity;
 pub use sample::Sample;
 pub use shape::{BoundingBox, Shape};

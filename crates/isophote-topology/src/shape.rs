@@ -89,6 +89,7 @@ pub struct BoundingBox {
 /// let tree = TreeOfShapes::new(array![[0u8, 0, 0], [0, 7, 7]].view())?;
 /// let shape = tree.shape_at((1, 2)).unwrap();
 /// assert_eq!((shape.level(), shape.sign(), shape.area()), (7, Some(Sign::Upper), 2));
+/// assert_eq!(shape.parent(), tree.shape(0));
 /// assert_eq!(shape.level_line(), [(1, 1), (1, 3), (2, 3), (2, 1)]);
 /// # Ok::<(), isophote_topology::Error>(())
 /// ```
@@ -96,6 +97,21 @@ pub struct BoundingBox {
 pub struct Shape<'a, T> {
     pub(crate) tree: &'a TreeOfShapes<T>,
     pub(crate) index: usize,
+}
+
+/// Equal shapes have one number in one tree.
+impl<T> PartialEq for Shape<'_, T> {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self.tree, other.tree) && self.index == other.index
+    }
+}
+
+impl<T> Eq for Shape<'_, T> {}
+
+impl<T> std::hash::Hash for Shape<'_, T> {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        self.index.hash(state);
+    }
 }
 
 impl<T: Sample> std::fmt::Debug for Shape<'_, T> {

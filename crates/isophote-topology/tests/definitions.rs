@@ -194,8 +194,8 @@ fn both_zeros_are_one_level() {
 #[test]
 fn bad_images_are_named() {
     let image = array![[0.0, 1.0], [f32::NAN, 2.0]];
-    let error = Error::NotANumber { row: 1, column: 0 };
-    assert_eq!(TreeOfShapes::new(image.view()).unwrap_err(), error);
+    let error = TreeOfShapes::new(image.view()).unwrap_err();
+    assert!(matches!(error, Error::NotANumber { row: 1, column: 0, .. }));
     assert_eq!(FlatZones::new(image.view(), Connectivity::Four).unwrap_err(), error);
     assert_eq!(TreeOfShapes::new(Array2::<u8>::zeros((0, 3)).view()).unwrap_err(), Error::Empty);
     let one = array![[0u8]];

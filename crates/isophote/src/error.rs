@@ -7,6 +7,7 @@ pub enum Error {
         "sizes differ: the {} is {}x{} but the {} is {}x{}",
         names.0, first.1, first.0, names.1, second.1, second.0
     )]
+    #[non_exhaustive]
     Size {
         /// What the two inputs are.
         names: (&'static str, &'static str),
@@ -20,6 +21,7 @@ pub enum Error {
     Empty,
     /// A pixel is infinite, or so large that its square would be.
     #[error("the {name} has the value {value:e} at row {row}, column {column}; mask it or rescale")]
+    #[non_exhaustive]
     Value {
         /// Which input it is in.
         name: &'static str,
@@ -32,6 +34,7 @@ pub enum Error {
     },
     /// An image has a number of channels that the job cannot use.
     #[error("expected {expected}, but the image has {found} channels")]
+    #[non_exhaustive]
     Channels {
         /// What would do.
         expected: &'static str,
@@ -40,6 +43,7 @@ pub enum Error {
     },
     /// An option has a value that makes no sense.
     #[error("{name} is {value}, but must be {expected}")]
+    #[non_exhaustive]
     Option {
         /// The option.
         name: &'static str,

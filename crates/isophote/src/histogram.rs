@@ -6,7 +6,7 @@ use ndarray::{Array2, Array3, Axis, Zip};
 
 use crate::{
     Image, Pixels, Sample,
-    error::check_sizes,
+    error::{check_option, check_sizes},
     image::{intersect, share_of, value_at},
 };
 
@@ -32,7 +32,7 @@ pub enum Colour {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
 pub struct MatchOptions {
-    /// The ordering, the image's mask and the strength. The full scale is taken from the image.
+    /// The ordering, the image's mask and the strength. A full scale must be the image's own.
     pub specify: SpecifyOptions,
     /// What is specified in a colour image. Default: its intensity.
     pub colour: Colour,
@@ -47,6 +47,24 @@ setters!(MatchOptions {
 });
 
 impl MatchOptions {
+    /// Sets the method in [`specify`](Self::specify).
+    #[must_use]
+    pub fn with_method(self, method: Method) -> Self {
+        Self { specify: self.specify.with_method(method), ..self }
+    }
+
+    /// Sets the image's mask in [`specify`](Self::specify).
+    #[must_use]
+    pub fn with_mask(self, mask: Array2<bool>) -> Self {
+        Self { specify: self.specify.with_mask(mask), ..self }
+    }
+
+    /// Sets the strength in [`specify`](Self::specify).
+    #[must_use]
+    pub fn with_strength(self, strength: f64) -> Self {
+        Self { specify: self.specify.with_strength(strength), ..self }
+    }
+
     fn keeps_hue(&self, image: &Image) -> bool {
         self.colour == Colour::KeepHue && image.channels() == 3
     }
@@ -101,12 +119,8 @@ pub fn match_image(
         3 if options.keeps_hue(image) => vec![intensity(reference.values.view())?],
         _ => reference.values.axis_iter(Axis(2)).map(|plane| plane.to_owned()).collect(),
     };
-    let target = |plane: &Array2<u16>| {
-        let mut counts = vec![0.0; usize::from(reference.white) + 1];
-        let used = plane.indexed_iter().filter(|(at, _)| reference.uses(*at));
-        used.for_each(|(_, &level)| counts[usize::from(level)] += 1.0);
-        Target::from_weights(&counts)
-    };
+    let mask = reference.mask.as_ref().map(|array| array.view());
+    let target = |plane: &Array2<u16>| Target::from_image(plane.view(), mask, reference.white);
     let targets = planes.iter().map(target).collect::<Result<Vec<_>, _>>()?;
     levels.range = if reference_is_real { reference.range } else { levels.range };
     levels.specify(image, &|channel| &targets[channel % targets.len()], options)
@@ -153,6 +167,8 @@ impl Levels {
         target_of: &dyn Fn(usize) -> &'t Target,
         options: &MatchOptions,
     ) -> Result<Image, crate::Error> {
+        let given = options.specify.full_scale.unwrap_or(self.white);
+        check_option(given == self.white, "the full scale", given, "that of the image")?;
         let mut core = options.specify.clone().with_full_scale(self.white);
         core.order.mask = self.mask.clone();
         if options.keeps_hue(image) {

@@ -54,6 +54,12 @@ macro_rules! conversions {
 }
 conversions!(U8: u8, U16: u16, F32: f32, F64: f64);
 
+impl From<Pixels> for Image {
+    fn from(pixels: Pixels) -> Self {
+        with_pixels!(pixels, array => array.into())
+    }
+}
+
 /// Which part of a colour image a job looks at. A grey image has the same values in all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(
@@ -95,13 +101,17 @@ pub struct Image {
 }
 
 impl Image {
-    /// Adds an opacity per pixel, from 0 to 1. Jobs ignore fully transparent pixels.
+    /// Adds an opacity per pixel, from 0 to 1. What lies under a fully transparent pixel changes no
+    /// result.
     ///
     /// # Errors
     ///
-    /// If `alpha` has another size.
+    /// If `alpha` has another size, or a value outside 0 to 1.
     pub fn with_alpha(self, alpha: Array2<f32>) -> Result<Self, Error> {
         check_sizes(("image", "alpha channel"), self.size(), alpha.dim())?;
+        alpha.iter().try_for_each(|alpha| {
+            check_option((0.0..=1.0).contains(alpha), "an opacity", alpha, "from 0 to 1")
+        })?;
         Ok(Self { alpha: Some(alpha), ..self })
     }
 
@@ -128,14 +138,24 @@ impl Image {
         &self.pixels
     }
 
-    /// The opacity of each pixel, from 0 to 1.
-    pub fn alpha(&self) -> Option<&Array2<f32>> {
-        self.alpha.as_ref()
+    /// The samples, without a copy.
+    pub fn into_pixels(self) -> Pixels {
+        self.pixels
     }
 
-    /// The value of white. Floats have none unless they were computed from integers.
+    /// The opacity of each pixel, from 0 to 1.
+    pub fn alpha(&self) -> Option<ArrayView2<'_, f32>> {
+        self.alpha.as_ref().map(|array| array.view())
+    }
+
+    /// The value of white. Floats have none unless they were given one or computed from integers.
     pub fn full_scale(&self) -> Option<u16> {
         self.full_scale
+    }
+
+    /// The rows and columns.
+    pub fn size(&self) -> (usize, usize) {
+        with_pixels!(&self.pixels, array => (array.dim().0, array.dim().1))
     }
 
     /// The number of columns.
@@ -228,11 +248,6 @@ impl Image {
             let used = array.indexed_iter().filter(|(at, _)| mask.is_none_or(|mask| mask[[at.0, at.1]]));
             used.fold(nominal, |[low, high], (_, value)| [low.min(value.to_f64()), high.max(value.to_f64())])
         })
-    }
-
-    /// The rows and columns.
-    pub(crate) fn size(&self) -> (usize, usize) {
-        with_pixels!(&self.pixels, array => (array.dim().0, array.dim().1))
     }
 
     /// The pixels that are neither fully transparent nor NaN; `None` if that is all of them.

@@ -2,14 +2,23 @@
 
 use std::ops::ControlFlow;
 
-use isophote_lifting::{Problem, Session, Settings, Solution, Status};
+use isophote_lifting::{Problem, Settings, Solution, Status, solve_with_progress};
 
 use crate::{Error, error::check_option};
 
-/// Hears which share of a job is done, and may cancel it.
-pub(crate) type Listener<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
+/// How far a job has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Progress {
+    /// A rough share of the work that is done, from 0 to 1.
+    pub share: f64,
+}
 
-pub(crate) fn unheard(_: f64) -> ControlFlow<()> {
+/// Hears how far a job has come, and may cancel it.
+pub(crate) type Listener<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+
+pub(crate) fn unheard(_: Progress) -> ControlFlow<()> {
     ControlFlow::Continue(())
 }
 
@@ -20,8 +29,9 @@ pub(crate) fn solve_part(
     part: [f64; 2],
     listener: Listener,
 ) -> Result<Solution, Error> {
-    let solution = Session::new(problem, settings)?
-        .run(settings, |done| listener(part[0] + done.share * (part[1] - part[0])))?;
+    let solution = solve_with_progress(problem, settings, |done| {
+        listener(Progress { share: part[0] + done.share * (part[1] - part[0]) })
+    })?;
     if solution.status == Status::Cancelled { Err(Error::Cancelled) } else { Ok(solution) }
 }
 

@@ -63,7 +63,10 @@ pub use isophote_topology as topology;
 pub use isophote_topology::Sample;
 pub use ndarray;
 #[cfg(feature = "lifting")]
-pub use {isophote_lifting as lifting, labelling::LabelRange};
+pub use {
+    isophote_lifting as lifting,
+    labelling::{LabelRange, Progress},
+};
 
 pub use crate::{
     error::Error,

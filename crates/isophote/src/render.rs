@@ -2,7 +2,7 @@
 
 use ndarray::{Array3, ArrayView2};
 
-use crate::Image;
+use crate::{Error, Image};
 
 /// Paints `shade(row, column)`, from 0 to 1, along a gradient. What is not finite is black.
 fn paint(
@@ -51,10 +51,10 @@ pub fn disparity(disparity: ArrayView2<f32>, range: [f64; 2]) -> Image {
 /// database and evaluation methodology for optical flow". Hue is direction, red to the right.
 /// Saturation is length, full at `longest` or else at the longest vector. Unknown flow is black.
 ///
-/// # Panics
+/// # Errors
 ///
-/// If there are fewer than two channels.
-pub fn flow(flow: ndarray::ArrayView3<f32>, longest: Option<f32>) -> Image {
+/// Other than two channels.
+pub fn flow(flow: ndarray::ArrayView3<f32>, longest: Option<f32>) -> Result<Image, Error> {
     // Where the wheel passes red, yellow, green, cyan, blue, magenta and red again.
     const STOPS: [(f32, [f32; 3]); 7] = [
         (0.0, [1.0, 0.0, 0.0]),
@@ -65,6 +65,7 @@ pub fn flow(flow: ndarray::ArrayView3<f32>, longest: Option<f32>) -> Image {
         (49.0, [1.0, 0.0, 1.0]),
         (55.0, [1.0, 0.0, 0.0]),
     ];
+    flow_size(flow)?;
     let lengths = flow.map_axis(ndarray::Axis(2), |vector| vector[0].hypot(vector[1]));
     let longest = longest.unwrap_or_else(|| {
         lengths.iter().copied().filter(|length| length.is_finite()).fold(0.0, f32::max)
@@ -83,5 +84,13 @@ pub fn flow(flow: ndarray::ArrayView3<f32>, longest: Option<f32>) -> Image {
             + (to.1[channel] - from.1[channel]) * (place - from.0) / (to.0 - from.0);
         (255.5 - 255.0 * (length / longest.max(f32::MIN_POSITIVE)).min(1.0) * (1.0 - pure)) as u8
     };
-    Array3::from_shape_fn((lengths.nrows(), lengths.ncols(), 3), shade).into()
+    Ok(Array3::from_shape_fn((lengths.nrows(), lengths.ncols(), 3), shade).into())
+}
+
+/// The rows and columns of a flow, if it is one.
+pub(crate) fn flow_size(flow: ndarray::ArrayView3<f32>) -> Result<(usize, usize), Error> {
+    match flow.dim() {
+        (rows, columns, 2) => Ok((rows, columns)),
+        (_, _, found) => Err(Error::Channels { expected: "the two channels of a flow", found }),
+    }
 }

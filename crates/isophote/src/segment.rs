@@ -21,7 +21,7 @@ use ndarray::{Array2, Zip};
 
 use crate::{
     Error, Image,
-    error::check_option,
+    error::{check_option, check_sizes},
     image::{share_of, value_at},
     labelling::{Listener, solve_part, unheard},
     raster::{Channels, Plane, quantile, resize},
@@ -56,10 +56,14 @@ pub struct Segmentation {
 
 impl Segmentation {
     /// Each pixel at its class's level, with the depth and alpha of `original`.
-    pub fn picture(&self, original: &Image) -> Image {
-        original.with_values(
-            self.labels.mapv(|label| self.levels[label as usize]).insert_axis(ndarray::Axis(2)),
-        )
+    ///
+    /// # Errors
+    ///
+    /// An image of another size.
+    pub fn picture(&self, original: &Image) -> Result<Image, Error> {
+        check_sizes(("segmentation", "image"), self.labels.dim(), original.size())?;
+        let levels = self.labels.mapv(|label| self.levels[label as usize]);
+        Ok(original.with_values(levels.insert_axis(ndarray::Axis(2))))
     }
 }
 
@@ -106,8 +110,8 @@ impl Grey {
     }
 }
 
-/// Equation 6.1: gives each pixel one of `count` evenly spaced grey levels, at the cost of its
-/// absolute difference from that level.
+/// Gives each pixel one of `count` evenly spaced grey levels, at the cost of its absolute difference
+/// from that level (equation 6.1 of the paper).
 ///
 /// # Errors
 ///
@@ -129,7 +133,7 @@ pub fn grey_levels_with_progress(
     image: &Image,
     count: usize,
     options: &SegmentOptions,
-    mut progress: impl FnMut(f64) -> ControlFlow<()>,
+    mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
 ) -> Result<Segmentation, Error> {
     check_option((1..=65536).contains(&count), "the number of labels", count, "from 1 to 65,536")?;
     let (grey, levels) = (Grey::of(image)?, spaced([0.0, 1.0], count));
@@ -188,7 +192,7 @@ pub fn chan_vese(image: &Image, options: &SegmentOptions) -> Result<Segmentation
 pub fn chan_vese_with_progress(
     image: &Image,
     options: &SegmentOptions,
-    mut progress: impl FnMut(f64) -> ControlFlow<()>,
+    mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
 ) -> Result<Segmentation, Error> {
     const TURNS: usize = 20;
     let grey = Grey::of(image)?;

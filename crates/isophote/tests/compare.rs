@@ -101,7 +101,7 @@ proptest! {
             let distance = |step: f64| {
                 let mut moved = reference.mapv(f64::from);
                 moved[at] += step;
-                project(&moved, &image, model).distance()
+                project(&moved, &image, model).loss()
             };
             assert_abs_diff_eq!((distance(1e-3) - distance(-1e-3)) / 2e-3, project(&reference, &image, model).gradient()[at], epsilon = 1e-3);
         }
@@ -256,4 +256,23 @@ fn bad_input_is_named() {
     assert!(matches!(infinite, Error::Value { row: 0, column: 1, .. }));
     let empty = || Image::from(Array2::<u8>::zeros((0, 3)));
     assert!(matches!(run(empty(), empty()), Error::Empty));
+}
+
+#[test]
+fn the_robust_model_certifies_unrelated_images_in_few_iterations() {
+    let texture = |[a, b]: [f64; 2]| {
+        Array2::from_shape_fn((200, 200), |(y, x)| {
+            let wave = (a * x as f64).sin() * (b * y as f64).cos();
+            (120.0 + 100.0 * wave.signum() * wave.abs().sqrt()) as u8
+                + ((x * x * 7 + y * y * y) % 5) as u8
+        })
+    };
+    let uncertainty = |iterations: usize| {
+        let mut options = CompareOptions::default().with_model(Model::Robust);
+        options.cone.settings.max_iterations = iterations;
+        let [first, second] = [[0.02, 0.11], [0.13, 0.03]].map(|waves| texture(waves).into());
+        let score = compare(&first, &second, &options).unwrap().score;
+        score.max_snr_db - score.snr_db
+    };
+    assert!(uncertainty(1) > 0.01 && uncertainty(20) <= 0.01);
 }

@@ -12,7 +12,8 @@ use proptest::prelude::*;
 fn read_bytes(bytes: &[u8]) -> Result<(Image, Vec<Warning>), Cause> {
     let file = tempfile::Builder::new().suffix(" misnamed.PNG").tempfile().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    io::read_with(&file, &ReadOptions::default().with_max_pixels(1 << 22))
+    io::read_with_options(&file, &ReadOptions::default().with_max_pixels(1 << 22))
+        .map(|read| (read.image, read.warnings))
         .map_err(|error| error.cause)
 }
 
@@ -130,7 +131,10 @@ fn netpbm_flo_and_npy_variants() {
     assert_eq!(image(b"P5 # by a camera\n2 1\n4095\n\x00\x01\x0F\xFF"), twelve);
     assert_eq!(image(b"P2\r\n2 1\r\n4095\r\n1 4095"), twelve);
     assert_eq!(image(&written("pgm", &twelve).0), twelve);
-    assert_eq!(written("png", &twelve).1, [Warning::Spread { from: 4095, to: 65535 }]);
+    assert!(matches!(
+        written("png", &twelve).1[..],
+        [Warning::Spread { from: 4095, to: 65535, .. }]
+    ));
     assert_eq!(image(b"P1 2 1 10"), image(b"P4 2 1\n\x80"));
     assert_eq!(image(b"Pf\n1 2\n1.0\n\x3F\x80\0\0\x40\0\0\0"), array![[2f32], [1.0]].into());
     let unknown = [*b"PIEH", [1, 0, 0, 0], [1, 0, 0, 0], 2e9f32.to_le_bytes(), [0; 4]].concat();
@@ -212,10 +216,10 @@ fn huge_headers_are_refused_and_losses_are_told() {
         (Err(Cause::Empty), Err(Cause::Unrecognised))
     ));
     let warnings = written("png", &array![[0.123_456, 7.0]].into()).1;
-    assert_eq!(
-        warnings,
-        [Warning::Clipped { count: 1, white: 1.0 }, Warning::Rounded { bits: 16 }]
-    );
+    assert!(matches!(
+        warnings[..],
+        [Warning::Clipped { count: 1, white: 1.0, .. }, Warning::Rounded { bits: 16, .. }]
+    ));
 }
 
 #[test]

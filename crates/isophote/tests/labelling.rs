@@ -108,7 +108,7 @@ fn flow_finds_a_shift_of_thirty_pixels_under_other_light() {
     let (u, v) = (30.0, -4.3);
     let first = picture((130, 170), texture);
     let second = picture((130, 170), |x, y| texture(x - u, y - v).powf(1.5) * (0.6 + x / 500.0));
-    let found = flow::flow(&first, &second, &FlowOptions::default()).unwrap();
+    let found = flow::flow(&first, &second, &FlowOptions::default()).unwrap().vectors;
     let visible = found.slice(s![8.., ..135, ..]);
     let truth = Array3::from_shape_fn(visible.dim(), |(_, _, axis)| [u, v][axis] as f32);
     let error = flow::end_point_error(visible, truth.view()).unwrap();
@@ -194,7 +194,10 @@ fn the_lifted_chan_vese_problem_finds_constant_levels_by_itself() {
 #[test]
 fn grey_levels_remove_noise_and_keep_the_depth() {
     let image = noisy_square();
-    let out = segment::grey_levels(&image, 4, &SegmentOptions::default()).unwrap().picture(&image);
+    let out = segment::grey_levels(&image, 4, &SegmentOptions::default())
+        .unwrap()
+        .picture(&image)
+        .unwrap();
     let expected = picture((60, 90), |x, y| if in_square(x, y) { 2.0 / 3.0 } else { 1.0 / 3.0 });
     assert_eq!(out.full_scale(), Some(255));
     assert!(

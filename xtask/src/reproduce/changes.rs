@@ -3,7 +3,7 @@
 use anyhow::Result;
 use isophote::{
     Image, Sample,
-    changes::{ChangeOptions, changes},
+    changes::{ChangesOptions, changes},
     compare::rivals::ssim_map,
     histogram::{Colour, MatchOptions, match_image},
     io,
@@ -145,7 +145,7 @@ fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
                 paste(&mut pair[random.random_range(0..2)], &mut truth, &donors, &mut random)
             });
             let [reference, image] = pair.each_ref().map(eight_bit);
-            let found = changes(&reference, &image, &ChangeOptions::default())?;
+            let found = changes(&reference, &image, &ChangesOptions::default())?;
             for (&found, &truth) in found.mask.iter().zip(&truth) {
                 counts
                     .iter_mut()
@@ -207,7 +207,7 @@ fn quiet_pairs(_: &Data, section: &mut Section) -> Result<()> {
             anyhow::Ok(changes(
                 &reference,
                 &through_jpeg(&lighting.apply(scene, &mut random))?,
-                &ChangeOptions::default(),
+                &ChangesOptions::default(),
             )?)
         };
         section.require(

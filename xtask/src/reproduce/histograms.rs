@@ -202,7 +202,7 @@ fn table_3(data: &Data, section: &mut Section) -> Result<()> {
             timed(|| ordered(&picture.pixels, Method::LocalMeans { filters: count })).1,
             filter,
             timed(|| order.sorted_pixels()).1,
-            timed(|| order.specify::<u8>(&Target::uniform())).1,
+            timed(|| order.specify(&Target::uniform(), u8::MAX)).1,
         ];
         lines
             .iter_mut()
@@ -219,9 +219,9 @@ fn table_3(data: &Data, section: &mut Section) -> Result<()> {
 
 /// The picture minus what comes back when it is equalised and then given its own histogram.
 fn inversion_error(pixels: &Array2<u8>, method: Method) -> Result<Array2<f64>> {
-    let equalised = ordered(pixels, method)?.specify::<u8>(&Target::uniform());
-    let back =
-        ordered(&equalised, method)?.specify::<u8>(&Target::from_image(pixels.view(), None)?);
+    let equalised = ordered(pixels, method)?.specify(&Target::uniform(), u8::MAX);
+    let back = ordered(&equalised, method)?
+        .specify(&Target::from_image(pixels.view(), None, 255)?, u8::MAX);
     Ok(pixels.mapv(f64::from) - back.mapv(f64::from))
 }
 

@@ -243,23 +243,17 @@ fn table_5_1(data: &Data, section: &mut Section) -> Result<()> {
             let component = |at: (usize, usize, usize)| {
                 (ranges[at.2].min + ranges[at.2].step * f64::from(solution.labels[at])) as f32
             };
-            (
-                format!("{}, {rule}", SOLVERS[index].0),
-                render::flow(
-                    Array3::from_shape_fn(solution.labels.dim(), component).view(),
-                    Some(-ranges[0].min as f32),
-                ),
-            )
+            let vectors = Array3::from_shape_fn(solution.labels.dim(), component);
+            let picture = render::flow(vectors.view(), Some(-ranges[0].min as f32))?;
+            Ok((format!("{}, {rule}", SOLVERS[index].0), picture))
         };
-        section.pictures(
-            [
-                ("μ = 0.1", &thresholds[0]),
-                ("μ = 0.5", &thresholds[4]),
-                ("μ = 0.9", &thresholds[8]),
-                ("most probable", most_probable),
-            ]
-            .map(picture),
-        );
+        let rules = [
+            ("μ = 0.1", &thresholds[0]),
+            ("μ = 0.5", &thresholds[4]),
+            ("μ = 0.9", &thresholds[8]),
+            ("most probable", most_probable),
+        ];
+        section.pictures(rules.into_iter().map(picture).collect::<Result<Vec<_>>>()?);
     }
     Ok(())
 }
@@ -296,7 +290,7 @@ fn one_unknown(data: &Data, section: &mut Section) -> Result<()> {
             &StereoOptions::paper(Cost::AbsoluteDifference).with_settings(settings),
         )?;
         pictures.extend([
-            (format!("Nine levels, {name}"), levels.picture(&camera)),
+            (format!("Nine levels, {name}"), levels.picture(&camera)?),
             (format!("Disparity, {name}"), render::disparity(found.values.view(), [0.0, 16.0])),
         ]);
         energies.push([levels.solution.relaxed_energy, found.solution.relaxed_energy]);
@@ -330,7 +324,7 @@ fn three_unknowns(data: &Data, section: &mut Section) -> Result<()> {
             .flat_map(|mask| mask.indexed_iter())
             .filter(|(_, hidden)| **hidden);
         hidden.for_each(|(at, _)| found.vectors[[at.0, at.1, 0]] = f32::NAN);
-        pictures.push((name, render::flow(found.vectors.view(), Some(-ranges[0].min as f32))));
+        pictures.push((name, render::flow(found.vectors.view(), Some(-ranges[0].min as f32))?));
     }
     section.pictures(pictures);
 

@@ -7,7 +7,7 @@ use isophote::{
     Image,
     compare::{CompareOptions, ContrastCone, Model, compare, matrix, rivals},
     io,
-    isotonic::{Differences, Method, Order, Progress, Settings},
+    isotonic::{Differences, Order, Progress, Settings, Solver},
     render,
 };
 use ndarray::{Array2, s};
@@ -281,7 +281,7 @@ fn dual_method(_: &Data, section: &mut Section) -> Result<()> {
                 })
                 .collect();
         let (exact, exact_time) = timed(|| order.fit(&values, None));
-        let least = isophote::isotonic::Loss::Squared.total(&exact?, &values, None);
+        let least = isophote::isotonic::Loss::Squared.total(&exact?, &values, None)?;
         let (mut gaps, differences) = (Vec::new(), Differences::from(&order));
         let record = |at: Progress| {
             gaps.push((((at.iterations + 1) as f64).log10(), at.gap.log10()));
@@ -290,11 +290,11 @@ fn dual_method(_: &Data, section: &mut Section) -> Result<()> {
         let plain = differences.fit_with_progress(
             &values,
             None,
-            &Settings::default().with_method(Method::AcceleratedWithoutRestarts),
+            &Settings::default().with_solver(Solver::AcceleratedWithoutRestarts),
             record,
         )?;
         let (restarted, time) = timed(|| {
-            differences.fit(&values, None, &Settings::default().with_method(Method::Accelerated))
+            differences.fit(&values, None, &Settings::default().with_solver(Solver::Accelerated))
         });
         let restarted = restarted?;
         section.require(

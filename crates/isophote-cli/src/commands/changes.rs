@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use isophote::{
     Image,
-    changes::{ChangeOptions, changes},
+    changes::{ChangesOptions, changes},
     io,
 };
 use serde_json::{Value, json};
@@ -41,7 +41,7 @@ pub struct Arguments {
     #[arg(long, value_name = "S", default_value_t = 1.0, allow_negative_numbers = true, value_parser = positive)]
     sensitivity: f64,
     /// Drop regions with fewer pixels
-    #[arg(long, value_name = "N", default_value_t = ChangeOptions::default().min_area)]
+    #[arg(long, value_name = "N", default_value_t = ChangesOptions::default().min_area)]
     min_area: usize,
     /// Look at luma only, which is faster but misses a change of hue
     #[arg(long)]
@@ -53,10 +53,10 @@ impl Arguments {
         self.output.iter().chain(&self.overlay).try_for_each(|path| io::check_output(path, 1))?;
         let (reference, mut image) = console.read_pair(&self.reference, &self.image)?;
         warn_of_transparency(&reference, &image, console);
-        let mut options = ChangeOptions::default()
+        let mut options = ChangesOptions::default()
             .with_sensitivity(self.sensitivity)
             .with_min_area(self.min_area)
-            .with_colour(!self.luma);
+            .with_in_colour(!self.luma);
         options.mask = console.read_mask(self.mask.as_deref())?;
         let mut json = json!({"width": image.width(), "height": image.height()});
         let mut text = match self.align {

@@ -177,7 +177,7 @@ impl Arguments {
             console.write_field(
                 &named(path),
                 || result.residual(),
-                || result.residual_picture(),
+                || Ok(result.residual_picture()),
             )?;
         }
         Ok(())

@@ -86,7 +86,7 @@ impl Arguments {
         let Some([min, max]) = self.range else {
             let mut options = FlowOptions::default().with_smoothness(self.smoothness);
             self.solver.apply(&mut options.settings);
-            let vectors = flow::flow_with_progress(first, second, &options, listener)?;
+            let vectors = flow::flow_with_progress(first, second, &options, listener)?.vectors;
             return Ok((vectors, json!({"width": first.width(), "height": first.height()})));
         };
         let mut options = GridOptions::default().with_occlusions(self.occlusion.is_some());

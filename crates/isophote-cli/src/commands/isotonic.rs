@@ -85,7 +85,7 @@ impl Arguments {
             "edges": order.edges().len(),
             "structure": order.structure().to_string(),
             "blocks": order.blocks(&fit)?.into_iter().max().map_or(0, |last| last + 1),
-            "objective": self.loss.total(&fit, &data, weights.as_deref()),
+            "objective": self.loss.total(&fit, &data, weights.as_deref())?,
         });
         io::write_array(&self.output, ArrayD::from_shape_vec(values.shape(), fit)?.view())?;
         Ok(Report::of_fields(json))

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use isophote::{
     io::{self, Numbers},
-    lifting::{Problem, Session, Settings},
+    lifting::{Problem, Settings, solve_with_progress},
     ndarray::{ArrayD, Axis},
 };
 
@@ -63,9 +63,10 @@ impl Arguments {
         }
         let mut settings = Settings::default();
         self.solver.apply(&mut settings);
-        let listener = console.listener("solving");
-        let solution = Session::new(&problem, &settings)?
-            .run(&settings, |progress| listener(progress.share))?;
+        let solution = solve_with_progress(&problem, &settings, |done| {
+            console.progress("solving", done.share);
+            std::ops::ControlFlow::Continue(())
+        })?;
 
         io::write_array(
             &self.output,

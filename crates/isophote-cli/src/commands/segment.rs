@@ -53,7 +53,7 @@ impl Arguments {
         };
         let mask = || Image::from_mask(found.labels.mapv(|phase| phase == 1).view());
         console
-            .write(&self.output, &if self.chan_vese { mask() } else { found.picture(&image) })?;
+            .write(&self.output, &if self.chan_vese { mask() } else { found.picture(&image)? })?;
         let mut json = summary(&found.solution);
         json["levels"] = found.levels.into();
         Ok(Report::of_fields(json))

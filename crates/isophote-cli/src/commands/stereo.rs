@@ -74,7 +74,8 @@ impl Arguments {
             .try_for_each(|path| io::check_output(path, 1))?;
         let (left, right) = console.read_pair(&self.left, &self.right)?;
         let truth = self.truth.as_ref().map(|path| console.read(path)).transpose()?;
-        let truth = truth.map(|image| stereo::truth_from_image(&image, self.truth_scale));
+        let truth =
+            truth.map(|image| stereo::truth_from_image(&image, self.truth_scale)).transpose()?;
         let mask = console.read_mask(self.truth_mask.as_deref())?;
         let mask = mask.as_ref().map(|mask| mask.view());
         if let Some(truth) = &truth {
@@ -101,7 +102,11 @@ impl Arguments {
         )?;
 
         let picture = || render::disparity(found.values.view(), self.range);
-        console.write_field(&self.output, || Image::from(found.values.clone()), picture)?;
+        console.write_field(
+            &self.output,
+            || Image::from(found.values.clone()),
+            || Ok(picture()),
+        )?;
         if let Some(path) = &self.occlusion {
             console.write(path, &Image::from_mask(found.occluded.view()))?;
         }

@@ -78,7 +78,7 @@ fn depth_and_alpha_pass_through_and_hidden_pixels_stay() {
     session.save("mask.png", Array2::from_shape_fn((4, 4), |(row, _)| u8::from(row != 3)));
     session.json("equalize in.png --mask mask.png -o out.png");
     let out = session.load("out.png");
-    assert_eq!((out.alpha(), out.full_scale()), (Some(&alpha), Some(65535)));
+    assert_eq!((out.alpha(), out.full_scale()), (Some(alpha.view()), Some(65535)));
     let values = out.to_f64().into_raw_vec_and_offset().0;
     assert_eq!(
         (&values[..4], &values[12..]),

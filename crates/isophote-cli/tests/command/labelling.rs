@@ -22,7 +22,7 @@ fn label_reports_its_energies_for_every_solver() {
         );
     }
     let costs = Array4::from_shape_fn((2, 2, 3, 4), |(_, _, u, v)| f64::from((u, v) != (2, 1)));
-    io::write_array(session.path("two.npy"), costs.view().into_dyn()).unwrap();
+    io::write_array(session.path("two.npy"), costs.view()).unwrap();
     for (solver, bounded) in
         [("joint", false), ("alternating", false), ("biconjugate", true), ("product", true)]
     {

@@ -9,10 +9,9 @@ use crate::Session;
 #[test]
 fn isotonic_picks_its_solver() {
     let session = Session::new();
-    io::write_array(session.path("v.npy"), array![4.0, 0.0, 2.0, 30.0].view().into_dyn()).unwrap();
-    io::write_array(session.path("star.npy"), array![[1, 0], [2, 0], [3, 0]].view().into_dyn())
-        .unwrap();
-    io::write_array(session.path("ring.npy"), array![[1, 2], [2, 1]].view().into_dyn()).unwrap();
+    io::write_array(session.path("v.npy"), array![4.0, 0.0, 2.0, 30.0].view()).unwrap();
+    io::write_array(session.path("star.npy"), array![[1, 0], [2, 0], [3, 0]].view()).unwrap();
+    io::write_array(session.path("ring.npy"), array![[1, 2], [2, 1]].view()).unwrap();
     session.save("square.npy", array![[4.0, 0.0], [2.0, 30.0]]);
     for (arguments, structure, fit) in [
         ("v.npy", "chain", [2.0, 2.0, 2.0, 30.0]),

@@ -13,7 +13,7 @@ use crate::{data::Data, options::Loss};
     serde(rename_all = "kebab-case")
 )]
 #[non_exhaustive]
-pub enum Method {
+pub enum Solver {
     /// An exact solver where one applies, else an interior-point method, which takes a few dozen
     /// iterations of near-linear cost.
     #[default]
@@ -31,7 +31,7 @@ pub enum Method {
 #[non_exhaustive]
 pub struct Settings {
     /// Default: automatic.
-    pub method: Method,
+    pub solver: Solver,
     /// Stop at this [`gap`](Solution::gap). Default: 1e-6.
     pub gap: f64,
     /// Default: 100,000.
@@ -40,15 +40,15 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { method: Method::Automatic, gap: 1e-6, max_iterations: 100_000 }
+        Self { solver: Solver::Automatic, gap: 1e-6, max_iterations: 100_000 }
     }
 }
 
 impl Settings {
-    /// Sets [`method`](Self::method).
+    /// Sets [`solver`](Self::solver).
     #[must_use]
-    pub fn with_method(self, method: Method) -> Self {
-        Self { method, ..self }
+    pub fn with_solver(self, solver: Solver) -> Self {
+        Self { solver, ..self }
     }
 
     /// Sets [`gap`](Self::gap).
@@ -81,6 +81,17 @@ pub enum Status {
     Cancelled,
     /// Rounding keeps the gap from getting smaller.
     Stalled,
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(match self {
+            Self::Converged => "converged",
+            Self::IterationLimit => "iteration-limit",
+            Self::Cancelled => "cancelled",
+            Self::Stalled => "stalled",
+        })
+    }
 }
 
 /// How far a run has come.
@@ -162,9 +173,9 @@ pub(super) fn run(
 ) -> Solution {
     let ceilings = [false, true].map(|negated| Ceilings::new(data.values.len(), links, negated));
     let mut iterate = Iterate { x: data.values.to_vec(), multipliers: vec![0.0; links.len()] };
-    let mut stepper: Box<dyn Stepper> = match settings.method {
-        Method::Automatic => Box::new(Interior::new(data, links)),
-        method => Box::new(Accelerated::new(data, links, method == Method::Accelerated)),
+    let mut stepper: Box<dyn Stepper> = match settings.solver {
+        Solver::Automatic => Box::new(Interior::new(data, links)),
+        solver => Box::new(Accelerated::new(data, links, solver == Solver::Accelerated)),
     };
     // The objective that rounding alone would cause.
     let error = 1e-13 * data.range[0].abs().max(data.range[1].abs());
@@ -231,6 +242,6 @@ fn feasible_point(data: &Data, ceilings: &[Ceilings; 2], x: &[f64]) -> (Vec<f64>
     });
     let share = if spread > 0.0 { (pull / spread).clamp(0.0, 1.0) } else { 0.0 };
     fit.iter_mut().zip(negated).for_each(|(low, negated)| *low += share * (-negated - *low));
-    let objective = Loss::Squared.total(&fit, values, data.weights());
+    let objective = Loss::Squared.sum(&fit, values, data.weights());
     (fit, objective)
 }

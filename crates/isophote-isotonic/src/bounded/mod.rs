@@ -10,7 +10,7 @@ mod laplacian;
 
 use std::ops::ControlFlow;
 
-pub use self::iteration::{Method, Progress, Settings, Solution, Status};
+pub use self::iteration::{Progress, Settings, Solution, Solver, Status};
 use crate::{
     data::{Data, check_values},
     error::{Error, check_length, check_option},
@@ -96,7 +96,7 @@ impl Differences {
 
     /// The values within the bounds that are closest to `values` in weighted least squares.
     ///
-    /// With [`Method::Automatic`] the result is exact if every bound is one-sided and a shift of the
+    /// With [`Solver::Automatic`] the result is exact if every bound is one-sided and a shift of the
     /// values turns them into a partial order, or if the graph is a path with positive weights.
     /// Otherwise it is a feasible point, with a bound on how far from the best it can be. A node of
     /// weight zero gets some value that the bounds allow.
@@ -132,7 +132,7 @@ impl Differences {
             values.iter().zip(&self.origin).map(|(value, origin)| value - origin).collect();
         let data = Data::new(&moved, weights)?;
         let mut solution = match exact::as_order(values.len(), &self.links)
-            .filter(|_| settings.method == Method::Automatic)
+            .filter(|_| settings.solver == Solver::Automatic)
         {
             Some(order) => Solution::exact(order.fit(&moved, weights)?),
             None => self.solve(&data, settings, &mut progress),
@@ -142,7 +142,7 @@ impl Differences {
         {
             *fit = if fit == moved { *value } else { *fit + origin };
         }
-        solution.objective = crate::Loss::Squared.total(&solution.fit, values, weights);
+        solution.objective = crate::Loss::Squared.sum(&solution.fit, values, weights);
         solution.lower_bound =
             if solution.gap < 1.0 { solution.objective * (1.0 - solution.gap) } else { 0.0 };
         Ok(solution)
@@ -160,7 +160,7 @@ impl Differences {
             ..*link
         };
         let links: Vec<Link> = self.links.iter().map(scaled).collect();
-        let exact = (settings.method == Method::Automatic)
+        let exact = (settings.solver == Solver::Automatic)
             .then(|| exact::along_path(data, &links))
             .flatten();
         let solution =
@@ -172,9 +172,9 @@ impl Differences {
 /// A partial order as bounds on differences, to run the paper's iterative method on it.
 ///
 /// ```
-/// use isophote_isotonic::{Differences, Method, Order, Settings};
+/// use isophote_isotonic::{Differences, Solver, Order, Settings};
 ///
-/// let settings = Settings::default().with_method(Method::Accelerated);
+/// let settings = Settings::default().with_solver(Solver::Accelerated);
 /// let solution = Differences::from(&Order::chain(3)?).fit(&[3.0, 1.0, 5.0], None, &settings)?;
 /// assert!(solution.lower_bound <= 2.0 && 2.0 <= solution.objective && solution.gap <= 1e-6);
 /// # Ok::<(), isophote_isotonic::Error>(())

@@ -242,13 +242,23 @@ fn shifting_the_costs_keeps_the_gap() {
 }
 
 #[test]
+fn any_labelling_can_be_scored() {
+    let problem = Problem::new(array![[[1.0, 2.0], [8.0, 4.0]]].view()).unwrap();
+    let problem = problem.with_labels(0, &[0.0, 3.0]).unwrap().with_smoothness(0.5).unwrap();
+    assert_eq!((problem.labels(0), problem.smoothness(0)), (Some(&[0.0, 3.0][..]), Some(0.5)));
+    assert_eq!(problem.energy(array![[[0], [1]]].view()), Ok(1.0 + 4.0 + 0.5 * 3.0));
+    assert!(matches!(problem.energy(array![[[0]]].view()), Err(Error::Size { .. })));
+    assert!(matches!(problem.energy(array![[[0], [2]]].view()), Err(Error::Option { .. })));
+}
+
+#[test]
 fn bad_input_is_named() {
     let error = Problem::new(array![[[0.0, 1.0], [2.0, f64::NAN]]].view()).unwrap_err();
     assert_eq!(error.to_string(), "the cost at row 0, column 1, label [1] is NaN");
-    assert_eq!(
-        Problem::new(array![[[f32::INFINITY]]].view()).unwrap_err(),
-        Error::Forbidden { row: 0, column: 0 }
-    );
+    assert!(matches!(
+        Problem::new(array![[[f32::INFINITY]]].view()),
+        Err(Error::Forbidden { row: 0, column: 0, .. })
+    ));
     assert!(matches!(Problem::new(array![[1.0]].view()), Err(Error::Shape { .. })));
     let huge = Problem::from_fn((100_000, 100_000), &[100_000], |_, _| unreachable!());
     assert!(matches!(huge, Err(Error::Memory { needed, .. }) if needed == 16e15));

@@ -5,13 +5,13 @@
 //! [`lifting`](crate::lifting) turns that evidence into regions.
 //!
 //! ```
-//! use isophote::changes::{ChangeOptions, changes};
+//! use isophote::changes::{ChangesOptions, changes};
 //! use isophote::ndarray::{Array2, s};
 //!
 //! let before = Array2::from_shape_fn((120, 160), |(y, x)| (60 + x / 2 + y / 3) as u8);
 //! let mut after = before.mapv(|value| value / 2);
 //! after.slice_mut(s![40..70, 50..90]).fill(240);
-//! let found = changes(&before.into(), &after.into(), &ChangeOptions::default())?;
+//! let found = changes(&before.into(), &after.into(), &ChangesOptions::default())?;
 //! assert_eq!(found.regions.len(), 1);
 //! assert!(found.mask[[55, 70]] && !found.mask[[10, 10]]);
 //! # Ok::<(), isophote::Error>(())
@@ -37,27 +37,27 @@ use crate::{
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
-pub struct ChangeOptions {
+pub struct ChangesOptions {
     /// At 2, changes half as strong are found; at 0.5, they must be twice as strong. Default: 1.
     pub sensitivity: f64,
     /// Regions with fewer pixels are dropped. Default: 64.
     pub min_area: usize,
     /// Look at every channel rather than at luma, so that a change of hue is found. Default: yes.
-    pub colour: bool,
+    pub in_colour: bool,
     /// The pixels to look at. Default: all that are neither transparent nor NaN.
     pub mask: Option<Array2<bool>>,
 }
 
-impl Default for ChangeOptions {
+impl Default for ChangesOptions {
     fn default() -> Self {
-        Self { sensitivity: 1.0, min_area: 64, colour: true, mask: None }
+        Self { sensitivity: 1.0, min_area: 64, in_colour: true, mask: None }
     }
 }
 
-setters!(ChangeOptions {
+setters!(ChangesOptions {
     with_sensitivity(sensitivity: f64),
     with_min_area(min_area: usize),
-    with_colour(colour: bool),
+    with_in_colour(in_colour: bool),
     with_mask(mask: Array2<bool>),
 });
 
@@ -85,7 +85,7 @@ pub struct Changes {
 pub fn changes(
     reference: &Image,
     image: &Image,
-    options: &ChangeOptions,
+    options: &ChangesOptions,
 ) -> Result<Changes, Error> {
     let sensitivity = options.sensitivity;
     check_option(
@@ -100,7 +100,7 @@ pub fn changes(
     );
     let is_grey = |image: &Channels| image.planes.iter().all(|plane| plane == image.planes[0]);
     let pair = Channels::of_pair(reference, image, used.as_ref())?;
-    let in_colour = options.colour && !pair.iter().any(is_grey);
+    let in_colour = options.in_colour && !pair.iter().any(is_grey);
     let pair = pair.map(|image| if in_colour { image.planes } else { vec![image.grey()] });
     let used = used.unwrap_or_else(|| Array2::from_elem(image.size(), true));
 

@@ -1,5 +1,6 @@
 //! The contrast changes of one image, and projection onto them.
 
+use isophote_isotonic::Settings;
 use ndarray::{Array2, ArrayView2, CowArray, Zip};
 
 use super::{
@@ -26,6 +27,9 @@ pub struct ConeOptions {
     /// The least and the most that [`Model::Robust`] may scale a difference by. They may be negative
     /// or infinite. Default: 0.5 and 2.
     pub bounds: [f64; 2],
+    /// The solver of [`Model::Robust`], and when it stops. Default: at a gap of 0.0022, which is just
+    /// under 0.01 dB.
+    pub settings: Settings,
     /// First round the image to this many levels, evenly spaced over the range of its values, so
     /// that noise makes fewer level lines (section 5.6 of the paper). Default: no.
     pub quantize: Option<usize>,
@@ -33,7 +37,8 @@ pub struct ConeOptions {
 
 impl Default for ConeOptions {
     fn default() -> Self {
-        Self { model: Model::default(), mask: None, bounds: [0.5, 2.0], quantize: None }
+        let settings = Settings::default().with_gap(2.2e-3);
+        Self { model: Model::default(), mask: None, bounds: [0.5, 2.0], settings, quantize: None }
     }
 }
 
@@ -41,6 +46,7 @@ setters!(ConeOptions {
     with_model(model: Model),
     with_mask(mask: Array2<bool>),
     with_bounds(bounds: [f64; 2]),
+    with_settings(settings: Settings),
     with_quantize(quantize: usize),
 });
 
@@ -63,9 +69,11 @@ impl Structure {
             Model::Global => Self::Regions(Regions::grey_levels(filled().view())?),
             Model::Tree => Self::Regions(Regions::shapes(filled().view())?),
             Model::Dag => Self::Regions(Regions::flat_zones(&zones_of(image, used)?)?),
-            Model::Robust => {
-                Self::Regions(Regions::bounded_zones(&zones_of(image, used)?, options.bounds)?)
-            }
+            Model::Robust => Self::Regions(Regions::bounded_zones(
+                &zones_of(image, used)?,
+                options.bounds,
+                options.settings,
+            )?),
         })
     }
 
@@ -123,12 +131,12 @@ pub struct Projection {
 
 impl Projection {
     /// Half the squared distance from the reference to the cone.
-    pub fn distance(&self) -> f64 {
+    pub fn loss(&self) -> f64 {
         0.5 * self.score.rmse.powi(2) * self.score.samples as f64
     }
 
-    /// The gradient of [`distance`](Self::distance) with respect to the reference, which is the
-    /// residual (Proposition 4 of the paper). It is 1-Lipschitz, so the distance can serve as a loss.
+    /// The gradient of [`loss`](Self::loss) with respect to the reference, which is the
+    /// residual (Proposition 4 of the paper). It is 1-Lipschitz.
     pub fn gradient(&self) -> ArrayView2<'_, f64> {
         self.residual.view()
     }

@@ -27,7 +27,8 @@ pub enum Model {
     Dag,
     /// As `Dag`, but each difference between neighbours may only be scaled within
     /// [`bounds`](super::ConeOptions::bounds), so that a flat image explains nothing. From Weiss,
-    /// Escande and Dong, "Contrast invariant SNR". It is iterative, and certified to 0.01 dB.
+    /// Escande and Dong, "Contrast invariant SNR". It is iterative, and by default runs until it is
+    /// certified to 0.01 dB; [`Score::max_snr_db`](super::Score::max_snr_db) is the certificate.
     Robust,
 }
 

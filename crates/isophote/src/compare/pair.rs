@@ -42,6 +42,18 @@ impl CompareOptions {
     pub fn with_mask(self, mask: Array2<bool>) -> Self {
         Self { cone: self.cone.with_mask(mask), ..self }
     }
+
+    /// Sets the bounds in [`cone`](Self::cone).
+    #[must_use]
+    pub fn with_bounds(self, bounds: [f64; 2]) -> Self {
+        Self { cone: self.cone.with_bounds(bounds), ..self }
+    }
+
+    /// Sets the number of levels in [`cone`](Self::cone).
+    #[must_use]
+    pub fn with_quantize(self, levels: usize) -> Self {
+        Self { cone: self.cone.with_quantize(levels), ..self }
+    }
 }
 
 setters!(CompareOptions { with_cone(cone: ConeOptions), with_channel(channel: Channel), with_symmetric(symmetric: bool) });

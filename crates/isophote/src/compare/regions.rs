@@ -21,12 +21,10 @@ enum Rule {
     /// Levels are counted from `origin`, which is within the bounds.
     Differences {
         bounds: Differences,
+        settings: Settings,
         origin: Vec<f64>,
     },
 }
-
-/// A share of the squared error that is just under 0.01 dB.
-const ROBUST_GAP: f64 = 2.2e-3;
 
 impl Regions {
     pub fn grey_levels<T: Sample>(image: ArrayView2<T>) -> Result<Self, Error> {
@@ -57,6 +55,7 @@ impl Regions {
     pub fn bounded_zones<T: Sample>(
         zones: &FlatZones<T>,
         [low, high]: [f64; 2],
+        settings: Settings,
     ) -> Result<Self, Error> {
         let level = |zone: usize| zones.levels()[zone].to_f64();
         let gain = 1f64.clamp(low, high);
@@ -72,7 +71,7 @@ impl Regions {
         Ok(Self {
             labels: zones.labels().to_owned(),
             count,
-            rule: Rule::Differences { bounds, origin },
+            rule: Rule::Differences { bounds, settings, origin },
         })
     }
 
@@ -94,11 +93,10 @@ impl Regions {
         let (means, areas) = self.means(reference, mask);
         let (levels, excess) = match &self.rule {
             Rule::Order(order) => (order.fit(&means, Some(&areas))?, 0.0),
-            Rule::Differences { bounds, origin } => {
+            Rule::Differences { bounds, settings, origin } => {
                 let moved: Vec<f64> =
                     means.iter().zip(origin).map(|(mean, origin)| mean - origin).collect();
-                let solution =
-                    bounds.fit(&moved, Some(&areas), &Settings::default().with_gap(ROBUST_GAP))?;
+                let solution = bounds.fit(&moved, Some(&areas), settings)?;
                 (
                     solution.fit.iter().zip(origin).map(|(fit, origin)| fit + origin).collect(),
                     solution.objective - solution.lower_bound,

@@ -130,7 +130,7 @@ pub fn grid_flow_with_progress(
     second: &Image,
     ranges: [LabelRange; 2],
     options: &GridOptions,
-    mut progress: impl FnMut(f64) -> ControlFlow<()>,
+    mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
 ) -> Result<GridFlow, Error> {
     let problem = grid_problem(first, second, ranges, options)?;
     let solution = solve_part(&problem, &options.settings, [0.0, 1.0], &mut progress)?;

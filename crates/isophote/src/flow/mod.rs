@@ -12,7 +12,7 @@
 //!     let wave = |x: f32, y: f32| 0.5 + 0.2 * (0.5 * x + (0.3 * y).sin()).sin() + 0.2 * (0.4 * y).cos();
 //!     Image::from(Array2::from_shape_fn((48, 48), |(y, x)| wave(x as f32 - u, y as f32)))
 //! };
-//! let vectors = flow(&frame(0.0), &frame(1.5), &FlowOptions::default())?;
+//! let vectors = flow(&frame(0.0), &frame(1.5), &FlowOptions::default())?.vectors;
 //! assert!((vectors[[24, 24, 0]] - 1.5).abs() < 0.1 && vectors[[24, 24, 1]].abs() < 0.1);
 //! # Ok::<(), isophote::Error>(())
 //! ```
@@ -25,9 +25,9 @@ use ndarray::{ArrayView3, Axis};
 
 pub use self::{
     grid::{GridFlow, GridOptions, grid_flow, grid_flow_with_progress, grid_problem},
-    pyramid::{FlowOptions, flow, flow_with_progress},
+    pyramid::{Flow, FlowOptions, flow, flow_with_progress},
 };
-use crate::{Error, error::check_sizes};
+use crate::{Error, error::check_sizes, render::flow_size};
 
 /// The mean distance between two fields of shape `[row, column, 2]`, where `truth` is finite.
 ///
@@ -35,11 +35,7 @@ use crate::{Error, error::check_sizes};
 ///
 /// Shapes that differ, or no such pixel.
 pub fn end_point_error(flow: ArrayView3<f32>, truth: ArrayView3<f32>) -> Result<f64, Error> {
-    let size = |field: ArrayView3<f32>| match field.dim() {
-        (rows, columns, 2) => Ok((rows, columns)),
-        (_, _, found) => Err(Error::Channels { expected: "the two channels of a flow", found }),
-    };
-    check_sizes(("flow", "ground truth"), size(flow)?, size(truth)?)?;
+    check_sizes(("flow", "ground truth"), flow_size(flow)?, flow_size(truth)?)?;
     let pairs = flow.lanes(Axis(2)).into_iter().zip(truth.lanes(Axis(2)));
     let known = pairs.filter(|(_, truth)| truth.iter().all(|component| component.is_finite()));
     let (sum, count) = known.fold((0.0, 0.0), |(sum, count), (a, b)| {

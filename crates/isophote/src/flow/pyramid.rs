@@ -23,7 +23,8 @@ use crate::{
 pub struct FlowOptions {
     /// Multiplies the weight of total variation. Default: 1.
     pub smoothness: f64,
-    /// The solver of each pass but the first. Default: the joint one, for at most 150 iterations.
+    /// The solver of each pass but the first. Default: the joint one, for at most 150 iterations or to a
+    /// gap of 0.003, with a threshold of 0.5 and a pooling of 2. Change it in place to keep those.
     pub settings: Settings,
 }
 
@@ -39,7 +40,16 @@ impl Default for FlowOptions {
 
 setters!(FlowOptions { with_smoothness(smoothness: f64), with_settings(settings: Settings) });
 
-/// Finds the flow `(u, v)` of each pixel of the first frame, as `[row, column, 2]`.
+/// The result of [`flow`].
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Flow {
+    /// The flow `(u, v)`, as `[row, column, 2]`.
+    pub vectors: Array3<f32>,
+}
+
+/// Finds the flow of each pixel of the first frame.
 ///
 /// It matches the local pattern of brighter and darker neighbours, so the lighting may change. It
 /// finds motions of up to about a fifth of the shorter side; small things that move far are lost.
@@ -47,7 +57,7 @@ setters!(FlowOptions { with_smoothness(smoothness: f64), with_settings(settings:
 /// # Errors
 ///
 /// Sizes that differ, or an option that makes no sense.
-pub fn flow(first: &Image, second: &Image, options: &FlowOptions) -> Result<Array3<f32>, Error> {
+pub fn flow(first: &Image, second: &Image, options: &FlowOptions) -> Result<Flow, Error> {
     flow_with_progress(first, second, options, unheard)
 }
 
@@ -60,8 +70,8 @@ pub fn flow_with_progress(
     first: &Image,
     second: &Image,
     options: &FlowOptions,
-    mut progress: impl FnMut(f64) -> ControlFlow<()>,
-) -> Result<Array3<f32>, Error> {
+    mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
+) -> Result<Flow, Error> {
     check_sizes(("first frame", "second frame"), first.size(), second.size())?;
     let mut levels = vec![Level::of(Channels::of_pair(first, second, None)?)];
     while let Some(level) = levels[levels.len() - 1].halved() {
@@ -73,9 +83,8 @@ pub fn flow_with_progress(
         field = Some(level.refine(field, options, [share / 4.0, share], &mut progress)?);
     }
     let field = field.unwrap_or_default();
-    Ok(Array3::from_shape_fn((first.height(), first.width(), 2), |(row, column, axis)| {
-        field[axis][[row, column]]
-    }))
+    let component = |(row, column, axis): (usize, usize, usize)| field[axis][[row, column]];
+    Ok(Flow { vectors: Array3::from_shape_fn((first.height(), first.width(), 2), component) })
 }
 
 /// The coarsest level's shorter side is at least this long.

@@ -48,6 +48,7 @@ pub enum Cause {
     Unsupported(String),
     /// The header claims more than [`ReadOptions::max_pixels`](super::ReadOptions::max_pixels).
     #[error("its size, {shape:?}, is over the limit of {limit} pixels of up to four channels")]
+    #[non_exhaustive]
     TooLarge {
         /// Rows, columns and channels, or an array's shape.
         shape: Vec<usize>,
@@ -84,6 +85,7 @@ pub enum Warning {
     #[error(
         "{count} values are outside 0 to {white} and were clipped; .npy, .pfm and .tif keep them"
     )]
+    #[non_exhaustive]
     Clipped {
         /// How many.
         count: usize,
@@ -92,12 +94,14 @@ pub enum Warning {
     },
     /// Values were rounded to the format's depth.
     #[error("values were rounded to {bits} bits; .npy and .tif keep them")]
+    #[non_exhaustive]
     Rounded {
         /// The bits of a sample in the file.
         bits: u32,
     },
     /// Levels were spread over the format's range, which leaves gaps between them.
     #[error("levels 0 to {from} were spread over 0 to {to}; .pgm and .ppm keep them as they are")]
+    #[non_exhaustive]
     Spread {
         /// The image's full scale.
         from: u16,

@@ -58,6 +58,16 @@ impl ReadOptions {
     }
 }
 
+/// The result of [`read_with_options`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Decoded {
+    /// The image.
+    pub image: Image,
+    /// What was left out of it.
+    pub warnings: Vec<Warning>,
+}
+
 /// Opens a file and reads enough to tell its format.
 fn open(path: &Path) -> Result<(File, Vec<u8>), Cause> {
     if path.is_dir() {
@@ -72,9 +82,9 @@ fn open(path: &Path) -> Result<(File, Vec<u8>), Cause> {
 ///
 /// # Errors
 ///
-/// As for [`read_with`].
+/// As for [`read_with_options`].
 pub fn read(path: impl AsRef<Path>) -> Result<Image, FileError> {
-    Ok(read_with(path, &ReadOptions::default())?.0)
+    Ok(read_with_options(path, &ReadOptions::default())?.image)
 }
 
 /// Reads an image, upright and with its stored values.
@@ -85,10 +95,10 @@ pub fn read(path: impl AsRef<Path>) -> Result<Image, FileError> {
 /// # Errors
 ///
 /// A file that cannot be read, is not a supported image, is damaged, or is over the limit.
-pub fn read_with(
+pub fn read_with_options(
     path: impl AsRef<Path>,
     options: &ReadOptions,
-) -> Result<(Image, Vec<Warning>), FileError> {
+) -> Result<Decoded, FileError> {
     at(path.as_ref(), || {
         let (mut file, mut bytes) = open(path.as_ref())?;
         let format = Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
@@ -104,7 +114,7 @@ pub fn read_with(
         if image.width() * image.height() * image.channels() == 0 {
             return Err(Cause::Invalid("the image has no pixels".into()));
         }
-        Ok((image, warnings))
+        Ok(Decoded { image, warnings })
     })
 }
 
@@ -112,7 +122,7 @@ pub fn read_with(
 ///
 /// # Errors
 ///
-/// As for [`read_with`].
+/// As for [`read_with_options`].
 pub fn read_array(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Numbers, FileError> {
     at(path.as_ref(), || {
         let (mut file, mut bytes) = open(path.as_ref())?;

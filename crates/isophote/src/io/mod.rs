@@ -32,6 +32,6 @@ mod tiff_repair;
 pub(crate) use codecs::encode_png;
 pub use error::{Cause, FileError, Warning};
 pub use format::Format;
-pub use input::{ReadOptions, read, read_array, read_histogram, read_with};
+pub use input::{Decoded, ReadOptions, read, read_array, read_histogram, read_with_options};
 pub use npy::Numbers;
-pub use output::{check_destination, check_output, write, write_array, write_bytes};
+pub use output::{Element, check_destination, check_output, write, write_array, write_bytes};

@@ -6,8 +6,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use ndarray::ArrayViewD;
-use ndarray_npy::{WritableElement, WriteNpyExt};
+use ndarray::{ArrayView, ArrayViewD, Dimension};
+use ndarray_npy::WriteNpyExt;
 use tempfile::NamedTempFile;
 
 use super::{
@@ -123,23 +123,39 @@ pub fn write(path: impl AsRef<Path>, image: &Image) -> Result<Vec<Warning>, File
     Ok(warnings)
 }
 
-/// An element that [`write_array`] can store. Nothing outside can name it, so it stays these two.
-pub trait Element: WritableElement {}
-impl Element for i32 {}
-impl Element for f64 {}
+mod sealed {
+    pub trait Stored: Sized {
+        fn encode(array: ndarray::ArrayViewD<Self>) -> Result<Vec<u8>, super::Cause>;
+    }
+}
 
-/// Writes an array of `i32` or `f64` as `.npy`, whatever the extension.
+/// What [`write_array`] can store: `bool`, `u8`, `u16`, `u32`, `i32`, `i64`, `f32` or `f64`.
+pub trait Element: sealed::Stored {}
+
+macro_rules! elements {
+    ($($type:ty),*) => {$(
+        impl sealed::Stored for $type {
+            fn encode(array: ArrayViewD<Self>) -> Result<Vec<u8>, Cause> {
+                let mut bytes = Vec::new();
+                array.write_npy(&mut bytes).map_err(|error| Cause::of_codec(Format::Npy, error))?;
+                Ok(bytes)
+            }
+        }
+
+        impl Element for $type {}
+    )*};
+}
+elements!(bool, u8, u16, u32, i32, i64, f32, f64);
+
+/// Writes an array as `.npy`, whatever the extension.
 ///
 /// # Errors
 ///
 /// A file that cannot be written.
-pub fn write_array<T: Element>(
+pub fn write_array<T: Element, D: Dimension>(
     path: impl AsRef<Path>,
-    array: ArrayViewD<T>,
+    array: ArrayView<T, D>,
 ) -> Result<(), FileError> {
-    let mut bytes = Vec::new();
-    at(path.as_ref(), || {
-        array.write_npy(&mut bytes).map_err(|error| Cause::of_codec(Format::Npy, error))
-    })?;
+    let bytes = at(path.as_ref(), || T::encode(array.into_dyn()))?;
     write_bytes(path, &bytes)
 }

@@ -46,10 +46,11 @@ where
     Image: From<Array3<T>>,
 {
     let Some(opaque) = opaque else { return array.into() };
-    let alpha = array.slice(s![.., .., -1]).mapv(|alpha| (alpha.to_f64() / opaque) as f32);
+    let opacity = |alpha: f64| if alpha > 0.0 { (alpha / opaque).min(1.0) as f32 } else { 0.0 };
+    let alpha = array.slice(s![.., .., -1]).mapv(|alpha| opacity(alpha.to_f64()));
     Image::from(array.slice(s![.., .., ..-1]).to_owned())
         .with_alpha(alpha)
-        .expect("both have one size")
+        .expect("it has the image's size and runs from 0 to 1")
 }
 
 /// The samples pixel by pixel, each through `convert`, with alpha last if `opaque` gives its scale.

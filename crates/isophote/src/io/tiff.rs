@@ -28,14 +28,12 @@ const RGB: u16 = 2;
 const PALETTE: u16 = 3;
 const Y_CB_CR: u16 = 6;
 
-impl From<TiffError> for Cause {
-    fn from(error: TiffError) -> Self {
-        match error {
-            TiffError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
-                Self::Truncated
-            }
-            other => Self::of_codec(Format::Tiff, other),
+fn cause(error: TiffError) -> Cause {
+    match error {
+        TiffError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
+            Cause::Truncated
         }
+        other => Cause::of_codec(Format::Tiff, other),
     }
 }
 
@@ -86,13 +84,15 @@ pub(super) fn decode(
 fn first_page(bytes: &[u8], kind: u16, options: &ReadOptions) -> Result<(Image, bool), Cause> {
     let mut limits = Limits::default();
     limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
-    let mut decoder = Decoder::new(Cursor::new(bytes))?.with_limits(limits);
-    let ((width, height), colour) = (decoder.dimensions()?, decoder.colortype()?);
+    let mut decoder = Decoder::new(Cursor::new(bytes)).map_err(cause)?.with_limits(limits);
+    let ((width, height), colour) =
+        (decoder.dimensions().map_err(cause)?, decoder.colortype().map_err(cause)?);
     let size = [height as usize, width as usize];
     options.check(&[size[0], size[1], colour.num_samples().into()])?;
 
-    let layout = decoder.image_buffer_layout()?;
-    let extra: Vec<u16> = decoder.find_tag_unsigned_vec(Tag::ExtraSamples)?.unwrap_or_default();
+    let layout = decoder.image_buffer_layout().map_err(cause)?;
+    let extra: Vec<u16> =
+        decoder.find_tag_unsigned_vec(Tag::ExtraSamples).map_err(cause)?.unwrap_or_default();
     let channels = colour.num_samples().into();
     let mut page = Page {
         bytes: vec![0; layout.complete_len],
@@ -105,10 +105,10 @@ fn first_page(bytes: &[u8], kind: u16, options: &ReadOptions) -> Result<(Image, 
             || (channels > 1 && matches!(extra[..], [.., 1 | 2]) && kind != RGB),
         orientation: decoder.find_tag_unsigned(Tag::Orientation).ok().flatten().unwrap_or(1),
     };
-    decoder.read_image_bytes(&mut page.bytes)?;
+    decoder.read_image_bytes(&mut page.bytes).map_err(cause)?;
     let image = match (layout.sample_format, page.bits) {
         (SampleFormat::Uint, 1..=16) => {
-            page.integers(decoder.find_tag_unsigned_vec(Tag::ColorMap)?)
+            page.integers(decoder.find_tag_unsigned_vec(Tag::ColorMap).map_err(cause)?)
         }
         (SampleFormat::Uint, 32) => {
             page.reals(u32::MAX.into(), |bytes| f64::from(u32::from_ne_bytes(bytes)))
@@ -250,9 +250,9 @@ pub(super) fn encode(image: &Image, warnings: &mut Vec<Warning>) -> Result<Vec<u
     let samples = colours + extra.len();
 
     let mut file = Cursor::new(Vec::new());
-    let mut encoder = TiffEncoder::new(&mut file)?;
-    let mut page = encoder.image_directory()?;
-    let offset = page.write_data(&bytes[..])?;
+    let mut encoder = TiffEncoder::new(&mut file).map_err(cause)?;
+    let mut page = encoder.image_directory().map_err(cause)?;
+    let offset = page.write_data(&bytes[..]).map_err(cause)?;
     for (tag, value) in [
         (Tag::ImageWidth, image.width() as u32),
         (Tag::ImageLength, image.height() as u32),
@@ -260,7 +260,7 @@ pub(super) fn encode(image: &Image, warnings: &mut Vec<Warning>) -> Result<Vec<u
         (Tag::StripOffsets, offset as u32),
         (Tag::StripByteCounts, length),
     ] {
-        page.write_tag(tag, value)?;
+        page.write_tag(tag, value).map_err(cause)?;
     }
     for (tag, values) in [
         (Tag::Compression, vec![1]),
@@ -271,9 +271,9 @@ pub(super) fn encode(image: &Image, warnings: &mut Vec<Warning>) -> Result<Vec<u
         (Tag::ExtraSamples, extra),
     ] {
         if !values.is_empty() {
-            page.write_tag(tag, &values[..])?;
+            page.write_tag(tag, &values[..]).map_err(cause)?;
         }
     }
-    page.finish()?;
+    page.finish().map_err(cause)?;
     Ok(file.into_inner())
 }

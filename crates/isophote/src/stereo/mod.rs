@@ -25,7 +25,7 @@ use ndarray::{Array2, ArrayView2, Axis, Zip};
 pub use self::cost::Cost;
 use crate::{
     Error, Image, LabelRange,
-    error::check_sizes,
+    error::{check_option, check_sizes},
     labelling::{Listener, solve_part, unheard},
     raster::{Channels, Plane},
 };
@@ -44,7 +44,8 @@ pub struct StereoOptions {
     pub occlusions: bool,
     /// Refine the disparities between labels. Default: yes.
     pub sub_pixel: bool,
-    /// The solver. Default: the continuous one, to a gap of 0.01; going further changes few pixels.
+    /// The solver. Default: the continuous one, to a gap of 0.01, beyond which few pixels change, with
+    /// a threshold of 0.5 and a pooling of 2. Change it in place to keep those.
     pub settings: Settings,
 }
 
@@ -116,7 +117,7 @@ pub fn disparity_with_progress(
     right: &Image,
     range: LabelRange,
     options: &StereoOptions,
-    mut progress: impl FnMut(f64) -> ControlFlow<()>,
+    mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
 ) -> Result<Disparity, Error> {
     run(left, right, &range.labels()?, options, &mut progress)
 }
@@ -199,7 +200,7 @@ pub fn problem(
 ///
 /// # Errors
 ///
-/// Sizes that differ, or no such pixel.
+/// Sizes that differ, a negative tolerance, or no such pixel.
 pub fn bad_share(
     disparity: ArrayView2<f32>,
     truth: ArrayView2<f32>,
@@ -212,6 +213,7 @@ pub fn bad_share(
         disparity.dim(),
         mask.map_or(truth.dim(), |mask| mask.dim()),
     )?;
+    check_option(tolerance >= 0.0, "the tolerance", tolerance, "zero or more")?;
     let (mut counted, mut good) = (0, 0);
     Zip::indexed(disparity).and(truth).for_each(|at, found, truth| {
         if truth.is_finite() && mask.is_none_or(|mask| mask[at]) {
@@ -223,8 +225,13 @@ pub fn bad_share(
 
 /// Ground truth from a picture that holds `scale` times the disparity. In an integer picture, 0 is
 /// unknown, as in Middlebury's files.
-pub fn truth_from_image(image: &Image, scale: f64) -> Array2<f32> {
+///
+/// # Errors
+///
+/// A scale that is zero or not finite.
+pub fn truth_from_image(image: &Image, scale: f64) -> Result<Array2<f32>, Error> {
+    check_option(scale.is_normal(), "the scale of the ground truth", scale, "finite and not zero")?;
     let disparity =
         |value: f64| if value == 0.0 && image.is_integer() { f64::INFINITY } else { value / scale };
-    image.to_grey().to_f64().remove_axis(Axis(2)).mapv(|value| disparity(value) as f32)
+    Ok(image.to_grey().to_f64().remove_axis(Axis(2)).mapv(|value| disparity(value) as f32))
 }
