@@ -8,6 +8,7 @@ use crate::{
     order::Order,
     partition::{self, Board, Group, Moments, TASK_NODES},
     real::Real,
+    small::{SMALL, SmallGraph},
 };
 
 /// Weighted least-squares isotonic regression on a directed acyclic graph. The edge `(i, j)` asks
@@ -50,26 +51,42 @@ struct Subgraph<R> {
     range: [f64; 2],
 }
 
-/// What a connected part of a cut subgraph adds up to.
+/// A connected part of a cut subgraph.
 #[derive(Clone, Copy)]
 struct Part<R> {
     nodes: u32,
     pipes: u32,
+    /// Where its nodes start, and where its next pipe goes, among those sorted by part.
+    first_node: u32,
+    next_pipe: u32,
     moments: Moments<R>,
     upper: bool,
 }
 
-impl<R: Real> Part<R> {
-    fn may_divide(&self) -> bool {
-        self.nodes > 1 && self.moments.weight > R::ZERO
-    }
-}
-
-#[derive(Default)]
-struct Workspace {
+struct Workspace<R> {
     closure: Closure,
+    small: SmallGraph<R>,
     part_of: Vec<u32>,
     renumbered: Vec<u32>,
+    parts: Vec<Part<R>>,
+    ids: Vec<u32>,
+    excess: Vec<R>,
+    pipes: Vec<Pipe<R>>,
+}
+
+impl<R: Real> Default for Workspace<R> {
+    fn default() -> Self {
+        Self {
+            closure: Closure::default(),
+            small: SmallGraph::default(),
+            part_of: Vec::new(),
+            renumbered: Vec::new(),
+            parts: Vec::new(),
+            ids: Vec::new(),
+            excess: Vec::new(),
+            pipes: Vec::new(),
+        }
+    }
 }
 
 pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
@@ -85,105 +102,109 @@ pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
 }
 
 impl<R: Real> Subgraph<R> {
-    fn divides(&self, data: &Data, closure: &Closure) -> bool {
-        let mut sides = [Moments::ZERO; 2];
-        for (node, &id) in (0..).zip(&self.ids) {
-            let side = &mut sides[usize::from(closure.contains(node))];
-            *side = side.plus(Moments::of_node(data, id as usize, self.threshold));
-        }
-        sides[1].exceeds(sides[0], self.threshold)
-    }
-
-    /// Two joined nodes are the commonest part, and need no flow.
-    fn settle_pair(&self, board: &Board) {
-        let ends =
-            [self.pipes[0].low, self.pipes[0].high].map(|end| self.ids[end as usize] as usize);
-        let values = ends.map(|node| board.data.values[node]);
-        let pools = values[0] > values[1];
-        for (node, value) in ends.into_iter().zip(values) {
-            board.settle(node, if pools { self.threshold.to_f64() } else { value }, self.range);
-        }
-    }
-
     /// Drops the pipes that cross the cut, and finds the parts that are left.
-    fn split(&mut self, data: &Data, workspace: &mut Workspace) -> Vec<Part<R>> {
-        let Workspace { closure, part_of, renumbered } = workspace;
+    fn split(&mut self, data: &Data, workspace: &mut Workspace<R>) {
+        let Workspace { closure, part_of, renumbered, parts, .. } = workspace;
         retain_branchless(&mut self.pipes, |pipe| {
             closure.contains(pipe.low) == closure.contains(pipe.high)
         });
-        let nothing = Part { nodes: 0, pipes: 0, moments: Moments::ZERO, upper: false };
-        let mut parts = vec![
-            nothing;
-            connected_parts(
-                self.ids.len(),
-                self.pipes.iter().map(|pipe| [pipe.low, pipe.high]),
-                part_of
-            )
-        ];
+        let edges = self.pipes.iter().map(|pipe| [pipe.low, pipe.high]);
+        let nothing = Part {
+            nodes: 0,
+            pipes: 0,
+            first_node: 0,
+            next_pipe: 0,
+            moments: Moments::ZERO,
+            upper: false,
+        };
+        parts.clear();
+        parts.resize(connected_parts(self.ids.len(), edges, part_of), nothing);
         renumbered.clear();
-        for (node, &id) in self.ids.iter().enumerate() {
-            let part = &mut parts[part_of[node] as usize];
-            renumbered.push(part.nodes);
+        renumbered.extend((0..).zip(&self.ids).zip(part_of.iter()).map(|((node, &id), &part)| {
+            let part = &mut parts[part as usize];
             part.nodes += 1;
             part.moments = part.moments.plus(Moments::of_node(data, id as usize, self.threshold));
-            part.upper = closure.contains(node as u32);
-        }
+            part.upper = closure.contains(node);
+            part.nodes - 1
+        }));
         self.pipes.iter().for_each(|pipe| parts[part_of[pipe.low as usize] as usize].pipes += 1);
-        parts
+    }
+
+    /// Sorts the nodes and pipes by part, into the workspace.
+    fn sort(self, workspace: &mut Workspace<R>) {
+        let Workspace { part_of, renumbered, parts, ids, excess, pipes, .. } = workspace;
+        parts.iter_mut().fold((0, 0), |firsts, part| {
+            (part.first_node, part.next_pipe) = firsts;
+            (firsts.0 + part.nodes, firsts.1 + part.pipes)
+        });
+        ids.resize(self.ids.len(), 0);
+        excess.resize(self.ids.len(), R::ZERO);
+        pipes.resize(self.pipes.len(), Pipe { low: 0, high: 0, flow: R::ZERO });
+
+        for (((id, own), &part), &number) in
+            self.ids.into_iter().zip(self.excess).zip(part_of.iter()).zip(renumbered.iter())
+        {
+            let place = (parts[part as usize].first_node + number) as usize;
+            (ids[place], excess[place]) = (id, own);
+        }
+        for Pipe { low, high, flow } in self.pipes {
+            let next = &mut parts[part_of[low as usize] as usize].next_pipe;
+            pipes[*next as usize] =
+                Pipe { low: renumbered[low as usize], high: renumbered[high as usize], flow };
+            *next += 1;
+        }
     }
 }
 
 impl<R: Real> Group for Subgraph<R> {
-    type Workspace = Workspace;
+    type Workspace = Workspace<R>;
 
     fn nodes(&self) -> usize {
         self.ids.len()
     }
 
-    fn cut(mut self, board: &Board, workspace: &mut Workspace, mut emit: impl FnMut(Self)) {
+    fn cut(mut self, board: &Board, workspace: &mut Workspace<R>, mut emit: impl FnMut(Self)) {
+        let (data, threshold, range) = (board.data, self.threshold, self.range);
         workspace.closure.solve(&mut self.excess, &mut self.pipes);
-        let level = self.threshold.to_f64().clamp(self.range[0], self.range[1]);
-        if !self.divides(board.data, &workspace.closure) {
-            return self.ids.iter().for_each(|&id| board.settle(id as usize, level, self.range));
+        self.split(data, workspace);
+        let mut sides = [Moments::ZERO; 2];
+        for part in &workspace.parts {
+            sides[usize::from(part.upper)] = sides[usize::from(part.upper)].plus(part.moments);
         }
-        let parts = self.split(board.data, workspace);
+        let level = threshold.to_f64().clamp(range[0], range[1]);
+        if !sides[1].exceeds(sides[0], threshold) {
+            return self.ids.iter().for_each(|&id| board.settle(id as usize, level, range));
+        }
         if self.ids.len() >= TASK_NODES {
             // Lowers the peak of memory, which comes while the parts are copied out.
             workspace.closure = Closure::default();
         }
-        let Workspace { part_of, renumbered, .. } = workspace;
-        let empty = |part: &Part<R>| {
-            let nodes = if part.may_divide() { part.nodes as usize } else { 0 };
-            Self {
-                ids: Vec::with_capacity(nodes),
-                excess: Vec::with_capacity(nodes),
-                pipes: Vec::with_capacity(part.pipes as usize),
-                threshold: self.threshold + part.moments.shift(),
-                range: if part.upper { [level, self.range[1]] } else { [self.range[0], level] },
+        self.sort(workspace);
+        let Workspace { parts, small, ids, excess, pipes, .. } = workspace;
+        for part in parts {
+            let nodes = part.first_node as usize..(part.first_node + part.nodes) as usize;
+            let (ids, excess) = (&ids[nodes.clone()], &mut excess[nodes]);
+            let pipes = &pipes[(part.next_pipe - part.pipes) as usize..part.next_pipe as usize];
+            let range = if part.upper { [level, range[1]] } else { [range[0], level] };
+            if part.nodes == 1 || part.moments.weight == R::ZERO {
+                ids.iter()
+                    .for_each(|&id| board.settle(id as usize, data.values[id as usize], range));
+                continue;
             }
-        };
-        let mut subgraphs: Vec<Self> = parts.iter().map(empty).collect();
-        for ((&id, &excess), &part) in self.ids.iter().zip(&self.excess).zip(part_of.iter()) {
-            let (into, node) = (&mut subgraphs[part as usize], id as usize);
-            if parts[part as usize].may_divide() {
-                into.ids.push(id);
-                into.excess.push(
-                    excess - (into.threshold - self.threshold) * board.data.weight(node).into(),
-                );
+            let mean = threshold + part.moments.shift();
+            for (excess, &id) in excess.iter_mut().zip(ids) {
+                *excess = *excess - (mean - threshold) * data.weight(id as usize).into();
+            }
+            if ids.len() <= SMALL {
+                small.solve((ids, excess, pipes), mean, range, board);
             } else {
-                board.settle(node, board.data.values[node], into.range);
-            }
-        }
-        for Pipe { low, high, flow } in self.pipes {
-            let pipe =
-                Pipe { low: renumbered[low as usize], high: renumbered[high as usize], flow };
-            subgraphs[part_of[low as usize] as usize].pipes.push(pipe);
-        }
-        for subgraph in subgraphs {
-            match subgraph.ids[..] {
-                [] => {}
-                [_, _] => subgraph.settle_pair(board),
-                _ => emit(subgraph),
+                emit(Self {
+                    ids: ids.to_vec(),
+                    excess: excess.to_vec(),
+                    pipes: pipes.to_vec(),
+                    threshold: mean,
+                    range,
+                });
             }
         }
     }

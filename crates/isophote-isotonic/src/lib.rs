@@ -51,6 +51,7 @@ mod partition;
 mod path;
 mod polytree;
 mod real;
+mod small;
 
 pub use bounded::{Differences, Progress, Settings, Solution, Solver, Status};
 pub use chain::chain;
