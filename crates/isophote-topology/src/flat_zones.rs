@@ -1,8 +1,10 @@
 //! Flat zones and the directed acyclic graph between them.
 
-use std::hint::select_unpredictable;
+use std::{hint::select_unpredictable, ops::Range};
 
+use fearless_simd::{Level, dispatch};
 use ndarray::{Array2, ArrayView2};
+use rayon::prelude::*;
 
 use crate::{
     error::{Error, check_image},
@@ -36,6 +38,8 @@ pub struct FlatZones<T> {
 
 /// The label of a masked pixel.
 const MASKED: u32 = u32::MAX;
+/// Fewer pixels than this are not worth a second thread.
+const PART_PIXELS: usize = 1 << 12;
 
 impl<T: Sample> FlatZones<T> {
     /// Finds the zones of a whole image.
@@ -67,24 +71,14 @@ impl<T: Sample> FlatZones<T> {
     fn build(
         image: ArrayView2<T>,
         connectivity: Connectivity,
-        used: impl Fn(usize) -> bool,
+        used: impl Fn(usize) -> bool + Sync,
     ) -> Self {
         let size = image.dim();
         let image = image.as_standard_layout();
         let values = image.as_slice().expect("the layout is standard");
 
-        // Rem's union-find: every pixel points to an earlier one of its zone.
-        let mut labels: Vec<u32> = (0..values.len() as u32).collect();
-        for_each_pair(size, connectivity, |mut a, mut b| {
-            if values[a] == values[b] && used(a) && used(b) {
-                while labels[a] != labels[b] {
-                    (a, b) = select_unpredictable(labels[a] < labels[b], (b, a), (a, b));
-                    let up = labels[a];
-                    labels[a] = labels[b];
-                    a = up as usize;
-                }
-            }
-        });
+        let pairs = Pairs { width: size.1, connectivity };
+        let mut labels = link_equal(values, pairs, &used);
         let mut levels = vec![T::default(); values.len()];
         let mut count = 0;
         for pixel in 0..values.len() {
@@ -96,7 +90,7 @@ impl<T: Sample> FlatZones<T> {
         }
         levels.truncate(count);
 
-        let edges = distinct_edges(size, connectivity, &labels, &levels);
+        let edges = distinct_edges(pairs, &labels, &levels);
         let labels = Array2::from_shape_vec(size, labels).expect("one label per pixel");
         Self { labels, levels, edges }
     }
@@ -122,53 +116,145 @@ impl<T: Sample> FlatZones<T> {
     }
 }
 
-/// Visits each pair of touching pixels once, a row at a time.
-#[inline]
-fn for_each_pair(
-    (height, width): (usize, usize),
+/// The pairs of touching pixels.
+#[derive(Clone, Copy)]
+struct Pairs {
+    width: usize,
     connectivity: Connectivity,
-    mut visit: impl FnMut(usize, usize),
-) {
-    for start in (0..height).map(|row| row * width) {
-        let end = start + width;
-        (start + 1..end).for_each(|pixel| visit(pixel, pixel - 1));
-        if start > 0 {
-            (start..end).for_each(|pixel| visit(pixel, pixel - width));
-            if connectivity == Connectivity::Eight {
-                (start + 1..end).for_each(|pixel| visit(pixel, pixel - width - 1));
-                (start..end - 1).for_each(|pixel| visit(pixel, pixel - width + 1));
+}
+
+impl Pairs {
+    /// The pairs whose later pixel is in `row`, as runs of pixels and the distance back to their
+    /// partners. The first run is the one within the row.
+    fn runs(self, row: usize) -> impl Iterator<Item = (Range<usize>, usize)> {
+        let Self { width, connectivity } = self;
+        let (start, end) = (row * width, (row + 1) * width);
+        let count = match connectivity {
+            _ if row == 0 => 1,
+            Connectivity::Eight if width > 1 => 4,
+            _ => 2,
+        };
+        let diagonals = [(start + 1..end, width + 1), (start..end - 1, width - 1)];
+        [(start + 1..end, 1), (start..end, width)].into_iter().chain(diagonals).take(count)
+    }
+
+    /// Visits the labels of each pair of `row`, the smaller first.
+    #[inline(always)]
+    fn for_each(self, row: usize, labels: &[u32], mut visit: impl FnMut(u32, u32)) {
+        for (run, back) in self.runs(row) {
+            let partners = &labels[run.start - back..];
+            for (&a, &b) in labels[run].iter().zip(partners) {
+                visit(a.min(b), a.max(b));
             }
         }
     }
 }
 
-/// Buckets the touching pairs by their later zone, and drops repeats within each bucket.
-fn distinct_edges<T: Sample>(
-    size: (usize, usize),
-    connectivity: Connectivity,
+/// Into how many parts the work on some pixels is divided. No result depends on it.
+fn part_count(pixels: usize) -> usize {
+    rayon::current_num_threads().min(8).min(pixels.div_ceil(PART_PIXELS))
+}
+
+/// Makes the first pixel of each zone point to itself, and every other to an earlier one of its zone.
+fn link_equal<T: Sample>(
+    values: &[T],
+    pairs: Pairs,
+    used: impl Fn(usize) -> bool + Sync,
+) -> Vec<u32> {
+    // Rem's union-find, on the links of the pixels from `first` on.
+    let link = |links: &mut [u32], first: usize, (run, back): (Range<usize>, usize)| {
+        let partners = &values[run.start - back..];
+        for ((pixel, value), partner) in run.clone().zip(&values[run]).zip(partners) {
+            if value == partner && used(pixel) && used(pixel - back) {
+                let (mut a, mut b) = (pixel - first, pixel - back - first);
+                while links[a] != links[b] {
+                    (a, b) = select_unpredictable(links[a] < links[b], (b, a), (a, b));
+                    let up = links[a];
+                    links[a] = links[b];
+                    a = up as usize - first;
+                }
+            }
+        }
+    };
+    let height = values.len() / pairs.width;
+    let band_rows = height.div_ceil(part_count(values.len()));
+    let mut links = vec![0; values.len()];
+    links.par_chunks_mut(band_rows * pairs.width).enumerate().for_each(|(band, links)| {
+        let (top, first) = (band * band_rows, band * band_rows * pairs.width);
+        links.iter_mut().zip(first as u32..).for_each(|(link, pixel)| *link = pixel);
+        let later = (top + 1..top + links.len() / pairs.width).flat_map(|row| pairs.runs(row));
+        pairs.runs(top).take(1).chain(later).for_each(|run| link(links, first, run));
+    });
+    let seams = (0..height).step_by(band_rows).flat_map(|top| pairs.runs(top).skip(1));
+    seams.for_each(|run| link(&mut links, 0, run));
+    links
+}
+
+/// The edges, in the order of their later zones.
+fn distinct_edges<T: Sample>(pairs: Pairs, labels: &[u32], levels: &[T]) -> Vec<[u32; 2]> {
+    let level = Level::new();
+    let later_zones = |row: usize| {
+        let (mut least, mut most) = (MASKED, 0);
+        dispatch!(level, _ => pairs.for_each(row, labels, #[inline(always)] |early, late| {
+            let is_edge = (early != late) & (late != MASKED);
+            least = least.min(if is_edge { late } else { MASKED });
+            most = most.max(if is_edge { late } else { 0 });
+        }));
+        [least, most]
+    };
+    let rows = (0..labels.len() / pairs.width).into_par_iter();
+    let spans: Vec<_> = rows.with_min_len(64).map(later_zones).collect();
+    let parts = part_count(labels.len());
+    let of_part = |part: usize| {
+        let [start, end] =
+            [part, part + 1].map(|part| (levels.len() as u64 * part as u64 / parts as u64) as u32);
+        let rows = (0..spans.len()).filter(|&row| spans[row][0] < end && spans[row][1] >= start);
+        edges_back_from(start..end, rows, pairs, labels, levels)
+    };
+    let lists: Vec<_> = (0..parts).into_par_iter().map(of_part).collect();
+    lists
+        .into_iter()
+        .reduce(|mut all, list| {
+            all.extend(list);
+            all
+        })
+        .unwrap_or_default()
+}
+
+/// Buckets the pairs whose later zone is among `zones` by that zone, and drops repeats within each
+/// bucket.
+fn edges_back_from<T: Sample>(
+    zones: Range<u32>,
+    rows: impl Iterator<Item = usize> + Clone,
+    pairs: Pairs,
     labels: &[u32],
     levels: &[T],
 ) -> Vec<[u32; 2]> {
-    let zones = levels.len();
-    // A pair that makes no edge goes to a spare bucket, which saves an unpredictable branch.
-    let sorted = |a: usize, b: usize| {
-        let (early, late) = (labels[a].min(labels[b]), labels[a].max(labels[b]));
-        let is_edge = (early != late) & (late != MASKED);
-        (early, select_unpredictable(is_edge, late as usize, zones), usize::from(is_edge))
+    // Any other pair goes to a spare bucket, which saves an unpredictable branch.
+    let spare = zones.len();
+    let bucket = |early: u32, late: u32| {
+        let index = late.wrapping_sub(zones.start) as usize;
+        let is_edge = (early != late) & (index < spare);
+        (select_unpredictable(is_edge, index, spare), usize::from(is_edge))
     };
-    let mut next = vec![0usize; zones + 1];
-    for_each_pair(size, connectivity, |a, b| {
-        let (_, late, count) = sorted(a, b);
-        next[late] += count;
-    });
+    let mut next = vec![0usize; spare + 1];
+    for row in rows.clone() {
+        pairs.for_each(row, labels, |early, late| {
+            let (bucket, count) = bucket(early, late);
+            next[bucket] += count;
+        });
+    }
     let total = next.iter_mut().fold(0, |total, slot| total + std::mem::replace(slot, total));
     let mut edges = vec![[0; 2]; total + 1];
-    for_each_pair(size, connectivity, |a, b| {
-        let (early, late, count) = sorted(a, b);
-        edges[next[late]] = [early, late as u32];
-        next[late] += count;
-    });
-    let mut last_partner = vec![MASKED; zones];
+    for row in rows {
+        pairs.for_each(row, labels, |early, late| {
+            let (bucket, count) = bucket(early, late);
+            edges[next[bucket]] = [early, late];
+            next[bucket] += count;
+        });
+    }
+    // No edge has zone 0 for its later one.
+    let mut last_partner = vec![0; zones.end as usize];
     let mut kept = 0;
     for index in 0..total {
         let [early, late] = edges[index];

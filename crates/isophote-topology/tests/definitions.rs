@@ -175,6 +175,26 @@ proptest! {
         prop_assert_eq!(zones.edges().collect::<BTreeSet<_>>(), edges);
     }
 
+    /// Large enough to be shared out, and down to one row or column.
+    #[test]
+    fn flat_zones_are_the_same_on_any_number_of_threads(
+        tile in images(),
+        width in prop_oneof![1..4usize, 4..300usize, Just(13_000)],
+        eight in any::<bool>(),
+        threads in 2..6usize,
+    ) {
+        let size = (13_000 / width, width);
+        let image = Array2::from_shape_fn(size, |(r, c)| tile[[(r + c / 17) % tile.nrows(), (c + r / 13) % tile.ncols()]]);
+        let mask = Array2::from_shape_fn(size, |(r, c)| (r * 7 + c) % 101 != 0);
+        let connectivity = if eight { Connectivity::Eight } else { Connectivity::Four };
+        let [one, many] = [1, threads].map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| FlatZones::masked(image.view(), mask.view(), connectivity).unwrap())
+        });
+        prop_assert!(one.labels() == many.labels() && one.levels() == many.levels());
+        prop_assert!(one.edges().eq(many.edges()));
+    }
+
     #[test]
     fn ranks_index_the_sorted_values(image in images()) {
         let levels = GreyLevels::new(image.view()).unwrap();
