@@ -49,7 +49,7 @@ pub fn specify_colour<T: Level>(
     options: &SpecifyOptions,
 ) -> Result<Array3<T>, Error> {
     let brightest = reduce(image, |[r, g, b]| T::from_u16(r.max(g).max(b) as u16))?;
-    let white = options.white::<T>(options.order.plane(brightest.view())?.top())?;
+    let white = options.white::<T>(options.order.plane(brightest.view())?.top)?;
     // Ordering the sums keeps the thirds of a level that rounding would lose.
     let sums = reduce(image, |[r, g, b]| r + g + b)?;
     let plane = options.order.plane(sums.view())?;

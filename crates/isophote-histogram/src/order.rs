@@ -101,7 +101,7 @@ impl PixelOrder {
             Method::Index => (rivals::REACH, (plane.to_reals(), 0)),
         };
         let (size, scrambled) = ((plane.height, plane.width), method != Method::Index);
-        Ok(Self { keys, size, top: plane.top(), reach, scrambled, iterations })
+        Ok(Self { keys, size, top: plane.top, reach, scrambled, iterations })
     }
 
     /// Each pixel's key: for the variational methods, the filtered image. NaN where masked.

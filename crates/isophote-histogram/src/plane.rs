@@ -50,6 +50,8 @@ pub(crate) struct Plane<'a, T: Value> {
     mask: Option<Cow<'a, [bool]>>,
     pub height: usize,
     pub width: usize,
+    /// The largest value in use.
+    pub top: u32,
 }
 
 fn contiguous<T: Copy>(view: ArrayView2<'_, T>) -> Cow<'_, [T]> {
@@ -68,7 +70,15 @@ impl<'a, T: Value> Plane<'a, T> {
             return Err(Error::TooLarge { pixels: image.len() });
         }
         let (height, width) = image.dim();
-        Ok(Self { values: contiguous(image), mask: mask.map(contiguous), height, width })
+        let mut plane =
+            Self { values: contiguous(image), mask: mask.map(contiguous), height, width, top: 0 };
+        plane.top = match plane.mask {
+            Some(_) => plane.used().fold(0, u32::max),
+            None => fearless_simd::dispatch!(fearless_simd::Level::new(), _ => {
+                plane.values.iter().fold(0, |top, &value| u32::max(top, value.into()))
+            }),
+        };
+        Ok(plane)
     }
 
     pub fn uses(&self, pixel: usize) -> bool {
@@ -79,12 +89,6 @@ impl<'a, T: Value> Plane<'a, T> {
     pub fn used(&self) -> impl Iterator<Item = u32> {
         let used = self.values.iter().enumerate().filter(|&(pixel, _)| self.uses(pixel));
         used.map(|(_, &value)| value.into())
-    }
-
-    /// The largest value in use.
-    pub fn top(&self) -> u32 {
-        let all = || self.values.iter().map(|&value| value.into()).max();
-        if self.mask.is_some() { self.used().max() } else { all() }.unwrap_or(0)
     }
 
     /// Copies a row as real values, with NaN where it is masked.

@@ -9,9 +9,9 @@ use rayon::prelude::*;
 use crate::{order::PixelOrder, plane::Level};
 
 const CHUNK: usize = 1 << 15;
-const RUN: usize = 512;
-/// In the table of levels, marks a bucket that straddles a boundary.
-const STRADDLES: u32 = u32::MAX;
+const BATCH: usize = 512;
+/// In the table of levels, this plus `k` marks the `k`th bucket that straddles a boundary.
+const STRADDLES: u32 = 1 << 16;
 
 /// A non-decreasing map from keys to buckets. NaN goes to bucket 0, which nothing else does.
 #[derive(Clone, Copy)]
@@ -30,11 +30,11 @@ impl Buckets {
         Self { per_level: per_level as f64, stretch, count: (levels + 1) * per_level }
     }
 
-    /// Calls `visit` with the position and the buckets of one short run of keys after another.
+    /// Calls `visit` with the position and the buckets of one batch of keys after another.
     #[inline]
-    fn for_each_run(self, keys: &[f64], mut visit: impl FnMut(usize, &[u32])) {
-        let (simd, mut buckets) = (fearless_simd::Level::new(), [0; RUN]);
-        for (start, keys) in (0..).step_by(RUN).zip(keys.chunks(RUN)) {
+    fn for_each_batch(self, keys: &[f64], mut visit: impl FnMut(usize, &[u32])) {
+        let (simd, mut buckets) = (fearless_simd::Level::new(), [0; BATCH]);
+        for (start, keys) in (0..).step_by(BATCH).zip(keys.chunks(BATCH)) {
             fearless_simd::dispatch!(simd, _ => {
                 for (bucket, &key) in buckets.iter_mut().zip(keys) {
                     *bucket = self.of(key);
@@ -70,8 +70,8 @@ impl<'a> Selection<'a> {
         let share = order.keys.len().div_ceil(rayon::current_num_threads()).max(CHUNK);
         let count = |keys: &[f64]| {
             let mut sizes = vec![0u32; buckets.count];
-            buckets.for_each_run(keys, |_, run| {
-                run.iter().for_each(|&bucket| sizes[bucket as usize] += 1)
+            buckets.for_each_batch(keys, |_, batch| {
+                batch.iter().for_each(|&bucket| sizes[bucket as usize] += 1)
             });
             sizes
         };
@@ -85,67 +85,107 @@ impl<'a> Selection<'a> {
         self.order.keys.len() - self.sizes[0] as usize
     }
 
-    /// Gives `counts[level]` pixels each level. They must sum to `pixels`. Masked pixels get zero.
-    pub fn deal<T: Level>(&self, counts: &[usize]) -> Array2<T> {
-        let Self { order, buckets, sizes } = self;
-        // The runs of levels that the pixels of the straddling buckets take, in their order.
-        let mut runs = Vec::new();
-        let mut table = vec![0; sizes.len()];
-        let (mut level, mut room) = (0, counts[0]);
-        for (entry, &size) in table.iter_mut().zip(sizes).skip(1) {
+    /// Each bucket's level, and how the buckets without one are shared out.
+    fn plan(&self, counts: &[usize]) -> (Vec<u32>, Vec<Run>) {
+        let (mut table, mut runs) = (vec![0; self.sizes.len()], Vec::new());
+        let (mut level, mut room, mut mark) = (0, counts[0], STRADDLES);
+        for (entry, &size) in table.iter_mut().zip(&self.sizes).skip(1) {
             let mut left = size as usize;
             while left > 0 {
                 while room == 0 {
                     level += 1;
                     room = counts[level];
                 }
-                let taken = left.min(room);
-                *entry = if taken == size as usize { level as u32 } else { STRADDLES };
-                if *entry == STRADDLES {
-                    runs.push((level as u16, taken));
+                let length = left.min(room);
+                *entry = if length == size as usize { level as u32 } else { mark };
+                if *entry == mark {
+                    runs.push(Run { mark, level: level as u16, length });
                 }
-                (left, room) = (left - taken, room - taken);
+                (left, room) = (left - length, room - length);
             }
+            mark += u32::from(*entry == mark);
         }
+        (table, runs)
+    }
 
+    /// Gives `counts[level]` pixels each level. They must sum to `pixels`. Masked pixels get zero.
+    pub fn deal<T: Level>(&self, counts: &[usize]) -> Array2<T> {
+        let Self { order, buckets, .. } = self;
+        let (table, runs) = self.plan(counts);
         let mut out = vec![T::default(); order.keys.len()];
         let look_up = |(chunk, (out, keys)): (usize, (&mut [T], &[f64]))| {
             let mut undecided = Vec::new();
-            let mut found = [0; RUN];
-            buckets.for_each_run(keys, |start, run| {
+            let mut found = [0; BATCH];
+            buckets.for_each_batch(keys, |start, batch| {
                 let mut count = 0;
-                for (pixel, (out, &bucket)) in
-                    (chunk * CHUNK + start..).zip(out[start..].iter_mut().zip(run))
-                {
+                for (index, (out, &bucket)) in (0u32..).zip(out[start..].iter_mut().zip(batch)) {
                     let level = table[bucket as usize];
-                    (*out, found[count % RUN]) = (T::from_u16(level as u16), pixel as u32);
-                    count += usize::from(level == STRADDLES);
+                    (*out, found[count % BATCH]) = (T::from_u16(level as u16), index);
+                    count += usize::from(level >= STRADDLES);
                 }
-                undecided.extend_from_slice(&found[..count]);
+                let marked = |&index: &u32| {
+                    [table[batch[index as usize] as usize], (chunk * CHUNK + start) as u32 + index]
+                };
+                undecided.extend(found[..count].iter().map(marked));
             });
             undecided
         };
         let chunks = out.par_chunks_mut(CHUNK).zip(order.keys.par_chunks(CHUNK));
-        let undecided = chunks.enumerate().map(look_up).collect::<Vec<_>>().concat();
+        let undecided = by_bucket(chunks.enumerate().map(look_up).collect(), &runs);
         let mut places: Vec<u128> =
             undecided.into_par_iter().map(|pixel| order.place(pixel as usize)).collect();
         let mut rest = &mut places[..];
-        split_at_runs(rest, &runs);
-        for (level, length) in runs {
-            let (run, later) = rest.split_at_mut(length);
-            run.iter().for_each(|&place| out[place as u32 as usize] = T::from_u16(level));
-            rest = later;
+        let straddling: Vec<_> = runs
+            .chunk_by(|a, b| a.mark == b.mark)
+            .map(|runs| {
+                (rest.split_off_mut(..length(runs)).expect("the runs hold every place"), runs)
+            })
+            .collect();
+        straddling.into_par_iter().for_each(|(places, runs)| split_at_runs(places, runs));
+        let mut places = places.into_iter();
+        for run in runs {
+            places
+                .by_ref()
+                .take(run.length)
+                .for_each(|place| out[place as u32 as usize] = T::from_u16(run.level));
         }
         Array2::from_shape_vec(order.size, out).expect("one level per pixel")
     }
 }
 
+/// The pixels of a straddling bucket that get one level.
+struct Run {
+    mark: u32,
+    level: u16,
+    length: usize,
+}
+
+fn length(runs: &[Run]) -> usize {
+    runs.iter().map(|run| run.length).sum()
+}
+
+/// Sorts pixels by the marks that they come with.
+fn by_bucket(marked: Vec<Vec<[u32; 2]>>, runs: &[Run]) -> Vec<u32> {
+    let (mut next, mut total) = (Vec::new(), 0);
+    for runs in runs.chunk_by(|a, b| a.mark == b.mark) {
+        next.push(total);
+        total += length(runs);
+    }
+    let mut sorted = vec![0; total];
+    for [mark, pixel] in marked.into_iter().flatten() {
+        let next = &mut next[(mark - STRADDLES) as usize];
+        sorted[*next] = pixel;
+        *next += 1;
+    }
+    sorted
+}
+
 /// Moves each place into its run, in any order within it. The depth of the recursion is the
 /// logarithm of the number of runs, which the 65,536 levels bound.
-fn split_at_runs(places: &mut [u128], runs: &[(u16, usize)]) {
+fn split_at_runs(places: &mut [u128], runs: &[Run]) {
     if runs.len() > 1 {
         let (early, late) = runs.split_at(runs.len() / 2);
-        let middle = early.iter().map(|run| run.1).sum();
+        let middle = length(early);
         places.select_nth_unstable(middle);
         let (first, second) = places.split_at_mut(middle);
         rayon::join(|| split_at_runs(first, early), || split_at_runs(second, late));

@@ -105,7 +105,7 @@ pub fn specify<T: Level>(
     options: &SpecifyOptions,
 ) -> Result<Array2<T>, Error> {
     let plane = options.order.plane(image)?;
-    let white = options.white::<T>(plane.top())?;
+    let white = options.white::<T>(plane.top)?;
     let mut levels = options.new_levels(&plane, |level| level, target, white)?;
     if let Some(mask) = &options.order.mask {
         Zip::from(&mut levels).and(image).and(mask).for_each(|new, &old, &used| {

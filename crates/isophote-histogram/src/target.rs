@@ -77,7 +77,7 @@ impl Target {
         full_scale: T,
     ) -> Result<Self, Error> {
         let plane = Plane::new(image, mask)?;
-        let valid = plane.top() <= full_scale.into();
+        let valid = plane.top <= full_scale.into();
         check_option(valid, "the full scale", full_scale.into(), "no less than any pixel")?;
         Self::from_weights(&histogram(plane.used(), full_scale.into()))
     }
