@@ -1,5 +1,7 @@
 //! The `isophote` command: arguments in, one call to the library, output out.
 
+#[cfg(target_os = "linux")]
+mod allocator;
 mod arguments;
 mod commands;
 mod console;
