@@ -25,12 +25,14 @@ pub(crate) struct Component {
     pub depth: u32,
 }
 
-pub(crate) struct ComponentTree {
+pub(crate) struct ComponentTree<'a> {
     /// In order of depth, so children come before parents. Number 0 is unused, and the last is the
     /// root, which is its own parent.
     pub components: Vec<Component>,
     /// The smallest component of each pixel, in the sorted order of the pixels.
-    pub of_sorted: Vec<u32>,
+    pub of_sorted: &'a [u32],
+    /// One number per pixel that is no longer needed.
+    pub spare: &'a mut [u32],
 }
 
 /// The pixels swept so far, in connected sets.
@@ -55,13 +57,15 @@ impl Sets {
     }
 }
 
-impl ComponentTree {
+impl<'a> ComponentTree<'a> {
+    /// `memory` has two numbers per pixel.
     pub fn new<T: Sample>(
         values: &[T],
         width: usize,
         sorted: &Sorted,
         sign: Sign,
         connectivity: Connectivity,
+        memory: &'a mut [u32],
     ) -> Self {
         let upper = sign == Sign::Upper;
         let earlier = neighbour_sets(values, width, upper);
@@ -69,8 +73,7 @@ impl ComponentTree {
         let offsets = RING.map(|(down, right)| down * width as isize + right);
 
         let mut sets = Sets { up: Vec::new(), newest: Vec::new() };
-        let mut set_of = vec![0u32; values.len()];
-        let mut of_sorted = vec![0u32; values.len()];
+        let (set_of, of_sorted) = memory.split_at_mut(values.len());
         let mut components = vec![Component::default()];
         let (mut absorbed, mut joins) = (Vec::new(), Vec::new());
         for depth in 0..sorted.levels() {
@@ -131,6 +134,6 @@ impl ComponentTree {
             let parent = &mut components[parent as usize];
             parent.first = parent.first.min(first);
         }
-        Self { components, of_sorted }
+        Self { components, of_sorted, spare: set_of }
     }
 }

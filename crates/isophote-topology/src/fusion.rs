@@ -30,9 +30,10 @@ pub(crate) struct Fused {
 }
 
 /// Takes the max-tree, then the min-tree. Pixel 0 belongs to the frame.
-pub(crate) fn fuse(trees: [ComponentTree; 2], sorted: &Sorted, width: usize) -> Fused {
+pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize) -> Fused {
+    let [upper_of, lower_of] = trees.each_mut().map(|tree| std::mem::take(&mut tree.spare));
     let [upper, lower] = [&trees[0].components, &trees[1].components];
-    let pixels = sorted.pixels.len();
+    let mut shape_of = crate::pages::zeros(sorted.pixels.len());
     // A node is an upper component, or a lower one counted on from the last upper.
     let offsets = [0, upper.len() as u32];
     let smaller = |up: u32, low: u32| {
@@ -40,18 +41,15 @@ pub(crate) fn fuse(trees: [ComponentTree; 2], sorted: &Sorted, width: usize) -> 
         select_unpredictable(up_is_later, up, offsets[1] + low)
     };
 
-    let chosen =
-        || trees[0].of_sorted.iter().zip(&trees[1].of_sorted).map(|(&a, &b)| smaller(a, b));
-    let by_pixel = |tree: &ComponentTree| {
-        let mut of_pixel = vec![0u32; pixels];
-        for (&pixel, &component) in sorted.pixels.iter().zip(&tree.of_sorted) {
+    let chosen = || trees[0].of_sorted.iter().zip(trees[1].of_sorted).map(|(&a, &b)| smaller(a, b));
+    let by_pixel = |tree: &ComponentTree, of_pixel: &mut [u32]| {
+        for (&pixel, &component) in sorted.pixels.iter().zip(tree.of_sorted) {
             of_pixel[pixel as usize] = component;
         }
-        of_pixel
     };
-    let ((ids, count), (mut upper_of, lower_of)) = rayon::join(
-        || number_shapes(upper, lower, chosen(), pixels),
-        || rayon::join(|| by_pixel(&trees[0]), || by_pixel(&trees[1])),
+    let ((ids, count), _) = rayon::join(
+        || number_shapes(upper, lower, chosen(), &mut shape_of),
+        || rayon::join(|| by_pixel(&trees[0], upper_of), || by_pixel(&trees[1], lower_of)),
     );
 
     let last = sorted.levels() as u32 - 1;
@@ -68,7 +66,7 @@ pub(crate) fn fuse(trees: [ComponentTree; 2], sorted: &Sorted, width: usize) -> 
         });
         links
     };
-    let (upper_links, lower_links) = rayon::join(|| links(0, &lower_of), || links(1, &upper_of));
+    let (upper_links, lower_links) = rayon::join(|| links(0, lower_of), || links(1, upper_of));
 
     let (mut parents, mut ranks) = (vec![0; count], vec![0; count]);
     rayon::join(
@@ -78,30 +76,32 @@ pub(crate) fn fuse(trees: [ComponentTree; 2], sorted: &Sorted, width: usize) -> 
             }
         },
         || {
-            let pairs = upper_of.par_iter_mut().zip(&lower_of).with_min_len(1 << 14);
-            pairs.for_each(|(up, &low)| *up = ids[smaller(*up, low) as usize]);
+            let pixels =
+                shape_of.par_iter_mut().zip(&*upper_of).zip(&*lower_of).with_min_len(1 << 14);
+            pixels.for_each(|((shape, &up), &low)| *shape = ids[smaller(up, low) as usize]);
         },
     );
-    Fused { parents, ranks, shape_of: upper_of }
+    Fused { parents, ranks, shape_of }
 }
 
 /// Numbers the chosen nodes from 1, by first pixel and then from the outside in. All others, and
-/// those that hold the frame, get the root's 0. Also returns the number of shapes.
+/// those that hold the frame, get the root's 0. Also returns the number of shapes. `ends` is
+/// working memory, a zero per pixel.
 fn number_shapes(
     upper: &[Component],
     lower: &[Component],
     chosen: impl Iterator<Item = u32>,
-    pixels: usize,
+    ends: &mut [u32],
 ) -> (Vec<u32>, usize) {
     let mut ids = vec![0u32; upper.len() + lower.len()];
     chosen.for_each(|node| ids[node as usize] = 1);
-    let mut ends = vec![0u32; pixels];
+
     for (id, component) in ids.iter_mut().zip(upper.iter().chain(lower)) {
         *id &= u32::from(component.first != 0);
         ends[component.first as usize] += *id;
     }
     let mut count = 0;
-    for end in &mut ends {
+    for end in &mut *ends {
         count += *end;
         *end = count;
     }

@@ -27,6 +27,7 @@ mod fusion;
 mod grey_levels;
 mod level_line;
 mod neighbours;
+mod pages;
 mod sample;
 mod shape;
 mod sorting;

@@ -112,10 +112,15 @@ impl<T: Sample> TreeOfShapes<T> {
         let values = framed.as_slice().expect("a new array is contiguous");
 
         let sorted = Sorted::new(values);
-        let tree = |sign, touching| ComponentTree::new(values, size.1, &sorted, sign, touching);
+        // One block fills huge pages better than four.
+        let mut memory = crate::pages::zeros(4 * values.len());
+        let (first, second) = memory.split_at_mut(2 * values.len());
+        let tree = |sign, touching, memory| {
+            ComponentTree::new(values, size.1, &sorted, sign, touching, memory)
+        };
         let trees = rayon::join(
-            || tree(Sign::Upper, options.upper),
-            || tree(Sign::Lower, options.upper.dual()),
+            || tree(Sign::Upper, options.upper, first),
+            || tree(Sign::Lower, options.upper.dual(), second),
         );
         let fused = fuse(trees.into(), &sorted, size.1);
 
