@@ -75,20 +75,17 @@ fn plot(plot: &Plot) -> Result<String> {
         .x_desc(plot.axes[0])
         .y_desc(plot.axes[1])
         .draw()?;
+    // The legend goes below the plot, where it hides no line.
+    let mut legend = String::new();
     for (index, (name, points)) in plot.lines.iter().enumerate() {
-        let style = Palette99::pick([0, 3, 1, 4, 5, 9][index % 6]).stroke_width(2);
-        let line = chart.draw_series(LineSeries::new(points.iter().copied(), style))?;
-        line.label(name).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
+        let colour = Palette99::pick([0, 3, 1, 4, 5, 9][index % 6]);
+        chart.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?;
+        legend +=
+            &format!("<b style=\"color:rgb{:?}\">━</b>&nbsp;{}&emsp;", colour.rgb(), escaped(name));
     }
-    let mut legend = chart.configure_series_labels();
-    legend
-        .position(SeriesLabelPosition::UpperMiddle)
-        .label_font(("sans-serif", 15))
-        .background_style(WHITE.mix(0.8))
-        .draw()?;
     area.present()?;
     drop((chart, area));
-    Ok(svg)
+    Ok(format!("<div>{svg}<p>{legend}</p></div>\n"))
 }
 
 pub fn html(about: &str, groups: &[(&str, Vec<Section>)]) -> Result<String> {
