@@ -25,7 +25,7 @@ pub(crate) fn run<T: Value>(
     model: &Variational,
     iterations: usize,
 ) -> Vec<f64> {
-    let mut filtered = crate::pages::zeros(plane.values.len());
+    let mut filtered = isophote_pages::zeros(plane.values.len());
     let level = Level::new();
     // Each seam repeats some rows, so there are no more bands than keep the threads busy.
     let threads = rayon::current_num_threads();

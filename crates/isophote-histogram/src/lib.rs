@@ -24,7 +24,6 @@ mod error;
 mod filter;
 mod method;
 mod order;
-mod pages;
 mod plane;
 mod rivals;
 mod selection;

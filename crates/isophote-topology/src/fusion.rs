@@ -33,7 +33,7 @@ pub(crate) struct Fused {
 pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize) -> Fused {
     let [upper_of, lower_of] = trees.each_mut().map(|tree| std::mem::take(&mut tree.spare));
     let [upper, lower] = [&trees[0].components, &trees[1].components];
-    let mut shape_of = crate::pages::zeros(sorted.pixels.len());
+    let mut shape_of = isophote_pages::zeros(sorted.pixels.len());
     // A node is an upper component, or a lower one counted on from the last upper.
     let offsets = [0, upper.len() as u32];
     let smaller = |up: u32, low: u32| {

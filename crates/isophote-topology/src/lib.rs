@@ -27,7 +27,6 @@ mod fusion;
 mod grey_levels;
 mod level_line;
 mod neighbours;
-mod pages;
 mod sample;
 mod shape;
 mod sorting;

@@ -28,7 +28,7 @@ impl Sorted {
             counts
         };
         let counts: Vec<_> = values.par_chunks(share).map(count).collect();
-        let (mut pixels, mut starts) = (crate::pages::zeros(values.len()), vec![0]);
+        let (mut pixels, mut starts) = (isophote_pages::zeros(values.len()), vec![0]);
         let (mut rest, mut parts) =
             (&mut pixels[..], counts.iter().map(|_| Vec::new()).collect::<Vec<_>>());
         for level in 0..=usize::from(top) {

@@ -113,7 +113,7 @@ impl<T: Sample> TreeOfShapes<T> {
 
         let sorted = Sorted::new(values);
         // One block fills huge pages better than four.
-        let mut memory = crate::pages::zeros(4 * values.len());
+        let mut memory = isophote_pages::zeros(4 * values.len());
         let (first, second) = memory.split_at_mut(2 * values.len());
         let tree = |sign, touching, memory| {
             ComponentTree::new(values, size.1, &sorted, sign, touching, memory)

@@ -1,15 +1,15 @@
-//! Large buffers, without a page fault for every 4 kB.
+#![doc = include_str!("../README.md")]
 
 /// Zeros, in huge pages if there are many and the system offers them on request.
-pub(crate) fn zeros(len: usize) -> Vec<u32> {
-    let mut zeros = vec![0; len];
+pub fn zeros<T: Copy + Default>(len: usize) -> Vec<T> {
+    let mut zeros = vec![T::default(); len];
     prefer_huge_pages(&mut zeros);
     zeros
 }
 
 #[cfg(target_os = "linux")]
-#[allow(unsafe_code, reason = "page faults otherwise slow a large tree by a sixth")]
-fn prefer_huge_pages(buffer: &mut [u32]) {
+#[allow(unsafe_code, reason = "page faults otherwise take a quarter of a large equalisation")]
+fn prefer_huge_pages<T>(buffer: &mut [T]) {
     const HUGE_PAGE: usize = 1 << 21;
     let start = buffer.as_mut_ptr().cast::<u8>();
     let skipped = start.addr().wrapping_neg() % HUGE_PAGE;
@@ -22,4 +22,4 @@ fn prefer_huge_pages(buffer: &mut [u32]) {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn prefer_huge_pages(_: &mut [u32]) {}
+fn prefer_huge_pages<T>(_: &mut [T]) {}
