@@ -5,3 +5,4 @@
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-isotonic/README.md"))]
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-lifting/README.md"))]
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-topology/README.md"))]
+#![cfg_attr(doctest, doc = include_str!("../crates/isophote-formats/README.md"))]

@@ -16,9 +16,9 @@ use rayon::prelude::*;
 
 use crate::{
     Error, Image, Sample,
-    compare::{ContrastCone, Model, shared_mask},
-    image::{intersect, value_at},
-    raster::{Channels, Plane, blur, generate, resize, sample, stretch},
+    compare::{ContrastCone, Model},
+    image::{Channels, intersect, shared_mask, value_at},
+    raster::{Plane, blur, generate, resize, sample, stretch},
 };
 
 /// The largest shift, as a share of each side.

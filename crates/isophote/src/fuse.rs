@@ -19,8 +19,8 @@ use crate::{
     Error, Image, Sample,
     compare::{ContrastCone, Model},
     error::check_option,
-    image::value_at,
-    raster::{Channels, Plane, area_means, blur, resize, stretch},
+    image::{Channels, value_at},
+    raster::{Plane, area_means, blur, resize, stretch},
 };
 
 /// How [`fuse`] works.
@@ -96,7 +96,9 @@ pub fn fuse(sharp: &Image, coarse: &Image, options: &FuseOptions) -> Result<Imag
     for (mut plane, band) in values.axis_iter_mut(Axis(2)).zip(&fused) {
         plane.zip_mut_with(band, |value, &share| *value = value_at(bands.range, share.into()));
     }
-    Ok(coarse.with_values(values).with_alpha_of(sharp))
+    Ok(coarse
+        .with_values(values)
+        .described(coarse.depth(), sharp.alpha().map(|alpha| alpha.to_owned())))
 }
 
 /// The slope of the band's detail against the guide's around each pixel, drawn towards the overall

@@ -185,7 +185,7 @@ impl Levels {
             Pixels::F32(old) => Image::from(self.to_reals(old)),
             Pixels::F64(old) => Image::from(self.to_reals(old)),
         };
-        Ok(specified.like(image))
+        Ok(specified.described(image.depth(), image.alpha().map(|alpha| alpha.to_owned())))
     }
 
     fn to_reals<T: Sample>(&self, old: &Array3<T>) -> Array3<T> {

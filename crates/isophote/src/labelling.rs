@@ -18,7 +18,7 @@ pub struct Progress {
 /// Hears how far a job has come, and may cancel it.
 pub(crate) type Listener<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
 
-pub(crate) fn unheard(_: Progress) -> ControlFlow<()> {
+pub(crate) fn ignore_progress(_: Progress) -> ControlFlow<()> {
     ControlFlow::Continue(())
 }
 

@@ -25,7 +25,7 @@
 //! ```
 
 // Helpers that several areas share go unused when only some are built.
-#![cfg_attr(not(all(feature = "changes", feature = "io")), allow(dead_code))]
+#![cfg_attr(not(all(feature = "changes", feature = "io")), allow(dead_code, unused_imports))]
 
 #[macro_use]
 mod setters;

@@ -22,9 +22,9 @@ use ndarray::{Array2, Zip};
 use crate::{
     Error, Image,
     error::{check_option, check_sizes},
-    image::{share_of, value_at},
-    labelling::{Listener, solve_part, unheard},
-    raster::{Channels, Plane, quantile, resize},
+    image::{Channels, share_of, value_at},
+    labelling::{Listener, ignore_progress, solve_part},
+    raster::{Plane, quantile, resize},
 };
 
 /// How an image is segmented.
@@ -121,7 +121,7 @@ pub fn grey_levels(
     count: usize,
     options: &SegmentOptions,
 ) -> Result<Segmentation, Error> {
-    grey_levels_with_progress(image, count, options, unheard)
+    grey_levels_with_progress(image, count, options, ignore_progress)
 }
 
 /// [`grey_levels`], telling `progress` which share of the work is done.
@@ -168,7 +168,8 @@ pub fn two_phase(
 ) -> Result<Segmentation, Error> {
     let grey = Grey::of(image)?;
     let constants = levels.map(|level| share_of(grey.range, level));
-    Ok(grey.result(&constants, grey.two_phase(constants, options, [0.0, 1.0], &mut unheard)?))
+    Ok(grey
+        .result(&constants, grey.two_phase(constants, options, [0.0, 1.0], &mut ignore_progress)?))
 }
 
 /// The model of Chan and Vese: [`two_phase`] with unknown levels, the darker first.
@@ -181,7 +182,7 @@ pub fn two_phase(
 ///
 /// An empty image, or an option that makes no sense.
 pub fn chan_vese(image: &Image, options: &SegmentOptions) -> Result<Segmentation, Error> {
-    chan_vese_with_progress(image, options, unheard)
+    chan_vese_with_progress(image, options, ignore_progress)
 }
 
 /// [`chan_vese`], telling `progress` which share of the work is done.

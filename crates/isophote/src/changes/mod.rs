@@ -27,10 +27,9 @@ use ndarray::{Array2, Array3};
 pub use self::regions::Region;
 use crate::{
     Error, Image,
-    compare::shared_mask,
     error::check_option,
-    image::intersect,
-    raster::{Channels, Plane, generate, neighbours, window},
+    image::{Channels, intersect, shared_mask},
+    raster::{Plane, generate, neighbours, window},
 };
 
 /// How [`changes`] works.

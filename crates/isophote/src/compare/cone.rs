@@ -4,7 +4,6 @@ use isophote_isotonic::Settings;
 use ndarray::{Array2, ArrayView2, CowArray, Zip};
 
 use super::{
-    masking::checked_mask,
     model::Model,
     regions::{Regions, zones_of},
     score::{Score, norm},
@@ -12,6 +11,7 @@ use super::{
 use crate::{
     Error, Sample,
     error::{check_option, check_sizes},
+    image::checked_mask,
     raster::fill_from_nearest,
 };
 

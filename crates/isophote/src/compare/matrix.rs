@@ -7,10 +7,10 @@ use rayon::prelude::*;
 
 use super::{
     cone::ConeOptions,
-    pair::{CompareOptions, prepare, project, shared_mask},
+    pair::{CompareOptions, prepare, project},
     score::Score,
 };
-use crate::{Error, Image};
+use crate::{Error, Image, image::shared_mask};
 
 /// Compares every image with every other. Entry `[i, j]` has image `i` as the reference, and image
 /// `j` fitted to it.
@@ -38,7 +38,7 @@ pub fn matrix(images: &[Image], options: &CompareOptions) -> Result<Array2<Score
         shared_mask(&images[0], image, mask.as_ref())
     })?;
     let cone = ConeOptions { mask, ..options.cone.clone() };
-    let scaled: Vec<Cow<Image>> = images.iter().map(|image| image.brought_to(finest)).collect();
+    let scaled: Vec<Cow<Image>> = images.iter().map(|image| image.rescaled_to(finest)).collect();
     let planes =
         scaled.iter().map(|image| image.planes(options.channel)).collect::<Result<Vec<_>, _>>()?;
     let channels = planes.iter().map(Vec::len).max().unwrap_or(1);

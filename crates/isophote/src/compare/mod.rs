@@ -8,7 +8,7 @@
 //! and is prepared once for any number of references.
 
 mod cone;
-mod masking;
+
 mod matrix;
 mod model;
 mod pair;
@@ -21,7 +21,7 @@ mod score;
 pub use cone::{ConeOptions, ContrastCone, Projection};
 pub use matrix::matrix;
 pub use model::Model;
-pub(crate) use pair::shared_mask;
+
 pub use pair::{CompareOptions, Comparison, compare};
 #[cfg(feature = "io")]
 pub use report::html_report;

@@ -12,8 +12,7 @@ use super::{
 };
 use crate::{
     Channel, Error, Image,
-    error::check_sizes,
-    image::{intersect, with_pixels},
+    image::{Depth, shared_mask, with_pixels},
     render,
 };
 
@@ -107,7 +106,7 @@ impl Comparison {
     fn stack(&self, part: impl Fn(&Projection) -> &Array2<f64>) -> Image {
         let planes: Vec<_> = self.channels.iter().map(|channel| part(channel).view()).collect();
         Image::from(ndarray::stack(Axis(2), &planes).expect("channels have one size"))
-            .with_scale(self.full_scale)
+            .described(Depth { full_scale: self.full_scale }, None)
     }
 }
 
@@ -137,7 +136,7 @@ pub fn compare(
 ) -> Result<Comparison, Error> {
     let mask = shared_mask(reference, image, options.cone.mask.as_ref())?;
     let cone = ConeOptions { mask, ..options.cone.clone() };
-    let image = image.brought_to(reference);
+    let image = image.rescaled_to(reference);
     let pairs = paired_planes(reference, &image, options.channel)?;
     let fit_all = |backward: bool| -> Result<Vec<Projection>, Error> {
         let fit = |[reference, image]: &[Cow<Image>; 2]| match backward {
@@ -155,19 +154,6 @@ pub fn compare(
     let score = backward.map_or(forward, |backward| forward.worse(backward));
     let full_scale = reference.full_scale();
     Ok(Comparison { model: cone.model, score, forward, backward, channels, full_scale })
-}
-
-/// The pixels that `mask` and both images allow, after checking their sizes.
-pub(crate) fn shared_mask(
-    reference: &Image,
-    image: &Image,
-    mask: Option<&Array2<bool>>,
-) -> Result<Option<Array2<bool>>, Error> {
-    check_sizes(("reference", "image"), reference.size(), image.size())?;
-    if let Some(mask) = mask {
-        check_sizes(("image", "mask"), image.size(), mask.dim())?;
-    }
-    Ok(intersect(mask.cloned(), intersect(reference.usable(), image.usable())))
 }
 
 /// The selected planes side by side. A grey image stands in for every channel of the other.

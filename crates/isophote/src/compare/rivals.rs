@@ -6,12 +6,12 @@
 use isophote_histogram::{OrderOptions, PixelOrder};
 use ndarray::{Array2, ArrayView2, Axis, Zip, s};
 
-use super::{
-    masking::checked_mask,
-    pair::shared_mask,
-    score::{Score, norm},
+use super::score::{Score, norm};
+use crate::{
+    Error, Image, Sample,
+    image::{checked_mask, share_of, shared_mask},
+    raster::fill_from_nearest,
 };
-use crate::{Error, Image, Sample, image::share_of, raster::fill_from_nearest};
 
 /// Two grey images with their masked pixels filled in.
 struct Pair {
@@ -24,7 +24,7 @@ struct Pair {
 impl Pair {
     fn of(reference: &Image, image: &Image, mask: Option<ArrayView2<bool>>) -> Result<Self, Error> {
         let mut mask = shared_mask(reference, image, mask.map(|mask| mask.to_owned()).as_ref())?;
-        let greys = [reference.to_grey(), image.brought_to(reference).to_grey()];
+        let greys = [reference.to_grey(), image.rescaled_to(reference).to_grey()];
         let values = greys.each_ref().map(|grey| grey.to_f64().remove_axis(Axis(2)));
         for (name, values) in ["reference", "image"].into_iter().zip(&values) {
             mask = checked_mask(name, values.view(), mask)?;

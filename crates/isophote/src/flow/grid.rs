@@ -8,8 +8,9 @@ use ndarray::{Array2, Array3};
 use crate::{
     Error, Image, LabelRange,
     error::{check_option, check_sizes},
-    labelling::{solve_part, unheard},
-    raster::{Channels, sample},
+    image::Channels,
+    labelling::{ignore_progress, solve_part},
+    raster::sample,
 };
 
 /// How [`grid_flow`] works. The defaults are those of the paper's Figure 6.6.
@@ -117,7 +118,7 @@ pub fn grid_flow(
     ranges: [LabelRange; 2],
     options: &GridOptions,
 ) -> Result<GridFlow, Error> {
-    grid_flow_with_progress(first, second, ranges, options, unheard)
+    grid_flow_with_progress(first, second, ranges, options, ignore_progress)
 }
 
 /// [`grid_flow`], telling `progress` which share of the work is done.

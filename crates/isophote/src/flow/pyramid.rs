@@ -10,10 +10,9 @@ use super::patterns::{OUTSIDE, Patterns};
 use crate::{
     Error, Image,
     error::check_sizes,
-    labelling::{Listener, solve_part, unheard},
-    raster::{
-        Channels, Plane, blur, edge_weights, generate, guided_median, resize, stretch, window,
-    },
+    image::Channels,
+    labelling::{Listener, ignore_progress, solve_part},
+    raster::{Plane, blur, edge_weights, generate, guided_median, resize, stretch, window},
 };
 
 /// How [`flow`] works.
@@ -58,7 +57,7 @@ pub struct Flow {
 ///
 /// Sizes that differ, or an option that makes no sense.
 pub fn flow(first: &Image, second: &Image, options: &FlowOptions) -> Result<Flow, Error> {
-    flow_with_progress(first, second, options, unheard)
+    flow_with_progress(first, second, options, ignore_progress)
 }
 
 /// [`flow`], telling `progress` which share of the work is done.

@@ -15,23 +15,20 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
-mod codecs;
-mod error;
-mod flo;
-mod format;
 mod input;
-mod netpbm;
-mod npy;
 mod output;
-mod samples;
-mod text;
-mod tiff;
-mod tiff_repair;
+mod pictures;
 
+pub use input::{Decoded, read, read_array, read_histogram, read_with_options};
+pub use isophote_formats::{Cause, Element, FileError, Format, Numbers, ReadOptions, Warning};
 #[cfg(feature = "compare")]
-pub(crate) use codecs::encode_png;
-pub use error::{Cause, FileError, Warning};
-pub use format::Format;
-pub use input::{Decoded, ReadOptions, read, read_array, read_histogram, read_with_options};
-pub use npy::Numbers;
-pub use output::{Element, check_destination, check_output, write, write_array, write_bytes};
+pub(crate) use output::encode_png;
+pub use output::{check_destination, check_output, write, write_array, write_bytes};
+
+/// Runs `attempt`, and adds the path to its error.
+fn at<T>(
+    path: &std::path::Path,
+    attempt: impl FnOnce() -> Result<T, Cause>,
+) -> Result<T, FileError> {
+    attempt().map_err(|cause| FileError::new(path, cause))
+}

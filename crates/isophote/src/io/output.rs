@@ -6,17 +6,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use ndarray::{ArrayView, ArrayViewD, Dimension};
-use ndarray_npy::WriteNpyExt;
+use isophote_formats::{Cause, Element, FileError, Format, Warning, encode, encode_array};
+use ndarray::{ArrayView, Dimension};
 use tempfile::NamedTempFile;
 
-use super::{
-    codecs,
-    error::{Cause, FileError, Warning, at},
-    flo,
-    format::Format,
-    netpbm, npy, tiff,
-};
+use super::{at, pictures::to_picture};
 use crate::Image;
 
 /// The file that a path leads to, and a new one beside it.
@@ -93,59 +87,13 @@ pub fn write_bytes(path: impl AsRef<Path>, bytes: &[u8]) -> Result<(), FileError
 ///
 /// As for [`check_output`], or a file that cannot be written.
 pub fn write(path: impl AsRef<Path>, image: &Image) -> Result<Vec<Warning>, FileError> {
-    let (path, mut warnings) = (path.as_ref(), Vec::new());
-    let format = Format::of_path(path)?;
-    let bytes = at(path, || {
-        format.check_channels(image.channels())?;
-        if image.width().max(image.height()) > i32::MAX as usize
-            || image.width() * image.height() == 0
-        {
-            return Err(Cause::Unsupported(format!(
-                "an image of {}x{}",
-                image.width(),
-                image.height()
-            )));
-        }
-        match format {
-            Format::Netpbm => {
-                let colour =
-                    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ppm"));
-                Ok(netpbm::encode(image, colour, &mut warnings))
-            }
-            Format::Pfm => Ok(netpbm::encode_floats(image, &mut warnings)),
-            Format::Flo => Ok(flo::encode(image, &mut warnings)),
-            Format::Npy => npy::encode(image, &mut warnings),
-            Format::Tiff => tiff::encode(image, &mut warnings),
-            _ => codecs::encode(image, format, &mut warnings),
-        }
-    })?;
+    let (path, format) = (path.as_ref(), Format::of_path(&path)?);
+    let is_ppm = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ppm"));
+    let picture = to_picture(image, is_ppm);
+    let (bytes, warnings) = at(path, || encode(&picture, format))?;
     write_bytes(path, &bytes)?;
     Ok(warnings)
 }
-
-mod sealed {
-    pub trait Stored: Sized {
-        fn encode(array: ndarray::ArrayViewD<Self>) -> Result<Vec<u8>, super::Cause>;
-    }
-}
-
-/// What [`write_array`] can store: `bool`, `u8`, `u16`, `u32`, `i32`, `i64`, `f32` or `f64`.
-pub trait Element: sealed::Stored {}
-
-macro_rules! elements {
-    ($($type:ty),*) => {$(
-        impl sealed::Stored for $type {
-            fn encode(array: ArrayViewD<Self>) -> Result<Vec<u8>, Cause> {
-                let mut bytes = Vec::new();
-                array.write_npy(&mut bytes).map_err(|error| Cause::of_codec(Format::Npy, error))?;
-                Ok(bytes)
-            }
-        }
-
-        impl Element for $type {}
-    )*};
-}
-elements!(bool, u8, u16, u32, i32, i64, f32, f64);
 
 /// Writes an array as `.npy`, whatever the extension.
 ///
@@ -156,6 +104,11 @@ pub fn write_array<T: Element, D: Dimension>(
     path: impl AsRef<Path>,
     array: ArrayView<T, D>,
 ) -> Result<(), FileError> {
-    let bytes = at(path.as_ref(), || T::encode(array.into_dyn()))?;
+    let bytes = at(path.as_ref(), || encode_array(array))?;
     write_bytes(path, &bytes)
+}
+
+#[cfg(feature = "compare")]
+pub(crate) fn encode_png(image: &Image) -> Result<Vec<u8>, FileError> {
+    at("an embedded picture".as_ref(), || Ok(encode(&to_picture(image, false), Format::Png)?.0))
 }

@@ -6,7 +6,8 @@ use ndarray::Array2;
 use super::StereoOptions;
 use crate::{
     Error,
-    raster::{Channels, Plane, blur, edge_weights, generate, match_tones, sample, stretch},
+    image::Channels,
+    raster::{Plane, blur, edge_weights, generate, match_tones, sample, stretch},
 };
 
 /// How pixels are matched.

@@ -26,8 +26,9 @@ pub use self::cost::Cost;
 use crate::{
     Error, Image, LabelRange,
     error::{check_option, check_sizes},
-    labelling::{Listener, solve_part, unheard},
-    raster::{Channels, Plane},
+    image::Channels,
+    labelling::{Listener, ignore_progress, solve_part},
+    raster::Plane,
 };
 
 /// How [`disparity`] works.
@@ -104,7 +105,7 @@ pub fn disparity(
     range: LabelRange,
     options: &StereoOptions,
 ) -> Result<Disparity, Error> {
-    disparity_with_progress(left, right, range, options, unheard)
+    disparity_with_progress(left, right, range, options, ignore_progress)
 }
 
 /// [`disparity`], telling `progress` which share of the work is done.

@@ -1,6 +1,6 @@
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::format::Format;
+use crate::format::Format;
 
 /// A file that could not be read or written.
 #[derive(Debug, thiserror::Error)]
@@ -11,6 +11,13 @@ pub struct FileError {
     pub path: PathBuf,
     /// What went wrong.
     pub cause: Cause,
+}
+
+impl FileError {
+    /// Names the file that `cause` is about.
+    pub fn new(path: impl Into<PathBuf>, cause: Cause) -> Self {
+        Self { path: path.into(), cause }
+    }
 }
 
 /// What went wrong with a file.
@@ -46,7 +53,7 @@ pub enum Cause {
     /// The file, or the image to write, needs something that is not supported.
     #[error("{0} is not supported")]
     Unsupported(String),
-    /// The header claims more than [`ReadOptions::max_pixels`](super::ReadOptions::max_pixels).
+    /// The header claims more than [`ReadOptions::max_pixels`](crate::ReadOptions::max_pixels).
     #[error("its size, {shape:?}, is over the limit of {limit} pixels of up to four channels")]
     #[non_exhaustive]
     TooLarge {
@@ -64,14 +71,6 @@ impl Cause {
             "the {format} data are damaged, truncated or of an unsupported kind ({error})"
         ))
     }
-}
-
-/// Runs `attempt`, and adds the path to its error.
-pub(crate) fn at<T>(
-    path: &Path,
-    attempt: impl FnOnce() -> Result<T, Cause>,
-) -> Result<T, FileError> {
-    attempt().map_err(|cause| FileError { path: path.into(), cause })
 }
 
 /// Something that was left out of a file that was read or written all the same.

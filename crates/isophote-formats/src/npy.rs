@@ -1,15 +1,15 @@
 //! NumPy arrays.
 
-use ndarray::{Array3, ArrayD, Axis, IxDyn, ShapeBuilder};
+use ndarray::{Array3, ArrayD, ArrayView, ArrayViewD, Axis, Dimension, IxDyn, ShapeBuilder};
 use ndarray_npy::{WriteNpyExt, npy::header::Header};
 
-use super::{
+use crate::{Picture, Samples, picture::Sample, picture::with_samples};
+use crate::{
     error::{Cause, Warning},
     format::Format,
-    input::ReadOptions,
+    options::ReadOptions,
     samples::{interleaved, shaped, split_alpha, unpack, warn_of_alpha},
 };
-use crate::{Image, Pixels, Sample, image::with_pixels};
 
 /// An array's numbers, in the narrower type that holds them. Integers beyond 2⁵³ are rounded.
 #[derive(Clone, Debug, PartialEq)]
@@ -78,7 +78,7 @@ fn split_header(bytes: &[u8]) -> Result<(Header, &[u8]), Cause> {
     Ok((header, data))
 }
 
-pub(super) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Numbers, Cause> {
+pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Numbers, Cause> {
     Ok(parse(bytes, options)?.0)
 }
 
@@ -92,33 +92,66 @@ fn with_channels<T>(array: ArrayD<T>) -> Result<Array3<T>, Cause> {
 }
 
 /// Four channels of `uint8` are taken as RGBA; any others are all data.
-pub(super) fn decode_image(bytes: &[u8], options: &ReadOptions) -> Result<Image, Cause> {
+pub(crate) fn decode_image(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'static>, Cause> {
     let (array, code) = match parse(bytes, options)? {
         (Numbers::F64(array), _) => return Ok(with_channels(array)?.into()),
         (Numbers::F32(array), code) => (with_channels(array)?, code),
     };
     Ok(match &*code {
-        "b1" => Image::from(array.mapv(|value| value as u8)).with_scale(Some(1)),
+        "b1" => Picture::from(array.mapv(|value| value as u8)).with_full_scale(1),
         "u1" => split_alpha(array.mapv(|value| value as u8), (array.dim().2 == 4).then_some(255.0)),
         "u2" => array.mapv(|value| value as u16).into(),
         _ => array.into(),
     })
 }
 
-pub(super) fn encode(image: &Image, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
+pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
     let mut bytes = Vec::new();
-    let written = if image.alpha().is_some()
-        && matches!(image.pixels(), Pixels::U8(array) if array.dim().2 == 3)
+    let written = if image.alpha.is_some()
+        && matches!(&image.samples, Samples::U8(array) if array.dim().2 == 3)
     {
         let samples = interleaved(image, Some(255.0), u8::from_f64, u8::from_f64);
         shaped([image.height(), image.width(), 4], samples)?.write_npy(&mut bytes)
     } else {
         warn_of_alpha(image, warnings);
-        with_pixels!(image.pixels(), array => match image.channels() {
+        with_samples!(&image.samples, array => match image.channels() {
             1 => array.index_axis(Axis(2), 0).write_npy(&mut bytes),
             _ => array.write_npy(&mut bytes),
         })
     };
     written.map_err(|error| Cause::of_codec(Format::Npy, error))?;
     Ok(bytes)
+}
+
+mod sealed {
+    pub trait Stored: Sized {
+        fn encode(array: ndarray::ArrayViewD<Self>) -> Result<Vec<u8>, super::Cause>;
+    }
+}
+
+/// What [`encode_array`] can store: `bool`, `u8`, `u16`, `u32`, `i32`, `i64`, `f32` or `f64`.
+pub trait Element: sealed::Stored {}
+
+macro_rules! elements {
+    ($($type:ty),*) => {$(
+        impl sealed::Stored for $type {
+            fn encode(array: ArrayViewD<Self>) -> Result<Vec<u8>, Cause> {
+                let mut bytes = Vec::new();
+                array.write_npy(&mut bytes).map_err(|error| Cause::of_codec(Format::Npy, error))?;
+                Ok(bytes)
+            }
+        }
+
+        impl Element for $type {}
+    )*};
+}
+elements!(bool, u8, u16, u32, i32, i64, f32, f64);
+
+/// Writes an array as `.npy`.
+///
+/// # Errors
+///
+/// A shape too long for the header.
+pub fn encode_array<T: Element, D: Dimension>(array: ArrayView<T, D>) -> Result<Vec<u8>, Cause> {
+    T::encode(array.into_dyn())
 }

@@ -1,16 +1,16 @@
 //! Middlebury's optical flow: `PIEH`, width, height, then pairs `(u, v)`, all little-endian.
 
-use super::{
+use crate::Picture;
+use crate::{
     error::{Cause, Warning},
-    input::ReadOptions,
+    options::ReadOptions,
     samples::{shaped, singles, unpack},
 };
-use crate::Image;
 
 /// A component beyond this is unknown.
 const KNOWN: f32 = 1e9;
 
-pub(super) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Image, Cause> {
+pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'static>, Cause> {
     let header = unpack(bytes, 3, false, i32::from_le_bytes)?;
     let (Ok(width), Ok(height)) = (header[1].try_into(), header[2].try_into()) else {
         return Err(Cause::Invalid(format!("the size, {}x{}, is negative", header[1], header[2])));
@@ -25,7 +25,7 @@ pub(super) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Image, Cause
     Ok(shaped(shape, samples)?.into())
 }
 
-pub(super) fn encode(image: &Image, warnings: &mut Vec<Warning>) -> Vec<u8> {
+pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Vec<u8> {
     let header =
         [*b"PIEH", (image.width() as i32).to_le_bytes(), (image.height() as i32).to_le_bytes()];
     let stored =

@@ -13,14 +13,14 @@ use tiff::{
     tags::{SampleFormat, Tag},
 };
 
-use super::{
+use crate::{Picture, Samples, picture::Sample};
+use crate::{
     error::{Cause, Warning},
     format::Format,
-    input::ReadOptions,
+    options::ReadOptions,
     samples::{interleaved, needs_doubles, quantised, shaped, split_alpha, upright},
     tiff_repair::{Entry, without_lzw},
 };
-use crate::{Image, Pixels, Sample};
 
 const MIN_IS_WHITE: u16 = 0;
 const GREY: u16 = 1;
@@ -59,11 +59,11 @@ struct Page {
     orientation: u8,
 }
 
-pub(super) fn decode(
+pub(crate) fn decode(
     mut bytes: Vec<u8>,
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
-) -> Result<Image, Cause> {
+) -> Result<Picture<'static>, Cause> {
     let kind = disguise(&mut bytes).unwrap_or(GREY);
     if ![MIN_IS_WHITE, GREY, RGB, PALETTE, Y_CB_CR].contains(&kind) {
         let name =
@@ -81,7 +81,11 @@ pub(super) fn decode(
 }
 
 /// Decodes the first page, and says whether there are more.
-fn first_page(bytes: &[u8], kind: u16, options: &ReadOptions) -> Result<(Image, bool), Cause> {
+fn first_page(
+    bytes: &[u8],
+    kind: u16,
+    options: &ReadOptions,
+) -> Result<(Picture<'static>, bool), Cause> {
     let mut limits = Limits::default();
     limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(bytes.len());
     let mut decoder = Decoder::new(Cursor::new(bytes)).map_err(cause)?.with_limits(limits);
@@ -162,9 +166,9 @@ impl Page {
         &self,
         white: f64,
         convert: impl Fn([u8; N]) -> T,
-    ) -> Result<Image, Cause>
+    ) -> Result<Picture<'static>, Cause>
     where
-        Image: From<Array3<T>>,
+        Picture<'static>: From<Array3<T>>,
     {
         let array = self.arranged(
             self.bytes.as_chunks().0.iter().map(|&bytes| convert(bytes)).collect(),
@@ -174,7 +178,7 @@ impl Page {
     }
 
     /// Depths below eight bits are widened to eight, as PNG's are; others keep their own scale.
-    fn integers(&self, palette: Option<Vec<u16>>) -> Result<Image, Cause> {
+    fn integers(&self, palette: Option<Vec<u16>>) -> Result<Picture<'static>, Cause> {
         let (bits, white) = (self.bits, ((1u32 << self.bits) - 1) as u16);
         let per_row = self.size[1] * if self.planes == 1 { self.channels } else { 1 };
         // Packed samples run from the highest bit, and each row starts on a byte.
@@ -194,7 +198,7 @@ impl Page {
         }
         if bits > 8 {
             return Ok(
-                split_alpha(array, self.has_alpha.then_some(white.into())).with_scale(Some(white))
+                split_alpha(array, self.has_alpha.then_some(white.into())).with_full_scale(white)
             );
         }
         let bytes = array.mapv(|value| ((value * 255 + white / 2) / white) as u8);
@@ -204,7 +208,11 @@ impl Page {
 
 /// A palette holds all reds, then greens, then blues, in 16 bits. Most are 8-bit colours that were
 /// multiplied by 257, by 256 or not at all.
-fn look_up(indices: &Array3<u16>, palette: &[u16], entries: usize) -> Result<Image, Cause> {
+fn look_up(
+    indices: &Array3<u16>,
+    palette: &[u16],
+    entries: usize,
+) -> Result<Picture<'static>, Cause> {
     if palette.len() != 3 * entries {
         return Err(Cause::Invalid("the palette is missing or has the wrong length".into()));
     }
@@ -220,10 +228,10 @@ fn look_up(indices: &Array3<u16>, palette: &[u16], entries: usize) -> Result<Ima
     })
 }
 
-pub(super) fn encode(image: &Image, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
-    let (bytes, bits, format): (Vec<u8>, u16, u16) = match image.pixels() {
-        Pixels::U8(_) => (quantised(image, 255, true, warnings), 8, 1),
-        Pixels::U16(_) => (
+pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
+    let (bytes, bits, format): (Vec<u8>, u16, u16) = match &image.samples {
+        Samples::U8(_) => (quantised(image, 255, true, warnings), 8, 1),
+        Samples::U16(_) => (
             quantised(image, 65535, true, warnings)
                 .into_iter()
                 .flat_map(u16::to_ne_bytes)
@@ -246,7 +254,7 @@ pub(super) fn encode(image: &Image, warnings: &mut Vec<Warning>) -> Result<Vec<u
     let (kind, colours) = if image.channels() == 3 { (RGB, 3) } else { (GREY, 1) };
     // An extra sample is 0 for data, 2 for alpha.
     let extra: Vec<u16> =
-        (colours..image.channels()).map(|_| 0).chain(image.alpha().map(|_| 2)).collect();
+        (colours..image.channels()).map(|_| 0).chain(image.alpha.as_ref().map(|_| 2)).collect();
     let samples = colours + extra.len();
 
     let mut file = Cursor::new(Vec::new());

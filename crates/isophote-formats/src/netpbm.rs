@@ -4,12 +4,12 @@ use std::str::FromStr;
 
 use ndarray::Axis;
 
-use super::{
+use crate::Picture;
+use crate::{
     error::{Cause, Warning},
-    input::ReadOptions,
+    options::ReadOptions,
     samples::{quantised, shaped, singles, unpack},
 };
-use crate::Image;
 
 /// The part of a file that is yet to be read.
 struct Words<'a>(&'a [u8]);
@@ -47,7 +47,7 @@ impl Words<'_> {
     }
 }
 
-pub(super) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Image, Cause> {
+pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'static>, Cause> {
     let (kind, mut words) = (bytes[1], Words(&bytes[2..]));
     let (width, height): (usize, usize) = (words.next("width", 40)?, words.next("height", 40)?);
     let shape = [height, width, if matches!(kind, b'3' | b'6' | b'F') { 3 } else { 1 }];
@@ -87,26 +87,25 @@ pub(super) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Image, Cause
     }
     let array = shaped(shape, samples)?;
     let image =
-        if white < 256 { Image::from(array.mapv(|sample| sample as u8)) } else { array.into() };
-    Ok(image.with_scale(Some(white)))
+        if white < 256 { Picture::from(array.mapv(|sample| sample as u8)) } else { array.into() };
+    Ok(image.with_full_scale(white))
 }
 
-/// Writes a PPM if the image has three channels or `colour` asks for one, else a PGM.
-pub(super) fn encode(image: &Image, colour: bool, warnings: &mut Vec<Warning>) -> Vec<u8> {
-    let (white, repeats) =
-        (image.full_scale().unwrap_or(u16::MAX), if colour { 3 / image.channels() } else { 1 });
-    let kind = if image.channels() * repeats == 3 { 6 } else { 5 };
+/// Writes a PPM if the image has three channels, else a PGM.
+pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Vec<u8> {
+    let white = image.full_scale.unwrap_or(u16::MAX);
+    let kind = if image.channels() == 3 { 6 } else { 5 };
     let mut bytes =
         format!("P{kind}\n{} {}\n{white}\n", image.width(), image.height()).into_bytes();
     for sample in quantised::<u16>(image, white, false, warnings) {
-        (0..repeats).for_each(|_| bytes.extend(&sample.to_be_bytes()[usize::from(white < 256)..]));
+        bytes.extend(&sample.to_be_bytes()[usize::from(white < 256)..]);
     }
     bytes
 }
 
 /// Rows run from bottom to top, and a negative scale means little-endian. Two channels get a third
 /// of zeros.
-pub(super) fn encode_floats(image: &Image, warnings: &mut Vec<Warning>) -> Vec<u8> {
+pub(crate) fn encode_floats(image: &Picture, warnings: &mut Vec<Warning>) -> Vec<u8> {
     let (kind, channels) = (if image.channels() == 1 { 'f' } else { 'F' }, image.channels());
     let mut bytes = format!("P{kind}\n{} {}\n-1.0\n", image.width(), image.height()).into_bytes();
     for pixel in singles(image, warnings)

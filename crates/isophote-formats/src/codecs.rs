@@ -12,13 +12,13 @@ use image::{
     },
 };
 
-use super::{
+use crate::Picture;
+use crate::{
     error::{Cause, Warning},
     format::Format,
-    input::ReadOptions,
+    options::ReadOptions,
     samples::{quantised, shaped, split_alpha, upright},
 };
-use crate::Image;
 
 /// The decoder, and whether the file is an animation.
 fn open(bytes: &[u8], format: Format) -> Result<(Box<dyn ImageDecoder + '_>, bool), ImageError> {
@@ -51,12 +51,12 @@ fn claimed_size(bytes: &[u8], format: Format) -> Option<[usize; 2]> {
     }
 }
 
-pub(super) fn decode(
+pub(crate) fn decode(
     bytes: &[u8],
     format: Format,
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
-) -> Result<Image, Cause> {
+) -> Result<Picture<'static>, Cause> {
     let failed = |error| match error {
         ImageError::IoError(_) => Cause::Truncated,
         other => Cause::of_codec(format, other),
@@ -112,22 +112,17 @@ fn check_jpeg(bytes: &[u8], options: &ReadOptions) -> Result<(), Cause> {
     }
 }
 
-#[cfg(feature = "compare")]
-pub(crate) fn encode_png(image: &Image) -> Result<Vec<u8>, super::FileError> {
-    super::error::at("an embedded picture".as_ref(), || encode(image, Format::Png, &mut Vec::new()))
-}
-
-pub(super) fn encode(
-    image: &Image,
+pub(crate) fn encode(
+    image: &Picture,
     format: Format,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<u8>, Cause> {
     use ExtendedColorType::*;
     // A grey BMP is a palette, which has no alpha.
     let holds_alpha = format != Format::Jpeg && (format != Format::Bmp || image.channels() == 3);
-    let kind = image.channels() - 1 + usize::from(holds_alpha && image.alpha().is_some());
+    let kind = image.channels() - 1 + usize::from(holds_alpha && image.alpha.is_some());
     let (bytes, colour): (Vec<u8>, _) = if format == Format::Png
-        && image.full_scale().is_none_or(|white| white > 255)
+        && image.full_scale.is_none_or(|white| white > 255)
     {
         let words = quantised::<u16>(image, 65535, true, warnings);
         (words.into_iter().flat_map(u16::to_ne_bytes).collect(), [L16, La16, Rgb16, Rgba16][kind])

@@ -2,11 +2,11 @@
 
 use ndarray::{Array3, Axis, s};
 
-use super::error::{Cause, Warning};
-use crate::{Image, Pixels, Sample, image::with_pixels};
+use crate::error::{Cause, Warning};
+use crate::{Picture, Samples, picture::Sample, picture::with_samples};
 
 /// The first `count` numbers of `N` bytes each.
-pub(super) fn unpack<const N: usize, T>(
+pub(crate) fn unpack<const N: usize, T>(
     bytes: &[u8],
     count: usize,
     big_endian: bool,
@@ -22,12 +22,12 @@ pub(super) fn unpack<const N: usize, T>(
     Ok(bytes.as_chunks().0.get(..count).ok_or(Cause::Truncated)?.iter().map(number).collect())
 }
 
-pub(super) fn shaped<T>(shape: [usize; 3], samples: Vec<T>) -> Result<Array3<T>, Cause> {
+pub(crate) fn shaped<T>(shape: [usize; 3], samples: Vec<T>) -> Result<Array3<T>, Cause> {
     Array3::from_shape_vec(shape, samples).map_err(|_| Cause::Truncated)
 }
 
 /// Turns a picture upright, given its EXIF orientation.
-pub(super) fn upright<T>(mut array: Array3<T>, orientation: u8) -> Array3<T> {
+pub(crate) fn upright<T>(mut array: Array3<T>, orientation: u8) -> Array3<T> {
     if (5..=8).contains(&orientation) {
         array.swap_axes(0, 1);
     }
@@ -41,31 +41,30 @@ pub(super) fn upright<T>(mut array: Array3<T>, orientation: u8) -> Array3<T> {
 }
 
 /// An image whose last channel is alpha, if `opaque` gives the value that means so.
-pub(super) fn split_alpha<T: Sample>(array: Array3<T>, opaque: Option<f64>) -> Image
+pub(crate) fn split_alpha<T: Sample>(array: Array3<T>, opaque: Option<f64>) -> Picture<'static>
 where
-    Image: From<Array3<T>>,
+    Picture<'static>: From<Array3<T>>,
 {
     let Some(opaque) = opaque else { return array.into() };
     let opacity = |alpha: f64| if alpha > 0.0 { (alpha / opaque).min(1.0) as f32 } else { 0.0 };
     let alpha = array.slice(s![.., .., -1]).mapv(|alpha| opacity(alpha.to_f64()));
-    Image::from(array.slice(s![.., .., ..-1]).to_owned())
-        .with_alpha(alpha)
-        .expect("it has the image's size and runs from 0 to 1")
+    Picture { alpha: Some(alpha.into()), ..array.slice(s![.., .., ..-1]).to_owned().into() }
 }
 
 /// The samples pixel by pixel, each through `convert`, with alpha last if `opaque` gives its scale.
-pub(super) fn interleaved<U>(
-    image: &Image,
+pub(crate) fn interleaved<U>(
+    image: &Picture,
     opaque: Option<f64>,
     mut convert: impl FnMut(f64) -> U,
     alpha_of: impl Fn(f64) -> U,
 ) -> Vec<U> {
-    let alpha = image.alpha().zip(opaque);
+    let alpha = image.alpha.as_ref().zip(opaque);
     let mut out = Vec::with_capacity(
         image.width() * image.height() * (image.channels() + usize::from(alpha.is_some())),
     );
-    with_pixels!(image.pixels(), array => {
-        let samples = array.as_slice().expect("an image's layout is standard");
+    with_samples!(&image.samples, array => {
+        let array = array.as_standard_layout();
+        let samples = array.as_slice().expect("the layout is standard");
         match alpha {
             None => out.extend(samples.iter().map(|value| convert(value.to_f64()))),
             Some((alpha, opaque)) => {
@@ -79,20 +78,20 @@ pub(super) fn interleaved<U>(
     out
 }
 
-pub(super) fn warn_of_alpha(image: &Image, warnings: &mut Vec<Warning>) {
-    if image.alpha().is_some_and(|alpha| alpha.iter().any(|&alpha| alpha < 1.0)) {
+pub(crate) fn warn_of_alpha(image: &Picture, warnings: &mut Vec<Warning>) {
+    if image.alpha.as_ref().is_some_and(|alpha| alpha.iter().any(|&alpha| alpha < 1.0)) {
         warnings.push(Warning::AlphaDropped);
     }
 }
 
 /// The samples as integers with `top` for white, and a warning for whatever that loses.
-pub(super) fn quantised<T: Sample>(
-    image: &Image,
+pub(crate) fn quantised<T: Sample>(
+    image: &Picture,
     top: u16,
     with_alpha: bool,
     warnings: &mut Vec<Warning>,
 ) -> Vec<T> {
-    let (white, limit) = (image.full_scale().map_or(1.0, f64::from), f64::from(top));
+    let (white, limit) = (image.full_scale.map_or(1.0, f64::from), f64::from(top));
     let (scale, mut clipped, mut rounded) = (limit / white, 0, false);
     let convert = |value: f64| {
         let level = T::from_f64((value * scale).clamp(0.0, limit));
@@ -105,7 +104,7 @@ pub(super) fn quantised<T: Sample>(
     if clipped > 0 {
         warnings.push(Warning::Clipped { count: clipped, white });
     }
-    match image.full_scale() {
+    match image.full_scale {
         Some(from) if from < top && image.is_integer() => {
             warnings.push(Warning::Spread { from, to: top })
         }
@@ -119,13 +118,13 @@ pub(super) fn quantised<T: Sample>(
 }
 
 /// Whether single precision would lose digits that did not merely come from computing on integers.
-pub(super) fn needs_doubles(image: &Image) -> bool {
+pub(crate) fn needs_doubles(image: &Picture) -> bool {
     let changes = |&value: &f64| f64::from(value as f32) != value && !value.is_nan();
-    matches!(image.pixels(), Pixels::F64(array) if image.full_scale().is_none() && array.iter().any(changes))
+    matches!(&image.samples, Samples::F64(array) if image.full_scale.is_none() && array.iter().any(changes))
 }
 
 /// The samples in single precision, without alpha.
-pub(super) fn singles(image: &Image, warnings: &mut Vec<Warning>) -> Vec<f32> {
+pub(crate) fn singles(image: &Picture, warnings: &mut Vec<Warning>) -> Vec<f32> {
     if needs_doubles(image) {
         warnings.push(Warning::Rounded { bits: 32 });
     }

@@ -1,6 +1,6 @@
 use std::{fmt, path::Path};
 
-use super::error::{Cause, FileError, at};
+use crate::error::{Cause, FileError};
 
 /// A file format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,7 +34,7 @@ impl Format {
     /// An extension that names none.
     pub fn of_path(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let extension = path.as_ref().extension().unwrap_or_default().to_ascii_lowercase();
-        at(path.as_ref(), || match extension.to_str() {
+        match extension.to_str() {
             Some("png") => Ok(Self::Png),
             Some("jpg" | "jpeg") => Ok(Self::Jpeg),
             Some("tif" | "tiff") => Ok(Self::Tiff),
@@ -44,12 +44,12 @@ impl Format {
             Some("pfm") => Ok(Self::Pfm),
             Some("flo") => Ok(Self::Flo),
             Some("npy") => Ok(Self::Npy),
-            _ => Err(Cause::Extension),
-        })
+            _ => Err(FileError::new(path.as_ref(), Cause::Extension)),
+        }
     }
 
     /// The format of a file that starts with these bytes.
-    pub(crate) fn of_content(start: &[u8]) -> Option<Self> {
+    pub fn of_content(start: &[u8]) -> Option<Self> {
         Some(match start {
             [0x89, b'P', b'N', b'G', ..] => Self::Png,
             [0xFF, 0xD8, 0xFF, ..] => Self::Jpeg,
@@ -69,7 +69,12 @@ impl Format {
         matches!(self, Self::Tiff | Self::Pfm | Self::Flo | Self::Npy)
     }
 
-    pub(crate) fn check_channels(self, channels: usize) -> Result<(), Cause> {
+    /// Checks that it can hold this many channels.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot.
+    pub fn check_channels(self, channels: usize) -> Result<(), Cause> {
         let fits = match self {
             Self::Npy => true,
             Self::Tiff => (1..65535).contains(&channels),

@@ -1,0 +1,95 @@
+//! Hands bytes to their format's reader, and a picture to its format's writer.
+
+use crate::{
+    Cause, Format, Numbers, Picture, ReadOptions, Warning, codecs, flo, netpbm, npy, text, tiff,
+};
+
+/// Reads an image, upright and with its stored values, and says what was left out.
+///
+/// Unsigned samples of up to 16 bits stay integers, with palettes looked up; all others become
+/// floats. Unknown flow in a `.flo` file is NaN.
+///
+/// # Errors
+///
+/// Bytes that are not a supported image, are damaged, or claim more than the limit.
+pub fn decode(
+    bytes: Vec<u8>,
+    options: &ReadOptions,
+) -> Result<(Picture<'static>, Vec<Warning>), Cause> {
+    let mut warnings = Vec::new();
+    let picture = match Format::of_content(&bytes).ok_or(Cause::Unrecognised)? {
+        Format::Netpbm | Format::Pfm => netpbm::decode(&bytes, options)?,
+        Format::Flo => flo::decode(&bytes, options)?,
+        Format::Npy => npy::decode_image(&bytes, options)?,
+        Format::Tiff => tiff::decode(bytes, options, &mut warnings)?,
+        format => codecs::decode(&bytes, format, options, &mut warnings)?,
+    };
+    if picture.width() * picture.height() * picture.channels() == 0 {
+        return Err(Cause::Invalid("the image has no pixels".into()));
+    }
+    Ok((picture, warnings))
+}
+
+/// Reads a `.npy` array of any shape, order and byte order, of booleans, integers or floats.
+///
+/// # Errors
+///
+/// As for [`decode`].
+pub fn decode_array(bytes: &[u8], options: &ReadOptions) -> Result<Numbers, Cause> {
+    if Format::of_content(bytes) != Some(Format::Npy) {
+        return Err(Cause::Invalid("this is not a NumPy .npy file".into()));
+    }
+    npy::decode(bytes, options)
+}
+
+/// Reads the counts of a histogram from a `.npy` list or from text. Text holds one list from black
+/// to white, or two columns of level and count, with levels up to `full_scale`.
+///
+/// # Errors
+///
+/// A picture, or a line that is not numbers.
+pub fn decode_histogram(bytes: &[u8], full_scale: u16) -> Result<Vec<f64>, Cause> {
+    match Format::of_content(bytes) {
+        None | Some(Format::Bmp) => {
+            text::parse_histogram(bytes, full_scale).map_err(Cause::Invalid)
+        }
+        Some(Format::Npy) => match npy::decode(bytes, &ReadOptions::default())?.into_f64() {
+            list if list.shape().contains(&list.len()) => Ok(list.into_iter().collect()),
+            array => Err(Cause::Invalid(format!(
+                "expected a list of counts, not shape {:?}",
+                array.shape()
+            ))),
+        },
+        Some(format) => {
+            Err(Cause::Invalid(format!("this is a {format} picture, not a list of counts")))
+        }
+    }
+}
+
+/// Writes an image, and says what the format lost.
+///
+/// An integer format gets the picture's own depth if it can. Floats without a full scale are taken
+/// to run from 0 to 1.
+///
+/// # Errors
+///
+/// A size or a number of channels that the format cannot hold, or alpha of another size.
+pub fn encode(picture: &Picture, format: Format) -> Result<(Vec<u8>, Vec<Warning>), Cause> {
+    let (width, height, mut warnings) = (picture.width(), picture.height(), Vec::new());
+    format.check_channels(picture.channels())?;
+    if width.max(height) > i32::MAX as usize || width * height == 0 {
+        return Err(Cause::Unsupported(format!("an image of {width}x{height}")));
+    }
+    if picture.alpha.as_ref().is_some_and(|alpha| alpha.dim() != (height, width)) {
+        return Err(Cause::Invalid("the alpha channel has another size than the image".into()));
+    }
+    let bytes = match format {
+        Format::Netpbm => netpbm::encode(picture, &mut warnings),
+        Format::Pfm => netpbm::encode_floats(picture, &mut warnings),
+        Format::Flo => flo::encode(picture, &mut warnings),
+        Format::Npy => npy::encode(picture, &mut warnings)?,
+        Format::Tiff => tiff::encode(picture, &mut warnings)?,
+        _ => codecs::encode(picture, format, &mut warnings)?,
+    };
+    Ok((bytes, warnings))
+}

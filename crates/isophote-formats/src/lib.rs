@@ -1,0 +1,36 @@
+//! Image and array files as arrays with their stored values, and back.
+//!
+//! [`decode`] tells the format by the content, and [`encode`] says what a format lost. Neither opens
+//! a file, applies a colour profile or rescales a value.
+//!
+//! ```
+//! use isophote_formats::{Format, Picture, ReadOptions, decode, encode, ndarray::array};
+//!
+//! let depth = Picture::from(array![[[0.5f32], [-2.0]]]);
+//! let (bytes, warnings) = encode(&depth, Format::Pfm)?;
+//! assert!(warnings.is_empty());
+//! assert_eq!(decode(bytes, &ReadOptions::default())?.0, depth);
+//! # Ok::<(), isophote_formats::Cause>(())
+//! ```
+
+mod codecs;
+mod dispatch;
+mod error;
+mod flo;
+mod format;
+mod netpbm;
+mod npy;
+mod options;
+mod picture;
+mod samples;
+mod text;
+mod tiff;
+mod tiff_repair;
+
+pub use dispatch::{decode, decode_array, decode_histogram, encode};
+pub use error::{Cause, FileError, Warning};
+pub use format::Format;
+pub use ndarray;
+pub use npy::{Element, Numbers, encode_array};
+pub use options::ReadOptions;
+pub use picture::{Picture, Samples};

@@ -1,0 +1,45 @@
+//! The limits on what is read.
+
+use crate::Cause;
+
+/// How files are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// A file whose header claims more pixels is refused before anything is allocated. So is one
+    /// with over four times as many samples. Default: 500 million.
+    pub max_pixels: u64,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self { max_pixels: 500_000_000 }
+    }
+}
+
+impl ReadOptions {
+    /// Sets [`max_pixels`](Self::max_pixels).
+    #[must_use]
+    pub fn with_max_pixels(self, max_pixels: u64) -> Self {
+        Self { max_pixels }
+    }
+
+    /// The number of samples in a shape that starts with rows and columns, if it is within the limit.
+    pub(crate) fn check(&self, shape: &[usize]) -> Result<usize, Cause> {
+        let product = |sizes: &[usize]| {
+            sizes.iter().try_fold(1usize, |product, &size| product.checked_mul(size.max(1)))
+        };
+        let within = |count: Option<usize>, limit: u64| {
+            count.is_some_and(|count| count as u64 <= limit.min(1 << 40))
+        };
+        let pixels = product(&shape[..shape.len().min(2)]);
+        if within(pixels, self.max_pixels)
+            && within(product(shape), self.max_pixels.saturating_mul(4))
+        {
+            Ok(shape.iter().product())
+        } else {
+            Err(Cause::TooLarge { shape: shape.to_vec(), limit: self.max_pixels })
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! What an image file holds.
+
+use ndarray::{Array3, CowArray, Ix2, Ix3};
+
+/// Samples as `[row, column, channel]`, owned or borrowed.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Samples<'a> {
+    /// 8-bit integers.
+    U8(CowArray<'a, u8, Ix3>),
+    /// 16-bit integers.
+    U16(CowArray<'a, u16, Ix3>),
+    /// Single-precision floats.
+    F32(CowArray<'a, f32, Ix3>),
+    /// Double-precision floats.
+    F64(CowArray<'a, f64, Ix3>),
+}
+
+/// Evaluates `$body` with `$array` bound to the samples, whatever their type.
+macro_rules! with_samples {
+    ($samples:expr, $array:ident => $body:expr) => {
+        match $samples {
+            $crate::Samples::U8($array) => $body,
+            $crate::Samples::U16($array) => $body,
+            $crate::Samples::F32($array) => $body,
+            $crate::Samples::F64($array) => $body,
+        }
+    };
+}
+pub(crate) use with_samples;
+
+/// An image's samples, and what a file says about them.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Picture<'a> {
+    /// The samples, without alpha.
+    pub samples: Samples<'a>,
+    /// The opacity of each pixel, from 0 to 1.
+    pub alpha: Option<CowArray<'a, f32, Ix2>>,
+    /// The value of white, if there is one.
+    pub full_scale: Option<u16>,
+}
+
+impl<'a> From<Samples<'a>> for Picture<'a> {
+    fn from(samples: Samples<'a>) -> Self {
+        let full_scale = match samples {
+            Samples::U8(_) => Some(255),
+            Samples::U16(_) => Some(65535),
+            _ => None,
+        };
+        Self { samples, alpha: None, full_scale }
+    }
+}
+
+impl Picture<'_> {
+    pub(crate) fn height(&self) -> usize {
+        with_samples!(&self.samples, array => array.dim().0)
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        with_samples!(&self.samples, array => array.dim().1)
+    }
+
+    pub(crate) fn channels(&self) -> usize {
+        with_samples!(&self.samples, array => array.dim().2)
+    }
+
+    pub(crate) fn is_integer(&self) -> bool {
+        matches!(self.samples, Samples::U8(_) | Samples::U16(_))
+    }
+
+    pub(crate) fn with_full_scale(self, full_scale: u16) -> Self {
+        Self { full_scale: Some(full_scale), ..self }
+    }
+}
+
+/// The type of a value in [`Samples`].
+pub(crate) trait Sample: Copy + Into<f64> + 'static {
+    fn to_f64(self) -> f64 {
+        self.into()
+    }
+
+    /// The nearest value of this type.
+    fn from_f64(value: f64) -> Self;
+}
+
+macro_rules! sample_types {
+    ($($variant:ident: $type:ty, $rounding:expr;)*) => {$(
+        impl Sample for $type {
+            #[inline]
+            fn from_f64(value: f64) -> Self {
+                $rounding(value) as $type
+            }
+        }
+
+        impl From<Array3<$type>> for Picture<'_> {
+            fn from(array: Array3<$type>) -> Self {
+                Samples::$variant(array.into()).into()
+            }
+        }
+    )*};
+}
+
+sample_types! {
+    U8: u8, |value| value + 0.5;
+    U16: u16, |value| value + 0.5;
+    F32: f32, |value| value;
+    F64: f64, |value| value;
+}

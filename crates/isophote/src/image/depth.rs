@@ -1,0 +1,61 @@
+//! Which values an image can store, and how two depths meet.
+
+use std::borrow::Cow;
+
+use ndarray::Array3;
+
+use super::{Image, Pixels};
+use crate::Sample;
+
+/// What is known of an image's values beyond their type.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+pub(crate) struct Depth {
+    /// The value of white.
+    pub full_scale: Option<u16>,
+}
+
+impl Image {
+    pub(crate) fn depth(&self) -> Depth {
+        self.depth
+    }
+
+    pub(crate) fn is_integer(&self) -> bool {
+        matches!(self.pixels, Pixels::U8(_) | Pixels::U16(_))
+    }
+
+    /// Other values, rounded to this image's depth, with its scale and alpha.
+    pub(crate) fn with_values(&self, values: Array3<f64>) -> Self {
+        let white = self.full_scale().map_or(1.0, f64::from);
+        let image: Self = match self.pixels {
+            Pixels::U8(_) => values.mapv(|value| u8::from_f64(value.min(white))).into(),
+            Pixels::U16(_) => values.mapv(|value| u16::from_f64(value.min(white))).into(),
+            Pixels::F32(_) => values.mapv(f32::from_f64).into(),
+            Pixels::F64(_) => values.into(),
+        };
+        image.described(self.depth, self.alpha.clone())
+    }
+
+    /// The image on another's scale, where both have one. No level is lost: the result has the
+    /// other's depth if that holds it exactly or is finer, and real values if not.
+    pub(crate) fn rescaled_to(&self, other: &Self) -> Cow<'_, Self> {
+        let (Some(from), Some(to)) = (self.full_scale(), other.full_scale()) else {
+            return Cow::Borrowed(self);
+        };
+        if from == to {
+            return Cow::Borrowed(self);
+        }
+        let mut real = self.to_f64();
+        real.par_mapv_inplace(|value| value * f64::from(to) / f64::from(from));
+        // A coarse image that was widened by rounding comes back to its own levels.
+        let slack = 0.5 * f64::from(to) / f64::from(from);
+        let integers =
+            self.is_integer() && real.iter().all(|value| (value - value.round()).abs() <= slack);
+        let image = match integers {
+            true if to < 256 => Self::from(real.mapv(u8::from_f64)),
+            true => Self::from(real.mapv(u16::from_f64)),
+            false => Self::from(real),
+        };
+        Cow::Owned(image.described(Depth { full_scale: Some(to) }, self.alpha.clone()))
+    }
+}

@@ -1,0 +1,103 @@
+//! Which pixels count. `None` stands for all of them.
+
+use ndarray::{Array2, ArrayView2, ArrayView3, Axis};
+
+use super::{Image, with_pixels};
+use crate::{Error, Sample, error::check_sizes};
+
+impl Image {
+    /// Reads the image as a mask: true where a channel is not zero, unless transparent or NaN.
+    pub fn to_mask(&self) -> Array2<bool> {
+        let set = with_pixels!(&self.pixels, array => {
+            array.map_axis(Axis(2), |pixel| pixel.iter().any(|v| v.to_f64() != 0.0))
+        });
+        intersect(Some(set), self.usable()).unwrap_or_default()
+    }
+
+    /// A mask as an 8-bit picture: 255 where it is true, else 0.
+    pub fn from_mask(mask: ArrayView2<bool>) -> Self {
+        mask.mapv(|set| if set { u8::MAX } else { 0 }).into()
+    }
+
+    /// Whether both images are equally transparent at every pixel. No alpha means opaque.
+    pub fn has_same_alpha(&self, other: &Self) -> bool {
+        match (&self.alpha, &other.alpha) {
+            (Some(own), Some(other)) => own.iter().zip(other).all(|(a, b)| (a - b).abs() < 1e-6),
+            (Some(alpha), None) | (None, Some(alpha)) => alpha.iter().all(|&alpha| alpha >= 1.0),
+            (None, None) => true,
+        }
+    }
+
+    /// The pixels that are not fully transparent and hold finite numbers; `None` if that is all.
+    pub(crate) fn finite(&self) -> Option<Array2<bool>> {
+        let finite =
+            with_pixels!(&self.pixels, array => pixels_without(array.view(), f64::is_infinite));
+        intersect(self.usable(), finite)
+    }
+
+    /// The pixels that are neither fully transparent nor NaN; `None` if that is all of them.
+    pub(crate) fn usable(&self) -> Option<Array2<bool>> {
+        let visible = self.alpha.as_ref().map(|alpha| alpha.mapv(|alpha| alpha > 0.0));
+        let numbers = with_pixels!(&self.pixels, array => without_nan(array.view()));
+        intersect(visible, numbers).filter(|usable| usable.iter().any(|&usable| !usable))
+    }
+}
+
+/// The pixels that both masks allow, where `None` allows all.
+pub(crate) fn intersect(a: Option<Array2<bool>>, b: Option<Array2<bool>>) -> Option<Array2<bool>> {
+    match (a, b) {
+        (Some(a), Some(b)) => Some(a & b),
+        (a, b) => a.or(b),
+    }
+}
+
+/// The pixels with no NaN in any channel; `None` if that is all of them.
+fn without_nan<T: Sample>(array: ArrayView3<T>) -> Option<Array2<bool>> {
+    pixels_without(array, f64::is_nan)
+}
+
+fn pixels_without<T: Sample>(
+    array: ArrayView3<T>,
+    is_bad: fn(f64) -> bool,
+) -> Option<Array2<bool>> {
+    let is_bad = |value: &T| is_bad(value.to_f64());
+    (T::FULL_SCALE.is_none() && array.iter().any(is_bad))
+        .then(|| array.map_axis(Axis(2), |pixel| !pixel.iter().any(is_bad)))
+}
+
+/// The pixels that `mask` and both images allow, after checking their sizes.
+pub(crate) fn shared_mask(
+    reference: &Image,
+    image: &Image,
+    mask: Option<&Array2<bool>>,
+) -> Result<Option<Array2<bool>>, Error> {
+    check_sizes(("reference", "image"), reference.size(), image.size())?;
+    if let Some(mask) = mask {
+        check_sizes(("image", "mask"), image.size(), mask.dim())?;
+    }
+    Ok(intersect(mask.cloned(), intersect(reference.usable(), image.usable())))
+}
+
+/// Values beyond this could overflow a sum of squares.
+const LARGEST: f64 = 1e140;
+
+/// Narrows `mask` to the pixels that are not NaN, and checks that those are of usable size.
+pub(crate) fn checked_mask<T: Sample>(
+    name: &'static str,
+    array: ArrayView2<T>,
+    mask: Option<Array2<bool>>,
+) -> Result<Option<Array2<bool>>, Error> {
+    let mask = intersect(mask, without_nan(array.insert_axis(Axis(2))));
+    if array.is_empty() || mask.as_ref().is_some_and(|mask| !mask.iter().any(|&used| used)) {
+        return Err(Error::Empty);
+    }
+    let too_large = |&(at, value): &(_, &T)| {
+        value.to_f64().abs() > LARGEST && mask.as_ref().is_none_or(|mask| mask[at])
+    };
+    if T::FULL_SCALE.is_none()
+        && let Some(((row, column), value)) = array.indexed_iter().find(too_large)
+    {
+        return Err(Error::Value { name, row, column, value: value.to_f64() });
+    }
+    Ok(mask)
+}
