@@ -7,6 +7,7 @@ use crate::{Picture, Samples, picture::Sample, picture::with_samples};
 use crate::{
     error::{Cause, Warning},
     format::Format,
+    integer::{Integer, with_integer},
     options::ReadOptions,
     samples::{interleaved, shaped, split_alpha, unpack, warn_of_alpha},
 };
@@ -93,15 +94,25 @@ fn with_channels<T>(array: ArrayD<T>) -> Result<Array3<T>, Cause> {
 
 /// Four channels of `uint8` are taken as RGBA; any others are all data.
 pub(crate) fn decode_image(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'static>, Cause> {
-    let (array, code) = match parse(bytes, options)? {
-        (Numbers::F64(array), _) => return Ok(with_channels(array)?.into()),
-        (Numbers::F32(array), code) => (with_channels(array)?, code),
+    let (numbers, code) = parse(bytes, options)?;
+    let integer = match &*code {
+        "i1" => Some(Integer::I8),
+        "i2" => Some(Integer::I16),
+        "i4" => Some(Integer::I32),
+        "i8" => Some(Integer::I64),
+        "u4" => Some(Integer::U32),
+        "u8" => Some(Integer::U64),
+        _ => None,
+    };
+    let array = match numbers {
+        Numbers::F64(array) => return Ok(Picture { integer, ..with_channels(array)?.into() }),
+        Numbers::F32(array) => with_channels(array)?,
     };
     Ok(match &*code {
         "b1" => Picture::from(array.mapv(|value| value as u8)).with_full_scale(1),
         "u1" => split_alpha(array.mapv(|value| value as u8), (array.dim().2 == 4).then_some(255.0)),
         "u2" => array.mapv(|value| value as u16).into(),
-        _ => array.into(),
+        _ => Picture { integer, ..array.into() },
     })
 }
 
@@ -114,10 +125,18 @@ pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec
         shaped([image.height(), image.width(), 4], samples)?.write_npy(&mut bytes)
     } else {
         warn_of_alpha(image, warnings);
-        with_samples!(&image.samples, array => match image.channels() {
-            1 => array.index_axis(Axis(2), 0).write_npy(&mut bytes),
-            _ => array.write_npy(&mut bytes),
-        })
+        let shape = &[image.height(), image.width(), image.channels()]
+            [..if image.channels() == 1 { 2 } else { 3 }];
+        let same_size = "only an axis of length one is dropped";
+        match image.fitting_integer() {
+            Some(integer) => with_integer!(integer, T => {
+                let samples = interleaved(image, None, |value| value as T, |alpha| alpha as T);
+                ArrayD::from_shape_vec(shape, samples).expect(same_size).write_npy(&mut bytes)
+            }),
+            None => {
+                with_samples!(&image.samples, array => array.to_shape(shape).expect(same_size).write_npy(&mut bytes))
+            }
+        }
     };
     written.map_err(|error| Cause::of_codec(Format::Npy, error))?;
     Ok(bytes)

@@ -2,6 +2,8 @@
 
 use ndarray::{Array3, CowArray, Ix2, Ix3};
 
+use crate::Integer;
+
 /// Samples as `[row, column, channel]`, owned or borrowed.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Samples<'a> {
@@ -38,6 +40,8 @@ pub struct Picture<'a> {
     pub alpha: Option<CowArray<'a, f32, Ix2>>,
     /// The value of white, if there is one.
     pub full_scale: Option<u16>,
+    /// The type that floats were read from. TIFF and `.npy` write it again if every value fits.
+    pub integer: Option<Integer>,
 }
 
 impl<'a> From<Samples<'a>> for Picture<'a> {
@@ -47,7 +51,7 @@ impl<'a> From<Samples<'a>> for Picture<'a> {
             Samples::U16(_) => Some(65535),
             _ => None,
         };
-        Self { samples, alpha: None, full_scale }
+        Self { samples, alpha: None, full_scale, integer: None }
     }
 }
 
@@ -66,6 +70,15 @@ impl Picture<'_> {
 
     pub(crate) fn is_integer(&self) -> bool {
         matches!(self.samples, Samples::U8(_) | Samples::U16(_))
+    }
+
+    /// The integer type to write, if it holds every value.
+    pub(crate) fn fitting_integer(&self) -> Option<Integer> {
+        let [low, high] = self.integer?.limits();
+        let fits = |value: f64| value.fract() == 0.0 && (low..=high).contains(&value);
+        self.integer.filter(
+            |_| with_samples!(&self.samples, array => array.iter().all(|v| fits(v.to_f64()))),
+        )
     }
 
     pub(crate) fn with_full_scale(self, full_scale: u16) -> Self {

@@ -17,6 +17,7 @@ use crate::{Picture, Samples, picture::Sample};
 use crate::{
     error::{Cause, Warning},
     format::Format,
+    integer::{Integer, with_integer},
     options::ReadOptions,
     samples::{interleaved, needs_doubles, quantised, shaped, split_alpha, upright},
     tiff_repair::{Entry, without_lzw},
@@ -115,22 +116,39 @@ fn first_page(
             page.integers(decoder.find_tag_unsigned_vec(Tag::ColorMap).map_err(cause)?)
         }
         (SampleFormat::Uint, 32) => {
-            page.reals(u32::MAX.into(), |bytes| f64::from(u32::from_ne_bytes(bytes)))
+            page.reals(Integer::U32.limits(), |bytes| f64::from(u32::from_ne_bytes(bytes)))
         }
         (SampleFormat::Uint, 64) => {
-            page.reals(u64::MAX as f64, |bytes| u64::from_ne_bytes(bytes) as f64)
+            page.reals(Integer::U64.limits(), |bytes| u64::from_ne_bytes(bytes) as f64)
         }
-        (SampleFormat::Int, 8) => page.reals(-1.0, |bytes| f32::from(i8::from_ne_bytes(bytes))),
-        (SampleFormat::Int, 16) => page.reals(-1.0, |bytes| f32::from(i16::from_ne_bytes(bytes))),
-        (SampleFormat::Int, 32) => page.reals(-1.0, |bytes| f64::from(i32::from_ne_bytes(bytes))),
-        (SampleFormat::Int, 64) => page.reals(-1.0, |bytes| i64::from_ne_bytes(bytes) as f64),
-        (SampleFormat::IEEEFP, 32) => page.reals(1.0, f32::from_ne_bytes),
-        (SampleFormat::IEEEFP, 64) => page.reals(1.0, f64::from_ne_bytes),
+        (SampleFormat::Int, 8) => {
+            page.reals(Integer::I8.limits(), |bytes| f32::from(i8::from_ne_bytes(bytes)))
+        }
+        (SampleFormat::Int, 16) => {
+            page.reals(Integer::I16.limits(), |bytes| f32::from(i16::from_ne_bytes(bytes)))
+        }
+        (SampleFormat::Int, 32) => {
+            page.reals(Integer::I32.limits(), |bytes| f64::from(i32::from_ne_bytes(bytes)))
+        }
+        (SampleFormat::Int, 64) => {
+            page.reals(Integer::I64.limits(), |bytes| i64::from_ne_bytes(bytes) as f64)
+        }
+        (SampleFormat::IEEEFP, 32) => page.reals([0.0, 1.0], f32::from_ne_bytes),
+        (SampleFormat::IEEEFP, 64) => page.reals([0.0, 1.0], f64::from_ne_bytes),
         (format, bits) => {
             Err(Cause::Unsupported(format!("a TIFF with {bits}-bit samples of kind {format:?}")))
         }
     };
-    Ok((image?, decoder.more_images()))
+    let integer = match (layout.sample_format, page.bits) {
+        (SampleFormat::Uint, 32) => Some(Integer::U32),
+        (SampleFormat::Uint, 64) => Some(Integer::U64),
+        (SampleFormat::Int, 8) => Some(Integer::I8),
+        (SampleFormat::Int, 16) => Some(Integer::I16),
+        (SampleFormat::Int, 32) => Some(Integer::I32),
+        (SampleFormat::Int, 64) => Some(Integer::I64),
+        _ => None,
+    };
+    Ok((Picture { integer, ..image? }, decoder.more_images()))
 }
 
 impl Page {
@@ -164,7 +182,7 @@ impl Page {
 
     fn reals<const N: usize, T: Sample>(
         &self,
-        white: f64,
+        [black, white]: [f64; 2],
         convert: impl Fn([u8; N]) -> T,
     ) -> Result<Picture<'static>, Cause>
     where
@@ -172,9 +190,9 @@ impl Page {
     {
         let array = self.arranged(
             self.bytes.as_chunks().0.iter().map(|&bytes| convert(bytes)).collect(),
-            white,
+            black + white,
         )?;
-        Ok(split_alpha(array, self.has_alpha.then_some(white.abs())))
+        Ok(split_alpha(array, self.has_alpha.then_some(white)))
     }
 
     /// Depths below eight bits are widened to eight, as PNG's are; others keep their own scale.
@@ -229,9 +247,14 @@ fn look_up(
 }
 
 pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
-    let (bytes, bits, format): (Vec<u8>, u16, u16) = match &image.samples {
-        Samples::U8(_) => (quantised(image, 255, true, warnings), 8, 1),
-        Samples::U16(_) => (
+    let (bytes, bits, format): (Vec<u8>, u16, u16) = match (&image.samples, image.fitting_integer())
+    {
+        (_, Some(integer)) => with_integer!(integer, T => {
+            let (bytes, [low, high]) = (|value: f64| (value.round() as T).to_ne_bytes(), integer.limits());
+            (interleaved(image, Some(high), bytes, bytes).into_flattened(), T::BITS as u16, 1 + u16::from(low < 0.0))
+        }),
+        (Samples::U8(_), _) => (quantised(image, 255, true, warnings), 8, 1),
+        (Samples::U16(_), _) => (
             quantised(image, 65535, true, warnings)
                 .into_iter()
                 .flat_map(u16::to_ne_bytes)

@@ -17,8 +17,8 @@ use rayon::prelude::*;
 use crate::{
     Error, Image, Sample,
     compare::{ContrastCone, Model},
-    image::{Channels, intersect, shared_mask, value_at},
-    raster::{Plane, blur, generate, resize, sample, stretch},
+    image::{Channels, shared_mask},
+    raster::{Plane, blur, cubic_taps, fill_from_nearest, generate, resize, sample, stretch},
 };
 
 /// The largest shift, as a share of each side.
@@ -59,8 +59,9 @@ pub fn align(
     let mask = mask.map(|mask| mask.to_owned());
     let mask = mask.as_ref();
     shared_mask(reference, image, mask)?;
-    let moving = Channels::of(image, mask)?;
-    let mut levels = vec![[Channels::of(reference, mask)?.grey(), moving.grey()]];
+
+    let mut levels =
+        vec![[Channels::of(reference, mask)?.grey(), Channels::of(image, mask)?.grey()]];
     while let (rows, columns) = levels[levels.len() - 1][0].dim()
         && rows.max(columns) > COARSEST
     {
@@ -87,7 +88,7 @@ pub fn align(
         shift = Some(best);
     }
     let [y, x] = shift.unwrap_or_default();
-    let image = moved(image, &moving, [y, x], intersect(mask.cloned(), image.finite()))?;
+    let image = moved(image, [y, x], image.pixels_in_use(mask)?)?;
     Ok(Alignment { x: f64::from(x) + 0.0, y: f64::from(y) + 0.0, image })
 }
 
@@ -170,16 +171,14 @@ impl Level {
 }
 
 /// Resamples by cubic interpolation. A whole shift copies the values exactly.
-fn moved(
-    image: &Image,
-    channels: &Channels,
-    shift: [f32; 2],
-    used: Option<Array2<bool>>,
-) -> Result<Image, Error> {
-    let ((rows, columns), exact) = (
-        image.size(),
-        shift.iter().all(|component| component.fract() == 0.0).then(|| image.to_f64()),
-    );
+fn moved(image: &Image, shift: [f32; 2], used: Option<Array2<bool>>) -> Result<Image, Error> {
+    let ((rows, columns), mut own) = (image.size(), image.to_f64());
+    if let Some(used) = &used {
+        for mut plane in own.axis_iter_mut(ndarray::Axis(2)) {
+            let filled = fill_from_nearest(plane.view(), used.view());
+            plane.assign(&filled);
+        }
+    }
     let source = |row: usize, column: usize| [row as f32 + shift[0], column as f32 + shift[1]];
     let covered = generate((rows, columns), |(row, column)| {
         let [y, x] = source(row, column);
@@ -193,10 +192,25 @@ fn moved(
     let values =
         Array3::from_shape_fn((rows, columns, image.channels()), |(row, column, channel)| {
             let [y, x] = source(row, column);
-            match exact.as_ref().filter(|_| covered[[row, column]] > 0.0) {
-                Some(values) => values[[y as usize, x as usize, channel]],
-                None => value_at(channels.range, sample(&channels.planes[channel], y, x).into()),
-            }
+            // Differences from the nearest pixel keep a large offset out of the weighted sum.
+            let nearest = own[[
+                (y.round() as usize).min(rows - 1),
+                (x.round() as usize).min(columns - 1),
+                channel,
+            ]];
+            let along = |row: usize| {
+                cubic_taps(x, columns)
+                    .iter()
+                    .map(|&(column, weight)| {
+                        f64::from(weight) * (own[[row, column, channel]] - nearest)
+                    })
+                    .sum::<f64>()
+            };
+            nearest
+                + cubic_taps(y, rows)
+                    .iter()
+                    .map(|&(row, weight)| f64::from(weight) * along(row))
+                    .sum::<f64>()
         });
     image.with_values(values).with_alpha(covered)
 }

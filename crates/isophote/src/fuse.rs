@@ -19,7 +19,7 @@ use crate::{
     Error, Image, Sample,
     compare::{ContrastCone, Model},
     error::check_option,
-    image::{Channels, value_at},
+    image::{Channels, Range},
     raster::{Plane, area_means, blur, resize, stretch},
 };
 
@@ -94,11 +94,30 @@ pub fn fuse(sharp: &Image, coarse: &Image, options: &FuseOptions) -> Result<Imag
     let fused = bands.planes.par_iter().map(sharpen).collect::<Result<Vec<_>, _>>()?;
     let mut values = Array3::zeros((size.0, size.1, fused.len()));
     for (mut plane, band) in values.axis_iter_mut(Axis(2)).zip(&fused) {
-        plane.zip_mut_with(band, |value, &share| *value = value_at(bands.range, share.into()));
+        plane.zip_mut_with(band, |value, &share| *value = bands.range.value_at(share.into()));
     }
+    add_outliers(&mut values, coarse, bands.range);
     Ok(coarse
         .with_values(values)
         .described(coarse.depth(), sharp.alpha().map(|alpha| alpha.to_owned())))
+}
+
+/// What the planes clipped off the coarse image goes back, evenly over each pixel's block.
+fn add_outliers(fused: &mut Array3<f64>, coarse: &Image, range: Range) {
+    if coarse.is_integer() {
+        return;
+    }
+    let (values, used, (rows, columns, _)) = (coarse.to_f64(), coarse.finite(), fused.dim());
+    for ((row, column, band), value) in fused.indexed_iter_mut() {
+        let at = (
+            (2 * row + 1) * coarse.height() / (2 * rows),
+            (2 * column + 1) * coarse.width() / (2 * columns),
+        );
+        if used.as_ref().is_none_or(|used| used[at]) {
+            let own = values[[at.0, at.1, band]];
+            *value += own - own.clamp(range.low, range.high);
+        }
+    }
 }
 
 /// The slope of the band's detail against the guide's around each pixel, drawn towards the overall

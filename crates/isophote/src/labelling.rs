@@ -45,6 +45,7 @@ pub struct LabelRange {
     /// No label exceeds this.
     pub max: f64,
     /// The distance between labels. Default: 1.
+    #[cfg_attr(feature = "serde", serde(default = "crate::json::one"))]
     pub step: f64,
 }
 

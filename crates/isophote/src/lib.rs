@@ -25,7 +25,10 @@
 //! ```
 
 // Helpers that several areas share go unused when only some are built.
-#![cfg_attr(not(all(feature = "changes", feature = "io")), allow(dead_code, unused_imports))]
+#![cfg_attr(
+    not(all(feature = "changes", feature = "io")),
+    allow(dead_code, unused_imports, unused_macros)
+)]
 
 #[macro_use]
 mod setters;
@@ -46,6 +49,8 @@ pub mod histogram;
 mod image;
 #[cfg(feature = "io")]
 pub mod io;
+#[cfg(feature = "serde")]
+mod json;
 #[cfg(feature = "lifting")]
 mod labelling;
 pub mod shapes;

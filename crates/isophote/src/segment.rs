@@ -1,7 +1,8 @@
 //! Segmentation by grey level, from section 6 of Papadakis, Aujol, Caselles and Yıldızoğlu,
 //! "High-dimension multi-label problems: convex or non convex relaxation?".
 //!
-//! Both methods look at luma. Smoothness weights refer to values from 0 (black) to 1 (white).
+//! Both methods look at luma. Smoothness weights refer to values from 0 (black) to 1 (white). For
+//! floats without a full scale, those are their least and greatest value, outliers aside.
 //!
 //! ```
 //! use isophote::segment::{SegmentOptions, chan_vese};
@@ -22,7 +23,7 @@ use ndarray::{Array2, Zip};
 use crate::{
     Error, Image,
     error::{check_option, check_sizes},
-    image::{Channels, share_of, value_at},
+    image::{Channels, Range},
     labelling::{Listener, ignore_progress, solve_part},
     raster::{Plane, quantile, resize},
 };
@@ -69,7 +70,7 @@ impl Segmentation {
 
 struct Grey {
     values: Plane,
-    range: [f64; 2],
+    range: Range,
 }
 
 impl Grey {
@@ -79,7 +80,7 @@ impl Grey {
     }
 
     fn result(&self, levels: &[f64], solution: Solution) -> Segmentation {
-        let levels = levels.iter().map(|&level| value_at(self.range, level)).collect();
+        let levels = levels.iter().map(|&level| self.range.value_at(level)).collect();
         Segmentation { labels: solution.labels_of(0).to_owned(), levels, solution }
     }
 
@@ -136,7 +137,7 @@ pub fn grey_levels_with_progress(
     mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
 ) -> Result<Segmentation, Error> {
     check_option((1..=65536).contains(&count), "the number of labels", count, "from 1 to 65,536")?;
-    let (grey, levels) = (Grey::of(image)?, spaced([0.0, 1.0], count));
+    let (grey, levels) = (Grey::of(image)?, spaced(Range::UNIT, count));
     let problem = Problem::from_fn(image.size(), &[count], |at, costs| {
         costs
             .iter_mut()
@@ -148,10 +149,10 @@ pub fn grey_levels_with_progress(
     Ok(grey.result(&levels, solve_part(&problem, &options.settings, [0.0, 1.0], &mut progress)?))
 }
 
-fn spaced(range: [f64; 2], count: usize) -> Vec<f64> {
+fn spaced(range: Range, count: usize) -> Vec<f64> {
     (0..count)
         .map(|index| {
-            value_at(range, if count > 1 { index as f64 / (count - 1) as f64 } else { 0.5 })
+            range.value_at(if count > 1 { index as f64 / (count - 1) as f64 } else { 0.5 })
         })
         .collect()
 }
@@ -160,16 +161,19 @@ fn spaced(range: [f64; 2], count: usize) -> Vec<f64> {
 ///
 /// # Errors
 ///
-/// An empty image, a level that is NaN, or an option that makes no sense.
+/// An empty image, a level that is not finite, or an option that makes no sense.
 pub fn two_phase(
     image: &Image,
     levels: [f64; 2],
     options: &SegmentOptions,
 ) -> Result<Segmentation, Error> {
+    levels
+        .iter()
+        .try_for_each(|level| check_option(level.is_finite(), "a level", level, "finite"))?;
     let grey = Grey::of(image)?;
-    let constants = levels.map(|level| share_of(grey.range, level));
-    Ok(grey
-        .result(&constants, grey.two_phase(constants, options, [0.0, 1.0], &mut ignore_progress)?))
+    let constants = levels.map(|level| grey.range.share_of(level));
+    let solution = grey.two_phase(constants, options, [0.0, 1.0], &mut ignore_progress)?;
+    Ok(Segmentation { levels: levels.to_vec(), ..grey.result(&constants, solution) })
 }
 
 /// The model of Chan and Vese: [`two_phase`] with unknown levels, the darker first.
@@ -261,7 +265,7 @@ fn lifted_constants(grey: &Plane, smoothness: f64, listener: Listener) -> Result
     if range[1] - range[0] < 1e-4 {
         return Ok(extremes(grey));
     }
-    let levels = spaced(range, 7);
+    let levels = spaced(Range::between(range), 7);
     let problem = chan_vese_problem(
         small.view(),
         &levels,

@@ -28,7 +28,7 @@ pub use self::regions::Region;
 use crate::{
     Error, Image,
     error::check_option,
-    image::{Channels, intersect, shared_mask},
+    image::{Channels, Scaling, intersect, shared_mask},
     raster::{Plane, generate, neighbours, window},
 };
 
@@ -98,7 +98,7 @@ pub fn changes(
         intersect(reference.finite(), image.finite()),
     );
     let is_grey = |image: &Channels| image.planes.iter().all(|plane| plane == image.planes[0]);
-    let pair = Channels::of_pair(reference, image, used.as_ref())?;
+    let pair = Channels::of_pair(reference, image, used.as_ref(), Scaling::Separate)?;
     let in_colour = options.in_colour && !pair.iter().any(is_grey);
     let pair = pair.map(|image| if in_colour { image.planes } else { vec![image.grey()] });
     let used = used.unwrap_or_else(|| Array2::from_elem(image.size(), true));

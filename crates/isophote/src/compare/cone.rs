@@ -4,6 +4,7 @@ use isophote_isotonic::Settings;
 use ndarray::{Array2, ArrayView2, CowArray, Zip};
 
 use super::{
+    line::fit_line,
     model::Model,
     regions::{Regions, zones_of},
     score::{Score, norm},
@@ -11,7 +12,7 @@ use super::{
 use crate::{
     Error, Sample,
     error::{check_option, check_sizes},
-    image::checked_mask,
+    image::{checked_mask, inlier_range},
     raster::fill_from_nearest,
 };
 
@@ -26,12 +27,14 @@ pub struct ConeOptions {
     pub mask: Option<Array2<bool>>,
     /// The least and the most that [`Model::Robust`] may scale a difference by. They may be negative
     /// or infinite. Default: 0.5 and 2.
+    #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::json::bounds"))]
     pub bounds: [f64; 2],
     /// The solver of [`Model::Robust`], and when it stops. Default: at a gap of 0.0022, which is just
     /// under 0.01 dB.
+    #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::json::cone_settings"))]
     pub settings: Settings,
-    /// First round the image to this many levels, evenly spaced over the range of its values, so
-    /// that noise makes fewer level lines (section 5.6 of the paper). Default: no.
+    /// First round the image to this many levels, evenly spaced over the range of its values
+    /// (outliers aside), so that noise makes fewer level lines (section 5.6 of the paper). Default: no.
     pub quantize: Option<usize>,
 }
 
@@ -93,10 +96,10 @@ impl Structure {
             .indexed_iter()
             .filter(|(at, _)| used.is_none_or(|used| used[*at]))
             .map(|(_, value)| value.to_f64());
-        let (low, high) = in_use
-            .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        let [low, high] = inlier_range(in_use.collect());
         let step = ((high - low) / (levels - 1) as f64).max(f64::MIN_POSITIVE);
-        let ranks = image.mapv(|value| u16::from_f64((value.to_f64() - low) / step));
+        let ranks = image
+            .mapv(|value| u16::from_f64(((value.to_f64() - low) / step).min((levels - 1) as f64)));
         match options.model {
             Model::Global | Model::Tree | Model::Dag => Self::of(ranks.view(), used, options),
             _ => Self::of(ranks.mapv(|rank| low + step * f64::from(rank)).view(), used, options),
@@ -218,35 +221,12 @@ impl ContrastCone {
             });
         }
         let error = norm(residual.view(), None);
-        let least = if excess > 0.0 { (error * error - excess).max(0.0).sqrt() } else { error };
+        let least = if excess > 0.0 {
+            error * (1.0 - (excess / error).powi(2)).max(0.0).sqrt()
+        } else {
+            error
+        };
         let score = Score::new([error, least], norm(reference, mask), samples);
         Ok(Projection { fit, residual, score })
     }
-}
-
-/// The least-squares `gain * image + offset` with a gain that is not negative.
-fn fit_line<T: Sample>(
-    image: &Array2<f64>,
-    reference: ArrayView2<T>,
-    mask: Option<ArrayView2<bool>>,
-    with_offset: bool,
-) -> Array2<f64> {
-    let pairs = || {
-        let mut used = mask.map(ArrayView2::into_iter);
-        let all = image.iter().zip(reference).map(|(&x, y)| (x, y.to_f64()));
-        all.filter(move |_| used.as_mut().is_none_or(|used| used.next() == Some(&true)))
-    };
-    let (count, sum_x, sum_y, largest) = pairs().fold((0.0, 0.0, 0.0, 0.0), |sums, (x, y)| {
-        (sums.0 + 1.0, sums.1 + x, sums.2 + y, x.abs().max(sums.3))
-    });
-    let (mean_x, mean_y) = if with_offset { (sum_x / count, sum_y / count) } else { (0.0, 0.0) };
-    // Keeps the products of tiny values from vanishing.
-    let scale = if largest < 1e-100 { 2f64.powi(500) } else { 1.0 };
-    let (spread, covariance) = pairs().fold((0.0, 0.0), |(spread, covariance), (x, y)| {
-        let scaled = (x - mean_x) * scale;
-        (spread + scaled * (x - mean_x), covariance + scaled * (y - mean_y))
-    });
-    let gain = if spread > 0.0 { (covariance / spread).clamp(0.0, f64::MAX) } else { 0.0 };
-    let offset = mean_y - gain * mean_x;
-    if pairs().all(|(x, y)| x == y) { image.clone() } else { image.mapv(|x| gain * x + offset) }
 }

@@ -9,6 +9,7 @@
 
 mod cone;
 
+mod line;
 mod matrix;
 mod model;
 mod pair;

@@ -17,8 +17,10 @@ use crate::{
 };
 
 /// How [`compare`] works.
+///
+/// In JSON, `model`, `mask`, `bounds` and `quantize` may also stand at the top, as their setters do.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct CompareOptions {
     /// The model, the mask and the like.
@@ -106,7 +108,7 @@ impl Comparison {
     fn stack(&self, part: impl Fn(&Projection) -> &Array2<f64>) -> Image {
         let planes: Vec<_> = self.channels.iter().map(|channel| part(channel).view()).collect();
         Image::from(ndarray::stack(Axis(2), &planes).expect("channels have one size"))
-            .described(Depth { full_scale: self.full_scale }, None)
+            .described(Depth::scale(self.full_scale), None)
     }
 }
 

@@ -4,6 +4,7 @@ use isophote_isotonic::{Differences, Order, Settings};
 use isophote_topology::{Connectivity, FlatZones, GreyLevels, TreeOfShapes};
 use ndarray::{Array2, ArrayView2, Zip};
 
+use super::score::norm;
 use crate::{Error, Sample};
 
 #[derive(Clone, Debug)]
@@ -84,7 +85,7 @@ impl Regions {
         Ok(Self { labels, count, rule: Rule::Order(order?) })
     }
 
-    /// The fit to `reference`, and by how much its squared error may exceed the least.
+    /// The fit to `reference`, and the square root of how far its squared error may exceed the least.
     pub fn fit<T: Sample>(
         &self,
         reference: ArrayView2<T>,
@@ -97,9 +98,13 @@ impl Regions {
                 let moved: Vec<f64> =
                     means.iter().zip(origin).map(|(mean, origin)| mean - origin).collect();
                 let solution = bounds.fit(&moved, Some(&areas), settings)?;
+                // The objective itself underflows for tiny values; its root and the gap do not.
+                let errors = Array2::from_shape_fn((1, self.count), |(_, k)| {
+                    (solution.fit[k] - moved[k]) * areas[k].sqrt()
+                });
                 (
                     solution.fit.iter().zip(origin).map(|(fit, origin)| fit + origin).collect(),
-                    solution.objective - solution.lower_bound,
+                    norm(errors.view(), None) * solution.gap.max(0.0).sqrt(),
                 )
             }
         };

@@ -4,10 +4,12 @@ use base64::Engine;
 use ndarray::{Array2, Axis};
 
 use super::pair::Comparison;
-use crate::{Error, Image, Sample, image::share_of, io, raster::area_means, render};
+use crate::{Error, Image, Sample, image::Range, io, raster::area_means, render};
 
 /// Pictures are reduced to at most this side.
 const LONGEST: usize = 1600;
+
+const BYTES: Range = Range { low: 0.0, high: 255.0 };
 
 const STYLE: &str = "body{font:15px system-ui,sans-serif;margin:2em auto;max-width:1300px;padding:0 1em;color:#222}\
 table{border-collapse:collapse}td,th{padding:.25em 1em;text-align:right;border-bottom:1px solid #ddd}\
@@ -22,12 +24,12 @@ fn escaped(text: &str) -> String {
 }
 
 /// An 8-bit PNG of the image, with `range` from black to white, inside an `img` element.
-fn embedded(image: &Image, range: [f64; 2], description: &str) -> Result<String, Error> {
+fn embedded(image: &Image, range: Range, description: &str) -> Result<String, Error> {
     let values = if image.channels() == 3 { image.to_f64() } else { image.to_grey().to_f64() };
     let factor = image.width().max(image.height()).div_ceil(LONGEST);
     let size = (image.height().div_ceil(factor), image.width().div_ceil(factor));
     let shown = |value: f64| {
-        if value.is_nan() { 0.0 } else { 255.0 * share_of(range, value).clamp(0.0, 1.0) as f32 }
+        if value.is_nan() { 0.0 } else { 255.0 * range.share_of(value).clamp(0.0, 1.0) as f32 }
     };
     let planes: Vec<_> =
         values.axis_iter(Axis(2)).map(|plane| area_means(&plane.mapv(shown), size)).collect();
@@ -38,7 +40,7 @@ fn embedded(image: &Image, range: [f64; 2], description: &str) -> Result<String,
     Ok(format!("<img alt=\"{}\" src=\"data:image/png;base64,{data}\">", escaped(description)))
 }
 
-fn figure(image: &Image, range: [f64; 2], caption: &str) -> Result<String, Error> {
+fn figure(image: &Image, range: Range, caption: &str) -> Result<String, Error> {
     Ok(format!(
         "<figure>{}<figcaption>{}</figcaption></figure>",
         embedded(image, range, caption)?,
@@ -85,7 +87,7 @@ pub fn html_report(
         render::residual(Array2::from_shape_fn((1, 255), |at| at.1 as f64 - 127.0).view(), 127.0);
     let legend = format!(
         "<div class=\"legend\">{}<div><span>−{limit}</span><span>0</span><span>+{limit}</span></div></div>",
-        embedded(&ramp, [0.0, 255.0], "Colour scale of the residuals")?,
+        embedded(&ramp, BYTES, "Colour scale of the residuals")?,
         limit = number(limit),
     );
 
@@ -100,7 +102,7 @@ pub fn html_report(
         let fit = figure(&comparison.fit(), range, "Fit: the image with the reference's contrast")?;
         let residual = figure(
             &render::residual(residual.view(), limit),
-            [0.0, 255.0],
+            BYTES,
             "Residual: the reference minus the fit",
         )?;
         sections +=

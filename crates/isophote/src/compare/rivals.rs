@@ -9,7 +9,8 @@ use ndarray::{Array2, ArrayView2, Axis, Zip, s};
 use super::score::{Score, norm};
 use crate::{
     Error, Image, Sample,
-    image::{checked_mask, share_of, shared_mask},
+    histogram::order_of_reals,
+    image::{Range, checked_mask, shared_mask},
     raster::fill_from_nearest,
 };
 
@@ -18,7 +19,7 @@ struct Pair {
     values: [Array2<f64>; 2],
     used: Array2<bool>,
     /// Black and white, for each.
-    ranges: [[f64; 2]; 2],
+    ranges: [Range; 2],
 }
 
 impl Pair {
@@ -38,6 +39,9 @@ impl Pair {
         })
     }
 }
+
+/// SSIM clips outliers at this multiple of the dynamic range, so that their squares stay finite.
+const FAR: f64 = 1e6;
 
 /// The window of SSIM reaches this far.
 const RADIUS: usize = 5;
@@ -62,8 +66,10 @@ fn local_mean(values: Array2<f64>) -> Array2<f64> {
 }
 
 fn similarity(pair: &Pair) -> Array2<f64> {
-    let span = pair.ranges[0][1].max(pair.ranges[1][1]) - pair.ranges[0][0].min(pair.ranges[1][0]);
-    let [a, b] = pair.values.each_ref().map(|values| values / span);
+    let Range { low, high } = pair.ranges[0].union(pair.ranges[1]);
+    let span = high.max(0.0) - low.min(0.0);
+    let [a, b] =
+        pair.values.each_ref().map(|values| values.mapv(|value| (value / span).clamp(-FAR, FAR)));
     let [mean_a, mean_b, squares, products] =
         [a.clone(), b.clone(), &a * &a + &b * &b, a * b].map(local_mean);
     Zip::from(&mean_a).and(&mean_b).and(&squares).and(&products).map_collect(
@@ -91,8 +97,8 @@ pub fn ssim_map(
 /// from error visibility to structural similarity".
 ///
 /// It uses their Gaussian window of σ = 1.5 and population variances, and leaves out a border of
-/// five pixels unless nothing would remain. The dynamic range is the full scale; for floats, 0 to 1
-/// widened to hold both images.
+/// five pixels unless nothing would remain. The dynamic range is the full scale; for floats, that
+/// of zero and both images, outliers aside. SSIM is defined against black, so an offset changes it.
 ///
 /// # Errors
 ///
@@ -130,7 +136,7 @@ pub fn mutual_information(
     let mut joint = Array2::<f64>::zeros((256, 256));
     for (at, _) in used.indexed_iter().filter(|(_, used)| **used) {
         joint[[0, 1].map(|side| {
-            usize::from(u8::from_f64(255.0 * share_of(ranges[side], values[side][at])))
+            usize::from(u8::from_f64(255.0 * ranges[side].share_of(values[side][at])))
         })] += 1.0;
     }
     let (total, first, second) = (joint.sum(), joint.sum_axis(Axis(1)), joint.sum_axis(Axis(0)));
@@ -150,14 +156,16 @@ pub fn histogram_matched(
     image: &Image,
     mask: Option<ArrayView2<bool>>,
 ) -> Result<Score, Error> {
-    let Pair { values: [reference, values], used, ranges } = Pair::of(reference, image, mask)?;
-    let top = image.full_scale().unwrap_or(u16::MAX);
-    let levels = values.mapv(|value| u16::from_f64(f64::from(top) * share_of(ranges[1], value)));
-    let mut pixels =
-        PixelOrder::with_options(levels.view(), &OrderOptions::default().with_mask(used.clone()))?
-            .sorted_pixels();
-    // Floats may differ within one of those levels.
-    pixels.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
+    let Pair { values: [reference, values], used, .. } = Pair::of(reference, image, mask)?;
+    let options = OrderOptions::default().with_mask(used.clone());
+    let pixels = match image.is_integer() {
+        true => PixelOrder::with_options(
+            image.to_grey().to_f64().remove_axis(Axis(2)).mapv(u16::from_f64).view(),
+            &options,
+        )?
+        .sorted_pixels(),
+        false => order_of_reals(values.view(), &options)?,
+    };
     let mut wanted: Vec<f64> = pixels.iter().map(|&at| reference[at]).collect();
     wanted.sort_unstable_by(f64::total_cmp);
     let mut residual = Array2::zeros(used.dim());

@@ -8,7 +8,7 @@ use ndarray::{Array2, Array3};
 use crate::{
     Error, Image, LabelRange,
     error::{check_option, check_sizes},
-    image::Channels,
+    image::{Channels, Scaling},
     labelling::{ignore_progress, solve_part},
     raster::sample,
 };
@@ -84,7 +84,8 @@ pub fn grid_problem(
         truncation,
         "positive",
     )?;
-    let [first, second] = Channels::of_pair(first, second, None)?.map(|frame| frame.grey());
+    let [first, second] =
+        Channels::of_pair(first, second, None, Scaling::Shared)?.map(|frame| frame.grey());
     let counts = &[us.len(), vs.len(), 2][..2 + usize::from(options.occlusions)];
     let inside = |position: f64, len: usize| (0.0..=(len - 1) as f64).contains(&position);
     let problem = Problem::from_fn(first.dim(), counts, |(row, column), costs| {

@@ -10,7 +10,7 @@ use super::patterns::{OUTSIDE, Patterns};
 use crate::{
     Error, Image,
     error::check_sizes,
-    image::Channels,
+    image::{Channels, Scaling},
     labelling::{Listener, ignore_progress, solve_part},
     raster::{Plane, blur, edge_weights, generate, guided_median, resize, stretch, window},
 };
@@ -24,6 +24,7 @@ pub struct FlowOptions {
     pub smoothness: f64,
     /// The solver of each pass but the first. Default: the joint one, for at most 150 iterations or to a
     /// gap of 0.003, with a threshold of 0.5 and a pooling of 2. Change it in place to keep those.
+    #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::json::flow_settings"))]
     pub settings: Settings,
 }
 
@@ -72,7 +73,7 @@ pub fn flow_with_progress(
     mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
 ) -> Result<Flow, Error> {
     check_sizes(("first frame", "second frame"), first.size(), second.size())?;
-    let mut levels = vec![Level::of(Channels::of_pair(first, second, None)?)];
+    let mut levels = vec![Level::of(Channels::of_pair(first, second, None, Scaling::Separate)?)];
     while let Some(level) = levels[levels.len() - 1].halved() {
         levels.push(level);
     }

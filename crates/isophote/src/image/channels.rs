@@ -3,57 +3,70 @@
 use ndarray::{Array2, Axis};
 use rayon::prelude::*;
 
-use super::{Image, intersect, luma::luma_of_planes, share_of, value_at, with_pixels};
+use super::{Image, Range, luma::luma_of_planes, with_pixels};
 use crate::{
     Error, Sample,
     raster::{Plane, fill_from_nearest},
 };
 
+/// How two images of floats are scaled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scaling {
+    /// Each by its own range, for a job that does not depend on contrast.
+    Separate,
+    /// Both by one range, for a job that subtracts one from the other.
+    Shared,
+}
+
 /// An image's channels from 0 to 1, and the real values of black and white.
 pub(crate) struct Channels {
     pub planes: Vec<Plane>,
-    pub range: [f64; 2],
+    pub range: Range,
 }
 
 impl Channels {
-    /// Integers are divided by their full scale. Floats are taken to run from 0 to 1, widened to
-    /// hold their values. Pixels that are transparent, not finite or not in `mask` are filled in
-    /// from their neighbours.
+    /// The image over its [range](Image::range), with outliers clipped to it. Pixels that are
+    /// transparent, not finite or not in `mask` are filled in from their neighbours.
     pub fn of(image: &Image, mask: Option<&Array2<bool>>) -> Result<Self, Error> {
-        let mask = intersect(mask.cloned(), image.finite());
-        if image.width() * image.height() * image.channels() == 0
-            || mask.as_ref().is_some_and(|mask| !mask.iter().any(|&used| used))
-        {
-            return Err(Error::Empty);
-        }
-        let range = image.range(mask.as_ref());
-        let plane = |channel: usize| {
-            let plane = with_pixels!(image.pixels(), array => {
-                array.index_axis(Axis(2), channel).mapv(|value| share_of(range, value.to_f64()) as f32)
-            });
-            mask.as_ref().map(|mask| fill_from_nearest(plane.view(), mask.view())).unwrap_or(plane)
-        };
-        Ok(Self { planes: (0..image.channels()).into_par_iter().map(plane).collect(), range })
+        let mask = image.pixels_in_use(mask)?;
+        Ok(Self::over(image, mask.as_ref(), image.range(mask.as_ref())))
     }
 
-    /// Both images on one scale, and grey unless they have equally many channels.
+    /// The image over a given range. `mask` is that of [`Image::pixels_in_use`].
+    pub fn over(image: &Image, mask: Option<&Array2<bool>>, range: Range) -> Self {
+        let plane = |channel: usize| {
+            let plane = with_pixels!(image.pixels(), array => {
+                array.index_axis(Axis(2), channel).mapv(|value| range.share_of(value.to_f64()).clamp(0.0, 1.0) as f32)
+            });
+            mask.map(|mask| fill_from_nearest(plane.view(), mask.view())).unwrap_or(plane)
+        };
+        Self { planes: (0..image.channels()).into_par_iter().map(plane).collect(), range }
+    }
+
+    /// Both images, grey unless they have equally many channels.
     pub fn of_pair(
         first: &Image,
         second: &Image,
         mask: Option<&Array2<bool>>,
+        scaling: Scaling,
     ) -> Result<[Self; 2], Error> {
-        let mut pair = [Self::of(first, mask)?, Self::of(second, mask)?];
+        let (images, masks) =
+            ([first, second], [first.pixels_in_use(mask)?, second.pixels_in_use(mask)?]);
+        let each = |range: fn(&Image, Option<&Array2<bool>>) -> Range| {
+            [0, 1].map(|k| range(images[k], masks[k].as_ref()))
+        };
+        let ranges = match (scaling, first.full_scale(), second.full_scale()) {
+            (Scaling::Shared, None, None) => {
+                let [first, second] = each(Image::range);
+                [first.union(second); 2]
+            }
+            // Nothing relates the two units but the pictures themselves.
+            (Scaling::Shared, None, _) | (Scaling::Shared, _, None) => each(Image::measured_range),
+            _ => each(Image::range),
+        };
+        let mut pair = [0, 1].map(|k| Self::over(images[k], masks[k].as_ref(), ranges[k]));
         if first.channels() != second.channels() {
             pair.iter_mut().for_each(|image| image.planes = vec![image.grey()]);
-        }
-        if first.full_scale().is_none() && second.full_scale().is_none() {
-            let both =
-                [pair[0].range[0].min(pair[1].range[0]), pair[0].range[1].max(pair[1].range[1])];
-            for Self { planes, range } in &mut pair {
-                let rescale = |share: f32| share_of(both, value_at(*range, share.into())) as f32;
-                planes.iter_mut().for_each(|plane| plane.mapv_inplace(rescale));
-                *range = both;
-            }
         }
         Ok(pair)
     }

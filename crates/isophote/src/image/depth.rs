@@ -8,11 +8,32 @@ use super::{Image, Pixels};
 use crate::Sample;
 
 /// What is known of an image's values beyond their type.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub(crate) struct Depth {
     /// The value of white.
     pub full_scale: Option<u16>,
+    /// The least and greatest value of the integer type that floats were read from.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub limits: Option<[f64; 2]>,
+}
+
+/// Images with the same values are equal, whichever type a file held them in.
+impl PartialEq for Depth {
+    fn eq(&self, other: &Self) -> bool {
+        self.full_scale == other.full_scale
+    }
+}
+
+impl Depth {
+    pub const fn scale(full_scale: Option<u16>) -> Self {
+        Self { full_scale, limits: None }
+    }
+
+    /// The nearest value that the integer type holds, if there is one.
+    pub fn round(self, value: f64) -> f64 {
+        self.limits.map_or(value, |[low, high]| value.round().clamp(low, high))
+    }
 }
 
 impl Image {
@@ -30,8 +51,8 @@ impl Image {
         let image: Self = match self.pixels {
             Pixels::U8(_) => values.mapv(|value| u8::from_f64(value.min(white))).into(),
             Pixels::U16(_) => values.mapv(|value| u16::from_f64(value.min(white))).into(),
-            Pixels::F32(_) => values.mapv(f32::from_f64).into(),
-            Pixels::F64(_) => values.into(),
+            Pixels::F32(_) => values.mapv(|value| self.depth.round(value) as f32).into(),
+            Pixels::F64(_) => values.mapv_into(|value| self.depth.round(value)).into(),
         };
         image.described(self.depth, self.alpha.clone())
     }
@@ -56,6 +77,6 @@ impl Image {
             true => Self::from(real.mapv(u16::from_f64)),
             false => Self::from(real),
         };
-        Cow::Owned(image.described(Depth { full_scale: Some(to) }, self.alpha.clone()))
+        Cow::Owned(image.described(Depth::scale(Some(to)), self.alpha.clone()))
     }
 }

@@ -39,6 +39,9 @@ impl Image {
     /// The grey image that [`Channel::Luma`] describes.
     pub fn to_grey(&self) -> Self {
         let grey = with_pixels!(&self.pixels, array => Self::from(luma(array.view())));
+        if self.depth.limits.is_some() {
+            return self.with_values(grey.to_f64());
+        }
         grey.described(self.depth, self.alpha.clone())
     }
 

@@ -35,6 +35,20 @@ impl Image {
         intersect(self.usable(), finite)
     }
 
+    /// The [finite](Self::finite) pixels in `mask`, of which there must be one.
+    pub(crate) fn pixels_in_use(
+        &self,
+        mask: Option<&Array2<bool>>,
+    ) -> Result<Option<Array2<bool>>, Error> {
+        if let Some(mask) = mask {
+            check_sizes(("image", "mask"), self.size(), mask.dim())?;
+        }
+        let mask = intersect(mask.cloned(), self.finite());
+        let is_empty = self.width() * self.height() * self.channels() == 0
+            || mask.as_ref().is_some_and(|mask| !mask.iter().any(|&used| used));
+        if is_empty { Err(Error::Empty) } else { Ok(mask) }
+    }
+
     /// The pixels that are neither fully transparent nor NaN; `None` if that is all of them.
     pub(crate) fn usable(&self) -> Option<Array2<bool>> {
         let visible = self.alpha.as_ref().map(|alpha| alpha.mapv(|alpha| alpha > 0.0));

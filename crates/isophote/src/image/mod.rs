@@ -20,10 +20,10 @@ use ndarray::{Array2, Array3, ArrayView2, Axis};
 
 pub use self::luma::Channel;
 pub(crate) use self::{
-    channels::Channels,
+    channels::{Channels, Scaling},
     depth::Depth,
     masks::{checked_mask, intersect, shared_mask},
-    range::{share_of, value_at},
+    range::{Range, inlier_range},
 };
 use crate::error::{Error, check_option, check_sizes};
 
@@ -61,7 +61,7 @@ macro_rules! conversions {
             fn from(array: Array3<$type>) -> Self {
                 let array =
                     if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() };
-                Self { pixels: Pixels::$variant(array), alpha: None, depth: Depth { full_scale: <$type>::FULL_SCALE } }
+                Self { pixels: Pixels::$variant(array), alpha: None, depth: Depth::scale(<$type>::FULL_SCALE) }
             }
         }
 
@@ -81,6 +81,11 @@ impl From<Pixels> for Image {
 }
 
 /// A grey, colour or multi-band image of any sample type, made from an array with `into()`.
+///
+/// Floats have no black or white unless they are given a [full scale](Self::with_full_scale). A job
+/// that needs a range takes that of their values, outliers aside, so their unit and offset do not
+/// matter. Signed and wider integers from a file are held as floats, and keep their type through
+/// every job that keeps the depth.
 ///
 /// ```
 /// use isophote::{Image, ndarray::Array3};
@@ -128,7 +133,7 @@ impl Image {
         };
         let expected = "positive, within the sample type and no less than any sample";
         check_option(fits && full_scale > 0, "the full scale", full_scale, expected)?;
-        Ok(Self { depth: Depth { full_scale: Some(full_scale) }, ..self })
+        Ok(Self { depth: Depth { full_scale: Some(full_scale), ..self.depth }, ..self })
     }
 
     /// The samples.

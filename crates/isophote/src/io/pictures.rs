@@ -1,6 +1,6 @@
 //! Between an [`Image`] and what a file holds.
 
-use isophote_formats::{Picture, Samples};
+use isophote_formats::{Integer, Picture, Samples};
 
 use crate::{Image, Pixels, image::Depth};
 
@@ -12,7 +12,7 @@ pub(super) fn to_image(picture: Picture) -> Image {
         Samples::F64(array) => array.into_owned().into(),
     };
     image.described(
-        Depth { full_scale: picture.full_scale },
+        Depth { full_scale: picture.full_scale, limits: picture.integer.map(Integer::limits) },
         picture.alpha.map(|alpha| alpha.into_owned()),
     )
 }
@@ -29,5 +29,8 @@ pub(super) fn to_picture(image: &Image, in_colour: bool) -> Picture<'_> {
         Pixels::F64(array) => Samples::F64(array.broadcast(shape).expect(fits).into()),
     });
     (picture.alpha, picture.full_scale) = (image.alpha().map(Into::into), image.full_scale());
+    let types = [Integer::I8, Integer::I16, Integer::I32, Integer::I64, Integer::U32, Integer::U64];
+    picture.integer =
+        types.into_iter().find(|integer| Some(integer.limits()) == image.depth().limits);
     picture
 }

@@ -26,7 +26,7 @@ pub use self::cost::Cost;
 use crate::{
     Error, Image, LabelRange,
     error::{check_option, check_sizes},
-    image::Channels,
+    image::{Channels, Scaling},
     labelling::{Listener, ignore_progress, solve_part},
     raster::Plane,
 };
@@ -47,6 +47,7 @@ pub struct StereoOptions {
     pub sub_pixel: bool,
     /// The solver. Default: the continuous one, to a gap of 0.01, beyond which few pixels change, with
     /// a threshold of 0.5 and a pooling of 2. Change it in place to keep those.
+    #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::json::stereo_settings"))]
     pub settings: Settings,
 }
 
@@ -178,7 +179,8 @@ fn run(
 
 fn prepare(left: &Image, right: &Image, cost: Cost) -> Result<[Vec<Plane>; 2], Error> {
     check_sizes(("left image", "right image"), left.size(), right.size())?;
-    Ok(cost.prepare(Channels::of_pair(left, right, None)?))
+    let scaling = if cost == Cost::Census { Scaling::Separate } else { Scaling::Shared };
+    Ok(cost.prepare(Channels::of_pair(left, right, None, scaling)?))
 }
 
 /// The left view's labelling problem, for solving it yourself.

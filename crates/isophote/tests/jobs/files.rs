@@ -317,3 +317,27 @@ fn a_typed_histogram_follows_its_header_and_skips_no_damaged_row() {
         assert!(message.contains("line 2"), "{message}");
     }
 }
+
+#[test]
+fn signed_and_wide_integers_are_written_as_they_were_read() {
+    use isophote::{histogram, shapes};
+    for (kind, bytes) in [("|i1", 1), ("<i2", 2), ("<i4", 4), ("<i8", 8), ("<u4", 4), ("<u8", 8)] {
+        let values = [100i64, if kind.contains('i') { -7 } else { 7 }, 30, 31];
+        let data: Vec<u8> = values.iter().flat_map(|v| v.to_le_bytes()[..bytes].to_vec()).collect();
+        let read = image(&npy(kind, false, "(2, 2)", &data));
+        let filter = shapes::ShapesOptions::default().with_filter(true);
+        for result in [
+            image(&written("tif", &read).0),
+            histogram::match_image(&read, &read, &Default::default()).unwrap(),
+            shapes::shapes(&read, &filter).unwrap().filtered.unwrap(),
+        ] {
+            let file = written("npy", &result).0;
+            assert!(
+                String::from_utf8_lossy(&file).contains(kind) && file.ends_with(&data),
+                "{kind}"
+            );
+        }
+        let even = histogram::equalize(&read, &Default::default()).unwrap();
+        assert!(String::from_utf8_lossy(&written("npy", &even).0).contains(kind));
+    }
+}

@@ -1,0 +1,10 @@
+//! The facade, used as a program would.
+
+mod compare;
+mod files;
+#[cfg(feature = "serde")]
+mod json;
+mod labelling;
+mod real_histograms;
+mod scenes;
+mod units;
