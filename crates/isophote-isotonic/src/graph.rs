@@ -89,3 +89,30 @@ impl Successors {
         (0..waiting.len()).fold(stuck, |node, _| before[node])
     }
 }
+
+/// Numbers the connected parts in the order of their first nodes, and returns how many there are.
+pub(crate) fn connected_parts(
+    nodes: usize,
+    edges: impl Iterator<Item = Edge>,
+    parts: &mut Vec<u32>,
+) -> usize {
+    parts.clear();
+    parts.extend(0..nodes as u32);
+    // Rem's union-find: every node points to an earlier one.
+    for [low, high] in edges {
+        let (mut a, mut b) = (low as usize, high as usize);
+        while parts[a] != parts[b] {
+            (a, b) = std::hint::select_unpredictable(parts[a] < parts[b], (b, a), (a, b));
+            let up = parts[a];
+            parts[a] = parts[b];
+            a = up as usize;
+        }
+    }
+    let mut count = 0;
+    for node in 0..nodes {
+        let up = parts[node] as usize;
+        parts[node] = if up == node { count } else { parts[up] };
+        count += u32::from(up == node);
+    }
+    count as usize
+}

@@ -32,34 +32,25 @@
 //! - A fit satisfies the order exactly, and data that satisfy it come back unchanged.
 //! - Results do not depend on the number of threads.
 
-mod absolute;
 mod bounded;
-mod chain;
-mod closure;
 mod curve;
-mod dag;
+mod cuts;
 mod data;
 mod error;
 mod forest;
 mod graph;
-mod grid;
-mod heaps;
-mod message;
 mod options;
 mod order;
-mod partition;
-mod path;
-mod polytree;
 mod real;
-mod small;
 
 pub use bounded::{Differences, Progress, Settings, Solution, Solver, Status};
-pub use chain::chain;
 pub use curve::{Curve, OutOfRange};
-pub use dag::dag;
-
+pub use cuts::dag::dag;
 pub use error::Error;
+pub use forest::{
+    chain::chain,
+    path::{Direction, path},
+    polytree::polytree,
+};
 pub use options::{FitOptions, Loss};
 pub use order::{Order, Structure};
-pub use path::{Direction, path};
-pub use polytree::polytree;

@@ -1,15 +1,12 @@
 //! A checked partial order, and the choice of its solver.
 
 use crate::{
-    absolute, chain, dag,
+    cuts::{self, dag, grid::Grid},
     data::{Data, check_values},
     error::{Error, check_length},
-    forest::{self, Step},
-    graph::{Edge, Successors, check_count, checked_edges},
-    grid::Grid,
-    message::Side,
+    forest::{self, Side, Step, chain, path, polytree},
+    graph::{Edge, Successors, check_count, checked_edges, connected_parts},
     options::{FitOptions, Loss},
-    path, polytree,
     real::{Real, Wide},
 };
 
@@ -227,7 +224,7 @@ impl Order {
             .copied()
             .filter(|&[low, high]| fit[low as usize] == fit[high as usize]);
         let mut blocks = Vec::new();
-        dag::connected_parts(self.len, level, &mut blocks);
+        connected_parts(self.len, level, &mut blocks);
         Ok(blocks.into_iter().map(|block| block as usize).collect())
     }
 
@@ -262,11 +259,11 @@ impl Order {
         };
         if loss == Loss::Absolute {
             let on_forest =
-                |steps: &[Step]| settled(steps, absolute::best_values::<R>(steps, data));
+                |steps: &[Step]| settled(steps, forest::absolute::best_values::<R>(steps, data));
             return match &self.kind {
-                Kind::Chain(nodes) => on_forest(&absolute::steps_of_chain(nodes)),
+                Kind::Chain(nodes) => on_forest(&forest::steps_of_chain(nodes)),
                 Kind::Path(steps) | Kind::Forest(steps) => on_forest(steps),
-                Kind::Grid(_) | Kind::Dag => absolute::by_cuts::<R>(&self.edges, data),
+                Kind::Grid(_) | Kind::Dag => cuts::absolute::solve::<R>(&self.edges, data),
             };
         }
         match &self.kind {

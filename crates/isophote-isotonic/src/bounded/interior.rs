@@ -119,7 +119,7 @@ impl Interior {
             (weights[turn as usize], values[turn as usize]) =
                 (data.weight(node), data.values[node]);
         }
-        let mean: f64 = crate::partition::mean(data);
+        let mean: f64 = crate::cuts::mean(data);
         let cost: f64 = weights
             .iter()
             .zip(&values)

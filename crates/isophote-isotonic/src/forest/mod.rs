@@ -1,6 +1,17 @@
-//! Recognising a forest, and rooting it.
+//! Solvers for graphs without loops: pooling on a chain, dynamic programming on paths and forests.
+//!
+//! This file recognises a forest and roots it. A solver passes messages from the leaves to the
+//! roots, and [`settle`] reads the fit off on the way back.
 
-use crate::{graph::Edge, message::Side};
+pub(crate) mod absolute;
+pub(crate) mod chain;
+mod heaps;
+mod message;
+pub(crate) mod path;
+pub(crate) mod polytree;
+
+pub(crate) use self::message::Side;
+use crate::graph::Edge;
 
 /// A node and its edge towards the root. A root is its own parent.
 #[derive(Clone, Copy, Debug)]
@@ -53,4 +64,14 @@ pub(crate) fn settle(steps: &[Step], best: &mut [f64]) {
         let node = step.node as usize;
         best[node] = step.barred.hold(best[node], best[step.parent as usize]);
     }
+}
+
+/// The nodes in order, as a path to the last.
+pub(crate) fn steps_of_chain(nodes: &[u32]) -> Vec<Step> {
+    let step = |(index, &node): (usize, &u32)| Step {
+        node,
+        parent: *nodes.get(index + 1).unwrap_or(&node),
+        barred: Side::High,
+    };
+    nodes.iter().enumerate().map(step).collect()
 }

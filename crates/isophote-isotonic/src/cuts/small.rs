@@ -1,10 +1,7 @@
 //! Recursive partitioning of a graph so small that a set of its nodes is one word.
 
-use crate::{
-    closure::Pipe,
-    partition::{Board, Moments},
-    real::Real,
-};
+use super::{Board, Moments, closure::Pipe};
+use crate::real::Real;
 
 /// The most nodes that a [`SmallGraph`] holds.
 pub(crate) const SMALL: usize = 64;

@@ -2,11 +2,13 @@
 
 use std::collections::VecDeque;
 
+use super::{
+    Step,
+    message::{Breakpoint, Breakpoints, Piece, Side, flatten},
+};
 use crate::{
     data::Data,
     error::{Error, check_length},
-    forest::Step,
-    message::{Breakpoint, Breakpoints, Piece, Side, flatten},
     order::Order,
     real::Real,
 };

@@ -1,12 +1,8 @@
 //! The product order on a two-dimensional grid. An upper set is bounded by a staircase, so the best
 //! one is found by dynamic programming in linear time, with no flow.
 
-use crate::{
-    data::Data,
-    graph::Edge,
-    partition::{self, Board, Group, Moments},
-    real::Real,
-};
+use super::{Board, Group, Moments};
+use crate::{data::Data, graph::Edge, real::Real};
 
 /// A row-major grid, seen from the corner where its order starts.
 #[derive(Clone, Copy, Debug)]
@@ -49,8 +45,8 @@ impl Grid {
 
     pub fn solve<R: Real>(&self, data: &Data) -> Vec<f64> {
         let spans = (0..self.rows).map(|row| Span { row, start: 0, end: self.columns }).collect();
-        partition::solve(
-            Band::<R> { grid: self, spans, threshold: partition::mean(data), range: data.range },
+        super::solve(
+            Band::<R> { grid: self, spans, threshold: super::mean(data), range: data.range },
             data,
         )
     }

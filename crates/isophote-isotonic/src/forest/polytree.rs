@@ -1,13 +1,11 @@
 //! Dynamic programming on a forest.
 
-use crate::{
-    error::Error,
-    forest::Step,
+use super::{
+    Step,
     heaps::{Pool, Queue},
     message::{Piece, flatten},
-    order::Order,
-    real::Real,
 };
+use crate::{error::Error, order::Order, real::Real};
 
 /// Weighted least-squares isotonic regression on a forest whose edges point either way. The edge
 /// `(i, j)` asks for `fit[i] <= fit[j]`.

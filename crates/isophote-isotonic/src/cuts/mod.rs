@@ -1,4 +1,14 @@
-//! What the solvers that cut groups of nodes at their mean have in common.
+//! Solvers for any acyclic graph, by recursive partitioning.
+//!
+//! The nodes whose fit exceeds a threshold form a maximum closure. So a group of nodes is cut at its
+//! mean, and each side is solved alone. This file runs that recursion; [`dag`], [`grid`] and
+//! [`small`] find the cuts.
+
+pub(crate) mod absolute;
+mod closure;
+pub(crate) mod dag;
+pub(crate) mod grid;
+mod small;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 

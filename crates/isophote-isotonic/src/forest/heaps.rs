@@ -3,10 +3,8 @@
 //! A breakpoint popped from one heap is only marked in the other, and dropped when it surfaces.
 //! Merging and pushing take O(1) time, popping O(log n) amortised.
 
-use crate::{
-    message::{Breakpoint, Breakpoints, Side},
-    real::Real,
-};
+use super::message::{Breakpoint, Breakpoints, Side};
+use crate::real::Real;
 
 const NONE: u32 = u32::MAX;
 

@@ -1,14 +1,16 @@
 //! Recursive partitioning by minimum cuts.
 
-use crate::{
+use super::{
+    Board, Group, Moments, TASK_NODES,
     closure::{Closure, Pipe, retain_branchless},
+    small::{SMALL, SmallGraph},
+};
+use crate::{
     data::Data,
     error::Error,
-    graph::Edge,
+    graph::{Edge, connected_parts},
     order::Order,
-    partition::{self, Board, Group, Moments, TASK_NODES},
     real::Real,
-    small::{SMALL, SmallGraph},
 };
 
 /// Weighted least-squares isotonic regression on a directed acyclic graph. The edge `(i, j)` asks
@@ -90,7 +92,7 @@ impl<R: Real> Default for Workspace<R> {
 }
 
 pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
-    let (nodes, threshold) = (data.values.len(), partition::mean::<R>(data));
+    let (nodes, threshold) = (data.values.len(), super::mean::<R>(data));
     let whole = Subgraph {
         ids: (0..nodes as u32).collect(),
         excess: (0..nodes).map(|node| Moments::of_node(data, node, threshold).surplus).collect(),
@@ -98,7 +100,7 @@ pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
         threshold,
         range: data.range,
     };
-    partition::solve(whole, data)
+    super::solve(whole, data)
 }
 
 impl<R: Real> Subgraph<R> {
@@ -208,31 +210,4 @@ impl<R: Real> Group for Subgraph<R> {
             }
         }
     }
-}
-
-/// Numbers the connected parts in the order of their first nodes, and returns how many there are.
-pub(crate) fn connected_parts(
-    nodes: usize,
-    edges: impl Iterator<Item = Edge>,
-    parts: &mut Vec<u32>,
-) -> usize {
-    parts.clear();
-    parts.extend(0..nodes as u32);
-    // Rem's union-find: every node points to an earlier one.
-    for [low, high] in edges {
-        let (mut a, mut b) = (low as usize, high as usize);
-        while parts[a] != parts[b] {
-            (a, b) = std::hint::select_unpredictable(parts[a] < parts[b], (b, a), (a, b));
-            let up = parts[a];
-            parts[a] = parts[b];
-            a = up as usize;
-        }
-    }
-    let mut count = 0;
-    for node in 0..nodes {
-        let up = parts[node] as usize;
-        parts[node] = if up == node { count } else { parts[up] };
-        count += u32::from(up == node);
-    }
-    count as usize
 }

@@ -1,0 +1,45 @@
+//! Least absolute deviations on a forest.
+
+use super::{
+    Step,
+    heaps::{Pool, Queue},
+    message::{Breakpoint, Breakpoints, Piece},
+};
+use crate::{data::Data, real::Real};
+
+/// Each node's best value for its own subtree, by dynamic programming in O(n log n) time.
+///
+/// The derivative of a subtree's cost is a staircase, which steps up by twice a node's weight at its
+/// value. An edge flattens the part to one side of zero, so that much height is taken from that end.
+pub(crate) fn best_values<R: Real>(steps: &[Step], data: &Data) -> Vec<f64> {
+    let mut best = vec![0.0; steps.len()];
+    let mut pool = Pool::with_capacity(2 * steps.len());
+    // Per node, its steps and how far the staircase is from zero at either end.
+    let mut inboxes = vec![(Queue::EMPTY, [R::ZERO; 2]); steps.len()];
+    for step in steps {
+        let (node, side) = (step.node as usize, step.barred);
+        let ((mut queue, ends), weight) = (inboxes[node], R::from(data.weight(node)));
+        let (mut ends, mut stairs) = (ends.map(|end| end + weight), (&mut pool, &mut queue));
+        let rise =
+            |at: R, height: R| Breakpoint { at, change: Piece { weight: height, ..Piece::FLAT } };
+        if weight > R::ZERO {
+            stairs.push(side, rise(data.values[node].into(), weight + weight));
+        }
+        let mut left = std::mem::replace(&mut ends[side as usize], R::ZERO);
+        best[node] = data.range[side as usize];
+        while left > R::ZERO
+            && let Some(Breakpoint { at, change }) = stairs.peek(side)
+        {
+            stairs.pop(side);
+            (best[node], left) = (at.to_f64(), left - change.weight);
+            if left < R::ZERO {
+                stairs.push(side, rise(at, -left));
+            }
+        }
+        let (into, sums) = &mut inboxes[step.parent as usize];
+        if step.parent != step.node {
+            (*into, *sums) = (pool.merge(*into, queue), [sums[0] + ends[0], sums[1] + ends[1]]);
+        }
+    }
+    best
+}
