@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::{
     Link,
-    iteration::{Iterate, Stepper, lifts},
+    iteration::{Iterate, Stepper, net_multipliers},
 };
 use crate::data::Data;
 
@@ -17,12 +17,12 @@ pub(super) struct Accelerated<'a> {
     links: &'a [Link],
     /// One over each node's weight. A node of weight zero is tied lightly to a target that follows
     /// it, which is the proximal point method.
-    gives: Vec<f64>,
+    inverse_weights: Vec<f64>,
     /// One over each link's step.
-    stiffness: Vec<f64>,
+    curvature: Vec<f64>,
     /// The last change of each multiplier, and of each node.
     velocities: Vec<f64>,
-    drifts: Vec<f64>,
+    node_velocities: Vec<f64>,
     age: f64,
     restarts: bool,
     steps: usize,
@@ -32,7 +32,7 @@ impl<'a> Accelerated<'a> {
     pub fn new(data: &'a Data<'a>, links: &'a [Link], restarts: bool) -> Self {
         let len = data.values.len();
         let mean_weight = (0..len).map(|node| data.weight(node)).sum::<f64>() / len as f64;
-        let gives: Vec<f64> = (0..len)
+        let inverse_weights: Vec<f64> = (0..len)
             .map(|node| {
                 1.0 / if data.weight(node) > 0.0 { data.weight(node) } else { 0.05 * mean_weight }
             })
@@ -41,20 +41,30 @@ impl<'a> Accelerated<'a> {
         links
             .iter()
             .flat_map(|link| [link.tail, link.head])
-            .for_each(|node| loads[node as usize] += gives[node as usize]);
-        let stiffness = links
+            .for_each(|node| loads[node as usize] += inverse_weights[node as usize]);
+        let curvature = links
             .iter()
             .map(|link| loads[link.tail as usize] + loads[link.head as usize])
             .collect();
-        let (velocities, drifts) = (vec![0.0; links.len()], vec![0.0; len]);
-        Self { data, links, gives, stiffness, velocities, drifts, age: 0.0, restarts, steps: 0 }
+        let (velocities, node_velocities) = (vec![0.0; links.len()], vec![0.0; len]);
+        Self {
+            data,
+            links,
+            inverse_weights,
+            curvature,
+            velocities,
+            node_velocities,
+            age: 0.0,
+            restarts,
+            steps: 0,
+        }
     }
 
     /// Moves the target of each node of weight zero to where the node is.
     fn move_targets(&self, iterate: &mut Iterate) {
-        let lifts = lifts(iterate.x.len(), self.links, &iterate.multipliers);
-        for node in (0..lifts.len()).filter(|&node| self.data.weight(node) == 0.0) {
-            iterate.x[node] += lifts[node] * self.gives[node];
+        let net_multipliers = net_multipliers(iterate.x.len(), self.links, &iterate.multipliers);
+        for node in (0..net_multipliers.len()).filter(|&node| self.data.weight(node) == 0.0) {
+            iterate.x[node] += net_multipliers[node] * self.inverse_weights[node];
         }
     }
 }
@@ -62,34 +72,40 @@ impl<'a> Accelerated<'a> {
 impl Stepper for Accelerated<'_> {
     fn step(&mut self, iterate: &mut Iterate) -> bool {
         let momentum = (self.age - 1.0).max(0.0) / (self.age + 2.0);
-        let ahead: Vec<f64> =
-            iterate.x.iter().zip(&self.drifts).map(|(x, drift)| x + momentum * drift).collect();
+        let ahead: Vec<f64> = iterate
+            .x
+            .iter()
+            .zip(&self.node_velocities)
+            .map(|(x, velocity)| x + momentum * velocity)
+            .collect();
         let chunks = iterate
             .multipliers
             .par_chunks_mut(CHUNK)
             .zip(self.velocities.par_chunks_mut(CHUNK))
             .enumerate();
         let agreement = chunks.map(|(chunk, (multipliers, velocities))| {
-            let fixed = self.links[chunk * CHUNK..].iter().zip(&self.stiffness[chunk * CHUNK..]);
+            let fixed = self.links[chunk * CHUNK..].iter().zip(&self.curvature[chunk * CHUNK..]);
             let mut agreement = 0.0;
-            for ((multiplier, velocity), (link, stiffness)) in
+            for ((multiplier, velocity), (link, curvature)) in
                 multipliers.iter_mut().zip(velocities).zip(fixed)
             {
                 let from = *multiplier + momentum * *velocity;
-                let free = ahead[link.head as usize] - ahead[link.tail as usize] - from * stiffness;
-                let new = (free.clamp(link.lower, link.upper) - free) / stiffness;
+                let free = ahead[link.head as usize] - ahead[link.tail as usize] - from * curvature;
+                let new = (free.clamp(link.lower, link.upper) - free) / curvature;
                 (*velocity, *multiplier) = (new - *multiplier, new);
-                agreement += stiffness * (new - from) * *velocity;
+                agreement += curvature * (new - from) * *velocity;
             }
             agreement
         });
         // O'Donoghue and Candès restart when the momentum runs against the gradient.
         let overshoots = agreement.collect::<Vec<f64>>().iter().sum::<f64>() < 0.0;
         self.age = if self.restarts && overshoots { 0.0 } else { self.age + 1.0 };
-        self.drifts = lifts(ahead.len(), self.links, &self.velocities);
-        for ((x, drift), give) in iterate.x.iter_mut().zip(&mut self.drifts).zip(&self.gives) {
-            *drift *= give;
-            *x += *drift;
+        self.node_velocities = net_multipliers(ahead.len(), self.links, &self.velocities);
+        for ((x, velocity), inverse_weight) in
+            iterate.x.iter_mut().zip(&mut self.node_velocities).zip(&self.inverse_weights)
+        {
+            *velocity *= inverse_weight;
+            *x += *velocity;
         }
         self.steps += 1;
         if self.data.has_zero_weight && self.steps.is_multiple_of(50) {

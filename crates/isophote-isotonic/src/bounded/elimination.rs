@@ -9,7 +9,7 @@ const NONE: u32 = u32::MAX;
 pub(super) const PARTS: usize = 4;
 
 /// The ends of an edge and its weight.
-pub(super) type Spring = (u32, u32, f64);
+pub(super) type WeightedEdge = (u32, u32, f64);
 
 /// The next of a fixed sequence of scattered numbers from 0 to 1.
 fn scattered(state: &mut u64) -> f64 {
@@ -17,12 +17,12 @@ fn scattered(state: &mut u64) -> f64 {
     (*state >> 11) as f64 / (1u64 << 53) as f64
 }
 
-/// Each node's turn to be eliminated, and the turn at which each part starts. After the parts comes
-/// the seam: one end of every edge between two of them.
+/// Each node's position in the elimination order, and the position at which each part starts. After
+/// the parts comes the separator: one end of every edge between two of them.
 ///
-/// Low degrees go first. Equals are dealt to a few sweeps, which keeps neighbours apart in turn, and
-/// each sweep local in memory.
-pub(super) fn turns(
+/// Low degrees go first. Equals are dealt to a few sweeps, which keeps neighbours apart in the order,
+/// and each sweep local in memory.
+pub(super) fn positions(
     nodes: usize,
     edges: impl Iterator<Item = [u32; 2]> + Clone,
 ) -> (Vec<u32>, [usize; PARTS + 1]) {
@@ -41,9 +41,9 @@ pub(super) fn turns(
     let mut order: Vec<_> =
         (0..nodes).map(|node| (parts[node], sweep(degrees[node]), node as u32)).collect();
     order.par_sort_unstable();
-    let mut turns = vec![0; nodes];
-    (0..).zip(&order).for_each(|(turn, &(.., node))| turns[node as usize] = turn);
-    (turns, std::array::from_fn(|part| order.partition_point(|node| node.0 < part)))
+    let mut positions = vec![0; nodes];
+    (0..).zip(&order).for_each(|(position, &(.., node))| positions[node as usize] = position);
+    (positions, std::array::from_fn(|part| order.partition_point(|node| node.0 < part)))
 }
 
 /// An approximate `L D Lᵀ` of the first nodes of a graph, eliminated in the order of their numbers.
@@ -54,24 +54,25 @@ pub(super) struct Factor {
     /// The entries of `L`: an eliminated node, a later neighbour, and the share that passes to it.
     shares: Vec<(u32, u32, f32)>,
     /// The edges left between the other nodes, which are numbered from zero.
-    pub left: Vec<Spring>,
+    pub left: Vec<WeightedEdge>,
 }
 
 impl Factor {
     /// Eliminates `count` nodes. `pivots` starts as the diagonal.
-    pub fn new(mut pivots: Vec<f64>, springs: &[Spring], count: usize) -> Self {
+    pub fn new(mut pivots: Vec<f64>, weighted_edges: &[WeightedEdge], count: usize) -> Self {
         // Each edge waits in a list at its earlier end, as (later end, next in the list, weight).
         let (mut heads, mut edges) =
-            (vec![NONE; pivots.len()], Vec::with_capacity(3 * springs.len()));
-        let add = |heads: &mut [u32], edges: &mut Vec<(u32, u32, f64)>, (a, b, weight): Spring| {
-            edges.push((
-                a.max(b),
-                std::mem::replace(&mut heads[a.min(b) as usize], edges.len() as u32),
-                weight,
-            ));
-        };
-        springs.iter().for_each(|&spring| add(&mut heads, &mut edges, spring));
-        let mut shares = Vec::with_capacity(3 * springs.len());
+            (vec![NONE; pivots.len()], Vec::with_capacity(3 * weighted_edges.len()));
+        let add =
+            |heads: &mut [u32], edges: &mut Vec<(u32, u32, f64)>, (a, b, weight): WeightedEdge| {
+                edges.push((
+                    a.max(b),
+                    std::mem::replace(&mut heads[a.min(b) as usize], edges.len() as u32),
+                    weight,
+                ));
+            };
+        weighted_edges.iter().for_each(|&weighted_edge| add(&mut heads, &mut edges, weighted_edge));
+        let mut shares = Vec::with_capacity(3 * weighted_edges.len());
         let (mut star, mut slots, mut sums, mut state) =
             (Vec::<(u32, f64)>::new(), vec![NONE; pivots.len()], Vec::new(), 0);
         for node in 0..count {

@@ -2,7 +2,7 @@
 
 use super::{
     Link,
-    feasible::{Ceilings, ROUNDING},
+    feasible::{ConstraintGraph, ROUNDING},
 };
 use crate::{
     data::Data,
@@ -18,7 +18,8 @@ pub(super) fn potential(len: usize, links: &[Link]) -> Option<Vec<f64>> {
         (false, true) => Some(Link { lower: link.upper, ..*link }),
         (false, false) => Some(*link),
     };
-    let steps = Ceilings::new(len, &links.iter().map(tight).collect::<Option<Vec<_>>>()?, false);
+    let steps =
+        ConstraintGraph::new(len, &links.iter().map(tight).collect::<Option<Vec<_>>>()?, false);
     let (mut x, mut stack) = (vec![f64::NAN; len], Vec::new());
     for start in 0..len {
         if x[start].is_nan() {

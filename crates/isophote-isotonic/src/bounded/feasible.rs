@@ -14,12 +14,12 @@ pub(super) const ROUNDING: f64 = 1e-13;
 const NONE: u32 = u32::MAX;
 
 /// For each node `a`, the pairs `(b, room)` such that `x[b] ≤ x[a] + room`.
-pub(super) struct Ceilings {
+pub(super) struct ConstraintGraph {
     starts: Vec<usize>,
     arcs: Vec<(u32, f64)>,
 }
 
-impl Ceilings {
+impl ConstraintGraph {
     /// With `negated`, the same for `-x`.
     pub fn new(len: usize, links: &[Link], negated: bool) -> Self {
         let all = || {
@@ -47,11 +47,11 @@ impl Ceilings {
     /// The highest feasible point at or below `x`, by Dijkstra's method. No room may be negative.
     pub fn highest_below(&self, mut x: Vec<f64>) -> Vec<f64> {
         let key = |value: f64| value.to_bits() as i64 ^ ((value.to_bits() as i64 >> 63) & i64::MAX);
-        let presses = |node: &usize| {
+        let is_violated = |node: &usize| {
             self.of(*node).iter().any(|&(other, room)| x[other as usize] > x[*node] + room)
         };
         let mut heap: BinaryHeap<_> =
-            (0..x.len()).filter(presses).map(|node| Reverse((key(x[node]), node))).collect();
+            (0..x.len()).filter(is_violated).map(|node| Reverse((key(x[node]), node))).collect();
         while let Some(Reverse((was, node))) = heap.pop() {
             for &(other, room) in if was == key(x[node]) { self.of(node) } else { &[] } {
                 if x[other as usize] > x[node] + room {
@@ -71,12 +71,12 @@ pub(super) fn any_point(len: usize, links: &[Link]) -> Result<Vec<f64>, Error> {
     if links.iter().all(|link| link.lower <= 0.0 && link.upper >= 0.0) {
         return Ok(x);
     }
-    let ceilings = Ceilings::new(len, links, false);
-    let mut queue = forced_order(&ceilings, len);
+    let constraints = ConstraintGraph::new(len, links, false);
+    let mut queue = forced_order(&constraints, len);
     let (mut queued, mut cause, mut steps) = (vec![true; len], vec![NONE; len], 0);
     while let Some(node) = queue.pop_front() {
         queued[node] = false;
-        for &(other, room) in ceilings.of(node) {
+        for &(other, room) in constraints.of(node) {
             let other = other as usize;
             if x[other] - (x[node] + room) > ROUNDING * (x[node].abs() + room.abs()) {
                 (x[other], cause[other]) = (x[node] + room, node as u32);
@@ -95,18 +95,18 @@ pub(super) fn any_point(len: usize, links: &[Link]) -> Result<Vec<f64>, Error> {
     Ok(x)
 }
 
-fn forced_order(ceilings: &Ceilings, len: usize) -> VecDeque<usize> {
+fn forced_order(constraints: &ConstraintGraph, len: usize) -> VecDeque<usize> {
     let (mut order, mut seen, mut stack) = (VecDeque::new(), vec![false; len], Vec::new());
     for start in 0..len {
         if !std::mem::replace(&mut seen[start], true) {
-            stack.push((start, ceilings.of(start).iter()));
+            stack.push((start, constraints.of(start).iter()));
         }
         while let Some((node, arcs)) = stack.last_mut() {
             if let Some(&(next, _)) =
                 arcs.find(|&&(next, room)| room <= 0.0 && !seen[next as usize])
             {
                 seen[next as usize] = true;
-                stack.push((next as usize, ceilings.of(next as usize).iter()));
+                stack.push((next as usize, constraints.of(next as usize).iter()));
             } else {
                 order.push_front(*node);
                 stack.pop();

@@ -1,10 +1,43 @@
 //! A primal-dual interior-point method.
 //!
-//! Each Newton step is a Laplacian system, so a pull is felt across the whole graph at once, and a
-//! few dozen steps do what takes dual ascent tens of thousands.
+//! # The conditions for the best fit
 //!
-//! Among a million links some always block a careful step. So the first steps are bold: taken in full,
-//! with only those links held back. That has no proof, so if they fall short, Mehrotra's
+//! Minimise `½ Σ w (x - y)²`. Each bound has a *slack* `s ≥ 0`, its distance from being broken, and a
+//! Lagrange *multiplier* `λ ≥ 0`, with which it pushes its two nodes. A point is optimal when
+//!
+//! 1. at each node, `w (x - y)` equals the net push of its bounds (stationarity), and
+//! 2. on each bound `s λ = 0`: only a tight bound pushes (complementarity).
+//!
+//! The second is the hard part, as it hides the choice of the tight bounds. The method asks for
+//! `s λ = μ` instead, which has a smooth solution for each `μ > 0`, the *central path*. It follows
+//! that path towards `μ = 0`, by one Newton step for each smaller `μ`. The sum of all `s λ` is the
+//! *duality gap*: on the path, the objective is within that much of the least.
+//!
+//! # One step
+//!
+//! Linearising the conditions and eliminating `s` and `λ` leaves `(W + L) Δx = W (y - x) + p`. `W` is
+//! the diagonal of weights, `L` the graph Laplacian in which a bound weighs `λ / s`, and `p` the net
+//! push if each bound pushed with `μ / s` (plus a correction where `s` and `x` disagree). Solving this
+//! system couples all nodes at once, so a few dozen steps do what takes dual ascent tens of thousands.
+//!
+//! # Example
+//!
+//! Fit `y = (1, 0)` with unit weights and `x₀ ≤ x₁`. Stationarity gives `x = (1 - λ, λ)`, and the slack
+//! is `s = x₁ - x₀`. At `μ = 1` the central path has `x = (0, 1)` and `s = λ = 1`. Aim for `μ = 0.2`:
+//!
+//! ```text
+//! ⎡ 2 -1⎤ Δx = ⎡ 1⎤ + ⎡-0.2⎤      so Δx = (4/15, -4/15)
+//! ⎣-1  2⎦      ⎣-1⎦   ⎣ 0.2⎦
+//! ```
+//!
+//! Now `x = (4/15, 11/15)`, `s = 7/15` and `λ = 11/15`, and the gap has gone from 1 to 0.34. Further
+//! steps approach `x = (½, ½)`, where `s = 0` and `λ = ½`.
+//!
+//! # Where it departs from the textbook
+//!
+//! The usual step is shortened until every `s` and `λ` stays positive, and among a million bounds some
+//! always make it tiny. So the first steps are taken in full, and only the `s` and `λ` that would fall
+//! too far are clipped. That has no proof of convergence, so if those steps fall short, Mehrotra's
 //! predictor-corrector steps start afresh.
 
 use rayon::prelude::*;
@@ -18,15 +51,15 @@ use super::{
 use crate::data::Data;
 
 /// How far a step goes towards the nearest boundary.
-const CAUTION: f64 = 0.99;
-/// The number of bold steps, the share of the gap that each aims for, and the least share of a slack
+const STEP_TO_BOUNDARY: f64 = 0.99;
+/// The number of full steps, the share of the gap that each aims for, and the least share of a slack
 /// or multiplier that it keeps.
-const BOLD_STEPS: usize = 50;
-const BOLD_AIM: f64 = 0.2;
-const BOLD_KEEP: f64 = 0.2;
-/// A bold step aims for at least this multiple of the overdraft. A gap that shrinks faster than that
-/// freezes the links before they have found their places.
-const BOLD_PATIENCE: f64 = 30.0;
+const FULL_STEPS: usize = 50;
+const CENTRING: f64 = 0.2;
+const LEAST_KEPT: f64 = 0.2;
+/// A full step aims for at least this multiple of the infeasibility. A gap that shrinks faster than
+/// that settles too early which bounds are tight.
+const GAP_PER_INFEASIBILITY: f64 = 30.0;
 /// The links that one thread takes at a time.
 const CHUNK: usize = 1 << 14;
 /// The sign of the lower and of the upper side.
@@ -85,7 +118,7 @@ impl Row {
 
 /// Nodes are renumbered in the order of their elimination, and links in that of their earlier ends.
 pub(super) struct Interior {
-    turns: Vec<u32>,
+    positions: Vec<u32>,
     starts: [usize; PARTS + 1],
     /// Each link's own number.
     sources: Vec<u32>,
@@ -95,28 +128,28 @@ pub(super) struct Interior {
     values: Vec<f64>,
     x: Vec<f64>,
     rows: Vec<Row>,
-    /// For each link, the force that lifts its head.
-    forces: Vec<f64>,
+    /// For each link, the multiplier of its lower side less that of its upper side.
+    multipliers: Vec<f64>,
     /// The number of sides that can bind, and the sum of their slacks times their multipliers.
     sides: f64,
     gap: f64,
     /// The gap at which rounding takes over.
     floor: f64,
-    /// The slack that the last step lent to the sides it held back, times their multipliers.
-    overdraft: f64,
-    /// The bold steps that may still be taken.
-    bold_steps: usize,
+    /// How far the last step overshot the slacks that it clipped, times their multipliers.
+    infeasibility: f64,
+    /// The full steps that may still be taken.
+    full_steps: usize,
     start: Start,
 }
 
 impl Interior {
     pub fn new(data: &Data, links: &[Link]) -> Self {
         let len = data.values.len();
-        let (turns, starts) =
-            elimination::turns(len, links.iter().map(|link| [link.tail, link.head]));
+        let (positions, starts) =
+            elimination::positions(len, links.iter().map(|link| [link.tail, link.head]));
         let (mut weights, mut values) = (vec![0.0; len], vec![0.0; len]);
-        for (node, &turn) in turns.iter().enumerate() {
-            (weights[turn as usize], values[turn as usize]) =
+        for (node, &position) in positions.iter().enumerate() {
+            (weights[position as usize], values[position as usize]) =
                 (data.weight(node), data.values[node]);
         }
         let mean: f64 = crate::cuts::mean(data);
@@ -126,7 +159,7 @@ impl Interior {
             .map(|(weight, value)| weight * (value - mean).powi(2))
             .sum();
         let span = data.range[1] - data.range[0];
-        let ends = |link: &Link| (turns[link.tail as usize], turns[link.head as usize]);
+        let ends = |link: &Link| (positions[link.tail as usize], positions[link.head as usize]);
         let mut sources: Vec<u32> = (0..links.len() as u32).collect();
         sources.par_sort_by_cached_key(|&source| {
             <[u32; 2]>::from(ends(&links[source as usize])).into_iter().min()
@@ -146,14 +179,14 @@ impl Interior {
         };
         Self {
             rows: sources.par_iter().map(row).collect(),
-            forces: vec![0.0; links.len()],
+            multipliers: vec![0.0; links.len()],
             x: vec![mean; len],
             lightest: weights
                 .iter()
                 .copied()
                 .filter(|&weight| weight > 0.0)
                 .fold(f64::MAX, f64::min),
-            turns,
+            positions,
             starts,
             sources,
             weights,
@@ -161,8 +194,8 @@ impl Interior {
             sides,
             gap,
             floor: 1e-26 * cost,
-            overdraft: 0.0,
-            bold_steps: BOLD_STEPS,
+            infeasibility: 0.0,
+            full_steps: FULL_STEPS,
             start,
         }
     }
@@ -188,9 +221,9 @@ impl Interior {
         [error, imbalance]: [f64; 2],
         change: &mut [f64],
     ) -> (f64, f64) {
-        let Self { rows, forces, x, weights, values, lightest, .. } = self;
+        let Self { rows, multipliers, x, weights, values, lightest, .. } = self;
         // Until the system is solved, a side's `change` holds what it would do if `x` stayed.
-        rows.par_iter_mut().zip(&mut *forces).for_each(|(row, force)| {
+        rows.par_iter_mut().zip(&mut *multipliers).for_each(|(row, multiplier)| {
             let rise = row.rise(x);
             let push = |(side, sign): (&mut Side, f64)| {
                 let missing = sign * (rise - side.bound) - side.slack;
@@ -200,15 +233,15 @@ impl Interior {
                 side.change = [missing, push - side.multiplier];
                 sign * push
             };
-            *force = row.live().map(push).sum();
+            *multiplier = row.live().map(push).sum();
         });
         let mut right: Vec<f64> =
             (0..x.len()).map(|node| weights[node] * (values[node] - x[node])).collect();
-        for (row, force) in rows.iter().zip(&*forces) {
-            right[row.head as usize] += force;
-            right[row.tail as usize] -= force;
+        for (row, multiplier) in rows.iter().zip(&*multipliers) {
+            right[row.head as usize] += multiplier;
+            right[row.tail as usize] -= multiplier;
         }
-        // A residual across a stiff spring has next to no energy, but the lower bound pays in full.
+        // A residual across a heavy edge has next to no energy, but the lower bound pays in full.
         let loss = |(residual, weight): (&f64, &f64)| residual * residual / weight.max(*lightest);
         system.solve(&right, change, error, |residual| {
             residual.iter().zip(&*weights).map(loss).sum::<f64>() <= imbalance
@@ -235,26 +268,29 @@ impl Interior {
             (shrinkage, gap)
         };
         let chunks: Vec<_> = rows.par_chunks_mut(CHUNK).map(follow).collect();
-        let step = (CAUTION / chunks.iter().map(|chunk| chunk.0).fold(0.0, f64::max)).min(1.0);
+        let step =
+            (STEP_TO_BOUNDARY / chunks.iter().map(|chunk| chunk.0).fold(0.0, f64::max)).min(1.0);
         (step, chunks.iter().map(|(_, gap)| gap[0] + step * (gap[1] + step * gap[2])).sum())
     }
+
     /// Takes one step, unless rounding forbids it.
-    fn advance(&mut self, bold: bool) -> bool {
+    fn advance(&mut self, full: bool) -> bool {
         let gap = self.gap;
         if gap.is_nan() || gap <= self.floor {
             return false;
         }
-        // A slight tie to its place keeps a node without weight or links from floating.
+        // A small proximal term keeps the system regular where nodes have no weight.
         let diagonal: Vec<f64> =
             self.weights.iter().map(|weight| weight.max(1e-9 * self.lightest)).collect();
-        let spring = |row: &Row| {
+        let weighted_edge = |row: &Row| {
             (row.tail, row.head, row.sides.iter().map(|side| side.multiplier / side.slack).sum())
         };
-        let system = System::new(&diagonal, self.starts, &self.rows, spring);
+        let system = System::new(&diagonal, self.starts, &self.rows, weighted_edge);
         let mut change = vec![0.0; self.x.len()];
         let tolerances = [1e-6 * gap, gap];
-        let step = if bold {
-            let target = (BOLD_PATIENCE * self.overdraft).clamp(BOLD_AIM * gap, 0.8 * gap);
+        let step = if full {
+            let target =
+                (GAP_PER_INFEASIBILITY * self.infeasibility).clamp(CENTRING * gap, 0.8 * gap);
             self.newton(&system, [target / self.sides, 0.0], tolerances, &mut change);
             1.0
         } else {
@@ -264,60 +300,59 @@ impl Interior {
             // The predictor's second-order term counts only as far as its step could be taken.
             self.newton(&system, [target, reach], tolerances, &mut change).0
         };
-        let kept = if bold { BOLD_KEEP } else { 0.0 };
+        let kept = if full { LEAST_KEPT } else { 0.0 };
         if !change.iter().sum::<f64>().is_finite() {
             return false;
         }
 
         self.x.iter_mut().zip(change).for_each(|(x, change)| *x += step * change);
-        let advance = |(rows, forces): (&mut [Row], &mut [f64])| {
-            let (mut gap, mut overdraft) = (0.0, 0.0);
-            for (row, force) in rows.iter_mut().zip(forces) {
-                *force = 0.0;
+        let advance = |(rows, multipliers): (&mut [Row], &mut [f64])| {
+            let (mut gap, mut infeasibility) = (0.0, 0.0);
+            for (row, multiplier) in rows.iter_mut().zip(multipliers) {
+                *multiplier = 0.0;
                 for (side, sign) in row.live() {
                     let slack = side.slack + step * side.change[0];
                     side.slack = slack.max(kept * side.slack);
                     side.multiplier =
                         (side.multiplier + step * side.change[1]).max(kept * side.multiplier);
-                    *force += sign * side.multiplier;
+                    *multiplier += sign * side.multiplier;
                     gap += side.slack * side.multiplier;
-                    overdraft += (side.slack - slack) * side.multiplier;
+                    infeasibility += (side.slack - slack) * side.multiplier;
                 }
             }
-            (gap, overdraft)
+            (gap, infeasibility)
         };
-        let chunks = self.rows.par_chunks_mut(CHUNK).zip(self.forces.par_chunks_mut(CHUNK));
+        let chunks = self.rows.par_chunks_mut(CHUNK).zip(self.multipliers.par_chunks_mut(CHUNK));
         let sums: Vec<(f64, f64)> = chunks.map(advance).collect();
         self.gap = sums.iter().map(|sum| sum.0).sum();
-        self.overdraft = sums.iter().map(|sum| sum.1).sum();
+        self.infeasibility = sums.iter().map(|sum| sum.1).sum();
         true
     }
 }
 
 impl Stepper for Interior {
     fn step(&mut self, iterate: &mut Iterate) -> bool {
-        let bold = self.bold_steps > 0;
-        let advanced = self.advance(bold);
-        if !advanced && !bold {
+        let full = self.full_steps > 0;
+        let advanced = self.advance(full);
+        if !advanced && !full {
             return false;
         }
-        self.bold_steps = if advanced { self.bold_steps.saturating_sub(1) } else { 0 };
+        self.full_steps = if advanced { self.full_steps.saturating_sub(1) } else { 0 };
         rayon::join(
             || {
-                self.sources
-                    .iter()
-                    .zip(&self.forces)
-                    .for_each(|(&source, &force)| iterate.multipliers[source as usize] = force)
+                self.sources.iter().zip(&self.multipliers).for_each(|(&source, &multiplier)| {
+                    iterate.multipliers[source as usize] = multiplier
+                })
             },
             || {
                 iterate
                     .x
                     .iter_mut()
-                    .zip(&self.turns)
-                    .for_each(|(x, &turn)| *x = self.x[turn as usize])
+                    .zip(&self.positions)
+                    .for_each(|(x, &position)| *x = self.x[position as usize])
             },
         );
-        if bold && self.bold_steps == 0 {
+        if full && self.full_steps == 0 {
             self.restart();
         }
         true
@@ -330,5 +365,32 @@ impl Stepper for Interior {
             _ if excess > 50.0 => 3,
             _ => 1,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_abs_diff_eq;
+
+    use super::*;
+
+    #[test]
+    fn the_worked_example_holds() {
+        let data = Data::new(&[1.0, 0.0], None).unwrap();
+        let link = Link { tail: 0, head: 1, lower: 0.0, upper: f64::INFINITY };
+        let mut method = Interior::new(&data, &[link]);
+        let [first, second] = [0, 1].map(|node| method.positions[node] as usize);
+        (method.x[first], method.x[second], method.gap) = (0.0, 1.0, 1.0);
+        let side = &mut method.rows[0].sides[0];
+        (side.slack, side.multiplier) = (1.0, 1.0);
+        let state = |method: &Interior| {
+            let side = method.rows[0].sides[0];
+            [method.x[first], method.x[second], side.slack, side.multiplier]
+        };
+        assert!(method.advance(true));
+        let expected = [4.0, 11.0, 7.0, 11.0].map(|fifteenths| fifteenths / 15.0);
+        assert_abs_diff_eq!(state(&method)[..], expected[..], epsilon = 1e-6);
+        (0..15).for_each(|_| assert!(method.advance(true)));
+        assert_abs_diff_eq!(state(&method)[..], [0.5, 0.5, 0.0, 0.5][..], epsilon = 1e-6);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{Link, ascent::Accelerated, feasible::Ceilings, interior::Interior};
+use super::{Link, ascent::Accelerated, feasible::ConstraintGraph, interior::Interior};
 use crate::{data::Data, options::Loss};
 
 /// How [`Differences`](super::Differences) are fitted.
@@ -154,14 +154,14 @@ pub(super) trait Stepper {
     fn steps_to_next_check(&self, done: usize, excess: f64) -> usize;
 }
 
-/// The net multiplier that lifts each node.
-pub(super) fn lifts(len: usize, links: &[Link], multipliers: &[f64]) -> Vec<f64> {
-    let mut lifts = vec![0.0; len];
+/// The multipliers of the links into each node, less those of the links out of it.
+pub(super) fn net_multipliers(len: usize, links: &[Link], multipliers: &[f64]) -> Vec<f64> {
+    let mut net_multipliers = vec![0.0; len];
     for (link, multiplier) in links.iter().zip(multipliers) {
-        lifts[link.head as usize] += multiplier;
-        lifts[link.tail as usize] -= multiplier;
+        net_multipliers[link.head as usize] += multiplier;
+        net_multipliers[link.tail as usize] -= multiplier;
     }
-    lifts
+    net_multipliers
 }
 
 /// Zero must be within every link's bounds.
@@ -171,7 +171,8 @@ pub(super) fn run(
     settings: &Settings,
     progress: &mut dyn FnMut(Progress) -> ControlFlow<()>,
 ) -> Solution {
-    let ceilings = [false, true].map(|negated| Ceilings::new(data.values.len(), links, negated));
+    let constraints =
+        [false, true].map(|negated| ConstraintGraph::new(data.values.len(), links, negated));
     let mut iterate = Iterate { x: data.values.to_vec(), multipliers: vec![0.0; links.len()] };
     let mut stepper: Box<dyn Stepper> = match settings.solver {
         Solver::Automatic => Box::new(Interior::new(data, links)),
@@ -185,7 +186,7 @@ pub(super) fn run(
         (Vec::new(), f64::INFINITY, 0.0f64, 0);
     let (gap, status) = loop {
         let ((candidate, cost), dual) = rayon::join(
-            || feasible_point(data, &ceilings, &iterate.x),
+            || feasible_point(data, &constraints, &iterate.x),
             || dual_objective(data, links, &iterate.multipliers),
         );
         if cost < objective {
@@ -218,22 +219,23 @@ fn dual_objective(data: &Data, links: &[Link], multipliers: &[f64]) -> f64 {
         0.0 => 0.0,
         _ => multiplier * if multiplier > 0.0 { link.lower } else { link.upper },
     };
-    let of_node = |(node, lift): (usize, f64)| {
+    let of_node = |(node, net): (usize, f64)| {
         let (weight, value) = (data.weight(node), data.values[node]);
-        let free = if weight > 0.0 { value + lift / weight } else { f64::INFINITY.copysign(lift) };
+        let free = if weight > 0.0 { value + net / weight } else { f64::INFINITY.copysign(net) };
         let x = free.clamp(data.range[0], data.range[1]);
-        0.5 * weight * (x - value).powi(2) - lift * x
+        0.5 * weight * (x - value).powi(2) - net * x
     };
-    let nodes = lifts(data.values.len(), links, multipliers).into_iter().enumerate();
+    let nodes = net_multipliers(data.values.len(), links, multipliers).into_iter().enumerate();
     2.0 * (links.iter().zip(multipliers).map(of_link).sum::<f64>()
         + nodes.map(of_node).sum::<f64>())
 }
 
 /// The best mix of the nearest feasible points below and above `x`, and its objective.
-fn feasible_point(data: &Data, ceilings: &[Ceilings; 2], x: &[f64]) -> (Vec<f64>, f64) {
+fn feasible_point(data: &Data, constraints: &[ConstraintGraph; 2], x: &[f64]) -> (Vec<f64>, f64) {
     let Data { values, range, .. } = data;
     let envelope = |side: usize, sign: f64| {
-        ceilings[side].highest_below(x.iter().map(|x| sign * x.clamp(range[0], range[1])).collect())
+        constraints[side]
+            .highest_below(x.iter().map(|x| sign * x.clamp(range[0], range[1])).collect())
     };
     let (mut fit, negated) = rayon::join(|| envelope(0, 1.0), || envelope(1, -1.0));
     let (pull, spread) = (0..fit.len()).fold((0.0, 0.0), |(pull, spread), node| {

@@ -4,21 +4,21 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::elimination::{Factor, PARTS, Spring};
+use super::elimination::{Factor, PARTS, WeightedEdge};
 
 const MOST_ITERATIONS: usize = 200;
 
-/// Some nodes and their edges, numbered from zero and followed by the seam.
+/// Some nodes and their edges, numbered from zero and followed by the separator.
 struct Part {
     nodes: Range<usize>,
-    springs: Vec<Spring>,
+    weighted_edges: Vec<WeightedEdge>,
     factor: Factor,
 }
 
 impl Part {
     /// Adds the Laplacian times `x`.
-    fn stretch(&self, x: &[f64], out: &mut [f64]) {
-        for &(a, b, weight) in &self.springs {
+    fn add_product(&self, x: &[f64], out: &mut [f64]) {
+        for &(a, b, weight) in &self.weighted_edges {
             let pull = weight * (x[a as usize] - x[b as usize]);
             out[a as usize] += pull;
             out[b as usize] -= pull;
@@ -29,7 +29,7 @@ impl Part {
 pub(super) struct System<'a> {
     diagonal: &'a [f64],
     parts: Vec<Part>,
-    seam: Part,
+    separator: Part,
 }
 
 fn add(sums: &mut [f64], more: &[f64]) {
@@ -37,67 +37,77 @@ fn add(sums: &mut [f64], more: &[f64]) {
 }
 
 impl<'a> System<'a> {
-    /// Nodes are numbered by their turns, and `edges` sorted by their earlier ends.
+    /// Nodes are numbered by their positions, and `edges` sorted by their earlier ends.
     pub fn new<E: Sync>(
         diagonal: &'a [f64],
         starts: [usize; PARTS + 1],
         edges: &[E],
-        spring: impl Fn(&E) -> Spring + Sync,
+        weighted_edge: impl Fn(&E) -> WeightedEdge + Sync,
     ) -> Self {
-        let seam = starts[PARTS]..diagonal.len();
-        let springs = |nodes: &Range<usize>| -> Vec<Spring> {
+        let separator = starts[PARTS]..diagonal.len();
+        let weighted_edges = |nodes: &Range<usize>| -> Vec<WeightedEdge> {
             let first = |node: usize| {
-                edges.partition_point(|edge| (spring(edge).0.min(spring(edge).1) as usize) < node)
+                edges.partition_point(|edge| {
+                    (weighted_edge(edge).0.min(weighted_edge(edge).1) as usize) < node
+                })
             };
             let local = |node: u32| {
                 node - if (node as usize) < nodes.end {
                     nodes.start
                 } else {
-                    seam.start - nodes.len()
+                    separator.start - nodes.len()
                 } as u32
             };
-            let mut springs: Vec<Spring> = edges[first(nodes.start)..first(nodes.end)]
+            let mut weighted_edges: Vec<WeightedEdge> = edges[first(nodes.start)..first(nodes.end)]
                 .iter()
-                .map(&spring)
+                .map(&weighted_edge)
                 .map(|(a, b, weight)| (local(a), local(b), weight))
                 .collect();
-            springs.retain(|spring| spring.2 > 0.0);
-            springs
+            weighted_edges.retain(|weighted_edge| weighted_edge.2 > 0.0);
+            weighted_edges
         };
         let part = |index: usize| {
             let nodes = starts[index]..starts[index + 1];
-            let (springs, pivots) =
-                (springs(&nodes), [&diagonal[nodes.clone()], &vec![0.0; seam.len()]].concat());
-            Part { factor: Factor::new(pivots, &springs, nodes.len()), nodes, springs }
+            let (weighted_edges, pivots) = (
+                weighted_edges(&nodes),
+                [&diagonal[nodes.clone()], &vec![0.0; separator.len()]].concat(),
+            );
+            Part {
+                factor: Factor::new(pivots, &weighted_edges, nodes.len()),
+                nodes,
+                weighted_edges,
+            }
         };
         let parts: Vec<Part> = (0..PARTS).into_par_iter().map(part).collect();
-        let (springs, mut pivots) = (springs(&seam), diagonal[seam.clone()].to_vec());
+        let (weighted_edges, mut pivots) =
+            (weighted_edges(&separator), diagonal[separator.clone()].to_vec());
         parts.iter().for_each(|part| add(&mut pivots, &part.factor.pivots[part.nodes.len()..]));
-        let left: Vec<Spring> = springs
+        let left: Vec<WeightedEdge> = weighted_edges
             .iter()
             .chain(parts.iter().flat_map(|part| &part.factor.left))
             .copied()
             .collect();
-        let factor = Factor::new(pivots, &left, seam.len());
-        Self { diagonal, parts, seam: Part { nodes: seam, springs, factor } }
+        let factor = Factor::new(pivots, &left, separator.len());
+        Self { diagonal, parts, separator: Part { nodes: separator, weighted_edges, factor } }
     }
 
     fn precondition(&self, x: &mut [f64]) {
         let forward = |part: &Part| {
-            let mut local = [&x[part.nodes.clone()], &vec![0.0; self.seam.nodes.len()]].concat();
+            let mut local =
+                [&x[part.nodes.clone()], &vec![0.0; self.separator.nodes.len()]].concat();
             part.factor.forward(&mut local);
             local
         };
         let mut locals: Vec<Vec<f64>> = self.parts.par_iter().map(forward).collect();
-        let seam = &mut x[self.seam.nodes.clone()];
+        let separator = &mut x[self.separator.nodes.clone()];
         self.parts
             .iter()
             .zip(&locals)
-            .for_each(|(part, local)| add(seam, &local[part.nodes.len()..]));
-        self.seam.factor.forward(seam);
-        self.seam.factor.backward(seam);
+            .for_each(|(part, local)| add(separator, &local[part.nodes.len()..]));
+        self.separator.factor.forward(separator);
+        self.separator.factor.backward(separator);
         self.parts.par_iter().zip(&mut locals).for_each(|(part, local)| {
-            local[part.nodes.len()..].copy_from_slice(seam);
+            local[part.nodes.len()..].copy_from_slice(separator);
             part.factor.backward(local);
         });
         for (part, local) in self.parts.iter().zip(locals) {
@@ -106,23 +116,23 @@ impl<'a> System<'a> {
     }
 
     fn multiply(&self, x: &[f64], out: &mut [f64]) {
-        let seam = self.seam.nodes.clone();
-        let stretch = |part: &Part| {
-            let local = [&x[part.nodes.clone()], &x[seam.clone()]].concat();
+        let separator = self.separator.nodes.clone();
+        let add_product = |part: &Part| {
+            let local = [&x[part.nodes.clone()], &x[separator.clone()]].concat();
             let mut pulls = vec![0.0; local.len()];
-            part.stretch(&local, &mut pulls);
+            part.add_product(&local, &mut pulls);
             pulls
         };
-        let pulls: Vec<Vec<f64>> = self.parts.par_iter().map(stretch).collect();
+        let pulls: Vec<Vec<f64>> = self.parts.par_iter().map(add_product).collect();
         out.iter_mut()
             .zip(x)
             .zip(self.diagonal)
             .for_each(|((out, x), diagonal)| *out = diagonal * x);
         for (part, pulls) in self.parts.iter().zip(pulls) {
             add(&mut out[part.nodes.clone()], &pulls);
-            add(&mut out[seam.clone()], &pulls[part.nodes.len()..]);
+            add(&mut out[separator.clone()], &pulls[part.nodes.len()..]);
         }
-        self.seam.stretch(&x[seam.clone()], &mut out[seam]);
+        self.separator.add_product(&x[separator.clone()], &mut out[separator]);
     }
 
     /// Improves `x` until the residual, squared and weighted by the preconditioner, is `tolerance`,

@@ -1,13 +1,46 @@
-//! Maximum closure: the upward-closed set of nodes with the most excess.
+//! Maximum closure: of all sets that hold every node above one of their own, the one with the most
+//! excess.
 //!
-//! Excess flows up an edge without limit, and back down as far as it has flowed up. A node that can
-//! no longer reach a deficit is in the closure; one that no excess can reach is outside.
+//! # Why regression needs it
 //!
-//! A round finds short, wide paths by one search and moves everything along them in one sweep, which
-//! is push-relabel with global relabelling only.
-//! That gathers excess into lumps, which are slow to spread again. So rounds alternate: one
-//! pushes excess towards the deficits, the next pulls the deficits towards the excess. Both gather,
-//! and both decide nodes. The code speaks of *load* that moves to *sinks*; `PULL` swaps the roles.
+//! Take a threshold `t`, and give each node the *excess* `weight * (value - t)`; a negative excess is
+//! a *deficit*. The nodes whose fit lies above `t` are a maximum closure. A node with excess wants to
+//! be in it, but must take along all nodes above it, with their deficits.
+//!
+//! # As a flow
+//!
+//! Let excess flow up the edges, without limit, to cancel deficits. Flow can be undone, so an edge
+//! can also be crossed downwards, by as much as has gone up it. These moves form the *residual graph*.
+//! Once it has no path from an excess to a deficit, the flow is maximal. What the remaining excess
+//! can still reach is then a maximum closure: it is closed, as every upward edge is open; it holds
+//! all the excess left and no deficit; and no flow enters it, so that excess is its own.
+//!
+//! # Example
+//!
+//! ```text
+//!    c: -2     d: -2        edges: a → c, a → d, b → d
+//!      ↑     ↗   ↑
+//!    a: +1     b: +3
+//! ```
+//!
+//! Say `a` sends its 1 to `d`, and `b` sends the 1 that `d` still lacks. The residual path
+//! `b → d → a → c` remains: `b` sends 1 more to `d`, and `a` redirects its own to `c`. Now `b` has 1
+//! left and reaches only `d`. So the closure is `{b, d}`, with excess 3 - 2 = 1. For the values
+//! `[1, 3, -2, -2]` and `t = 0`, their mean, the fit is indeed 0.5 on `b` and `d`, and -0.5 elsewhere.
+//!
+//! # The method
+//!
+//! It is push-relabel with global relabelling only. Each round has three steps.
+//!
+//! 1. Search the residual graph breadth first, backwards from the deficits. Arcs of small capacity are
+//!    tried last, so the search tree has short paths of large capacity.
+//! 2. A node that was not reached can never reach a deficit. It is in the closure, and is set aside.
+//! 3. Sweep the tree from its leaves, each node pushing what excess it can to its parent.
+//!
+//! Pushing concentrates the excess in a few nodes, from which one tree a round spreads it only slowly.
+//! So every other round is the mirror image: it searches from the excess, pulls the deficits towards
+//! it, and sets aside the unreached nodes as outside. The code serves both by speaking of *load* that
+//! moves to *sinks*; `PULL` swaps the roles. It ends with the first round that moves nothing.
 
 use std::hint::select_unpredictable;
 
@@ -27,22 +60,22 @@ enum State {
 
 /// An edge, and the flow that has gone up it.
 #[derive(Clone, Copy)]
-pub(crate) struct Pipe<R> {
+pub(crate) struct FlowEdge<R> {
     pub low: u32,
     pub high: u32,
     pub flow: R,
 }
 
-/// A pipe as seen from one of its ends.
+/// An edge as seen from one of its ends.
 #[derive(Clone, Copy, Default)]
 struct Arc {
     head: u32,
-    /// Twice the pipe's index, plus one if the arc leads down.
+    /// Twice the edge's index, plus one if the arc leads down.
     code: u32,
 }
 
 impl Arc {
-    fn pipe(self) -> usize {
+    fn edge(self) -> usize {
         (self.code / 2) as usize
     }
 
@@ -71,10 +104,10 @@ pub(crate) struct Closure {
 }
 
 impl Closure {
-    /// Moves as much excess as possible into deficits, starting from the flow in the pipes.
-    pub fn solve<R: Real>(&mut self, excess: &mut [R], pipes: &mut [Pipe<R>]) {
+    /// Moves as much excess as possible into deficits, starting from the flow in the edges.
+    pub fn solve<R: Real>(&mut self, excess: &mut [R], edges: &mut [FlowEdge<R>]) {
         let nodes = excess.len();
-        self.connect(nodes, pipes);
+        self.connect(nodes, edges);
         self.states.resize(nodes, State::Unreached);
         self.queue.resize(nodes + 1, Arc::default());
         self.batch.resize(BATCH * STRIDE, Arc::default());
@@ -86,8 +119,8 @@ impl Closure {
             // Termination is proven only for plain pushes along shortest paths, so they come last.
             let plain = round > nodes + 100;
             match pull && !plain {
-                true => self.round::<R, true>(excess, pipes, plain),
-                false => self.round::<R, false>(excess, pipes, plain),
+                true => self.round::<R, true>(excess, edges, plain),
+                false => self.round::<R, false>(excess, edges, plain),
             }
             if self.undecided.is_empty() {
                 break;
@@ -101,22 +134,22 @@ impl Closure {
         self.states[node as usize] == State::Inside
     }
 
-    fn connect<R: Real>(&mut self, nodes: usize, pipes: &[Pipe<R>]) {
+    fn connect<R: Real>(&mut self, nodes: usize, edges: &[FlowEdge<R>]) {
         let Self { starts, arcs, .. } = self;
         starts.clear();
         starts.resize(nodes + 1, 0);
-        for pipe in pipes {
-            starts[pipe.low as usize] += 1;
-            starts[pipe.high as usize] += 1;
+        for edge in edges {
+            starts[edge.low as usize] += 1;
+            starts[edge.high as usize] += 1;
         }
         let mut total = 0;
         for start in starts.iter_mut() {
             total += *start;
             *start = total;
         }
-        arcs.resize(2 * pipes.len() + STRIDE, Arc::default());
-        for (code, pipe) in (0..).step_by(2).zip(pipes) {
-            for (tail, head, code) in [(pipe.low, pipe.high, code), (pipe.high, pipe.low, code + 1)]
+        arcs.resize(2 * edges.len() + STRIDE, Arc::default());
+        for (code, edge) in (0..).step_by(2).zip(edges) {
+            for (tail, head, code) in [(edge.low, edge.high, code), (edge.high, edge.low, code + 1)]
             {
                 starts[tail as usize] -= 1;
                 arcs[starts[tail as usize] as usize] = Arc { head, code };
@@ -127,12 +160,12 @@ impl Closure {
     fn round<R: Real, const PULL: bool>(
         &mut self,
         excess: &mut [R],
-        pipes: &mut [Pipe<R>],
+        edges: &mut [FlowEdge<R>],
         plain: bool,
     ) {
         let (stranded, rest) =
             if PULL { (State::Outside, State::Inside) } else { (State::Inside, State::Outside) };
-        let reached = self.search::<R, PULL>(excess, pipes, plain);
+        let reached = self.search::<R, PULL>(excess, edges, plain);
         let Self { states, undecided, queue, .. } = self;
         retain_branchless(undecided, |node| {
             let state = &mut states[node as usize];
@@ -141,13 +174,13 @@ impl Closure {
         });
         let mut moved = false;
         for arc in queue[reached].iter().rev() {
-            let pipe = &mut pipes[arc.pipe()];
-            let (node, towards) = (arc.head as usize, (pipe.low ^ pipe.high ^ arc.head) as usize);
+            let edge = &mut edges[arc.edge()];
+            let (node, towards) = (arc.head as usize, (edge.low ^ edge.high ^ arc.head) as usize);
             let load_here = load::<R, PULL>(excess[node]);
             let free = arc.is_free(PULL);
-            let amount = R::lesser(load_here, R::choose(free, load_here, pipe.flow));
+            let amount = R::lesser(load_here, R::choose(free, load_here, edge.flow));
             moved |= amount > R::ZERO;
-            pipe.flow = pipe.flow + R::choose(free, amount, -amount);
+            edge.flow = edge.flow + R::choose(free, amount, -amount);
             excess[node] = excess[node] - load::<R, PULL>(amount);
             excess[towards] = excess[towards] + load::<R, PULL>(amount);
         }
@@ -161,7 +194,7 @@ impl Closure {
     fn search<R: Real, const PULL: bool>(
         &mut self,
         excess: &[R],
-        pipes: &[Pipe<R>],
+        edges: &[FlowEdge<R>],
         plain: bool,
     ) -> std::ops::Range<usize> {
         let (mut end, mut total, mut loaded) = (0, 0.0, 0u32);
@@ -179,13 +212,13 @@ impl Closure {
             let wide = R::from(share * average);
             retain_branchless(&mut self.narrow, |arc| {
                 let state = &mut self.states[arc.head as usize];
-                let reached = (*state == State::Unreached) & (pipes[arc.pipe()].flow > wide);
+                let reached = (*state == State::Unreached) & (edges[arc.edge()].flow > wide);
                 *state = select_unpredictable(reached, State::Reached, *state);
                 self.queue[end] = arc;
                 end += usize::from(reached);
                 *state == State::Unreached
             });
-            end = self.spread(PULL, pipes, wide, done..end);
+            end = self.spread(PULL, edges, wide, done..end);
             done = end;
         }
         sinks..end
@@ -197,7 +230,7 @@ impl Closure {
     fn spread<R: Real>(
         &mut self,
         pull: bool,
-        pipes: &[Pipe<R>],
+        edges: &[FlowEdge<R>],
         wide: R,
         from: std::ops::Range<usize>,
     ) -> usize {
@@ -220,7 +253,7 @@ impl Closure {
             let mut put_off = 0;
             for index in 0..listed {
                 let arc = batch[index];
-                let (state, flow) = (&mut states[arc.head as usize], pipes[arc.pipe()].flow);
+                let (state, flow) = (&mut states[arc.head as usize], edges[arc.edge()].flow);
                 let reached = (arc.is_free(pull) | (flow > wide)) & (*state == State::Unreached);
                 *state = select_unpredictable(reached, State::Reached, *state);
                 (queue[end], batch[put_off]) = (arc, arc);
@@ -242,4 +275,25 @@ pub(crate) fn retain_branchless<T: Copy>(items: &mut Vec<T>, mut keep: impl FnMu
         kept += usize::from(keep(item));
     }
     items.truncate(kept);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_worked_example_holds() {
+        // From the flow at which the example still has a residual path.
+        let mut edges = [(0, 2, 0.0), (0, 3, 1.0), (1, 3, 1.0)].map(|(low, high, flow)| FlowEdge {
+            low,
+            high,
+            flow,
+        });
+        let (mut excess, mut closure) = ([0.0, 2.0, -2.0, 0.0], Closure::default());
+        closure.solve(&mut excess, &mut edges);
+        assert_eq!([0, 1, 2, 3].map(|node| closure.contains(node)), [false, true, false, true]);
+        assert_eq!((edges[1].flow, excess[1] + excess[3]), (0.0, 1.0));
+        let fit = crate::dag(&[1.0, 3.0, -2.0, -2.0], None, &[(0, 2), (0, 3), (1, 3)]);
+        assert_eq!(fit.unwrap(), [-0.5, 0.5, -0.5, 0.5]);
+    }
 }

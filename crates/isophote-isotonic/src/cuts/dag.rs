@@ -1,8 +1,8 @@
 //! Recursive partitioning by minimum cuts.
 
 use super::{
-    Board, Group, Moments, TASK_NODES,
-    closure::{Closure, Pipe, retain_branchless},
+    Group, Moments, SharedFit, TASK_NODES,
+    closure::{Closure, FlowEdge, retain_branchless},
     small::{SMALL, SmallGraph},
 };
 use crate::{
@@ -47,7 +47,7 @@ struct Subgraph<R> {
     ids: Vec<u32>,
     /// `weight * (value - threshold)`, plus inflow, minus outflow.
     excess: Vec<R>,
-    pipes: Vec<Pipe<R>>,
+    edges: Vec<FlowEdge<R>>,
     threshold: R,
     /// The cuts made so far confine the fit to this range.
     range: [f64; 2],
@@ -57,10 +57,10 @@ struct Subgraph<R> {
 #[derive(Clone, Copy)]
 struct Part<R> {
     nodes: u32,
-    pipes: u32,
-    /// Where its nodes start, and where its next pipe goes, among those sorted by part.
+    edges: u32,
+    /// Where its nodes start, and where its next edge goes, among those sorted by part.
     first_node: u32,
-    next_pipe: u32,
+    next_edge: u32,
     moments: Moments<R>,
     upper: bool,
 }
@@ -73,7 +73,7 @@ struct Workspace<R> {
     parts: Vec<Part<R>>,
     ids: Vec<u32>,
     excess: Vec<R>,
-    pipes: Vec<Pipe<R>>,
+    edges: Vec<FlowEdge<R>>,
 }
 
 impl<R: Real> Default for Workspace<R> {
@@ -86,7 +86,7 @@ impl<R: Real> Default for Workspace<R> {
             parts: Vec::new(),
             ids: Vec::new(),
             excess: Vec::new(),
-            pipes: Vec::new(),
+            edges: Vec::new(),
         }
     }
 }
@@ -96,7 +96,7 @@ pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
     let whole = Subgraph {
         ids: (0..nodes as u32).collect(),
         excess: (0..nodes).map(|node| Moments::of_node(data, node, threshold).surplus).collect(),
-        pipes: edges.iter().map(|&[low, high]| Pipe { low, high, flow: R::ZERO }).collect(),
+        edges: edges.iter().map(|&[low, high]| FlowEdge { low, high, flow: R::ZERO }).collect(),
         threshold,
         range: data.range,
     };
@@ -104,18 +104,18 @@ pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
 }
 
 impl<R: Real> Subgraph<R> {
-    /// Drops the pipes that cross the cut, and finds the parts that are left.
+    /// Drops the edges that cross the cut, and finds the parts that are left.
     fn split(&mut self, data: &Data, workspace: &mut Workspace<R>) {
         let Workspace { closure, part_of, renumbered, parts, .. } = workspace;
-        retain_branchless(&mut self.pipes, |pipe| {
-            closure.contains(pipe.low) == closure.contains(pipe.high)
+        retain_branchless(&mut self.edges, |edge| {
+            closure.contains(edge.low) == closure.contains(edge.high)
         });
-        let edges = self.pipes.iter().map(|pipe| [pipe.low, pipe.high]);
+        let edges = self.edges.iter().map(|edge| [edge.low, edge.high]);
         let nothing = Part {
             nodes: 0,
-            pipes: 0,
+            edges: 0,
             first_node: 0,
-            next_pipe: 0,
+            next_edge: 0,
             moments: Moments::ZERO,
             upper: false,
         };
@@ -129,19 +129,19 @@ impl<R: Real> Subgraph<R> {
             part.upper = closure.contains(node);
             part.nodes - 1
         }));
-        self.pipes.iter().for_each(|pipe| parts[part_of[pipe.low as usize] as usize].pipes += 1);
+        self.edges.iter().for_each(|edge| parts[part_of[edge.low as usize] as usize].edges += 1);
     }
 
-    /// Sorts the nodes and pipes by part, into the workspace.
+    /// Sorts the nodes and edges by part, into the workspace.
     fn sort(self, workspace: &mut Workspace<R>) {
-        let Workspace { part_of, renumbered, parts, ids, excess, pipes, .. } = workspace;
+        let Workspace { part_of, renumbered, parts, ids, excess, edges, .. } = workspace;
         parts.iter_mut().fold((0, 0), |firsts, part| {
-            (part.first_node, part.next_pipe) = firsts;
-            (firsts.0 + part.nodes, firsts.1 + part.pipes)
+            (part.first_node, part.next_edge) = firsts;
+            (firsts.0 + part.nodes, firsts.1 + part.edges)
         });
         ids.resize(self.ids.len(), 0);
         excess.resize(self.ids.len(), R::ZERO);
-        pipes.resize(self.pipes.len(), Pipe { low: 0, high: 0, flow: R::ZERO });
+        edges.resize(self.edges.len(), FlowEdge { low: 0, high: 0, flow: R::ZERO });
 
         for (((id, own), &part), &number) in
             self.ids.into_iter().zip(self.excess).zip(part_of.iter()).zip(renumbered.iter())
@@ -149,10 +149,10 @@ impl<R: Real> Subgraph<R> {
             let place = (parts[part as usize].first_node + number) as usize;
             (ids[place], excess[place]) = (id, own);
         }
-        for Pipe { low, high, flow } in self.pipes {
-            let next = &mut parts[part_of[low as usize] as usize].next_pipe;
-            pipes[*next as usize] =
-                Pipe { low: renumbered[low as usize], high: renumbered[high as usize], flow };
+        for FlowEdge { low, high, flow } in self.edges {
+            let next = &mut parts[part_of[low as usize] as usize].next_edge;
+            edges[*next as usize] =
+                FlowEdge { low: renumbered[low as usize], high: renumbered[high as usize], flow };
             *next += 1;
         }
     }
@@ -165,9 +165,9 @@ impl<R: Real> Group for Subgraph<R> {
         self.ids.len()
     }
 
-    fn cut(mut self, board: &Board, workspace: &mut Workspace<R>, mut emit: impl FnMut(Self)) {
-        let (data, threshold, range) = (board.data, self.threshold, self.range);
-        workspace.closure.solve(&mut self.excess, &mut self.pipes);
+    fn cut(mut self, shared: &SharedFit, workspace: &mut Workspace<R>, mut emit: impl FnMut(Self)) {
+        let (data, threshold, range) = (shared.data, self.threshold, self.range);
+        workspace.closure.solve(&mut self.excess, &mut self.edges);
         self.split(data, workspace);
         let mut sides = [Moments::ZERO; 2];
         for part in &workspace.parts {
@@ -175,22 +175,22 @@ impl<R: Real> Group for Subgraph<R> {
         }
         let level = threshold.to_f64().clamp(range[0], range[1]);
         if !sides[1].exceeds(sides[0], threshold) {
-            return self.ids.iter().for_each(|&id| board.settle(id as usize, level, range));
+            return self.ids.iter().for_each(|&id| shared.settle(id as usize, level, range));
         }
         if self.ids.len() >= TASK_NODES {
             // Lowers the peak of memory, which comes while the parts are copied out.
             workspace.closure = Closure::default();
         }
         self.sort(workspace);
-        let Workspace { parts, small, ids, excess, pipes, .. } = workspace;
+        let Workspace { parts, small, ids, excess, edges, .. } = workspace;
         for part in parts {
             let nodes = part.first_node as usize..(part.first_node + part.nodes) as usize;
             let (ids, excess) = (&ids[nodes.clone()], &mut excess[nodes]);
-            let pipes = &pipes[(part.next_pipe - part.pipes) as usize..part.next_pipe as usize];
+            let edges = &edges[(part.next_edge - part.edges) as usize..part.next_edge as usize];
             let range = if part.upper { [level, range[1]] } else { [range[0], level] };
             if part.nodes == 1 || part.moments.weight == R::ZERO {
                 ids.iter()
-                    .for_each(|&id| board.settle(id as usize, data.values[id as usize], range));
+                    .for_each(|&id| shared.settle(id as usize, data.values[id as usize], range));
                 continue;
             }
             let mean = threshold + part.moments.shift();
@@ -198,12 +198,12 @@ impl<R: Real> Group for Subgraph<R> {
                 *excess = *excess - (mean - threshold) * data.weight(id as usize).into();
             }
             if ids.len() <= SMALL {
-                small.solve((ids, excess, pipes), mean, range, board);
+                small.solve((ids, excess, edges), mean, range, shared);
             } else {
                 emit(Self {
                     ids: ids.to_vec(),
                     excess: excess.to_vec(),
-                    pipes: pipes.to_vec(),
+                    edges: edges.to_vec(),
                     threshold: mean,
                     range,
                 });

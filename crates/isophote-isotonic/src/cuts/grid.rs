@@ -1,7 +1,7 @@
 //! The product order on a two-dimensional grid. An upper set is bounded by a staircase, so the best
 //! one is found by dynamic programming in linear time, with no flow.
 
-use super::{Board, Group, Moments};
+use super::{Group, Moments, SharedFit};
 use crate::{data::Data, graph::Edge, real::Real};
 
 /// A row-major grid, seen from the corner where its order starts.
@@ -116,15 +116,15 @@ impl<R: Real> Group for Band<'_, R> {
         self.spans.iter().map(|span| span.end - span.start).sum()
     }
 
-    fn cut(self, board: &Board, workspace: &mut Self::Workspace, mut emit: impl FnMut(Self)) {
-        let cuts = self.staircase(board.data, workspace);
+    fn cut(self, shared: &SharedFit, workspace: &mut Self::Workspace, mut emit: impl FnMut(Self)) {
+        let cuts = self.staircase(shared.data, workspace);
         let side = |upper: bool| -> Vec<(Span, Moments<R>)> {
             let half = |(&span, &cut): (&Span, &usize)| {
                 let half =
                     if upper { Span { start: cut, ..span } } else { Span { end: cut, ..span } };
                 let nodes = self
                     .nodes_of(half)
-                    .map(|node| Moments::of_node(board.data, node, self.threshold));
+                    .map(|node| Moments::of_node(shared.data, node, self.threshold));
                 (half, nodes.fold(Moments::ZERO, Moments::plus))
             };
             self.spans
@@ -141,7 +141,7 @@ impl<R: Real> Group for Band<'_, R> {
         let level = self.threshold.to_f64().clamp(self.range[0], self.range[1]);
         if !total(&upper).exceeds(total(&lower), self.threshold) {
             let nodes = self.spans.iter().flat_map(|&span| self.nodes_of(span));
-            return nodes.for_each(|node| board.settle(node, level, self.range));
+            return nodes.for_each(|node| shared.settle(node, level, self.range));
         }
         for (rows, range) in [(lower, [self.range[0], level]), (upper, [level, self.range[1]])] {
             for part in rows.chunk_by(|a, b| a.0.row + 1 == b.0.row && a.0.start < b.0.end) {

@@ -56,12 +56,12 @@ pub(crate) fn mean<R: Real>(data: &Data) -> R {
 }
 
 /// The data, and the fit that tasks fill in.
-pub(crate) struct Board<'a> {
+pub(crate) struct SharedFit<'a> {
     pub data: &'a Data<'a>,
     fit: Vec<AtomicU64>,
 }
 
-impl Board<'_> {
+impl SharedFit<'_> {
     /// Sets a node's fit, within the range that the cuts so far allow it.
     pub fn settle(&self, node: usize, value: f64, [least, most]: [f64; 2]) {
         self.fit[node].store(value.clamp(least, most).to_bits(), Relaxed);
@@ -75,22 +75,22 @@ pub(crate) trait Group: Send + Sized {
     fn nodes(&self) -> usize;
 
     /// Cuts the group at its mean. Settles what cannot divide further, and hands the rest to `emit`.
-    fn cut(self, board: &Board, workspace: &mut Self::Workspace, emit: impl FnMut(Self));
+    fn cut(self, shared: &SharedFit, workspace: &mut Self::Workspace, emit: impl FnMut(Self));
 }
 
 pub(crate) fn solve(whole: impl Group, data: &Data) -> Vec<f64> {
-    let board = Board { data, fit: data.values.iter().map(|_| AtomicU64::new(0)).collect() };
-    rayon::scope(|scope| run(whole, &board, scope));
-    board.fit.into_iter().map(|bits| f64::from_bits(bits.into_inner())).collect()
+    let shared = SharedFit { data, fit: data.values.iter().map(|_| AtomicU64::new(0)).collect() };
+    rayon::scope(|scope| run(whole, &shared, scope));
+    shared.fit.into_iter().map(|bits| f64::from_bits(bits.into_inner())).collect()
 }
 
-fn run<'s, G: Group + 's>(group: G, board: &'s Board, scope: &rayon::Scope<'s>) {
+fn run<'s, G: Group + 's>(group: G, shared: &'s SharedFit, scope: &rayon::Scope<'s>) {
     let mut workspace = G::Workspace::default();
     let mut pending = vec![group];
     while let Some(group) = pending.pop() {
-        group.cut(board, &mut workspace, |part| {
+        group.cut(shared, &mut workspace, |part| {
             if part.nodes() >= TASK_NODES {
-                scope.spawn(move |scope| run(part, board, scope));
+                scope.spawn(move |scope| run(part, shared, scope));
             } else {
                 pending.push(part);
             }

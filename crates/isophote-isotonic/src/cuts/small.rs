@@ -1,6 +1,6 @@
 //! Recursive partitioning of a graph so small that a set of its nodes is one word.
 
-use super::{Board, Moments, closure::Pipe};
+use super::{Moments, SharedFit, closure::FlowEdge};
 use crate::real::Real;
 
 /// The most nodes that a [`SmallGraph`] holds.
@@ -66,29 +66,29 @@ impl<R: Real> SmallGraph<R> {
     /// Settles all nodes of a graph whose mean is `threshold`, starting from the flow it has.
     pub fn solve(
         &mut self,
-        (ids, excess, pipes): (&[u32], &[R], &[Pipe<R>]),
+        (ids, excess, edges): (&[u32], &[R], &[FlowEdge<R>]),
         threshold: R,
         range: [f64; 2],
-        board: &Board,
+        shared: &SharedFit,
     ) {
         for (node, (&id, &excess)) in ids.iter().zip(excess).enumerate() {
             (self.ids[node], self.excess[node]) = (id, excess);
-            self.weights[node] = board.data.weight(id as usize).into();
-            self.values[node] = board.data.values[id as usize].into();
+            self.weights[node] = shared.data.weight(id as usize).into();
+            self.values[node] = shared.data.values[id as usize].into();
             (self.above[node], self.below[node]) = (0, 0);
             (self.sent[node], self.received[node]) = (0, 0);
         }
-        for pipe in pipes {
-            let (low, high) = (pipe.low as usize % SMALL, pipe.high as usize % SMALL);
+        for edge in edges {
+            let (low, high) = (edge.low as usize % SMALL, edge.high as usize % SMALL);
             let is_repeat = self.above[low] >> high & 1 == 1;
             let earlier = if is_repeat { self.flows[low * SMALL + high] } else { R::ZERO };
             self.above[low] |= 1 << high;
             self.below[high] |= 1 << low;
-            self.set_flow(low, high, earlier + pipe.flow);
+            self.set_flow(low, high, earlier + edge.flow);
         }
         self.pending.push(Piece { nodes: Set::MAX >> (SMALL - ids.len()), threshold, range });
         while let Some(piece) = self.pending.pop() {
-            self.cut(piece, board);
+            self.cut(piece, shared);
         }
     }
 
@@ -107,7 +107,7 @@ impl<R: Real> SmallGraph<R> {
         members(nodes).map(of).fold(Moments::ZERO, Moments::plus)
     }
 
-    fn cut(&mut self, Piece { nodes, threshold, range }: Piece<R>, board: &Board) {
+    fn cut(&mut self, Piece { nodes, threshold, range }: Piece<R>, shared: &SharedFit) {
         let upper = self.closure(nodes);
         let lower = nodes & !upper;
         let level = threshold.to_f64().clamp(range[0], range[1]);
@@ -115,7 +115,7 @@ impl<R: Real> SmallGraph<R> {
             || lower == 0
             || !self.moments(upper, threshold).exceeds(self.moments(lower, threshold), threshold)
         {
-            return members(nodes).for_each(|n| board.settle(self.ids[n] as usize, level, range));
+            return members(nodes).for_each(|n| shared.settle(self.ids[n] as usize, level, range));
         }
         for (mut side, range) in [(lower, [range[0], level]), (upper, [level, range[1]])] {
             while side != 0 {
@@ -123,7 +123,7 @@ impl<R: Real> SmallGraph<R> {
                 side &= !nodes;
                 if nodes.is_power_of_two() || moments.weight == R::ZERO {
                     for node in members(nodes) {
-                        board.settle(self.ids[node] as usize, self.values[node].to_f64(), range);
+                        shared.settle(self.ids[node] as usize, self.values[node].to_f64(), range);
                     }
                     continue;
                 }

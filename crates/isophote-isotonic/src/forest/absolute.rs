@@ -15,10 +15,10 @@ pub(crate) fn best_values<R: Real>(steps: &[Step], data: &Data) -> Vec<f64> {
     let mut best = vec![0.0; steps.len()];
     let mut pool = Pool::with_capacity(2 * steps.len());
     // Per node, its steps and how far the staircase is from zero at either end.
-    let mut inboxes = vec![(Queue::EMPTY, [R::ZERO; 2]); steps.len()];
+    let mut messages = vec![(Queue::EMPTY, [R::ZERO; 2]); steps.len()];
     for step in steps {
         let (node, side) = (step.node as usize, step.barred);
-        let ((mut queue, ends), weight) = (inboxes[node], R::from(data.weight(node)));
+        let ((mut queue, ends), weight) = (messages[node], R::from(data.weight(node)));
         let (mut ends, mut stairs) = (ends.map(|end| end + weight), (&mut pool, &mut queue));
         let rise =
             |at: R, height: R| Breakpoint { at, change: Piece { weight: height, ..Piece::FLAT } };
@@ -36,7 +36,7 @@ pub(crate) fn best_values<R: Real>(steps: &[Step], data: &Data) -> Vec<f64> {
                 stairs.push(side, rise(at, -left));
             }
         }
-        let (into, sums) = &mut inboxes[step.parent as usize];
+        let (into, sums) = &mut messages[step.parent as usize];
         if step.parent != step.node {
             (*into, *sums) = (pool.merge(*into, queue), [sums[0] + ends[0], sums[1] + ends[1]]);
         }

@@ -38,7 +38,7 @@ pub fn polytree(
 
 /// The sum of the messages that a node has had from its children.
 #[derive(Clone, Copy)]
-struct Inbox<R> {
+struct MessageSum<R> {
     ends: [Piece<R>; 2],
     queue: Queue,
 }
@@ -48,16 +48,16 @@ pub(crate) fn best_values<R: Real>(
     steps: &[Step],
     point: impl Fn(usize) -> (f64, f64),
 ) -> Vec<f64> {
-    let empty = Inbox { ends: [Piece::<R>::FLAT; 2], queue: Queue::EMPTY };
+    let empty = MessageSum { ends: [Piece::<R>::FLAT; 2], queue: Queue::EMPTY };
     let mut best = vec![0.0; steps.len()];
     let mut pool = Pool::with_capacity(steps.len());
-    // Few nodes wait for children at any time, so inboxes are lent out. Number 0 stays empty.
-    let (mut inboxes, mut spare) = (vec![empty], Vec::new());
-    let mut inbox_of = vec![0u32; steps.len()];
+    // Few nodes wait for children at any time, so slots are reused. Slot 0 stays empty.
+    let (mut sums, mut spare) = (vec![empty], Vec::new());
+    let mut slot_of = vec![0u32; steps.len()];
     for step in steps {
         let node = step.node as usize;
-        let slot = inbox_of[node];
-        let Inbox { ends, mut queue } = std::mem::replace(&mut inboxes[slot as usize], empty);
+        let slot = slot_of[node];
+        let MessageSum { ends, mut queue } = std::mem::replace(&mut sums[slot as usize], empty);
         if slot != 0 {
             spare.push(slot);
         }
@@ -67,16 +67,16 @@ pub(crate) fn best_values<R: Real>(
         if step.parent == step.node {
             continue;
         }
-        let slot = &mut inbox_of[step.parent as usize];
+        let slot = &mut slot_of[step.parent as usize];
         if *slot == 0 {
             *slot = spare.pop().unwrap_or_else(|| {
-                inboxes.push(empty);
-                inboxes.len() as u32 - 1
+                sums.push(empty);
+                sums.len() as u32 - 1
             });
         }
-        let inbox = &mut inboxes[*slot as usize];
-        inbox.ends = [inbox.ends[0] + ends[0], inbox.ends[1] + ends[1]];
-        inbox.queue = pool.merge(inbox.queue, queue);
+        let sum = &mut sums[*slot as usize];
+        sum.ends = [sum.ends[0] + ends[0], sum.ends[1] + ends[1]];
+        sum.queue = pool.merge(sum.queue, queue);
     }
     best
 }
