@@ -5,6 +5,7 @@ use crate::{
     error::{Error, check_length},
     options::{FitOptions, Loss},
     order::Order,
+    real::{Long, Real},
 };
 
 /// What a [`Curve`] predicts beyond its samples.
@@ -78,24 +79,14 @@ impl Curve {
         let mut sorted: Vec<usize> =
             (0..x.len()).filter(|&sample| data.weight(sample) > 0.0).collect();
         sorted.sort_by(|&a, &b| x[a].total_cmp(&x[b]));
-        let (mut knots, mut means, mut totals) = (Vec::new(), Vec::new(), Vec::new());
-        for tied in sorted.chunk_by(|&a, &b| x[a] == x[b]) {
-            let (first, total) =
-                (data.values[tied[0]], tied.iter().map(|&sample| data.weight(sample)).sum::<f64>());
-            let surplus: f64 = tied
-                .iter()
-                .map(|&sample| data.weight(sample) * (data.values[sample] - first))
-                .sum();
-            knots.push(x[tied[0]]);
-            means.push(first + surplus / total);
-            totals.push(total);
-        }
+        let knots: Vec<f64> =
+            sorted.chunk_by(|&a, &b| x[a] == x[b]).map(|tied| x[tied[0]]).collect();
         let last = knots.len().checked_sub(1).ok_or(Error::NoWeight)?;
-        let fit = Order::chain(knots.len())?.fit_with_options(
-            &data.restore(means),
-            Some(&totals),
-            options,
-        )?;
+        let ties = sorted.chunk_by_mut(|&a, &b| x[a] == x[b]);
+        let fit = match data.has_safe_products() {
+            true => fit_means(ties, &data, options)?,
+            false => fit_samples(ties, y, weights, options)?,
+        };
         // The inside of a flat stretch needs no knots.
         let bends = (0..=last).filter(|&k| k == 0 || k == last || fit[k - 1] != fit[k + 1]);
         let (x, y) = bends.map(|k| (knots[k], fit[k])).unzip();
@@ -130,18 +121,68 @@ impl Curve {
         if after == 0 || after == self.x.len() {
             return Ok(self.y[after.saturating_sub(1)]);
         }
-        // A share rather than a slope, which close knots would make infinite; halves where a
-        // difference would overflow.
-        let ([a, b], [from, to]) =
-            ([self.x[after - 1], self.x[after]], [self.y[after - 1], self.y[after]]);
-        let share = if (b - a).is_finite() {
-            (x - a) / (b - a)
+        let [left, right] = [after - 1, after].map(|knot| (self.x[knot], self.y[knot]));
+        // From the nearer knot, so that a huge value at the other does not drown a small result. Both
+        // halves stop at the middle, which keeps the curve monotone.
+        let (near, far) = if x - left.0 <= right.0 - x { (left, right) } else { (right, left) };
+        // A share rather than a slope, which close knots would make infinite.
+        let (share, rise) = ((x - near.0) / (far.0 - near.0), far.1 - near.1);
+        let y = if (share.is_normal() || x == near.0) && rise.is_finite() {
+            near.1 + share * rise
         } else {
-            (x / 2.0 - a / 2.0) / (b / 2.0 - a / 2.0)
+            let [x, a, from, b, to] = [x, near.0, near.1, far.0, far.1].map(Long::<2>::from);
+            (from + (x - a) / (b - a) * (to - from)).to_f64()
         };
-        let half_rise = share * (to / 2.0 - from / 2.0);
-        Ok((from + half_rise + half_rise).clamp(from.min(to), from.max(to)))
+        let middle = left.1.midpoint(right.1);
+        Ok(y.clamp(near.1.min(middle), near.1.max(middle)))
     }
+}
+
+/// One fitted value for each group of tied samples, from the groups' means.
+fn fit_means<'a>(
+    ties: impl Iterator<Item = &'a mut [usize]>,
+    data: &Data,
+    options: &FitOptions,
+) -> Result<Vec<f64>, Error> {
+    let (mut means, mut totals) = (Vec::new(), Vec::new());
+    for tied in ties {
+        // Distances are taken from the heaviest sample, which cannot be far from the mean.
+        let (mut heaviest, mut centre, mut total) = (0.0, 0.0, 0.0);
+        for &sample in &*tied {
+            let weight = data.weight(sample);
+            total += weight;
+            if weight > heaviest {
+                (heaviest, centre) = (weight, data.values[sample]);
+            }
+        }
+        let surplus = |&sample: &usize| data.weight(sample) * (data.values[sample] - centre);
+        means.push(centre + tied.iter().map(surplus).sum::<f64>() / total);
+        totals.push(total);
+    }
+    Order::chain(means.len())?.fit_with_options(&data.restore(means), Some(&totals), options)
+}
+
+/// The same for data whose means would underflow or overflow. Tied samples are listed against the
+/// order, so that the chain pools them.
+fn fit_samples<'a>(
+    ties: impl Iterator<Item = &'a mut [usize]>,
+    y: &[f64],
+    weights: Option<&[f64]>,
+    options: &FitOptions,
+) -> Result<Vec<f64>, Error> {
+    let (mut samples, mut firsts) = (Vec::new(), Vec::new());
+    for tied in ties {
+        tied.sort_by(|&a, &b| y[a].total_cmp(&y[b]));
+        if !options.decreasing {
+            tied.reverse();
+        }
+        firsts.push(samples.len());
+        samples.extend_from_slice(tied);
+    }
+    let gather = |all: &[f64]| samples.iter().map(|&sample| all[sample]).collect::<Vec<f64>>();
+    let (y, weights) = (gather(y), weights.map(gather));
+    let fit = Order::chain(y.len())?.fit_with_options(&y, weights.as_deref(), options)?;
+    Ok(firsts.into_iter().map(|first| fit[first]).collect())
 }
 
 #[cfg(feature = "serde")]

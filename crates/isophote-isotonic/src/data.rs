@@ -9,13 +9,14 @@ use crate::{
     real::Real,
 };
 
-/// Beyond this ratio of weights, solvers that subtract sums switch to double-double arithmetic.
-const WIDE_RATIO: f64 = 1e7;
+/// Weights that span more bits than this (a factor of 1e100) are too far apart for products in `f64`.
+/// They are left unscaled, for arithmetic with a wider exponent.
+const SCALABLE_BITS: f64 = 332.2;
 
-/// The smallest positive, smallest and largest of some numbers, and whether all are finite.
+/// Of some numbers: the least size but zero, the least, the largest, and whether all are finite.
 #[derive(Clone, Copy)]
 struct Extent {
-    least_positive: f64,
+    least_size: f64,
     least: f64,
     most: f64,
     finite: bool,
@@ -23,7 +24,7 @@ struct Extent {
 
 impl Extent {
     const EMPTY: Self = Self {
-        least_positive: f64::INFINITY,
+        least_size: f64::INFINITY,
         least: f64::INFINITY,
         most: f64::NEG_INFINITY,
         finite: true,
@@ -35,13 +36,13 @@ impl Extent {
 
     /// Keeps four independent lanes, so that the loop vectorises.
     fn of_chunk(numbers: &[f64]) -> Self {
-        let (mut positive, mut least) = ([f64::INFINITY; 4], [f64::INFINITY; 4]);
+        let (mut sizes, mut least) = ([f64::INFINITY; 4], [f64::INFINITY; 4]);
         let (mut most, mut zero_if_finite) = ([f64::NEG_INFINITY; 4], [0.0; 4]);
         let (quads, rest) = numbers.as_chunks::<4>();
         let mut take = |quad: &[f64; 4]| {
             for (lane, &x) in quad.iter().enumerate() {
-                let if_positive = if x > 0.0 { x } else { f64::INFINITY };
-                positive[lane] = f64::lesser(if_positive, positive[lane]);
+                let size = if x != 0.0 { x.abs() } else { f64::INFINITY };
+                sizes[lane] = f64::lesser(size, sizes[lane]);
                 least[lane] = f64::lesser(x, least[lane]);
                 most[lane] = if x > most[lane] { x } else { most[lane] };
                 zero_if_finite[lane] += x * 0.0;
@@ -51,7 +52,7 @@ impl Extent {
         rest.iter().for_each(|&x| take(&[x; 4]));
         (0..4)
             .map(|lane| Self {
-                least_positive: positive[lane],
+                least_size: sizes[lane],
                 least: least[lane],
                 most: most[lane],
                 finite: zero_if_finite[lane] == 0.0,
@@ -61,7 +62,7 @@ impl Extent {
 
     fn join(self, other: Self) -> Self {
         Self {
-            least_positive: self.least_positive.min(other.least_positive),
+            least_size: self.least_size.min(other.least_size),
             least: self.least.min(other.least),
             most: self.most.max(other.most),
             finite: self.finite && other.finite,
@@ -78,51 +79,112 @@ fn safe_scale(magnitude: f64) -> f64 {
     }
 }
 
-/// The input of a solver. The values are `(given - offset) * scale`; both steps are exact.
+/// The bits between the least and the largest of some sizes; zero if there are none.
+pub(crate) fn bits_between([least, most]: [f64; 2]) -> f64 {
+    (most.log2() - least.log2()).max(0.0)
+}
+
+/// The input of a solver. The values are `(given - offset) * scale`. Both steps are exact, except
+/// that values some 300 decades below the largest underflow.
 pub(crate) struct Data<'a> {
     pub values: Cow<'a, [f64]>,
     weights: Option<Cow<'a, [f64]>>,
     /// The smallest and largest of `values`, among the nodes of positive weight.
     pub range: [f64; 2],
+    /// The least size but zero, and the largest, of the given values of positive weight.
+    pub sizes: [f64; 2],
+    /// The least positive and the largest of the given weights.
+    pub weight_range: [f64; 2],
     pub has_zero_weight: bool,
-    pub needs_wide: bool,
     offset: f64,
     pub scale: f64,
+    pub weight_scale: f64,
 }
 
 impl<'a> Data<'a> {
+    /// Checks the input, and moves it to where its sums and products do not overflow.
     pub fn new(given: &'a [f64], weights: Option<&'a [f64]>) -> Result<Self, Error> {
+        Ok(Self::unscaled(given, weights)?.into_scaled())
+    }
+
+    /// Checks the input, and leaves the values of positive weight as they are.
+    pub fn unscaled(given: &'a [f64], weights: Option<&'a [f64]>) -> Result<Self, Error> {
         let mut extent = Extent::of(given);
         if !extent.finite {
             check_values(given)?;
         }
-        let mut values = Cow::Borrowed(given);
-        let mut weights = weights.map(Cow::Borrowed);
-        let (mut has_zero_weight, mut needs_wide) = (false, false);
-        if let Some(weights) = &mut weights {
+        let (mut values, mut has_zero_weight, mut weight_range) =
+            (Cow::Borrowed(given), false, [1.0; 2]);
+        if let Some(weights) = weights {
             check_length("weights", given.len(), weights.len())?;
-            let spread = normalise_weights(weights)?;
+            let spread = check_weights(weights)?;
             has_zero_weight = spread.least == 0.0;
-            needs_wide = spread.most > WIDE_RATIO * spread.least_positive;
+            if spread.most > 0.0 {
+                weight_range = [spread.least_size, spread.most];
+            }
             if has_zero_weight {
                 // An ignored value must not steer the offset or the scale.
                 let weighted = weights.iter().position(|&w| w > 0.0).ok_or(Error::NoWeight)?;
                 let kept = |(&y, &w): (&f64, &f64)| if w > 0.0 { y } else { given[weighted] };
-                values = given.iter().zip(weights.iter()).map(kept).collect();
+                values = given.iter().zip(weights).map(kept).collect();
                 extent = Extent::of(&values);
             }
         }
-        let Extent { least, most, .. } = extent;
+        let is_scalable = bits_between(weight_range) <= SCALABLE_BITS;
+        let weight_scale = if is_scalable { safe_scale(weight_range[1]) } else { 1.0 };
+        let weights = weights.map(|weights| match weight_scale {
+            1.0 => Cow::Borrowed(weights),
+            _ => weights.iter().map(|weight| weight * weight_scale).collect(),
+        });
+        Ok(Self {
+            values,
+            weights,
+            range: [extent.least, extent.most],
+            sizes: [extent.least_size, extent.most.max(-extent.least).max(0.0)],
+            weight_range,
+            has_zero_weight,
+            offset: 0.0,
+            scale: 1.0,
+            weight_scale,
+        })
+    }
+
+    /// Applies the offset and the scale to unscaled data.
+    fn into_scaled(self) -> Self {
+        let [least, most] = self.range;
         // Numbers within a factor of two subtract exactly.
         let clustered = (least > 0.0 && most <= 2.0 * least) || (most < 0.0 && least >= 2.0 * most);
-        let offset = if clustered && !given.is_empty() { least } else { 0.0 };
+        let offset = if clustered && !self.values.is_empty() { least } else { 0.0 };
         let scale = safe_scale((least - offset).abs().max((most - offset).abs()));
-        let moved = |y: f64| (y - offset) * scale;
-        if offset != 0.0 || scale != 1.0 {
-            values = Cow::Owned(values.par_iter().map(|&y| moved(y)).collect());
+        if offset == 0.0 && scale == 1.0 {
+            return self;
         }
-        let range = [moved(least), moved(most)];
-        Ok(Self { values, weights, range, has_zero_weight, needs_wide, offset, scale })
+        let moved = |y: f64| (y - offset) * scale;
+        let values = Cow::Owned(self.values.par_iter().map(|&y| moved(y)).collect());
+        Self { values, range: self.range.map(moved), offset, scale, ..self }
+    }
+
+    /// A scaled copy of unscaled data, which borrows what does not change.
+    pub fn scaled(&self) -> Data<'_> {
+        let (values, weights) = (Cow::Borrowed(&*self.values), self.weights().map(Cow::Borrowed));
+        Data { values, weights, ..*self }.into_scaled()
+    }
+
+    /// The bits between the lightest positive weight and the heaviest.
+    pub fn weight_bits(&self) -> f64 {
+        bits_between(self.weight_range)
+    }
+
+    /// Whether sums and products of the weights are safe in `f64`.
+    pub fn has_safe_weights(&self) -> bool {
+        self.weight_bits() <= SCALABLE_BITS
+    }
+
+    /// Whether no value, and no value times its weight, has underflowed or comes close to that.
+    pub fn has_safe_products(&self) -> bool {
+        let lightest = (self.weight_range[0] * self.weight_scale).min(1.0);
+        let is_exact = self.weights.is_none() && self.scale >= 1.0;
+        is_exact || (self.has_safe_weights() && self.sizes[0] * self.scale * lightest > 1e-290)
     }
 
     pub fn weights(&self) -> Option<&[f64]> {
@@ -149,20 +211,12 @@ pub(crate) fn check_values(values: &[f64]) -> Result<(), Error> {
     }
 }
 
-/// Checks the weights and scales them so that their products neither overflow nor vanish. Those
-/// below 1e-150 of the largest are raised to that share.
-fn normalise_weights(weights: &mut Cow<[f64]>) -> Result<Extent, Error> {
+fn check_weights(weights: &[f64]) -> Result<Extent, Error> {
     let extent = Extent::of(weights);
     if (!extent.finite || extent.least < 0.0)
         && let Some(index) = weights.iter().position(|w| !w.is_finite() || *w < 0.0)
     {
         return Err(Error::Weight { index, weight: weights[index] });
     }
-    let scale = safe_scale(extent.most);
-    let floor = extent.most * scale * 1e-150;
-    if weights.is_empty() || (scale == 1.0 && extent.least_positive >= floor) {
-        return Ok(extent);
-    }
-    *weights = weights.iter().map(|&w| if w > 0.0 { floor.max(w * scale) } else { 0.0 }).collect();
-    Ok(Extent::of(weights))
+    Ok(extent)
 }

@@ -34,6 +34,17 @@ pub enum Error {
     /// There are values, but none has a positive weight.
     #[error("every weight is zero, so there is nothing to fit")]
     NoWeight,
+    /// The weights are too far apart for the iterative methods of `Differences`.
+    #[error(
+        "the weights range from {least:e} to {most:e}; bounded differences allow a ratio of 1e100"
+    )]
+    #[non_exhaustive]
+    WeightRange {
+        /// The least positive weight.
+        least: f64,
+        /// The largest weight.
+        most: f64,
+    },
     /// An edge names a node that does not exist.
     #[error("edge {edge} names node {node}, which is out of range for {nodes} nodes")]
     #[non_exhaustive]

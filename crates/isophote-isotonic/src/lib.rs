@@ -30,6 +30,8 @@
 //!   fit among the weighted nodes below it or, if there is none, the smallest fit of all. With
 //!   [`Differences`] it receives some value that the bounds allow.
 //! - A fit satisfies the order exactly, and data that satisfy it come back unchanged.
+//! - Values and weights may have any finite size. A fitted value is accurate in proportion to the
+//!   values pooled with it, not to the largest of all, so an outlier spoils nothing else.
 //! - Results do not depend on the number of threads.
 
 mod bounded;
@@ -37,11 +39,14 @@ mod curve;
 mod cuts;
 mod data;
 mod error;
+#[cfg(feature = "serde")]
+mod float_text;
 mod forest;
 mod graph;
 mod options;
 mod order;
 mod real;
+mod refine;
 
 pub use bounded::{Differences, Progress, Settings, Solution, Solver, Status};
 pub use curve::{Curve, OutOfRange};

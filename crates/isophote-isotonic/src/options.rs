@@ -29,7 +29,7 @@ impl Loss {
     pub fn total(self, fit: &[f64], values: &[f64], weights: Option<&[f64]>) -> Result<f64, Error> {
         check_length("fitted values", values.len(), fit.len())?;
         check_values(fit)?;
-        Data::new(values, weights)?;
+        Data::unscaled(values, weights)?;
         Ok(self.sum(fit, values, weights))
     }
 
@@ -54,8 +54,10 @@ pub struct FitOptions {
     /// Reverse the order, so that an edge `(i, j)` asks for `fit[i] >= fit[j]`. Default: no.
     pub decreasing: bool,
     /// No fitted value is below this. Default: none.
+    #[cfg_attr(feature = "serde", serde(with = "crate::float_text::optional"))]
     pub min: Option<f64>,
     /// No fitted value is above this. Default: none.
+    #[cfg_attr(feature = "serde", serde(with = "crate::float_text::optional"))]
     pub max: Option<f64>,
 }
 

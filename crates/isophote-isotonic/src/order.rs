@@ -4,10 +4,11 @@ use crate::{
     cuts::{self, dag, grid::Grid},
     data::{Data, check_values},
     error::{Error, check_length},
-    forest::{self, Side, Step, chain, path, polytree},
+    forest::{self, Side, Step, chain, path, polytree, settled},
     graph::{Edge, Successors, check_count, checked_edges, connected_parts},
     options::{FitOptions, Loss},
-    real::{Real, Wide},
+    real::{Long384, Longest, Precision, Real, Wide},
+    refine,
 };
 
 /// The shape that an [`Order`] was found to have, which picks its solver.
@@ -235,53 +236,84 @@ impl Order {
         loss: Loss,
     ) -> Result<Vec<f64>, Error> {
         check_length("values", self.len, values.len())?;
-        let data = Data::new(values, weights)?;
-        let mut fit = if self.holds_for(values) {
-            values.to_vec()
-        } else if data.needs_wide {
-            data.restore(self.solve::<Wide>(&data, loss))
-        } else {
-            data.restore(self.solve::<f64>(&data, loss))
+        let data = Data::unscaled(values, weights)?;
+        let precision = Precision::spanning(data.weight_bits());
+        let mut fit = match loss {
+            _ if self.holds_for(values) => values.to_vec(),
+            // This loss only compares the values, so their sizes do not matter.
+            Loss::Absolute => match precision {
+                Precision::Double => self.least_absolute::<f64>(&data),
+                Precision::Wide => self.least_absolute::<Wide>(&data),
+                Precision::Long => self.least_absolute::<Long384>(&data),
+                Precision::Longest => self.least_absolute::<Longest>(&data),
+            },
+            Loss::Squared => refine::least_squares(self, &data)?,
         };
         self.fill_unweighted(&data, &mut fit)?;
         Ok(fit)
     }
 
-    fn holds_for(&self, values: &[f64]) -> bool {
+    pub(crate) fn holds_for(&self, values: &[f64]) -> bool {
         self.edges().all(|(low, high)| values[low] <= values[high])
     }
 
-    fn solve<R: Real>(&self, data: &Data, loss: Loss) -> Vec<f64> {
-        let settled = |steps: &[Step], mut best: Vec<f64>| {
-            best.iter_mut().for_each(|x| *x = x.clamp(data.range[0], data.range[1]));
-            forest::settle(steps, &mut best);
-            best
+    /// The order among some nodes, which are numbered by their places in the list.
+    pub(crate) fn among(&self, nodes: &[usize]) -> Result<Self, Error> {
+        // One more than each node's place, or zero.
+        let mut numbers = vec![0u32; self.len];
+        nodes.iter().zip(1..).for_each(|(&node, number)| numbers[node] = number);
+        let place = |node: usize| (numbers[node] as usize).checked_sub(1);
+        let edges = self.edges().filter_map(|(low, high)| Some((place(low)?, place(high)?)));
+        Self::from_edges(nodes.len(), edges)
+    }
+
+    /// The fit of unscaled data by pooling, if this is a chain and their products are safe.
+    pub(crate) fn pool(&self, data: &Data) -> Option<Vec<f64>> {
+        let Kind::Chain(nodes) = &self.kind else { return None };
+        let data = Some(data.scaled()).filter(Data::has_safe_products)?;
+        let gather = |all: &[f64]| nodes.iter().map(|&node| all[node as usize]).collect();
+        let weights: Option<Vec<f64>> = data.weights().map(gather);
+        let sorted = chain::solve(&gather(&data.values), weights.as_deref());
+        let mut fit = vec![0.0; self.len];
+        nodes.iter().zip(sorted).for_each(|(&node, x)| fit[node as usize] = x);
+        Some(data.restore(fit))
+    }
+
+    /// The fit of unscaled data, with rounding errors in proportion to the largest of them.
+    pub(crate) fn least_squares(&self, data: &Data, precision: Precision) -> Vec<f64> {
+        let on_scaled = |solve: fn(&Self, &Data) -> Vec<f64>| {
+            let data = data.scaled();
+            data.restore(solve(self, &data))
         };
-        if loss == Loss::Absolute {
-            let on_forest =
-                |steps: &[Step]| settled(steps, forest::absolute::best_values::<R>(steps, data));
-            return match &self.kind {
-                Kind::Chain(nodes) => on_forest(&forest::steps_of_chain(nodes)),
-                Kind::Path(steps) | Kind::Forest(steps) => on_forest(steps),
-                Kind::Grid(_) | Kind::Dag => cuts::absolute::solve::<R>(&self.edges, data),
-            };
+        match precision {
+            Precision::Double => on_scaled(Self::least_squares_in::<f64>),
+            Precision::Wide => on_scaled(Self::least_squares_in::<Wide>),
+            Precision::Long => self.least_squares_in::<Long384>(data),
+            Precision::Longest => self.least_squares_in::<Longest>(data),
         }
+    }
+
+    fn least_squares_in<R: Real>(&self, data: &Data) -> Vec<f64> {
+        let along = |steps: &[Step]| settled(steps, data, path::best_values::<R>(steps, data));
         match &self.kind {
-            Kind::Chain(nodes) => {
-                let gather = |all: &[f64]| nodes.iter().map(|&node| all[node as usize]).collect();
-                let weights: Option<Vec<f64>> = data.weights().map(gather);
-                let sorted = chain::solve(&gather(&data.values), weights.as_deref());
-                let mut fit = vec![0.0; self.len];
-                nodes.iter().zip(sorted).for_each(|(&node, x)| fit[node as usize] = x);
-                fit
-            }
-            Kind::Path(steps) => settled(steps, path::best_values::<R>(steps, data)),
+            Kind::Chain(nodes) => along(&forest::steps_of_chain(nodes)),
+            Kind::Path(steps) => along(steps),
             Kind::Forest(steps) => {
                 let point = |node: usize| (data.values[node], data.weight(node));
-                settled(steps, polytree::best_values::<R>(steps, point))
+                settled(steps, data, polytree::best_values::<R>(steps, point))
             }
             Kind::Grid(grid) => grid.solve::<R>(data),
             Kind::Dag => dag::solve::<R>(&self.edges, data),
+        }
+    }
+
+    fn least_absolute<R: Real>(&self, data: &Data) -> Vec<f64> {
+        let on_forest =
+            |steps: &[Step]| settled(steps, data, forest::absolute::best_values::<R>(steps, data));
+        match &self.kind {
+            Kind::Chain(nodes) => on_forest(&forest::steps_of_chain(nodes)),
+            Kind::Path(steps) | Kind::Forest(steps) => on_forest(steps),
+            Kind::Grid(_) | Kind::Dag => cuts::absolute::solve::<R>(&self.edges, data),
         }
     }
 

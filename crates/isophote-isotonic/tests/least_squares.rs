@@ -166,3 +166,17 @@ fn bad_input_is_named() {
     assert!(matches!(cyclic, Err(Error::Cycle { node: 1..=3, .. })));
     assert!(matches!(Order::from_edges(3, [(1, 1)]), Err(Error::Cycle { node: 1, .. })));
 }
+
+#[test]
+fn a_polytree_may_repeat_an_edge() {
+    assert_eq!(
+        polytree(&[1.0, 3.0, 0.0], None, &[(1, 0), (2, 0), (1, 0)]).unwrap(),
+        [2.0, 2.0, 0.0]
+    );
+    assert_eq!(polytree(&[2.0, 0.0], None, &[(0, 1); 2]).unwrap(), [1.0, 1.0]);
+    assert!(matches!(polytree(&[0.0; 2], None, &[(0, 1), (1, 0)]), Err(Error::Cycle { .. })));
+    assert_eq!(
+        polytree(&[0.0; 3], None, &[(0, 1), (1, 2), (0, 2), (0, 1)]),
+        Err(Error::NotAForest)
+    );
+}

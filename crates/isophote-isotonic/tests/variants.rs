@@ -259,3 +259,36 @@ fn stored_curves_load() {
     assert_eq!(serde_json::from_str::<Curve>(text).unwrap(), fitted);
     assert!(serde_json::from_str::<Curve>(r#"{"x":[],"y":[]}"#).is_err());
 }
+
+#[cfg(feature = "serde")]
+#[test]
+fn stored_options_load() {
+    use serde_json::{from_str, to_string};
+
+    let options =
+        FitOptions::default().with_loss(Loss::Absolute).with_decreasing(true).with_max(2.0);
+    let text = r#"{"loss":"absolute","decreasing":true,"min":null,"max":2.0}"#;
+    assert_eq!((to_string(&options).unwrap(), from_str(text).unwrap()), (text.to_owned(), options));
+    let settings =
+        Settings::default().with_solver(Solver::Accelerated).with_gap(0.5).with_max_iterations(7);
+    let text = r#"{"solver":"accelerated","gap":0.5,"max_iterations":7}"#;
+    assert_eq!(
+        (to_string(&settings).unwrap(), from_str(text).unwrap()),
+        (text.to_owned(), settings)
+    );
+
+    // What is left out keeps its default.
+    assert_eq!(
+        from_str::<FitOptions>(r#"{"min":-1}"#).unwrap(),
+        FitOptions::default().with_min(-1.0)
+    );
+    assert_eq!(from_str::<Settings>(r#"{"gap":1}"#).unwrap(), Settings::default().with_gap(1.0));
+    assert_eq!(from_str::<Settings>("{}").unwrap(), Settings::default());
+
+    let open = FitOptions::default().with_min(f64::NEG_INFINITY).with_max(f64::INFINITY);
+    let text = r#"{"loss":"squared","decreasing":false,"min":"-inf","max":"inf"}"#;
+    assert_eq!((to_string(&open).unwrap(), from_str(text).unwrap()), (text.to_owned(), open));
+    let any_gap = Settings::default().with_gap(f64::INFINITY);
+    assert_eq!(from_str::<Settings>(&to_string(&any_gap).unwrap()).unwrap(), any_gap);
+    assert!(from_str::<FitOptions>(r#"{"min":"low"}"#).unwrap_err().to_string().contains("low"));
+}

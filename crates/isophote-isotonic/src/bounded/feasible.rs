@@ -11,6 +11,8 @@ use crate::error::Error;
 
 /// Relative differences below this are put down to rounding.
 pub(super) const ROUNDING: f64 = 1e-13;
+/// The relative error of a few operations.
+pub(super) const ULPS: f64 = 4.0 * f64::EPSILON;
 const NONE: u32 = u32::MAX;
 
 /// For each node `a`, the pairs `(b, room)` such that `x[b] ≤ x[a] + room`.
@@ -64,13 +66,46 @@ impl ConstraintGraph {
     }
 }
 
-/// The method of Bellman and Ford. Nodes are first queued in depth-first order along the arcs that
-/// force a drop, which settles an acyclic system in one pass.
-pub(super) fn any_point(len: usize, links: &[Link]) -> Result<Vec<f64>, Error> {
-    let mut x = vec![0.0f64; len];
-    if links.iter().all(|link| link.lower <= 0.0 && link.upper >= 0.0) {
-        return Ok(x);
+impl Link {
+    /// Whether `x` breaks a bound by more than the share `tolerance` of it, plus `noise`.
+    pub fn is_broken(&self, x: &[f64], tolerance: f64, noise: f64) -> bool {
+        let rise = x[self.head as usize] - x[self.tail as usize];
+        self.lower - rise > tolerance * self.lower.abs() + noise
+            || rise - self.upper > tolerance * self.upper.abs() + noise
     }
+}
+
+fn allow_zero(links: &[Link]) -> bool {
+    links.iter().all(|link| link.lower <= 0.0 && link.upper >= 0.0)
+}
+
+/// Whether `x` meets every bound, up to the rounding of the two values that it joins.
+pub(super) fn holds(links: &[Link], x: &[f64]) -> bool {
+    let noise = |link: &Link| ULPS * x[link.head as usize].abs().max(x[link.tail as usize].abs());
+    !links.iter().any(|link| link.is_broken(x, ULPS, noise(link)))
+}
+
+pub(super) fn any_point(len: usize, links: &[Link]) -> Result<Vec<f64>, Error> {
+    let zero = vec![0.0; len];
+    if allow_zero(links) { Ok(zero) } else { bellman_ford(zero, links, ROUNDING) }
+}
+
+/// The highest feasible point at or below `x`.
+pub(super) fn repaired(x: Vec<f64>, links: &[Link]) -> Result<Vec<f64>, Error> {
+    if holds(links, &x) {
+        Ok(x)
+    } else if allow_zero(links) {
+        Ok(ConstraintGraph::new(x.len(), links, false).highest_below(x))
+    } else {
+        // Around a long cycle of equalities, rounding can add up to more than the tight tolerance.
+        bellman_ford(x.clone(), links, ULPS).or_else(|_| bellman_ford(x, links, ROUNDING))
+    }
+}
+
+/// Lowers `x` until it is feasible within a relative `tolerance`. Nodes are first queued in depth-first
+/// order along the arcs that force a drop, which settles an acyclic system in one pass.
+fn bellman_ford(mut x: Vec<f64>, links: &[Link], tolerance: f64) -> Result<Vec<f64>, Error> {
+    let len = x.len();
     let constraints = ConstraintGraph::new(len, links, false);
     let mut queue = forced_order(&constraints, len);
     let (mut queued, mut cause, mut steps) = (vec![true; len], vec![NONE; len], 0);
@@ -78,7 +113,7 @@ pub(super) fn any_point(len: usize, links: &[Link]) -> Result<Vec<f64>, Error> {
         queued[node] = false;
         for &(other, room) in constraints.of(node) {
             let other = other as usize;
-            if x[other] - (x[node] + room) > ROUNDING * (x[node].abs() + room.abs()) {
+            if x[other] - (x[node] + room) > tolerance * (x[node].abs() + room.abs()) {
                 (x[other], cause[other]) = (x[node] + room, node as u32);
                 if !std::mem::replace(&mut queued[other], true) {
                     queue.push_back(other);

@@ -1,20 +1,26 @@
 //! Least squares with bounds on differences.
 
 mod ascent;
+mod certify;
 mod elimination;
 mod exact;
 mod feasible;
 mod interior;
 mod iteration;
 mod laplacian;
+mod path;
+mod settings;
+mod shifted;
 
 use std::ops::ControlFlow;
 
-pub use self::iteration::{Progress, Settings, Solution, Solver, Status};
+pub use self::settings::{Progress, Settings, Solution, Solver, Status};
+use self::shifted::Shifted;
 use crate::{
-    data::{Data, check_values},
+    data::Data,
     error::{Error, check_length, check_option},
     graph::checked_edges,
+    options::Loss,
     order::Order,
 };
 
@@ -42,10 +48,9 @@ struct Link {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Differences {
-    /// A feasible point.
-    origin: Vec<f64>,
-    /// The bounds as seen from `origin`, so each holds zero.
-    links: Vec<Link>,
+    /// As they were given, less those that say nothing.
+    bounds: Vec<Link>,
+    shifted: Shifted,
 }
 
 impl Differences {
@@ -80,30 +85,26 @@ impl Differences {
         }
         let origin =
             exact::potential(len, &links).map_or_else(|| feasible::any_point(len, &links), Ok)?;
-        for link in &mut links {
-            let ends = [link.tail, link.head].map(|node| origin[node as usize]);
-            let noise = feasible::ROUNDING * (ends[0].abs() + ends[1].abs());
-            let moved = |bound: f64| {
-                Some(bound - (ends[1] - ends[0])).filter(|moved| moved.abs() > noise).unwrap_or(0.0)
-            };
-            (link.lower, link.upper) = (moved(link.lower).min(0.0), moved(link.upper).max(0.0));
-        }
         links.retain(|link| {
             link.tail != link.head && (link.lower.is_finite() || link.upper.is_finite())
         });
-        Ok(Self { origin, links })
+        Ok(Self { shifted: Shifted::new(&links, origin, feasible::ROUNDING), bounds: links })
     }
 
     /// The values within the bounds that are closest to `values` in weighted least squares.
     ///
-    /// With [`Solver::Automatic`] the result is exact if every bound is one-sided and a shift of the
-    /// values turns them into a partial order, or if the graph is a path with positive weights.
-    /// Otherwise it is a feasible point, with a bound on how far from the best it can be. A node of
-    /// weight zero gets some value that the bounds allow.
+    /// With [`Solver::Automatic`] the result is exact if the graph is a path with positive weights, or
+    /// if every bound is one-sided and a shift, not vastly larger than the values, turns them into a
+    /// partial order.
+    ///
+    /// Otherwise it is a feasible point, with a bound on how far from the best it can be. The gap is a
+    /// share of the whole objective, so an outlier that the bounds hold back loosens the fit everywhere.
+    /// A node of weight zero gets some value that the bounds allow.
     ///
     /// # Errors
     ///
-    /// A wrong length, a value that is not finite, a negative weight, or a negative gap.
+    /// A wrong length, a value that is not finite, a negative weight, or a negative gap. Where no exact
+    /// solver applies, positive weights more than a factor of 1e100 apart.
     pub fn fit(
         &self,
         values: &[f64],
@@ -125,47 +126,16 @@ impl Differences {
         settings: &Settings,
         mut progress: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Solution, Error> {
-        check_length("values", self.origin.len(), values.len())?;
-        check_values(values)?;
+        check_length("values", self.shifted.origin.len(), values.len())?;
         check_option(settings.gap >= 0.0, "the gap", settings.gap, "zero or more")?;
-        let moved: Vec<f64> =
-            values.iter().zip(&self.origin).map(|(value, origin)| value - origin).collect();
-        let data = Data::new(&moved, weights)?;
-        let mut solution = match exact::as_order(values.len(), &self.links)
-            .filter(|_| settings.solver == Solver::Automatic)
+        let given = Data::unscaled(values, weights)?;
+        if settings.solver == Solver::Automatic
+            && let Some(fit) = exact::solve(self, &given)?
         {
-            Some(order) => Solution::exact(order.fit(&moved, weights)?),
-            None => self.solve(&data, settings, &mut progress),
-        };
-        for ((fit, origin), (moved, value)) in
-            solution.fit.iter_mut().zip(&self.origin).zip(moved.iter().zip(values))
-        {
-            *fit = if fit == moved { *value } else { *fit + origin };
+            let objective = Loss::Squared.sum(&fit, values, weights);
+            return Ok(Solution::exact(fit, objective));
         }
-        solution.objective = crate::Loss::Squared.sum(&solution.fit, values, weights);
-        solution.lower_bound =
-            if solution.gap < 1.0 { solution.objective * (1.0 - solution.gap) } else { 0.0 };
-        Ok(solution)
-    }
-
-    fn solve(
-        &self,
-        data: &Data,
-        settings: &Settings,
-        progress: &mut dyn FnMut(Progress) -> ControlFlow<()>,
-    ) -> Solution {
-        let scaled = |link: &Link| Link {
-            lower: link.lower * data.scale,
-            upper: link.upper * data.scale,
-            ..*link
-        };
-        let links: Vec<Link> = self.links.iter().map(scaled).collect();
-        let exact = (settings.solver == Solver::Automatic)
-            .then(|| exact::along_path(data, &links))
-            .flatten();
-        let solution =
-            exact.map_or_else(|| iteration::run(data, &links, settings, progress), Solution::exact);
-        Solution { fit: data.restore(solution.fit), ..solution }
+        certify::solve(self, &given, settings, &mut progress)
     }
 }
 
@@ -187,6 +157,7 @@ impl From<&Order> for Differences {
             lower: 0.0,
             upper: f64::INFINITY,
         };
-        Self { origin: vec![0.0; order.len()], links: order.edges().map(link).collect() }
+        let bounds: Vec<Link> = order.edges().map(link).collect();
+        Self { shifted: Shifted { origin: vec![0.0; order.len()], links: bounds.clone() }, bounds }
     }
 }

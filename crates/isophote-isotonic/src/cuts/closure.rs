@@ -199,7 +199,7 @@ impl Closure {
     ) -> std::ops::Range<usize> {
         let (mut end, mut total, mut loaded) = (0, 0.0, 0u32);
         for &node in &self.undecided {
-            let load = load::<R, PULL>(excess[node as usize]).to_f64();
+            let load = load::<R, PULL>(excess[node as usize]).estimate();
             self.states[node as usize] =
                 select_unpredictable(load < 0.0, State::Reached, State::Unreached);
             self.queue[end].head = node;

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::{data::Data, error::Error};
+use crate::{data::Data, error::Error, order::Order};
 
 /// Points pooled by one task. It is fixed, so that the sums do not depend on the thread count.
 const CHUNK: usize = 1 << 15;
@@ -24,6 +24,9 @@ const BATCH: usize = 512;
 /// ```
 pub fn chain(values: &[f64], weights: Option<&[f64]>) -> Result<Vec<f64>, Error> {
     let data = Data::new(values, weights)?;
+    if !data.has_safe_products() {
+        return Order::chain(values.len())?.fit(values, weights);
+    }
     Ok(data.restore(solve(&data.values, data.weights())))
 }
 
@@ -123,6 +126,7 @@ fn pool(first: usize, values: &[f64], weights: Option<&[f64]>) -> Vec<Block> {
     blocks
 }
 
+/// Sums only grow, and each holds one block, so `f64` is enough if the products are safe.
 pub(crate) fn solve(values: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
     let pool_chunk = |(chunk, values)| pool(chunk * CHUNK, values, weights);
     let chunks: Vec<_> = values.par_chunks(CHUNK).enumerate().map(pool_chunk).collect();

@@ -1,7 +1,7 @@
 //! Solvers for graphs without loops: pooling on a chain, dynamic programming on paths and forests.
 //!
 //! This file recognises a forest and roots it. A solver passes messages from the leaves to the
-//! roots, and [`settle`] reads the fit off on the way back.
+//! roots, and [`settled`] reads the fit off on the way back.
 
 pub(crate) mod absolute;
 pub(crate) mod chain;
@@ -11,7 +11,7 @@ pub(crate) mod path;
 pub(crate) mod polytree;
 
 pub(crate) use self::message::Side;
-use crate::graph::Edge;
+use crate::{data::Data, graph::Edge};
 
 /// A node and its edge towards the root. A root is its own parent.
 #[derive(Clone, Copy, Debug)]
@@ -59,11 +59,13 @@ pub(crate) fn leaves_first(
 }
 
 /// Turns each node's best value for its own subtree into the fit, from the roots down.
-pub(crate) fn settle(steps: &[Step], best: &mut [f64]) {
+pub(crate) fn settled(steps: &[Step], data: &Data, mut best: Vec<f64>) -> Vec<f64> {
+    best.iter_mut().for_each(|x| *x = x.clamp(data.range[0], data.range[1]));
     for step in steps.iter().rev() {
         let node = step.node as usize;
         best[node] = step.barred.hold(best[node], best[step.parent as usize]);
     }
+    best
 }
 
 /// The nodes in order, as a path to the last.

@@ -8,7 +8,7 @@ use super::{
 use crate::{error::Error, order::Order, real::Real};
 
 /// Weighted least-squares isotonic regression on a forest whose edges point either way. The edge
-/// `(i, j)` asks for `fit[i] <= fit[j]`.
+/// `(i, j)` asks for `fit[i] <= fit[j]`. Edges may repeat.
 ///
 /// Takes O(n log n) time at worst. This is the dynamic programme in section 3.3 of Weiss, Escande,
 /// Bathie and Dong, "Contrast invariant SNR and isotonic regressions", with the mergeable
@@ -29,7 +29,13 @@ pub fn polytree(
     weights: Option<&[f64]>,
     edges: &[(usize, usize)],
 ) -> Result<Vec<f64>, Error> {
-    let order = Order::from_edges(values.len(), edges.iter().copied())?;
+    let mut order = Order::from_edges(values.len(), edges.iter().copied())?;
+    if !order.is_forest() {
+        let mut distinct = edges.to_vec();
+        distinct.sort_unstable();
+        distinct.dedup();
+        order = Order::from_edges(values.len(), distinct)?;
+    }
     if !order.is_forest() {
         return Err(Error::NotAForest);
     }

@@ -1,46 +1,8 @@
-//! The two precisions that the solvers run in.
+//! Double-double arithmetic.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-pub(crate) trait Real:
-    Copy
-    + PartialOrd
-    + Send
-    + Sync
-    + From<f64>
-    + Add<Output = Self>
-    + Sub<Output = Self>
-    + Mul<Output = Self>
-    + Div<Output = Self>
-    + Neg<Output = Self>
-{
-    const ZERO: Self;
-    /// The relative rounding error of one operation.
-    const EPSILON: f64;
-    fn to_f64(self) -> f64;
-
-    /// `if condition { a } else { b }`, without a branch where that is possible.
-    fn choose(condition: bool, a: Self, b: Self) -> Self {
-        if condition { a } else { b }
-    }
-
-    fn lesser(a: Self, b: Self) -> Self {
-        if a < b { a } else { b }
-    }
-}
-
-impl Real for f64 {
-    const ZERO: Self = 0.0;
-    const EPSILON: f64 = f64::EPSILON;
-
-    fn choose(condition: bool, a: Self, b: Self) -> Self {
-        // A select on floats would be compiled to a branch; a look-up is not.
-        std::hint::black_box([b, a])[usize::from(condition)]
-    }
-    fn to_f64(self) -> f64 {
-        self
-    }
-}
+use super::Real;
 
 /// An unevaluated sum of two floats, good for about 31 digits. It keeps a light node's share of a
 /// sum that heavy nodes enter and later leave.
@@ -52,10 +14,15 @@ pub(crate) struct Wide {
 
 impl Wide {
     /// `a + b` without rounding.
-    fn sum(a: f64, b: f64) -> Self {
+    pub fn sum(a: f64, b: f64) -> Self {
         let high = a + b;
         let from_b = high - a;
         Self { high, low: (a - (high - from_b)) + (b - from_b) }
+    }
+
+    /// `number - self`, rounded, and accurate even if the two are close.
+    pub fn subtracted_from(self, number: f64) -> f64 {
+        (number - self.high) - self.low
     }
 }
 
