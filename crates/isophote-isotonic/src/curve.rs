@@ -79,14 +79,17 @@ impl Curve {
         let mut sorted: Vec<usize> =
             (0..x.len()).filter(|&sample| data.weight(sample) > 0.0).collect();
         sorted.sort_by(|&a, &b| x[a].total_cmp(&x[b]));
-        let knots: Vec<f64> =
-            sorted.chunk_by(|&a, &b| x[a] == x[b]).map(|tied| x[tied[0]]).collect();
-        let last = knots.len().checked_sub(1).ok_or(Error::NoWeight)?;
-        let ties = sorted.chunk_by_mut(|&a, &b| x[a] == x[b]);
+        if sorted.is_empty() {
+            return Err(Error::NoWeight);
+        }
+        let mut knots = Vec::new();
+        let ties =
+            sorted.chunk_by_mut(|&a, &b| x[a] == x[b]).inspect(|tied| knots.push(x[tied[0]]));
         let fit = match data.has_safe_products() {
             true => fit_means(ties, &data, options)?,
             false => fit_samples(ties, y, weights, options)?,
         };
+        let last = knots.len() - 1;
         // The inside of a flat stretch needs no knots.
         let bends = (0..=last).filter(|&k| k == 0 || k == last || fit[k - 1] != fit[k + 1]);
         let (x, y) = bends.map(|k| (knots[k], fit[k])).unzip();
@@ -134,7 +137,8 @@ impl Curve {
             (from + (x - a) / (b - a) * (to - from)).to_f64()
         };
         let middle = left.1.midpoint(right.1);
-        Ok(y.clamp(near.1.min(middle), near.1.max(middle)))
+        let is_past_middle = if rise > 0.0 { y > middle } else { y < middle };
+        Ok(if is_past_middle { middle } else { y })
     }
 }
 
@@ -146,6 +150,11 @@ fn fit_means<'a>(
 ) -> Result<Vec<f64>, Error> {
     let (mut means, mut totals) = (Vec::new(), Vec::new());
     for tied in ties {
+        if let [sample] = *tied {
+            means.push(data.values[sample]);
+            totals.push(data.weight(sample));
+            continue;
+        }
         // Distances are taken from the heaviest sample, which cannot be far from the mean.
         let (mut heaviest, mut centre, mut total) = (0.0, 0.0, 0.0);
         for &sample in &*tied {

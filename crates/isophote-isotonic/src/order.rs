@@ -262,8 +262,12 @@ impl Order {
         // One more than each node's place, or zero.
         let mut numbers = vec![0u32; self.len];
         nodes.iter().zip(1..).for_each(|(&node, number)| numbers[node] = number);
-        let place = |node: usize| (numbers[node] as usize).checked_sub(1);
-        let edges = self.edges().filter_map(|(low, high)| Some((place(low)?, place(high)?)));
+        let mut edges = Vec::new();
+        for &[low, high] in &self.edges {
+            if numbers[low as usize] > 0 && numbers[high as usize] > 0 {
+                edges.push([low, high].map(|node| numbers[node as usize] as usize - 1).into());
+            }
+        }
         Self::from_edges(nodes.len(), edges)
     }
 

@@ -6,10 +6,12 @@
 //! interval form a regression problem of their own. That band is solved again without the large
 //! values, and so on downwards. If large values cancel within the band, more digits are used instead.
 
+use std::borrow::Cow;
+
 use crate::{
     data::{Data, bits_between},
     error::Error,
-    order::Order,
+    order::{Order, Structure},
     real::Precision,
 };
 
@@ -30,56 +32,76 @@ pub(crate) fn least_squares(whole: &Order, data: &Data) -> Result<Vec<f64>, Erro
     }
     let mut fit = whole.least_squares(data, Precision::spanning(data.weight_bits()));
     let mut largest = data.sizes[1];
-    // The band solved last: its order, and its nodes' numbers in the whole.
-    let mut last: Option<(Order, Vec<usize>)> = None;
+    // The problem solved last: its order and, unless it is the whole, its nodes' numbers in the whole.
+    let (mut order, mut numbers) = (Cow::Borrowed(whole), None::<Vec<usize>>);
     loop {
         let limit = BAND * largest;
-        let (order, places, nodes) = match &last {
-            None => {
-                let nodes = places_below(limit, fit.iter().copied());
-                (whole, nodes.clone(), nodes)
-            }
-            Some((order, nodes)) => {
-                let places = places_below(limit, nodes.iter().map(|&node| fit[node]));
-                let nodes = places.iter().map(|&place| nodes[place]).collect();
-                (order, places, nodes)
-            }
+        let number = |place: usize| numbers.as_ref().map_or(place, |numbers| numbers[place]);
+        let places = match &numbers {
+            None => places_below(limit, &fit),
+            Some(numbers) => places_below(limit, &gather(&fit, numbers)),
         };
+        let mut nodes: Vec<usize> = places.iter().map(|&place| number(place)).collect();
         // Values that were kept respect the order, so they would be kept again.
         if nodes.iter().all(|&node| fit[node] == data.values[node] || data.weight(node) == 0.0) {
             return Ok(fit);
         }
-        let gather = |all: &[f64]| nodes.iter().map(|&node| all[node]).collect::<Vec<f64>>();
-        let (values, weights) = (gather(&data.values), data.weights().map(gather));
+        // Part of a grid is no grid, and much slower to solve. So the rest stays, without weight.
+        let stays = order.structure() == Structure::Grid && places.len() > order.len() / FEW;
+        let weights = if stays {
+            nodes = (0..order.len()).map(number).collect();
+            let weight =
+                |&node: &usize| if fit[node].abs() < limit { data.weight(node) } else { 0.0 };
+            Some(nodes.iter().map(weight).collect())
+        } else {
+            data.weights().map(|weights| gather(weights, &nodes))
+        };
+        let values = gather(&data.values, &nodes);
         let band = Data::unscaled(&values, weights.as_deref())?;
         let shrinks = band.sizes[1] <= largest / SHRINKAGE;
-        let (mut bits, mut at_least) = (band.weight_bits(), Precision::Double);
+        let mut precision = Precision::spanning(band.weight_bits());
         if !shrinks {
             let Some(least) = drowned_size(&band, data.sizes[0]) else { return Ok(fit) };
-            bits += bits_between([least, band.sizes[1]]);
-            at_least = Precision::Wide;
+            let bits = band.weight_bits() + bits_between([least, band.sizes[1]]);
+            precision = Precision::spanning(bits).max(Precision::Wide);
         }
-        let order = order.among(&places)?;
-        let (refit, is_final) = match order.holds_for(&values) {
-            true => (values.clone(), true),
+        if !stays {
+            order = Cow::Owned(order.among(&places)?);
+        }
+        let (refit, is_final) = match order.holds_for(&band.values) {
+            true => (band.values.to_vec(), true),
             false => match order.pool(&band) {
                 Some(pooled) => (pooled, true),
-                None => {
-                    (order.least_squares(&band, Precision::spanning(bits).max(at_least)), !shrinks)
-                }
+                None => (order.least_squares(&band, precision), !shrinks),
             },
         };
-        nodes.iter().zip(refit).for_each(|(&node, x)| fit[node] = x.clamp(-limit, limit));
+        for (&node, x) in nodes.iter().zip(refit) {
+            if fit[node].abs() < limit {
+                fit[node] = x.clamp(-limit, limit);
+            }
+        }
         if is_final {
             return Ok(fit);
         }
-        (largest, last) = (band.sizes[1], Some((order, nodes)));
+        (largest, numbers) = (band.sizes[1], Some(nodes));
     }
 }
 
-fn places_below(limit: f64, fit: impl Iterator<Item = f64>) -> Vec<usize> {
-    let mut places = Vec::new();
-    fit.enumerate().filter(|(_, x)| x.abs() < limit).for_each(|(place, _)| places.push(place));
+fn gather(all: &[f64], nodes: &[usize]) -> Vec<f64> {
+    nodes.iter().map(|&node| all[node]).collect()
+}
+
+fn places_below(limit: f64, fit: &[f64]) -> Vec<usize> {
+    const RUN: usize = 32;
+    let (mut places, is_below) = (Vec::new(), |x: &f64| x.abs() < limit);
+    let (runs, rest) = fit.as_chunks::<RUN>();
+    for (first, run) in (0..).step_by(RUN).zip(runs) {
+        // Most runs have none, which vector instructions see at once.
+        if run.iter().fold(false, |any, x| any | is_below(x)) {
+            places.extend((first..first + RUN).filter(|&place| is_below(&fit[place])));
+        }
+    }
+    places.extend((fit.len() - rest.len()..fit.len()).filter(|&place| is_below(&fit[place])));
     places
 }
 

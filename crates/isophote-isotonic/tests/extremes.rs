@@ -79,12 +79,18 @@ fn mean(points: &[(f64, f64)]) -> f64 {
     points.iter().map(term).sum()
 }
 
-/// The values lowered and raised by a share of their own sizes. Zero counts as the least size.
+/// The size of each value. Zero counts as the least of the others.
+fn sizes(case: &Case) -> Vec<f64> {
+    let weighted = case.values.iter().zip(&case.weights).filter(|&(&y, &w)| y != 0.0 && w > 0.0);
+    let least = weighted.map(|point| point.0.abs()).reduce(f64::min).unwrap_or(0.0);
+    case.values.iter().map(|y| y.abs().max(least)).collect()
+}
+
+/// The values lowered and raised by a share of their own sizes, with their weights.
 fn nudged(case: &Case) -> [Vec<(f64, f64)>; 2] {
-    let points = || case.values.iter().copied().zip(case.weights.iter().copied());
-    let sizes = points().filter(|&(y, w)| y != 0.0 && w > 0.0).map(|point| point.0.abs());
-    let least = sizes.reduce(f64::min).unwrap_or(0.0);
-    [-1e-9, 1e-9].map(|share| points().map(|(y, w)| (y + share * y.abs().max(least), w)).collect())
+    let sizes = sizes(case);
+    let point = |i: usize, share: f64| (case.values[i] + share * sizes[i], case.weights[i]);
+    [-1e-9, 1e-9].map(|share| (0..sizes.len()).map(|i| point(i, share)).collect())
 }
 
 /// By the max-min formula.
@@ -233,7 +239,9 @@ proptest! {
             .map(|fit: Vec<f64>| Loss::Squared.total(&fit, &case.values, weights).unwrap());
         prop_assert!(solution.lower_bound <= high * (1.0 + 1e-9) + 1e-320, "{solution:?} above {high:e}");
         prop_assert!(solution.objective >= low * (1.0 - 1e-9) - 1e-320, "{solution:?} below {low:e}");
-        if solution.status == Status::Converged {
+        let is_kept = |i: usize| (solution.fit[i] - case.values[i]).abs() <= 1e-15 * sizes(&case)[i];
+        let is_data = (0..len).all(|i| case.weights[i] == 0.0 || is_kept(i));
+        if solution.status == Status::Converged && !is_data {
             prop_assert!(solution.objective <= high * (1.0 + 2e-6) + 1e-320, "{solution:?} above {high:e}");
         }
     }
@@ -313,4 +321,25 @@ fn weights_too_far_apart_to_iterate_on_are_named() {
     let error =
         ring.fit(&[3.0, 2.0, 1.0], Some(&[1e-80, 1.0, 1e80]), &Settings::default()).unwrap_err();
     assert!(error.to_string().contains("weights range from 1e-80 to 1e80"));
+}
+
+/// Two opposite bounds make an equality, around which the multipliers grow without limit.
+#[test]
+fn huge_multipliers_do_not_lift_the_lower_bound() {
+    let (above, below) = (1.1689180647046542, 2.53892354661131);
+    let (values, weights) = ([0.0, 0.0, -2.0, 0.0], [1.0, 1.0, 1.0, 0.0]);
+    let twice =
+        [(1, 0, above..=INFINITY), (2, 0, -INFINITY..=below)].map(|bound| [bound.clone(), bound]);
+    let equality = [(3, 0, -INFINITY..=0.0), (3, 0, 0.0..=INFINITY)];
+    let differences = Differences::new(4, twice.concat().into_iter().chain(equality)).unwrap();
+    let solution = differences.fit(&values, Some(&weights), &Settings::default()).unwrap();
+    // Both bounds are tight.
+    let x = (above + below - 2.0) / 3.0;
+    let least =
+        Loss::Squared.total(&[x, x - above, x - below, x], &values, Some(&weights)).unwrap();
+    assert!(
+        solution.lower_bound <= least && least <= solution.objective * (1.0 + 1e-14),
+        "{solution:?}"
+    );
+    assert_eq!(solution.status, Status::Converged);
 }

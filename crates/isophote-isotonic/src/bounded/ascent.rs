@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::{
     Link,
-    iteration::{Iterate, Stepper, net_multipliers},
+    iteration::{Iterate, Stepper},
 };
 use crate::data::Data;
 
@@ -119,4 +119,14 @@ impl Stepper for Accelerated<'_> {
     fn steps_to_next_check(&self, done: usize, excess: f64) -> usize {
         ((done as f64 * (excess.cbrt() - 1.0).clamp(0.1, 1.0)) as usize).clamp(20, 2000)
     }
+}
+
+/// The multipliers of the links into each node, less those of the links out of it.
+fn net_multipliers(len: usize, links: &[Link], multipliers: &[f64]) -> Vec<f64> {
+    let mut net_multipliers = vec![0.0; len];
+    for (link, multiplier) in links.iter().zip(multipliers) {
+        net_multipliers[link.head as usize] += multiplier;
+        net_multipliers[link.tail as usize] -= multiplier;
+    }
+    net_multipliers
 }

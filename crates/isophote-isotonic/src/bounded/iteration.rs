@@ -8,7 +8,7 @@ use super::{
     feasible::{ConstraintGraph, ROUNDING},
     interior::Interior,
 };
-use crate::{data::Data, options::Loss};
+use crate::{data::Data, options::Loss, real::Wide};
 
 /// A point that may break the bounds, and a multiplier for each link: positive at its lower bound,
 /// negative at its upper one.
@@ -23,16 +23,6 @@ pub(super) trait Stepper {
     /// The iterations until the gap is next checked, when it is `excess` times too large; zero if
     /// more would not help.
     fn steps_to_next_check(&self, done: usize, excess: f64) -> usize;
-}
-
-/// The multipliers of the links into each node, less those of the links out of it.
-pub(super) fn net_multipliers(len: usize, links: &[Link], multipliers: &[f64]) -> Vec<f64> {
-    let mut net_multipliers = vec![0.0; len];
-    for (link, multiplier) in links.iter().zip(multipliers) {
-        net_multipliers[link.head as usize] += multiplier;
-        net_multipliers[link.tail as usize] -= multiplier;
-    }
-    net_multipliers
 }
 
 /// How a run ended, in the units of its data.
@@ -113,7 +103,16 @@ fn dual_objective(
         let distance = free.clamp(data.range[0] - value, data.range[1] - value);
         (0.5 * weight * distance - net) * distance
     };
-    let nodes = net_multipliers(data.values.len(), links, multipliers).into_iter().enumerate();
+    // Huge multipliers can circle a loop of tight bounds, so their sums keep what rounding drops.
+    let mut nets = vec![[0.0; 2]; data.values.len()];
+    for (link, &multiplier) in links.iter().zip(multipliers) {
+        for (node, term) in [(link.head, multiplier), (link.tail, -multiplier)] {
+            let [sum, dropped] = &mut nets[node as usize];
+            let Wide { high, low } = Wide::sum(*sum, term);
+            (*sum, *dropped) = (high, *dropped + low);
+        }
+    }
+    let nodes = nets.into_iter().map(|[sum, dropped]| sum + dropped).enumerate();
     let terms = shortfalls.iter().zip(multipliers).map(of_link).chain(nodes.map(of_node));
     let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
     2.0 * (sum - 8.0 * f64::EPSILON * size)

@@ -69,12 +69,15 @@ impl Paths {
         Some(Self { steps, rooms, widest })
     }
 
-    /// The fit of unscaled data, and the size of the numbers that it was computed among. `None` if the
-    /// bounds are so much larger than the data that they could overflow.
+    /// The fit of unscaled data, and the size of the numbers that it was computed among. `None` if
+    /// scaling could make a bound overflow or vanish.
     pub fn fit_in_f64(&self, given: &Data) -> Option<(Vec<f64>, f64)> {
         let data = given.scaled();
         let largest = given.range[1] - given.range[0] + self.widest;
-        (self.widest * data.scale < 1e150).then(|| (data.restore(self.fit::<f64>(&data)), largest))
+        let vanishes = |room: &f64| *room != 0.0 && (room * data.scale).abs() < 1e-150;
+        let is_safe = self.widest * data.scale < 1e150
+            && (data.scale >= 1.0 || !self.rooms.as_flattened().iter().any(vanishes));
+        is_safe.then(|| (data.restore(self.fit::<f64>(&data)), largest))
     }
 
     /// The fit of unscaled data, with enough digits for all their sizes and those of the bounds.

@@ -86,6 +86,7 @@ pub(crate) trait Breakpoints<R> {
 
 /// Flattens the message to `side` of its zero, and returns the zero: the best value for the
 /// subtree's root. That is infinite if the message is flat on that side already.
+#[inline(never)] // Inlined, it costs a path a tenth more instructions.
 pub(crate) fn flatten<R: Real>(
     ends: &mut [Piece<R>; 2],
     breakpoints: &mut impl Breakpoints<R>,

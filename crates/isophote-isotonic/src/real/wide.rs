@@ -8,8 +8,8 @@ use super::Real;
 /// sum that heavy nodes enter and later leave.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) struct Wide {
-    high: f64,
-    low: f64,
+    pub high: f64,
+    pub low: f64,
 }
 
 impl Wide {
