@@ -30,36 +30,32 @@
 //!   fit among the weighted nodes below it or, if there is none, the smallest fit of all. With
 //!   [`Differences`] it receives some value that the bounds allow.
 //! - A fit satisfies the order exactly, and data that satisfy it come back unchanged.
+//! - Values and weights may have any finite size. A fitted value is accurate in proportion to the
+//!   values pooled with it, not to the largest of all, so an outlier spoils nothing else.
 //! - Results do not depend on the number of threads.
 
-mod absolute;
 mod bounded;
-mod chain;
-mod closure;
 mod curve;
-mod dag;
+mod cuts;
 mod data;
 mod error;
+#[cfg(feature = "serde")]
+mod float_text;
 mod forest;
 mod graph;
-mod grid;
-mod heaps;
-mod message;
 mod options;
 mod order;
-mod partition;
-mod path;
-mod polytree;
 mod real;
-mod small;
+mod refine;
 
 pub use bounded::{Differences, Progress, Settings, Solution, Solver, Status};
-pub use chain::chain;
 pub use curve::{Curve, OutOfRange};
-pub use dag::dag;
-
+pub use cuts::dag::dag;
 pub use error::Error;
+pub use forest::{
+    chain::chain,
+    path::{Direction, path},
+    polytree::polytree,
+};
 pub use options::{FitOptions, Loss};
 pub use order::{Order, Structure};
-pub use path::{Direction, path};
-pub use polytree::polytree;

@@ -1,6 +1,17 @@
-//! Recognising a forest, and rooting it.
+//! Solvers for graphs without loops: pooling on a chain, dynamic programming on paths and forests.
+//!
+//! This file recognises a forest and roots it. A solver passes messages from the leaves to the
+//! roots, and [`settled`] reads the fit off on the way back.
 
-use crate::{graph::Edge, message::Side};
+pub(crate) mod absolute;
+pub(crate) mod chain;
+mod heaps;
+mod message;
+pub(crate) mod path;
+pub(crate) mod polytree;
+
+pub(crate) use self::message::Side;
+use crate::{data::Data, graph::Edge};
 
 /// A node and its edge towards the root. A root is its own parent.
 #[derive(Clone, Copy, Debug)]
@@ -48,9 +59,21 @@ pub(crate) fn leaves_first(
 }
 
 /// Turns each node's best value for its own subtree into the fit, from the roots down.
-pub(crate) fn settle(steps: &[Step], best: &mut [f64]) {
+pub(crate) fn settled(steps: &[Step], data: &Data, mut best: Vec<f64>) -> Vec<f64> {
+    best.iter_mut().for_each(|x| *x = x.clamp(data.range[0], data.range[1]));
     for step in steps.iter().rev() {
         let node = step.node as usize;
         best[node] = step.barred.hold(best[node], best[step.parent as usize]);
     }
+    best
+}
+
+/// The nodes in order, as a path to the last.
+pub(crate) fn steps_of_chain(nodes: &[u32]) -> Vec<Step> {
+    let step = |(index, &node): (usize, &u32)| Step {
+        node,
+        parent: *nodes.get(index + 1).unwrap_or(&node),
+        barred: Side::High,
+    };
+    nodes.iter().enumerate().map(step).collect()
 }
