@@ -41,14 +41,15 @@
 //! # Ok::<(), isophote_lifting::Error>(())
 //! ```
 
-mod cut;
 mod energy;
+mod engine;
 mod error;
 mod lanes;
 mod memory;
+mod methods;
+mod primal_dual;
 mod problem;
 mod refine;
-mod relaxation;
 mod session;
 mod settings;
 mod solution;

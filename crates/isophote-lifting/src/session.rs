@@ -1,34 +1,17 @@
-//! Running a solver: choosing it, stopping it, and reporting.
+//! Running a solver: checking its settings, stopping it, and reporting.
 
 use std::ops::ControlFlow;
 
 use crate::{
-    cut::GraphCut,
-    energy::{Cells, Neighbourhood, Pairwise},
+    energy::{Neighbourhood, Pairwise},
+    engine::{Engine, relative_gap},
     error::{Error, check_option},
+    methods,
     problem::Problem,
     refine::sub_label_values,
-    relaxation,
     settings::{Rounding, Settings, Solver},
     solution::{Progress, Solution, Status},
 };
-
-/// A solver's result, with energies counted from the problem's floor.
-pub(crate) struct Outcome {
-    pub cells: Cells,
-    pub energy: f64,
-    pub relaxed_energy: f64,
-    pub lower_bound: Option<f64>,
-    pub non_box_share: Option<f64>,
-}
-
-pub(crate) trait Engine: Send {
-    /// Whether the work is done to this gap; if not, the share of it that is.
-    fn check(&mut self, gap: f64) -> ControlFlow<(), f64>;
-    /// Does a short stretch of work, and returns its iterations: at least 1, and at most `most`.
-    fn advance(&mut self, most: usize) -> usize;
-    fn outcome(&mut self, rounding: Rounding) -> Outcome;
-}
 
 /// Solves a problem. A [`Session`] can also resume.
 ///
@@ -113,19 +96,7 @@ impl<'a> Session<'a> {
             )?;
         }
 
-        let has_jumps = problem
-            .unknowns
-            .iter()
-            .flat_map(|unknown| unknown.level_weights())
-            .any(|weight| weight > 0.0);
-        let engine: Box<dyn Engine> = match solver {
-            _ if !has_jumps || problem.largest_weight() == 0.0 => {
-                Box::new(Cheapest { problem, gives_bound: !matches!(solver, Joint | Alternating) })
-            }
-            GraphCut => Box::new(self::GraphCut::new(problem, settings)?),
-            _ => relaxation::engine(problem, solver, settings.start)?,
-        };
-        Ok(Self { problem, engine, iterations: 0 })
+        Ok(Self { problem, engine: methods::engine(problem, solver, settings)?, iterations: 0 })
     }
 
     /// Goes on until the gap or the iteration limit in `settings` is reached, or `progress` breaks.
@@ -182,43 +153,5 @@ fn check_stopping(settings: &Settings) -> Result<(), Error> {
             check_option(at > 0.0 && at < 1.0, "the threshold", at, "between 0 and 1")
         }
         _ => Ok(()),
-    }
-}
-
-pub(crate) fn relative_gap(energy: f64, bound: f64) -> f64 {
-    if energy > bound.max(0.0) { (energy - bound) / energy } else { 0.0 }
-}
-
-/// Makes a bound that was summed from single-precision costs hold for the costs as given.
-pub(crate) fn safe_bound(bound: f64) -> f64 {
-    (bound * (1.0 - f64::from(f32::EPSILON))).max(0.0)
-}
-
-/// The solver for problems in which no jump costs anything.
-struct Cheapest<'a> {
-    problem: &'a Problem,
-    gives_bound: bool,
-}
-
-impl Engine for Cheapest<'_> {
-    fn check(&mut self, _: f64) -> ControlFlow<(), f64> {
-        ControlFlow::Break(())
-    }
-
-    fn advance(&mut self, most: usize) -> usize {
-        most
-    }
-
-    fn outcome(&mut self, _: Rounding) -> Outcome {
-        let cells =
-            Cells::from_shape_fn(self.problem.size, |at| self.problem.cheapest_cell(at) as u32);
-        let non_box_share = (self.gives_bound && self.problem.unknowns.len() > 1).then_some(0.0);
-        Outcome {
-            cells,
-            energy: 0.0,
-            relaxed_energy: 0.0,
-            lower_bound: self.gives_bound.then_some(0.0),
-            non_box_share,
-        }
     }
 }

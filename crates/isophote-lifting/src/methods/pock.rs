@@ -2,11 +2,13 @@
 
 use fearless_simd::prelude::*;
 
-use super::{
-    kernel::{Block, Kernel, Scratch},
-    layout::{Layout, differences},
+use crate::{
+    lanes::{Lanes, splat},
+    primal_dual::{
+        kernel::{Block, Kernel, Scratch},
+        layout::{Layout, differences},
+    },
 };
-use crate::lanes::{Lanes, splat};
 
 /// The state is `φ`, then `q`.
 pub(super) struct Pock {

@@ -3,13 +3,14 @@
 
 use fearless_simd::prelude::*;
 
-use super::{
-    kernel::{Block, Kernel, Scratch},
-    layout::{Layout, differences},
-    measure::Measure,
-    monotone::{TAU, TAU_SIGMA, descend},
+use crate::{
+    lanes::Lanes,
+    primal_dual::{
+        kernel::{Block, Kernel, Measure, Scratch},
+        layout::{Layout, differences},
+        monotone::{TAU, TAU_SIGMA, descend},
+    },
 };
-use crate::lanes::Lanes;
 
 /// The longest that the alternating solver stays with one unknown.
 const LONGEST_TURN: usize = 500;
@@ -18,13 +19,13 @@ const LONGEST_TURN: usize = 500;
 const FADE_IN: usize = 100;
 
 /// The state is `φ`.
-pub(super) struct Separate {
+pub(super) struct NonConvex {
     taus: Vec<f32>,
     /// When alternating, the unknown that moves and the iteration at which its turn began.
     turn: Option<(usize, usize)>,
 }
 
-impl Separate {
+impl NonConvex {
     pub fn new(layout: &Layout, alternates: bool) -> Self {
         Self {
             taus: layout.axes.iter().map(|axis| TAU / axis.unit).collect(),
@@ -33,7 +34,7 @@ impl Separate {
     }
 }
 
-impl Kernel for Separate {
+impl Kernel for NonConvex {
     const CONVEX: bool = false;
 
     fn state_len(&self, layout: &Layout) -> usize {

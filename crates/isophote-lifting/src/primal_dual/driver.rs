@@ -1,70 +1,19 @@
-//! The primal-dual solvers.
-//!
-//! A *level* lies between two neighbouring labels of one unknown. `φ` is the probability that the
-//! label is above it, and `p` is the dual of its boundary length. All the solvers share
-//!
-//! ```text
-//! p ← project(p + σ ∇φ̄)
-//! ```
-//!
-//! and differ only in their [`Kernel`]: how a pixel turns `div p` into its next `φ̄`.
-
-mod biconjugate;
-mod coarse;
-mod continuous;
-mod field;
-mod kernel;
-mod layout;
-mod measure;
-mod monotone;
-mod pock;
-mod product;
-mod rounding;
-mod schedule;
-mod separate;
+//! Iterates until the gap is small enough.
 
 use std::ops::ControlFlow;
 
-use self::{field::Field, kernel::Kernel, layout::Layout, measure::Measure};
+use super::{
+    field::Field,
+    kernel::{Kernel, Measure},
+    schedule,
+};
 use crate::{
-    error::Error,
-    problem::Problem,
-    session::{Engine, Outcome, relative_gap},
-    settings::{Rounding, Solver, Start},
+    engine::{Engine, Outcome, relative_gap},
+    settings::Rounding,
 };
 
-pub(crate) fn engine(
-    problem: &Problem,
-    solver: Solver,
-    start: Start,
-) -> Result<Box<dyn Engine + '_>, Error> {
-    fn boxed<'a, K: Kernel + 'a>(field: Field<'a, K>) -> Box<dyn Engine + 'a> {
-        Box::new(Relaxation { field, measured: None, iterations: 0, next_check: 0, share: 0.0 })
-    }
-    fn started<'a, K: Kernel + 'a>(
-        layout: &Layout<'a>,
-        kernel: K,
-        start: Start,
-    ) -> Result<Box<dyn Engine + 'a>, Error> {
-        let mut field = Field::without_rows(layout.clone(), kernel)?;
-        field.start_from(start);
-        Ok(boxed(field))
-    }
-    let layout = &Layout::new(problem);
-    match solver {
-        Solver::Pock => started(layout, pock::Pock::new(layout, true), start),
-        Solver::Pock2008 => started(layout, pock::Pock::new(layout, false), start),
-        Solver::Simplex | Solver::Product => started(layout, product::Product::new(layout), start),
-        Solver::Joint => started(layout, separate::Separate::new(layout, false), start),
-        Solver::Alternating => started(layout, separate::Separate::new(layout, true), start),
-        Solver::Biconjugate => started(layout, biconjugate::Biconjugate::new(layout), start),
-        _ if start == Start::Automatic => Ok(boxed(coarse::warm_field(problem)?)),
-        _ => started(layout, continuous::Continuous::new(layout), start),
-    }
-}
-
 /// A field, and when to measure it: that costs as much as several iterations.
-struct Relaxation<'a, K> {
+pub(crate) struct Relaxation<'a, K> {
     field: Field<'a, K>,
     /// The measure of the field as it is now, if it has been taken.
     measured: Option<Measure>,
@@ -73,7 +22,11 @@ struct Relaxation<'a, K> {
     share: f64,
 }
 
-impl<K: Kernel> Relaxation<'_, K> {
+impl<'a, K: Kernel> Relaxation<'a, K> {
+    pub fn new(field: Field<'a, K>) -> Self {
+        Self { field, measured: None, iterations: 0, next_check: 0, share: 0.0 }
+    }
+
     fn measure(&mut self) -> Measure {
         self.measured.get_or_insert_with(|| self.field.measure()).clone()
     }

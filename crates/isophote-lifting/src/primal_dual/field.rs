@@ -21,7 +21,7 @@ const INSIDE: f32 = 1.0 - 3.0 * f32::EPSILON;
 
 /// Room for one row's `φ̄`, and for each block the levels at which it is not plain ones or zeros.
 #[derive(Default)]
-pub(super) struct Buffer {
+pub(crate) struct Buffer {
     levels: Vec<Lanes>,
     written: Vec<Span>,
 }
@@ -40,7 +40,7 @@ impl Buffer {
 }
 
 /// One row of pixels. Each list holds its blocks one after the other.
-pub(super) struct Row {
+pub(crate) struct Row {
     pub index: usize,
     pub state: Vec<Lanes>,
     /// The two components of `p`.
@@ -58,7 +58,7 @@ pub(super) struct Row {
 }
 
 /// What all rows share.
-pub(super) struct Field<'a, K> {
+pub(crate) struct Field<'a, K> {
     pub layout: Layout<'a>,
     pub kernel: K,
     pub rows: Vec<Row>,
@@ -231,7 +231,7 @@ impl<'a, K: Kernel> Field<'a, K> {
     }
 }
 
-pub(super) struct Stencil<'a> {
+pub(crate) struct Stencil<'a> {
     own: &'a [Lanes],
     right: &'a [Lanes],
     below: &'a [Lanes],

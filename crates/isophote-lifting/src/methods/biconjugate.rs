@@ -4,13 +4,15 @@
 
 use fearless_simd::prelude::*;
 
-use super::{
-    kernel::{Block, Kernel, Scratch},
-    layout::Layout,
-    monotone::descend,
-    product::descend_on_simplex,
+use crate::{
+    lanes::Lanes,
+    primal_dual::{
+        kernel::{Block, Kernel, Scratch},
+        layout::Layout,
+        monotone::descend,
+        simplex::descend_on_simplex,
+    },
 };
-use crate::lanes::Lanes;
 
 /// The state is `λ`, then `φ`, then `q`.
 pub(super) struct Biconjugate {

@@ -4,21 +4,25 @@
 //! band of levels. Of the labels below and above, it remembers how near the best came to winning.
 //! When one would win, the whole column is scanned again, so skipping changes no iterate.
 
+pub(super) mod coarse;
+
 use fearless_simd::prelude::*;
 
-use super::{
-    kernel::{Block, Kernel, Scratch, extrapolate},
-    layout::{Layout, differences},
-    monotone::{TAU, TAU_SIGMA, project, scan},
+use crate::{
+    lanes::{Lanes, Span},
+    primal_dual::{
+        kernel::{Block, Kernel, Scratch, extrapolate},
+        layout::{Layout, differences},
+        monotone::{TAU, TAU_SIGMA, project, scan},
+    },
 };
-use crate::lanes::{Lanes, Span};
 
 /// Levels kept in the band on either side of those in use.
 const MARGIN: usize = 1;
 const NOTHING: Lanes = Lanes([f32::NEG_INFINITY; 16]);
 
 /// The state is `φ`, then the best running sum below the band and the best above it.
-pub(super) struct Continuous {
+pub(crate) struct Continuous {
     tau: f32,
 }
 

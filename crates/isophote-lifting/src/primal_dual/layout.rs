@@ -14,7 +14,7 @@ use crate::{
 
 /// One unknown.
 #[derive(Clone)]
-pub(super) struct Axis {
+pub(crate) struct Axis {
     /// Its place among the labels of all unknowns, and among their levels.
     pub labels: Range<usize>,
     pub levels: Range<usize>,
@@ -25,7 +25,7 @@ pub(super) struct Axis {
 }
 
 #[derive(Clone)]
-pub(super) struct Layout<'a> {
+pub(crate) struct Layout<'a> {
     pub problem: &'a Problem,
     pub axes: Vec<Axis>,
     pub cells: usize,
@@ -194,7 +194,7 @@ impl<'a> Layout<'a> {
 
 /// The probability of each label of one unknown, from its levels.
 #[inline(always)]
-pub(super) fn differences<S: Simd>(simd: S, levels: &[Lanes], labels: &mut [Lanes]) {
+pub(crate) fn differences<S: Simd>(simd: S, levels: &[Lanes], labels: &mut [Lanes]) {
     let mut below = splat(simd, 1.0);
     for (label, level) in labels.iter_mut().zip(levels) {
         label.set(below - level.get(simd));

@@ -6,15 +6,15 @@
 
 use rayon::prelude::*;
 
-use super::{
-    continuous::Continuous,
-    field::{Field, Row},
-    layout::Layout,
-    schedule::DEPTH,
-};
+use super::Continuous;
 use crate::{
     error::Error,
     lanes::{LANES, Lanes},
+    primal_dual::{
+        field::{Field, Row},
+        layout::Layout,
+        schedule::DEPTH,
+    },
     problem::Problem,
     settings::Start,
 };
@@ -30,7 +30,7 @@ fn empty_field(problem: &Problem) -> Result<Field<'_, Continuous>, Error> {
 }
 
 /// A field for `problem` that starts from the solutions of its halvings.
-pub(super) fn warm_field(problem: &Problem) -> Result<Field<'_, Continuous>, Error> {
+pub(crate) fn warm_field(problem: &Problem) -> Result<Field<'_, Continuous>, Error> {
     let mut finest = empty_field(problem)?;
     let mut halvings: Vec<Problem> = Vec::new();
     let mut last = problem;

@@ -2,12 +2,12 @@
 
 use fearless_simd::prelude::*;
 
-use super::{layout::Layout, measure::Measure};
+use super::layout::Layout;
 use crate::lanes::{Lanes, Span, Vector};
 
 /// The dual variables around a block.
 #[derive(Clone, Copy)]
-pub(super) struct Divergence<'a> {
+pub(crate) struct Divergence<'a> {
     pub across: &'a [Lanes],
     pub down: &'a [Lanes],
     /// `across` of the block to the left and `down` of the one above; zeros at the border.
@@ -33,7 +33,7 @@ impl Divergence<'_> {
 
 /// Ranges of levels that let a kernel skip what has settled.
 #[derive(Clone, Copy)]
-pub(super) struct Activity {
+pub(crate) struct Activity {
     /// Below this `φ̄` is 1, and above it 0.
     pub extrapolated: Span,
     /// The same for `φ`.
@@ -42,7 +42,7 @@ pub(super) struct Activity {
     pub band: Span,
 }
 
-pub(super) struct Block<'a> {
+pub(crate) struct Block<'a> {
     pub costs: &'a [Lanes],
     pub state: &'a mut [Lanes],
     pub divergence: Divergence<'a>,
@@ -58,7 +58,7 @@ pub(super) struct Block<'a> {
 }
 
 /// Room for a kernel's intermediate results. Each part holds a number per cell or per label.
-pub(super) struct Scratch(pub [Vec<Lanes>; 5]);
+pub(crate) struct Scratch(pub [Vec<Lanes>; 5]);
 
 impl Scratch {
     pub fn new(layout: &Layout) -> Self {
@@ -66,7 +66,17 @@ impl Scratch {
     }
 }
 
-pub(super) trait Kernel: Send + Sync {
+/// The relaxed energy of an iterate, and its lower bound.
+#[derive(Clone)]
+pub(crate) struct Measure {
+    pub energy: f64,
+    /// For a non-convex kernel this is no bound, but the energy less all the gains.
+    pub bound: f64,
+    /// For a non-convex kernel, the most that each unknown could gain by moving alone.
+    pub gains: Vec<f64>,
+}
+
+pub(crate) trait Kernel: Send + Sync {
     /// Whether it solves a convex relaxation. If not, its unknowns are independent.
     const CONVEX: bool;
 
@@ -98,7 +108,7 @@ pub(super) trait Kernel: Send + Sync {
 
 /// Stores a new iterate, and its extrapolation `2 new - old`.
 #[inline(always)]
-pub(super) fn extrapolate<S: Simd>(
+pub(crate) fn extrapolate<S: Simd>(
     simd: S,
     new: &[Lanes],
     state: &mut [Lanes],

@@ -14,7 +14,7 @@ use super::{
 };
 
 /// The most iterations that travel together.
-pub(super) const DEPTH: usize = 10;
+pub(crate) const DEPTH: usize = 10;
 /// The rows on either side of a seam that its wedge involves.
 const WEDGE: usize = DEPTH + 1;
 

@@ -13,10 +13,10 @@ use rayon::prelude::*;
 use self::max_flow::{Grid, Node};
 use crate::{
     energy::{Cells, Link, bend},
+    engine::{Engine, Outcome, safe_bound},
     error::{Error, check_option},
     memory,
     problem::Problem,
-    session::{Engine, Outcome, safe_bound},
     settings::{Rounding, Settings},
 };
 
@@ -29,7 +29,7 @@ struct Edge {
 }
 
 /// Arc 0 leads up a pixel's column and arc 1 down. Then each edge has its forward and backward arc.
-pub(crate) struct GraphCut<'a> {
+pub(super) struct GraphCut<'a> {
     problem: &'a Problem,
     links: Vec<Link>,
     charges: Option<Vec<f64>>,

@@ -11,11 +11,11 @@ use crate::lanes::{LANES, Lanes, Span, Vector, splat};
 
 /// τ for an unknown whose dual variables have size 1, and its product with σ. Convergence needs
 /// `τ σ ‖∇‖² < 4/3`, and `‖∇‖² < 8`. Their ratio is not critical: half or twice does about as well.
-pub(super) const TAU: f32 = 0.3;
-pub(super) const TAU_SIGMA: f32 = 1.3 / 8.0;
+pub(crate) const TAU: f32 = 0.3;
+pub(crate) const TAU_SIGMA: f32 = 1.3 / 8.0;
 
 /// Where the running sums, less 1 a level, and the running sums themselves are highest.
-pub(super) struct Peaks<S: Simd> {
+pub(crate) struct Peaks<S: Simd> {
     pub ones_height: Vector<S>,
     pub zeros_height: Vector<S>,
     /// The projection is 1 before the first and 0 from the second on.
@@ -26,7 +26,7 @@ pub(super) struct Peaks<S: Simd> {
 /// Writes the running sums of `φ + τ (div p - Δcost)`, one per label, for levels from `first` on,
 /// and finds their peaks. Also returns the total without the costs.
 #[inline(always)]
-pub(super) fn scan<S: Simd>(
+pub(crate) fn scan<S: Simd>(
     simd: S,
     (levels, first): (&[Lanes], usize),
     divergence: &Divergence,
@@ -55,7 +55,7 @@ pub(super) fn scan<S: Simd>(
 
 /// Writes the projection, and returns the levels at which it is not 1 or 0 in every lane.
 #[inline(always)]
-pub(super) fn project<S: Simd>(
+pub(crate) fn project<S: Simd>(
     simd: S,
     sums: &[Lanes],
     peaks: &Peaks<S>,
@@ -132,7 +132,7 @@ fn majorant(sums: &[Lanes], lane: usize, levels: std::ops::Range<usize>, out: &m
 
 /// One projected step on all the levels of an unknown, which start at `first`.
 #[inline(always)]
-pub(super) fn descend<S: Simd>(
+pub(crate) fn descend<S: Simd>(
     simd: S,
     (levels, first): (&mut [Lanes], usize),
     divergence: &Divergence,

@@ -9,25 +9,16 @@ use rayon::prelude::*;
 
 use super::{
     field::Field,
-    kernel::{Divergence, Kernel, Scratch},
+    kernel::{Divergence, Kernel, Measure, Scratch},
     layout::Axis,
 };
 use crate::{
+    engine::safe_bound,
     lanes::{LANES, Lanes, part, part_mut, splat},
-    session::safe_bound,
 };
 
 /// Rows measured by one task.
 const STRIP: usize = 16;
-
-#[derive(Clone)]
-pub(super) struct Measure {
-    pub energy: f64,
-    /// For a non-convex kernel this is no bound, but the energy less all the gains.
-    pub bound: f64,
-    /// For a non-convex kernel, the most that each unknown could gain by moving alone.
-    pub gains: Vec<f64>,
-}
 
 /// Sums over pixels.
 #[derive(Clone)]

@@ -1,0 +1,32 @@
+//! What a session asks of every method, and what it gets back.
+
+use std::ops::ControlFlow;
+
+use crate::{energy::Cells, settings::Rounding};
+
+/// A solver's result, with energies counted from the problem's floor.
+pub(crate) struct Outcome {
+    pub cells: Cells,
+    pub energy: f64,
+    pub relaxed_energy: f64,
+    pub lower_bound: Option<f64>,
+    pub non_box_share: Option<f64>,
+}
+
+/// A method at work on one problem.
+pub(crate) trait Engine: Send {
+    /// Whether the work is done to this gap; if not, the share of it that is.
+    fn check(&mut self, gap: f64) -> ControlFlow<(), f64>;
+    /// Does a short stretch of work, and returns its iterations: at least 1, and at most `most`.
+    fn advance(&mut self, most: usize) -> usize;
+    fn outcome(&mut self, rounding: Rounding) -> Outcome;
+}
+
+pub(crate) fn relative_gap(energy: f64, bound: f64) -> f64 {
+    if energy > bound.max(0.0) { (energy - bound) / energy } else { 0.0 }
+}
+
+/// Makes a bound that was summed from single-precision costs hold for the costs as given.
+pub(crate) fn safe_bound(bound: f64) -> f64 {
+    (bound * (1.0 - f64::from(f32::EPSILON))).max(0.0)
+}

@@ -1,0 +1,76 @@
+//! The methods, and the choice between them. No method uses another.
+//!
+//! | Module | Solvers | Its variables at a pixel |
+//! |---|---|---|
+//! | [`continuous`] | `Continuous` | A monotone stack of level sets |
+//! | [`pock`] | `Pock`, `Pock2008` | A stack, and a dual variable that makes it monotone |
+//! | [`product`] | `Simplex`, `Product` | A probability per combination of labels |
+//! | [`non_convex`] | `Joint`, `Alternating` | A stack per unknown |
+//! | [`biconjugate`] | `Biconjugate` | A stack per unknown, and multipliers that couple them |
+//! | [`graph_cut`] | `GraphCut` | A graph node per level |
+//!
+//! The first five are each a [`Kernel`] for the iteration in [`primal_dual`](crate::primal_dual).
+
+mod biconjugate;
+mod cheapest;
+mod continuous;
+mod graph_cut;
+mod non_convex;
+mod pock;
+mod product;
+
+use self::{
+    biconjugate::Biconjugate,
+    cheapest::Cheapest,
+    continuous::{Continuous, coarse},
+    graph_cut::GraphCut,
+    non_convex::NonConvex,
+    pock::Pock,
+    product::Product,
+};
+use crate::{
+    engine::Engine,
+    error::Error,
+    primal_dual::{driver::Relaxation, field::Field, kernel::Kernel, layout::Layout},
+    problem::Problem,
+    settings::{Settings, Solver, Start},
+};
+
+/// Sets up a solver that suits the problem.
+pub(crate) fn engine<'a>(
+    problem: &'a Problem,
+    solver: Solver,
+    settings: &Settings,
+) -> Result<Box<dyn Engine + 'a>, Error> {
+    let mut weights = problem.unknowns.iter().flat_map(|unknown| unknown.level_weights());
+    if !weights.any(|weight| weight > 0.0) || problem.largest_weight() == 0.0 {
+        let gives_bound = !matches!(solver, Solver::Joint | Solver::Alternating);
+        return Ok(Box::new(Cheapest { problem, gives_bound }));
+    }
+    let start = settings.start;
+    match solver {
+        Solver::GraphCut => Ok(Box::new(GraphCut::new(problem, settings)?)),
+        Solver::Continuous if start == Start::Automatic => {
+            Ok(Box::new(Relaxation::new(coarse::warm_field(problem)?)))
+        }
+        Solver::Continuous => relaxation(problem, start, Continuous::new),
+        Solver::Pock => relaxation(problem, start, |layout| Pock::new(layout, true)),
+        Solver::Pock2008 => relaxation(problem, start, |layout| Pock::new(layout, false)),
+        Solver::Simplex | Solver::Product => relaxation(problem, start, Product::new),
+        Solver::Joint => relaxation(problem, start, |layout| NonConvex::new(layout, false)),
+        Solver::Alternating => relaxation(problem, start, |layout| NonConvex::new(layout, true)),
+        Solver::Biconjugate => relaxation(problem, start, Biconjugate::new),
+    }
+}
+
+fn relaxation<'a, K: Kernel + 'a>(
+    problem: &'a Problem,
+    start: Start,
+    kernel: impl FnOnce(&Layout) -> K,
+) -> Result<Box<dyn Engine + 'a>, Error> {
+    let layout = Layout::new(problem);
+    let kernel = kernel(&layout);
+    let mut field = Field::without_rows(layout, kernel)?;
+    field.start_from(start);
+    Ok(Box::new(Relaxation::new(field)))
+}
