@@ -16,9 +16,9 @@ fn gradient(given: &[f64], u: &[f64], width: usize, model: &Variational) -> Vec<
         let left = if column > 0 { pixel - 1 } else { pixel };
         let right = if column + 1 < width { pixel + 1 } else { pixel };
         let around = [left, right, pixel.wrapping_sub(width), pixel + width];
-        let pull: f64 =
+        let smoothness_gradient: f64 =
             around.iter().filter_map(|&other| u.get(other)).map(|v| slope(u[pixel] - v)).sum();
-        slope(u[pixel] - given[pixel]) + model.beta * pull
+        slope(u[pixel] - given[pixel]) + model.beta * smoothness_gradient
     };
     (0..u.len()).into_par_iter().with_min_len(4096).map(at).collect()
 }

@@ -117,8 +117,8 @@ fn step(
     }
     for i in 0..width {
         let down = flux(below[i] - iterate[i]);
-        let pull = (vertical[i] - down) + (across[i] - across[i + 1]);
+        let smoothness_gradient = (vertical[i] - down) + (across[i] - across[i + 1]);
         vertical[i] = down;
-        iterate[i] = given[i] - penalty.inverse_slope(beta * pull, alpha);
+        iterate[i] = given[i] - penalty.inverse_slope(beta * smoothness_gradient, alpha);
     }
 }

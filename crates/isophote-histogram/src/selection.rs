@@ -1,4 +1,4 @@
-//! Deals the ordered pixels out to levels, without sorting them all.
+//! Assigns the ordered pixels to levels, without sorting them all.
 //!
 //! Keys are counted into buckets much finer than a level. Nearly every bucket then lies within one
 //! output level; only the pixels of those that straddle a boundary are gathered and sorted.
@@ -109,7 +109,7 @@ impl<'a> Selection<'a> {
     }
 
     /// Gives `counts[level]` pixels each level. They must sum to `pixels`. Masked pixels get zero.
-    pub fn deal<T: Level>(&self, counts: &[usize]) -> Array2<T> {
+    pub fn assign_levels<T: Level>(&self, counts: &[usize]) -> Array2<T> {
         let Self { order, buckets, .. } = self;
         let (table, runs) = self.plan(counts);
         let mut out = vec![T::default(); order.keys.len()];

@@ -88,7 +88,7 @@ impl SpecifyOptions {
                 *weight = strength * *weight * selection.pixels() as f64 + (1.0 - strength) * own;
             }
         }
-        Ok(selection.deal(&apportion(&weights, selection.pixels())))
+        Ok(selection.assign_levels(&apportion(&weights, selection.pixels())))
     }
 }
 
@@ -120,6 +120,6 @@ impl PixelOrder {
     /// `full_scale`, such as `255u8`. Masked pixels are zero.
     pub fn specify<T: Level>(&self, target: &Target, full_scale: T) -> Array2<T> {
         let selection = Selection::new(self);
-        selection.deal(&target.counts(selection.pixels(), full_scale.into()))
+        selection.assign_levels(&target.counts(selection.pixels(), full_scale.into()))
     }
 }

@@ -123,11 +123,11 @@ pub(crate) fn histogram(levels: impl Iterator<Item = u32>, full_scale: u16) -> V
 /// Rounds the running total, which spreads the remainders evenly and leaves empty bins empty.
 pub(crate) fn apportion(weights: &[f64], pixels: usize) -> Vec<usize> {
     let total: f64 = weights.iter().sum();
-    let (mut running, mut dealt) = (0.0, 0);
+    let (mut running, mut assigned) = (0.0, 0);
     let count = |weight: &f64| {
         running += weight;
         let end = ((running / total * pixels as f64).round() as usize).min(pixels);
-        end - std::mem::replace(&mut dealt, end)
+        end - std::mem::replace(&mut assigned, end)
     };
     weights.iter().map(count).collect()
 }

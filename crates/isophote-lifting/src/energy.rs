@@ -97,8 +97,9 @@ impl Pairwise {
             }
             Self::Table(ref table) => {
                 let mut charges = [&[0.0, 0.0], &table[..]].concat();
-                let convex =
-                    charges.windows(3).all(|c| c[2] <= 1e12 && bend(c[0], c[1], c[2]) >= 0.0);
+                let convex = charges
+                    .windows(3)
+                    .all(|c| c[2] <= 1e12 && second_difference(c[0], c[1], c[2]) >= 0.0);
                 check_option(
                     convex,
                     "the pairwise table",
@@ -127,9 +128,9 @@ impl Pairwise {
 }
 
 /// The second difference of three charges; zero if it is within their rounding.
-pub(crate) fn bend(before: f64, at: f64, after: f64) -> f64 {
-    let bend = before - 2.0 * at + after;
-    if bend.abs() <= 1e-14 * after.abs() { 0.0 } else { bend }
+pub(crate) fn second_difference(before: f64, at: f64, after: f64) -> f64 {
+    let curvature = before - 2.0 * at + after;
+    if curvature.abs() <= 1e-14 * after.abs() { 0.0 } else { curvature }
 }
 
 /// Each pixel's combination of labels.

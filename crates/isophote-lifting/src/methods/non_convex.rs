@@ -95,7 +95,7 @@ impl Kernel for NonConvex {
         layout.independent_cells(simd, state, cells, scratch);
     }
 
-    fn review(&mut self, measure: &Measure, gap: f64, iteration: usize) -> Option<usize> {
+    fn after_measure(&mut self, measure: &Measure, gap: f64, iteration: usize) -> Option<usize> {
         let (moving, since) = self.turn?;
         let settled = measure.gains[moving] <= gap * measure.energy / self.taus.len() as f64;
         if settled || iteration >= since + LONGEST_TURN {

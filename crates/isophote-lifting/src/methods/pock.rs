@@ -47,10 +47,10 @@ impl Kernel for Pock {
     fn step<S: Simd>(&self, simd: S, layout: &Layout, block: Block, scratch: &mut Scratch) {
         let (levels, duals) = block.state.split_at_mut(layout.levels);
         for (index, level) in levels.iter_mut().enumerate() {
-            let pull = block.divergence.at(simd, index) + duals[index].get(simd)
+            let descent = block.divergence.at(simd, index) + duals[index].get(simd)
                 - duals[index + 1].get(simd);
             let old = level.get(simd);
-            let new = (old + pull * self.tau).max(0.0).min(1.0);
+            let new = (old + descent * self.tau).max(0.0).min(1.0);
             level.set(new);
             block.extrapolated[index].set(new + (new - old) * self.extrapolation);
         }

@@ -57,17 +57,19 @@ impl Kernel for Product {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, layout: &Layout, block: Block, scratch: &mut Scratch) {
-        let [pulls, cells, ..] = &mut scratch.0;
+        let [divergence_sums, cells, ..] = &mut scratch.0;
         for axis in &layout.axes {
             let mut total = splat(simd, 0.0);
-            pulls[axis.labels.start].set(total);
-            for (pull, level) in pulls[axis.labels.start + 1..].iter_mut().zip(axis.levels.clone())
+            divergence_sums[axis.labels.start].set(total);
+            for (sum, level) in
+                divergence_sums[axis.labels.start + 1..].iter_mut().zip(axis.levels.clone())
             {
                 total += block.divergence.at(simd, level);
-                pull.set(total);
+                sum.set(total);
             }
         }
-        let (marginals, cells) = (&mut pulls[..layout.labels], &mut cells[..layout.cells]);
+        let (marginals, cells) =
+            (&mut divergence_sums[..layout.labels], &mut cells[..layout.cells]);
         descend_on_simplex(simd, layout, block.state, (block.costs, self.tau), marginals, cells);
         layout.levels_of_marginals(simd, marginals, block.extrapolated);
     }

@@ -52,7 +52,7 @@ impl<K: Kernel> Engine for Relaxation<'_, K> {
             let wait = self
                 .field
                 .kernel
-                .review(&measure, wanted, self.iterations)
+                .after_measure(&measure, wanted, self.iterations)
                 .unwrap_or(wait as usize);
             self.next_check = self.iterations + wait.next_multiple_of(schedule::DEPTH);
         }

@@ -48,7 +48,7 @@ pub(crate) struct Row {
     pub down: Vec<Lanes>,
     /// Zero beyond the last column.
     pub weights: Vec<Lanes>,
-    /// `φ̄`, on loan from the primal step until the dual steps that read it are done.
+    /// `φ̄`, held from the primal step until the dual steps that read it are done.
     pub extrapolated: Buffer,
     activity: Vec<Activity>,
     /// The levels at which the last dual step could change `p`.

@@ -101,7 +101,7 @@ pub(crate) trait Kernel: Send + Sync {
     );
 
     /// Reacts to a measure. May ask for the next after this many iterations.
-    fn review(&mut self, _measure: &Measure, _gap: f64, _iteration: usize) -> Option<usize> {
+    fn after_measure(&mut self, _measure: &Measure, _gap: f64, _iteration: usize) -> Option<usize> {
         None
     }
 }

@@ -179,13 +179,13 @@ impl<'a> Layout<'a> {
         Self::outer_product(simd, &self.axes[unknown + 1..], marginals, later);
         for (label, out) in out.iter_mut().enumerate() {
             let mut total = splat(simd, 0.0);
-            for (slab, chance) in earlier[..slabs].iter().enumerate() {
+            for (slab, probability) in earlier[..slabs].iter().enumerate() {
                 let run = &costs[(slab * self.axes[unknown].labels.len() + label) * later.len()..];
                 let mut sum = splat(simd, 0.0);
-                for (cost, chance) in run.iter().zip(&*later) {
-                    sum += cost.get(simd).min(self.cap) * chance.get(simd);
+                for (cost, probability) in run.iter().zip(&*later) {
+                    sum += cost.get(simd).min(self.cap) * probability.get(simd);
                 }
-                total += sum * chance.get(simd);
+                total += sum * probability.get(simd);
             }
             out.set(total);
         }

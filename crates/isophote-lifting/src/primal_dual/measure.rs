@@ -90,8 +90,8 @@ impl<K: Kernel> Field<'_, K> {
                 let (costs, pixels) =
                     (problem.block_costs(index, block), LANES.min(problem.size.1 - block * LANES));
                 let mut data = splat(simd, 0.0);
-                for (cost, chance) in costs.iter().zip(&*cells) {
-                    data += cost.get(simd).min(layout.cap) * chance.get(simd);
+                for (cost, probability) in costs.iter().zip(&*cells) {
+                    data += cost.get(simd).min(layout.cap) * probability.get(simd);
                 }
                 totals.data += sum(&data.to_array(), pixels);
 

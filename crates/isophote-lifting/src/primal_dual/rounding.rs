@@ -106,12 +106,12 @@ impl<K: Kernel> Field<'_, K> {
                     }
                     _ => {
                         let mut highest = cell;
-                        for (index, chance) in cells.iter().enumerate() {
-                            cell = chance
+                        for (index, probability) in cells.iter().enumerate() {
+                            cell = probability
                                 .get(simd)
                                 .simd_gt(highest)
                                 .select(splat(simd, index as f32), cell);
-                            highest = highest.max(chance.get(simd));
+                            highest = highest.max(probability.get(simd));
                         }
                     }
                 }
@@ -127,8 +127,8 @@ impl<K: Kernel> Field<'_, K> {
 fn highest_reached<S: Simd>(simd: S, axis: &Axis, marginals: &[Lanes], at: f64) -> Vector<S> {
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
     let (mut above, mut label) = (zero, zero);
-    for chance in marginals[axis.labels.start + 1..axis.labels.end].iter().rev() {
-        above += chance.get(simd);
+    for probability in marginals[axis.labels.start + 1..axis.labels.end].iter().rev() {
+        above += probability.get(simd);
         label += above.simd_ge((at as f32).max(f32::MIN_POSITIVE)).select(one, zero);
     }
     label

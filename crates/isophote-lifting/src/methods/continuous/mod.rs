@@ -34,7 +34,7 @@ impl Continuous {
 
 /// Makes a column 1 below `span` and 0 above it, touching only what `written` says is not.
 #[inline(always)]
-fn settle_around(column: &mut [Lanes], written: &mut Span, span: Span) {
+fn fill_outside(column: &mut [Lanes], written: &mut Span, span: Span) {
     column[written.start.min(span.start)..span.start].fill(Lanes::ONE);
     column[span.end..written.end.max(span.end)].fill(Lanes::ZERO);
     *written = span;
@@ -66,7 +66,7 @@ impl Kernel for Continuous {
         let needed = changed.hull(activity.support);
         if needed.start == needed.end && activity.extrapolated == needed {
             // Neither this block nor its neighbours moved in the last step, so it would be repeated.
-            return settle_around(extrapolated, written, needed);
+            return fill_outside(extrapolated, written, needed);
         }
         let mut band =
             if needed.hull(activity.band) == activity.band { activity.band } else { whole };
@@ -88,7 +88,7 @@ impl Kernel for Continuous {
         let window = project(simd, sums, &peaks, &mut new[..band.range().len()]);
         let support = Span { start: band.start + window.start, end: band.start + window.end };
         let moved = support.hull(activity.support);
-        settle_around(extrapolated, written, moved);
+        fill_outside(extrapolated, written, moved);
         extrapolate(
             simd,
             &new[moved.start - band.start..],

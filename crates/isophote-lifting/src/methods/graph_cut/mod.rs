@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use self::max_flow::{Grid, Node};
 use crate::{
-    energy::{Cells, Link, bend},
+    energy::{Cells, Link, second_difference},
     engine::{Engine, Outcome, safe_bound},
     error::{Error, check_option},
     memory,
@@ -49,11 +49,14 @@ impl<'a> GraphCut<'a> {
         let shifts: Vec<(isize, Option<f64>)> = match &charges {
             None => vec![(0, None)],
             Some(charges) => {
-                let half_bend =
-                    |at: usize| bend(charges[at.abs_diff(1)], charges[at], charges[at + 1]) / 2.0;
+                let half_curvature = |at: usize| {
+                    second_difference(charges[at.abs_diff(1)], charges[at], charges[at + 1]) / 2.0
+                };
                 let all = (1 - levels as isize..levels as isize)
-                    .map(|shift| (shift, half_bend(shift.unsigned_abs())));
-                all.filter(|shift| shift.1 > 0.0).map(|(shift, bend)| (shift, Some(bend))).collect()
+                    .map(|shift| (shift, half_curvature(shift.unsigned_abs())));
+                all.filter(|shift| shift.1 > 0.0)
+                    .map(|(shift, curvature)| (shift, Some(curvature)))
+                    .collect()
             }
         };
         let (arcs, nodes) = (2 + 2 * links.len() * shifts.len(), height * width * levels);
@@ -66,8 +69,10 @@ impl<'a> GraphCut<'a> {
             "below 2^32, for the graph cut",
         )?;
 
-        let edge = |link: Link, &(shift, bend): &(isize, Option<f64>)| {
-            let own = |weight: f64| link.2 * bend.map_or(weight, |bend| bend * unknown.smoothness);
+        let edge = |link: Link, &(shift, curvature): &(isize, Option<f64>)| {
+            let own = |weight: f64| {
+                link.2 * curvature.map_or(weight, |curvature| curvature * unknown.smoothness)
+            };
             Edge { link, shift, capacities: unknown.level_weights().map(own).collect() }
         };
         let edges: Vec<Edge> = links
