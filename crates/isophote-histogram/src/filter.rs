@@ -6,7 +6,7 @@
 //!
 //! Masked pixels and the outside of the image are NaN, and a difference with NaN counts as zero.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 use rayon::prelude::*;
 
 use crate::{
@@ -26,7 +26,7 @@ pub(crate) fn run<T: Value>(
     iterations: usize,
 ) -> Vec<f64> {
     let mut filtered = isophote_pages::zeros(plane.values.len());
-    let level = Level::new();
+    let level = crate::simd::level();
     // Each seam repeats some rows, so there are no more bands than keep the threads busy.
     let threads = rayon::current_num_threads();
     let bands = (plane.height / BAND_ROWS).clamp(1, 2 * threads).next_multiple_of(threads);

@@ -27,8 +27,15 @@ mod order;
 mod plane;
 mod rivals;
 mod selection;
+mod simd;
 mod specify;
 mod target;
+
+#[cfg(test)]
+extern crate self as isophote_histogram;
+#[cfg(test)]
+#[path = "../tests/specification.rs"]
+mod tests;
 
 pub use colour::{intensity, specify_colour};
 pub use error::Error;

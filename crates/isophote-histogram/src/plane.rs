@@ -74,7 +74,7 @@ impl<'a, T: Value> Plane<'a, T> {
             Self { values: contiguous(image), mask: mask.map(contiguous), height, width, top: 0 };
         plane.top = match plane.mask {
             Some(_) => plane.used().fold(0, u32::max),
-            None => fearless_simd::dispatch!(fearless_simd::Level::new(), _ => {
+            None => fearless_simd::dispatch!(crate::simd::level(), _ => {
                 plane.values.iter().fold(0, |top, &value| u32::max(top, value.into()))
             }),
         };

@@ -33,7 +33,7 @@ impl Buckets {
     /// Calls `visit` with the position and the buckets of one batch of keys after another.
     #[inline]
     fn for_each_batch(self, keys: &[f64], mut visit: impl FnMut(usize, &[u32])) {
-        let (simd, mut buckets) = (fearless_simd::Level::new(), [0; BATCH]);
+        let (simd, mut buckets) = (crate::simd::level(), [0; BATCH]);
         for (start, keys) in (0..).step_by(BATCH).zip(keys.chunks(BATCH)) {
             fearless_simd::dispatch!(simd, _ => {
                 for (bucket, &key) in buckets.iter_mut().zip(keys) {

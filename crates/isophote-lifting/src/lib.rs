@@ -52,7 +52,14 @@ mod problem;
 mod refine;
 mod session;
 mod settings;
+mod simd;
 mod solution;
+
+#[cfg(test)]
+extern crate self as isophote_lifting;
+#[cfg(test)]
+#[path = "../tests/solvers/main.rs"]
+mod tests;
 
 pub use energy::{Neighbourhood, Pairwise};
 pub use error::Error;

@@ -2,7 +2,7 @@
 
 use std::{hint::select_unpredictable, ops::Range};
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
 
@@ -192,7 +192,7 @@ fn link_equal<T: Sample>(
 
 /// The edges, in the order of their later zones.
 fn distinct_edges<T: Sample>(pairs: Pairs, labels: &[u32], levels: &[T]) -> Vec<[u32; 2]> {
-    let level = Level::new();
+    let level = crate::simd::level();
     let later_zones = |row: usize| {
         let (mut least, mut most) = (MASKED, 0);
         dispatch!(level, _ => pairs.for_each(row, labels, #[inline(always)] |early, late| {

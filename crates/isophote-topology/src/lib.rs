@@ -29,8 +29,15 @@ mod level_line;
 mod neighbours;
 mod sample;
 mod shape;
+mod simd;
 mod sorting;
 mod tree;
+
+#[cfg(test)]
+extern crate self as isophote_topology;
+#[cfg(test)]
+#[path = "../tests/definitions.rs"]
+mod tests;
 
 pub use error::Error;
 pub use flat_zones::FlatZones;

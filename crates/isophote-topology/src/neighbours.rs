@@ -1,6 +1,6 @@
 //! The eight neighbours of a pixel, and which of them come later in the sorted order.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 use rayon::prelude::*;
 
 use crate::sample::Sample;
@@ -45,7 +45,7 @@ pub(crate) fn neighbour_sets<T: Sample>(values: &[T], width: usize, later: bool)
             set | u8::from(counts) << k
         })
     };
-    let level = Level::new();
+    let level = crate::simd::level();
     let mut sets = vec![0; values.len()];
     sets.par_chunks_mut(width).enumerate().with_min_len(64).for_each(|(row, sets)| {
         if row == 0 || row + 1 == height {

@@ -87,7 +87,7 @@ impl<'a, K: Kernel> Field<'a, K> {
             layout,
             kernel,
             rows: Vec::new(),
-            simd: Level::new(),
+            simd: crate::simd::level(),
             spare,
             sigmas,
             zeros,

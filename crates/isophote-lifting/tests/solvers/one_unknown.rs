@@ -5,7 +5,7 @@ use isophote_lifting::*;
 use ndarray::{Array2, Array3, Axis, array};
 use proptest::prelude::*;
 
-use crate::{Case, cases, noise, tiny_sizes};
+use super::{Case, cases, noise, tiny_sizes};
 
 const RELAXED: [Solver; 3] = [Solver::Continuous, Solver::Pock, Solver::Simplex];
 

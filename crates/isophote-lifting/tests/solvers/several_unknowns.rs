@@ -3,7 +3,7 @@ use isophote_lifting::*;
 use ndarray::{Array3, Array4};
 use proptest::prelude::*;
 
-use crate::{Case, cases, noise};
+use super::{Case, cases, noise};
 
 const SOLVERS: [Solver; 4] =
     [Solver::Joint, Solver::Alternating, Solver::Biconjugate, Solver::Product];

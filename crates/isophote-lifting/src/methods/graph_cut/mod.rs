@@ -63,7 +63,7 @@ impl<'a> GraphCut<'a> {
         memory::check(nodes as f64 * (size_of::<Node>() + 4 * arcs + 4) as f64)?;
         check_option(arcs < 65_000, "the number of arcs per node", arcs, "below 65,000")?;
         check_option(
-            nodes < 1 << 32,
+            u32::try_from(nodes).is_ok(),
             "the number of pixels times labels",
             nodes,
             "below 2^32, for the graph cut",
