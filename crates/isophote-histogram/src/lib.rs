@@ -23,6 +23,8 @@ mod energy;
 mod error;
 mod filter;
 mod method;
+#[cfg(feature = "serde")]
+mod non_finite;
 mod order;
 mod plane;
 mod rivals;

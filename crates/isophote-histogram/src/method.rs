@@ -18,7 +18,9 @@ pub enum Method {
     /// By the means of ever larger neighbourhoods (Coltuc, Bolon and Chassery, "Exact histogram
     /// specification"), of 5, 9, 13, 21 and 25 pixels.
     LocalMeans {
-        /// How many of the five to use. LM(6) in the paper uses all.
+        /// How many of the five to use. LM(6) in the paper uses all, which is the default
+        /// when deserialised.
+        #[cfg_attr(feature = "serde", serde(default = "all_filters"))]
         filters: usize,
     },
     /// By the sizes of eight undecimated Haar details, finest first, after Wan and Shi, "Joint exact
@@ -26,6 +28,11 @@ pub enum Method {
     Wavelets,
     /// By position, row after row. This paints a gradient across flat areas.
     Index,
+}
+
+#[cfg(feature = "serde")]
+fn all_filters() -> usize {
+    5
 }
 
 impl Default for Method {
@@ -86,6 +93,7 @@ pub struct Variational {
     /// The number of iterations; with a tolerance, the most. Default: 5.
     pub iterations: usize,
     /// Stop once no component of the energy's gradient exceeds this. Default: none.
+    #[cfg_attr(feature = "serde", serde(with = "crate::non_finite"))]
     pub tolerance: Option<f64>,
 }
 

@@ -47,6 +47,8 @@ mod error;
 mod lanes;
 mod memory;
 mod methods;
+#[cfg(feature = "serde")]
+mod non_finite;
 mod primal_dual;
 mod problem;
 mod refine;

@@ -27,6 +27,8 @@ mod fusion;
 mod grey_levels;
 mod level_line;
 mod neighbours;
+#[cfg(feature = "serde")]
+mod non_finite;
 mod sample;
 mod shape;
 mod simd;

@@ -33,11 +33,13 @@ pub enum Sign {
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
-    serde(default = "TreeOptions::default")
+    serde(default = "TreeOptions::default"),
+    serde(bound(serialize = "T: serde::Serialize", deserialize = "T: serde::Deserialize<'de>"))
 )]
 #[non_exhaustive]
 pub struct TreeOptions<T> {
     /// The value of the frame around the image. Default: the lowest value on the image's border.
+    #[cfg_attr(feature = "serde", serde(with = "crate::non_finite"))]
     pub frame: Option<T>,
     /// The connectivity of upper level sets; lower ones have the other. Default: eight.
     pub upper: Connectivity,
