@@ -1,15 +1,71 @@
 //! Fuses the max-tree and the min-tree of a framed image into its tree of shapes.
 //!
-//! No hole is ever filled. Filling does not change a set's first pixel in raster order, an upper
-//! and a lower component never share theirs unless both hold the frame, and shapes that meet are
-//! nested. So of two components that meet, the one that starts later has the smaller shape. Then:
+//! # Terms
 //!
-//! - A pixel's smallest shape comes from its upper or its lower component, whichever starts later.
-//!   The components chosen this way are the shapes; any other only grew inside its holes.
-//! - A shape's parent is the smallest shape of the nearest-valued pixel on the ring around it. That
-//!   pixel's component of the same sign is the shape's first ancestor to grow outwards. Its
-//!   component of the other sign holds the whole ring, so it is the ancestor, at that level, of the
-//!   pixel above the shape's first.
+//! An *upper component* is a connected component of a level set `{u ≥ λ}`. Ordered by inclusion,
+//! these form the *max-tree*. The *lower components*, of `{u ≤ λ}`, form the *min-tree*. A pixel's
+//! own component in either tree is the smallest that holds it: the one at the pixel's value.
+//!
+//! A *hole* of a component is a region that it cuts off from the frame. Its *saturation* is the
+//! component with its holes filled, and a *shape* is such a saturation. Two shapes are disjoint or
+//! nested, so they too form a tree. The *outer boundary* of a shape is the pixels just outside it.
+//!
+//! # Comparing shapes without filling holes
+//!
+//! Each component knows its *first pixel*, in raster order. A hole has part of the component above
+//! it, so the saturation has the same first pixel.
+//!
+//! Take an upper and a lower component that share a pixel. Their shapes are nested, and the outer
+//! one cannot start later than the inner one. Nor can they start together, unless both hold the
+//! frame: the pixel above their first would have to be darker than that first pixel, to stay out of
+//! the upper component, and brighter, to stay out of the lower. So **the component that starts later
+//! has the smaller shape**, and one comparison of integers does the work of two fillings.
+//!
+//! # The steps
+//!
+//! 1. *Each pixel's smallest shape* comes from its own upper or its own lower component, whichever
+//!    starts later.
+//! 2. *The shapes* are the components that some pixel chose. Any other has the saturation of one of
+//!    its descendants, from which it only grew into the holes. Numbering them by first pixel, and
+//!    then from the outside in, puts parents before children ([`number_shapes`]).
+//! 3. *A shape's parent* is the smallest shape of `q`, the pixel of its outer boundary that is
+//!    nearest to it in value. Step 1 needs only the two components of `q`, and both can be found
+//!    without `q` itself ([`for_each_boundary`]). For an upper shape (a lower one is symmetric):
+//!    - As the threshold falls, `q` is the first pixel outside the shape to join it. So its upper
+//!      component is the nearest ancestor, in the max-tree, that grew outwards. That gives its value.
+//!    - No pixel of the outer boundary is brighter than `q`, and the boundary is connected. So the
+//!      lower component of `q` holds all of it, and with it the pixel above the shape's first.
+//!      Climb the min-tree from that pixel to the value of `q`.
+//!
+//! # An example
+//!
+//! A bright ring around a dark pixel and a grey one, in a frame of zeros:
+//!
+//! ```text
+//! 0 0 0 0 0 0      max-tree                        min-tree
+//! 0 5 5 5 5 0      {u ≥ 0}  everything             {u ≤ 5}  everything
+//! 0 5 1 3 5 0       └ A {u ≥ 1}  5s, 3 and 1        ├ {u ≤ 0}  the frame
+//! 0 5 5 5 5 0          └ B {u ≥ 3}  5s and 3        └ D {u ≤ 3}  1 and 3
+//! 0 0 0 0 0 0             └ C {u ≥ 5}  the 5s          └ E {u ≤ 1}  the 1
+//! ```
+//!
+//! A, B and C start at row 1, column 1. D and E start later, at row 2, column 2.
+//!
+//! | Pixel | Upper component | Lower component | Starts later |
+//! |---|---|---|---|
+//! | a 5 | C | everything | C |
+//! | the 3 | B | D | D |
+//! | the 1 | A | E | E |
+//!
+//! No pixel chose A or B: they are C, grown into its hole. The shapes are C, D and E.
+//!
+//! | Shape | Ancestor that grew outwards | Other tree, at that value | Starts later: the parent |
+//! |---|---|---|---|
+//! | C | everything, at 0, skipping B and A | the frame | neither: the root |
+//! | D | everything, at 5 | C | C |
+//! | E | D, at 3 | B | D |
+//!
+//! So the tree of shapes is the chain root ⊃ C ⊃ D ⊃ E. The test at the end of this file checks it.
 
 use std::hint::select_unpredictable;
 
@@ -58,7 +114,7 @@ pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize)
         let own_ids = &ids[offsets[sign] as usize..][..own.len()];
         let mut links = Vec::new();
         let start = |shape: u32| other_of[own[shape as usize].first as usize - width];
-        for_each_ring(own, own_ids, other, last, start, |shape, same, opposite| {
+        for_each_boundary(own, own_ids, other, last, start, |shape, same, opposite| {
             let parent = if sign == 0 { smaller(same, opposite) } else { smaller(opposite, same) };
             let depth = own[shape as usize].depth;
             let rank = if sign == 0 { last - depth } else { depth };
@@ -113,8 +169,9 @@ fn number_shapes(
 }
 
 /// Calls `visit(shape, same, opposite)` for each shape of `own`, with the two components of the
-/// nearest-valued pixel around it. `start` gives any component of `other` on that ring.
-fn for_each_ring(
+/// nearest-valued pixel on its outer boundary. `start` gives the component of `other` of any pixel
+/// on that boundary.
+fn for_each_boundary(
     own: &[Component],
     ids: &[u32],
     other: &[Component],
@@ -123,7 +180,7 @@ fn for_each_ring(
     mut visit: impl FnMut(u32, u32, u32),
 ) {
     // Each shape skips the ancestors that only grew inside it. No two skip the same one.
-    let mut rings: Vec<[u32; 3]> = Vec::new();
+    let mut boundaries: Vec<[u32; 3]> = Vec::new();
     let mut starts = vec![0u32; last_depth as usize + 1];
     for shape in (1..own.len() as u32).filter(|&shape| ids[shape as usize] != 0) {
         let Component { parent: mut same, first, .. } = own[shape as usize];
@@ -131,17 +188,17 @@ fn for_each_ring(
             same = own[same as usize].parent;
         }
         starts[(last_depth - own[same as usize].depth) as usize] += 1;
-        rings.push([shape, same, start(shape)]);
+        boundaries.push([shape, same, start(shape)]);
     }
-    // In the order of the other tree's sweep, a climb's shortcuts hold for all later climbs.
+    // In the order of the other tree's sweep, the paths that a climb compresses hold for later ones.
     starts.iter_mut().fold(0, |total, slot| total + std::mem::replace(slot, total));
-    let mut in_order = vec![[0; 3]; rings.len()];
-    for ring in rings {
-        let slot = &mut starts[(last_depth - own[ring[1] as usize].depth) as usize];
-        in_order[*slot as usize] = ring;
+    let mut in_order = vec![[0; 3]; boundaries.len()];
+    for boundary in boundaries {
+        let slot = &mut starts[(last_depth - own[boundary[1] as usize].depth) as usize];
+        in_order[*slot as usize] = boundary;
         *slot += 1;
     }
-    let mut shortcuts: Vec<u32> = other.iter().map(|component| component.parent).collect();
+    let mut ancestors: Vec<u32> = other.iter().map(|component| component.parent).collect();
     let mut shallow = 1;
     for [shape, same, mut from] in in_order {
         let depth = last_depth - own[same as usize].depth;
@@ -150,11 +207,35 @@ fn for_each_ring(
         }
         let mut opposite = from;
         while opposite < shallow {
-            opposite = shortcuts[opposite as usize];
+            opposite = ancestors[opposite as usize];
         }
         while from < shallow {
-            from = std::mem::replace(&mut shortcuts[from as usize], opposite);
+            from = std::mem::replace(&mut ancestors[from as usize], opposite);
         }
         visit(shape, same, opposite);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use crate::tree::TreeOfShapes;
+
+    #[test]
+    fn the_worked_example() {
+        let image = array![
+            [0u8, 0, 0, 0, 0, 0],
+            [0, 5, 5, 5, 5, 0],
+            [0, 5, 1, 3, 5, 0],
+            [0, 5, 5, 5, 5, 0],
+            [0, 0, 0, 0, 0, 0],
+        ];
+        let tree = TreeOfShapes::new(image.view()).unwrap();
+        let [root, c, d, e] = [0, 1, 2, 3];
+        assert_eq!(tree.levels(), [0, 5, 3, 1]);
+        assert_eq!(tree.parents(), [root, root, c, d]);
+        assert_eq!(tree.smallest_shapes().row(2), array![root, c, e, d, c, root]);
+        assert!(tree.shapes().map(|shape| shape.area()).eq([30, 12, 2, 1]));
     }
 }

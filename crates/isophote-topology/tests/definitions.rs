@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use isophote_topology::{Connectivity, Error, FlatZones, GreyLevels, TreeOfShapes, TreeOptions};
+use isophote_topology::{
+    Connectivity, Error, FlatZones, GreyLevels, Sample, TreeOfShapes, TreeOptions,
+};
 use ndarray::{Array2, array, s};
 use proptest::prelude::*;
 
@@ -15,6 +17,48 @@ fn images() -> impl Strategy<Value = Array2<u8>> {
                 .prop_map(move |values| Array2::from_shape_vec((rows, columns), values).unwrap())
         },
     )
+}
+
+/// Sixty increasing floats: of any unit and offset, down to neighbouring numbers, with outliers.
+fn float_levels() -> impl Strategy<Value = Vec<f64>> {
+    let outliers = || prop::option::of(prop::sample::select(vec![1e306, f64::MAX, f64::INFINITY]));
+    let offsets = prop::sample::select(vec![0.0, -30.0, 1e9, -4e15]);
+    (prop_oneof![-323..290, Just(-323), Just(0)], offsets, outliers(), outliers()).prop_map(
+        |(exponent, offset, low, high)| {
+            let unit: f64 = format!("1e{exponent}").parse().unwrap();
+            let mut levels = vec![offset * unit];
+            (1..60).for_each(|k| {
+                levels.push(((offset + k as f64) * unit).max(levels[k - 1].next_up()))
+            });
+            levels[0] = low.map_or(levels[0], |low| -low);
+            levels[59] = high.unwrap_or(levels[59]);
+            levels
+        },
+    )
+}
+
+/// Checks that `image`, with `levels` in place of its values, has the same structures.
+fn check_same_structures<T: Sample>(image: &Array2<u8>, levels: &[T]) {
+    let level = |&value: &u8| levels[usize::from(value)];
+    let mapped = |values: &[u8]| values.iter().map(level).collect::<Vec<_>>();
+    let floats = image.map(level);
+    let (tree, same) =
+        (TreeOfShapes::new(image.view()).unwrap(), TreeOfShapes::new(floats.view()).unwrap());
+    assert_eq!((same.parents(), same.smallest_shapes()), (tree.parents(), tree.smallest_shapes()));
+    assert_eq!(same.levels(), mapped(tree.levels()));
+    assert_eq!(same.grain_filter(3), tree.grain_filter(3).map(level));
+    assert!(
+        same.shapes()
+            .map(|shape| shape.level_line())
+            .eq(tree.shapes().map(|shape| shape.level_line()))
+    );
+    let zones = FlatZones::new(image.view(), Connectivity::Four).unwrap();
+    let same = FlatZones::new(floats.view(), Connectivity::Four).unwrap();
+    assert!(same.labels() == zones.labels() && same.edges().eq(zones.edges()));
+    assert_eq!(
+        GreyLevels::new(floats.view()).unwrap().ranks(),
+        GreyLevels::new(image.view()).unwrap().ranks()
+    );
 }
 
 fn touch(a: (usize, usize), b: (usize, usize), eight: bool) -> bool {
@@ -146,6 +190,16 @@ proptest! {
         prop_assert_eq!((wide.parents(), wide.smallest_shapes()), expected);
         prop_assert_eq!((single.parents(), single.smallest_shapes()), expected);
         prop_assert_eq!((double.parents(), double.smallest_shapes()), expected);
+    }
+
+    #[test]
+    fn unit_offset_and_outliers_change_nothing(mut image in images(), levels in float_levels(), hot in 0..81usize) {
+        let hot = hot % image.len();
+        image.as_slice_mut().unwrap()[hot] = 59;
+        check_same_structures(&image, &levels);
+        let mut singles: Vec<f32> = levels.iter().map(|&level| (level as f32).min(1e38)).collect();
+        (1..60).for_each(|k| singles[k] = singles[k].max(singles[k - 1].next_up()));
+        check_same_structures(&image, &singles);
     }
 
     #[test]
