@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use crate::{energy::Cells, settings::Rounding};
+use crate::{energy::Cells, settings::Rounding, solution::Status};
 
 /// A solver's result, with energies counted from the problem's floor.
 pub(crate) struct Outcome {
@@ -15,8 +15,8 @@ pub(crate) struct Outcome {
 
 /// A method at work on one problem.
 pub(crate) trait Engine: Send {
-    /// Whether the work is done to this gap; if not, the share of it that is.
-    fn check(&mut self, gap: f64) -> ControlFlow<(), f64>;
+    /// How the work towards this gap has ended; or else the share of it that is done.
+    fn check(&mut self, gap: f64) -> ControlFlow<Status, f64>;
     /// Does a short stretch of work, and returns its iterations: at least 1, and at most `most`.
     fn advance(&mut self, most: usize) -> usize;
     fn outcome(&mut self, rounding: Rounding) -> Outcome;

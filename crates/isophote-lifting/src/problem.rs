@@ -11,6 +11,8 @@ use crate::{
 
 /// The solvers work in single precision, and square their weights.
 const WEIGHT_LIMITS: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
+/// Smaller differences between costs lose their digits in single precision.
+const LEAST_SPREAD: f64 = 1e-38;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Unknown {
@@ -28,7 +30,9 @@ impl Unknown {
 /// A labelling problem: a cost for every pixel and label, and the weight of total variation.
 ///
 /// Labels start as 0, 1, 2, … and the smoothness as 1. Costs may be negative, and +∞ forbids a
-/// label. Each pixel's costs are kept relative to its lowest, in single precision.
+/// label. Each pixel's costs are kept relative to its lowest, in single precision, so an offset
+/// changes nothing. A cost 3e38 or more above the lowest counts as forbidden, and one less than 1e-45
+/// above it as equal.
 #[derive(Clone, Debug)]
 pub struct Problem {
     pub(crate) size: (usize, usize),
@@ -77,8 +81,8 @@ impl Problem {
     ///
     /// # Errors
     ///
-    /// An empty volume, a cost that is NaN or -∞, a pixel with every label forbidden, or a problem
-    /// that no solver could fit in memory.
+    /// An empty volume, a cost that is NaN or -∞, a pixel with every label forbidden, costs that all
+    /// differ by less than 1e-38, or a problem that no solver could fit in memory.
     pub fn from_fn(
         size: (usize, usize),
         label_counts: &[usize],
@@ -108,8 +112,16 @@ impl Problem {
 
         let row = |row| fill_row(row, size.1, counts, fill);
         let rows: Vec<_> = (0..size.0).into_par_iter().map(row).collect();
-        let (costs, floors): (_, Vec<f64>) = rows.into_iter().collect::<Result<_, _>>()?;
-        let floor: f64 = floors.iter().sum();
+        let rows: Vec<FilledRow> = rows.into_iter().collect::<Result<_, _>>()?;
+        let floor: f64 = rows.iter().map(|row| row.floor).sum();
+        let spread = rows.iter().map(|row| row.spread).fold(0.0, f64::max);
+        check_option(
+            spread == 0.0 || spread >= LEAST_SPREAD,
+            "the largest difference between two costs of a pixel",
+            spread,
+            "zero, or at least 1e-38",
+        )?;
+        let costs = rows.into_iter().map(|row| row.costs).collect();
         check_option(floor.is_finite(), "the sum of the lowest costs", floor, "finite")?;
         let unknown =
             |&count| Unknown { labels: (0..count).map(|k| k as f64).collect(), smoothness: 1.0 };
@@ -312,16 +324,19 @@ impl Problem {
 
 type Fill<'a> = &'a (dyn Fn((usize, usize), &mut [f64]) + Sync);
 
-/// One row of costs, and the sum of what was subtracted from them.
-fn fill_row(
-    row: usize,
-    width: usize,
-    counts: &[usize],
-    fill: Fill,
-) -> Result<(Vec<Lanes>, f64), Error> {
+struct FilledRow {
+    costs: Vec<Lanes>,
+    /// The sum of what was subtracted from the costs.
+    floor: f64,
+    /// The most that an allowed label costs above its pixel's lowest. Followed only until it reaches
+    /// [`LEAST_SPREAD`].
+    spread: f64,
+}
+
+fn fill_row(row: usize, width: usize, counts: &[usize], fill: Fill) -> Result<FilledRow, Error> {
     let cells = counts.iter().product();
     let mut stored = vec![Lanes::ZERO; width.div_ceil(LANES) * cells];
-    let (mut costs, mut lowest, mut floor) = (vec![0.0; cells], 0.0, 0.0);
+    let (mut costs, mut lowest, mut floor, mut spread) = (vec![0.0; cells], 0.0, 0.0, 0.0);
     for column in 0..width.next_multiple_of(LANES) {
         if column < width {
             costs.fill(0.0);
@@ -341,10 +356,16 @@ fn fill_row(
                 return Err(Error::Forbidden { row, column });
             }
             floor += lowest;
+            if spread < LEAST_SPREAD {
+                let differences = costs.iter().map(|cost| cost - lowest);
+                spread = differences
+                    .filter(|&difference| (difference as f32).is_finite())
+                    .fold(spread, f64::max);
+            }
         }
         for (lanes, cost) in stored[column / LANES * cells..].iter_mut().zip(&costs) {
             lanes.0[column % LANES] = (cost - lowest) as f32;
         }
     }
-    Ok((stored, floor))
+    Ok(FilledRow { costs: stored, floor, spread })
 }

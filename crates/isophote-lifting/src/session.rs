@@ -113,8 +113,9 @@ impl<'a> Session<'a> {
         check_stopping(settings)?;
         let mut left = settings.max_iterations;
         let status = loop {
-            let ControlFlow::Continue(share) = self.engine.check(settings.gap) else {
-                break Status::Converged;
+            let share = match self.engine.check(settings.gap) {
+                ControlFlow::Continue(share) => share,
+                ControlFlow::Break(status) => break status,
             };
             if left == 0 {
                 break Status::IterationLimit;

@@ -19,6 +19,9 @@ pub enum Status {
     IterationLimit,
     /// The caller's closure stopped it.
     Cancelled,
+    /// The graph cut finished, but rounding kept it from proving the gap. That takes a smoothness
+    /// about a billion times the costs, or too little memory for double precision.
+    PrecisionLimit,
 }
 
 impl fmt::Display for Status {
@@ -27,6 +30,7 @@ impl fmt::Display for Status {
             Self::Converged => "converged",
             Self::IterationLimit => "iteration-limit",
             Self::Cancelled => "cancelled",
+            Self::PrecisionLimit => "precision-limit",
         })
     }
 }

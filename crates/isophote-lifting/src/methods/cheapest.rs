@@ -7,6 +7,7 @@ use crate::{
     engine::{Engine, Outcome},
     problem::Problem,
     settings::Rounding,
+    solution::Status,
 };
 
 /// The solver for problems in which no jump costs anything.
@@ -16,8 +17,8 @@ pub(super) struct Cheapest<'a> {
 }
 
 impl Engine for Cheapest<'_> {
-    fn check(&mut self, _: f64) -> ControlFlow<(), f64> {
-        ControlFlow::Break(())
+    fn check(&mut self, _: f64) -> ControlFlow<Status, f64> {
+        ControlFlow::Break(Status::Converged)
     }
 
     fn advance(&mut self, most: usize) -> usize {

@@ -10,6 +10,7 @@ use super::{
 use crate::{
     engine::{Engine, Outcome, relative_gap},
     settings::Rounding,
+    solution::Status,
 };
 
 /// A field, and when to measure it: that costs as much as several iterations.
@@ -33,7 +34,7 @@ impl<'a, K: Kernel> Relaxation<'a, K> {
 }
 
 impl<K: Kernel> Engine for Relaxation<'_, K> {
-    fn check(&mut self, wanted: f64) -> ControlFlow<(), f64> {
+    fn check(&mut self, wanted: f64) -> ControlFlow<Status, f64> {
         if self.iterations < self.next_check && self.measured.is_none() {
             return ControlFlow::Continue(self.share);
         }
@@ -41,7 +42,7 @@ impl<K: Kernel> Engine for Relaxation<'_, K> {
         let gap = relative_gap(measure.energy, measure.bound);
 
         if gap <= wanted {
-            return ControlFlow::Break(());
+            return ControlFlow::Break(Status::Converged);
         }
         if self.iterations >= self.next_check {
             // The gap falls about as the square of the iterations, and seldom faster than their fifth power.

@@ -1,9 +1,10 @@
 //! The solvers against exhaustive search, and against each other.
 
 mod one_unknown;
+mod scale;
 mod several_unknowns;
 
-use isophote_lifting::{Problem, Settings, Solution, Solver, solve};
+use isophote_lifting::{Error, Problem, Settings, Solution, Solver, solve};
 use ndarray::{Array2, Array3};
 use proptest::prelude::*;
 
@@ -22,7 +23,7 @@ fn cases(
 ) -> impl Strategy<Value = Case> {
     (size, counts).prop_flat_map(|((rows, columns), counts)| {
         let cells: usize = counts.iter().product();
-        let cost = prop_oneof![12 => -3.0..3.0, 3 => (-1..2).prop_map(f64::from), 1 => Just(f64::INFINITY)];
+        let cost = prop_oneof![12 => -3.0..3.0, 3 => (-1..2).prop_map(f64::from), 1 => Just(f64::INFINITY), 1 => outliers()];
         let axis = |&count: &usize| (prop::collection::vec(prop_oneof![Just(1.0), 0.3..2.0], count), 0.05..1.5);
         let weight = prop_oneof![4 => Just(1f32), 1 => Just(0f32), 2 => 0.1..2f32];
         let axes: Vec<_> = counts.iter().map(axis).collect();
@@ -42,21 +43,30 @@ fn cases(
     })
 }
 
+/// Huge costs, within single precision and beyond it.
+fn outliers() -> impl Strategy<Value = f64> {
+    prop::sample::select(vec![1e6, 1e18, f32::MAX.into(), 1e300, f64::MAX])
+}
+
 fn tiny_sizes() -> impl Strategy<Value = (usize, usize)> {
     prop::sample::select(vec![(1, 1), (1, 5), (4, 1), (2, 2), (2, 3), (3, 2)])
 }
 
 impl Case {
     fn problem(&self) -> Problem {
+        self.try_problem().unwrap()
+    }
+
+    fn try_problem(&self) -> Result<Problem, Error> {
         let (rows, columns, _) = self.costs.dim();
         let shape: Vec<usize> =
             [rows, columns].into_iter().chain(self.labels.iter().map(Vec::len)).collect();
-        let mut problem = Problem::new(self.costs.to_shape(shape).unwrap().view()).unwrap();
+        let mut problem = Problem::new(self.costs.to_shape(shape).unwrap().view())?;
         for (unknown, labels) in self.labels.iter().enumerate() {
-            problem = problem.with_labels(unknown, labels).unwrap();
-            problem = problem.with_smoothness_of(unknown, self.smoothness[unknown]).unwrap();
+            problem = problem.with_labels(unknown, labels)?;
+            problem = problem.with_smoothness_of(unknown, self.smoothness[unknown])?;
         }
-        problem.with_weights(self.weights.view()).unwrap()
+        problem.with_weights(self.weights.view())
     }
 
     fn solve(&self, solver: Solver, gap: f64) -> Solution {

@@ -11,12 +11,12 @@ const RELAXED: [Solver; 3] = [Solver::Continuous, Solver::Pock, Solver::Simplex]
 
 type Charge = fn(f64) -> f64;
 
-fn labels(most: usize) -> impl Strategy<Value = Vec<usize>> {
+pub fn labels(most: usize) -> impl Strategy<Value = Vec<usize>> {
     prop::collection::vec(1..=most, 1)
 }
 
 /// Every direction to a following neighbour, weighted by the angle it covers over twice its length.
-fn crofton(neighbourhood: Neighbourhood) -> Vec<(usize, isize, f64)> {
+pub fn crofton(neighbourhood: Neighbourhood) -> Vec<(usize, isize, f64)> {
     let steps: &[(usize, isize)] = match neighbourhood {
         Neighbourhood::Four => return vec![(0, 1, 1.0), (1, 0, 1.0)],
         Neighbourhood::Eight => &[(0, 1), (1, 1), (1, 0), (1, -1)],
@@ -33,7 +33,7 @@ fn crofton(neighbourhood: Neighbourhood) -> Vec<(usize, isize, f64)> {
     steps.iter().enumerate().map(link).collect()
 }
 
-fn graph_energy(
+pub fn graph_energy(
     case: &Case,
     cells: &Array2<usize>,
     links: &[(usize, isize, f64)],
@@ -52,7 +52,7 @@ fn graph_energy(
     energy
 }
 
-fn neighbourhoods() -> impl Strategy<Value = Neighbourhood> {
+pub fn neighbourhoods() -> impl Strategy<Value = Neighbourhood> {
     prop::sample::select(vec![Neighbourhood::Four, Neighbourhood::Eight, Neighbourhood::Sixteen])
 }
 

@@ -7,7 +7,25 @@
 
 use std::{collections::VecDeque, ops::ControlFlow};
 
+use ndarray::NdFloat;
 use rayon::prelude::*;
+
+/// The type of capacities and flows.
+pub(super) trait Capacity: NdFloat + Default + Into<f64> {
+    fn nearest(value: f64) -> Self;
+}
+
+impl Capacity for f32 {
+    fn nearest(value: f64) -> Self {
+        value as f32
+    }
+}
+
+impl Capacity for f64 {
+    fn nearest(value: f64) -> Self {
+        value
+    }
+}
 
 /// Values of `Node::parent` that are not arcs.
 const TERMINAL: u16 = u16::MAX;
@@ -23,9 +41,9 @@ enum Tree {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Node {
+pub(super) struct Node<R> {
     /// What is left of its capacity from the source, or negated, to the sink.
-    excess: f32,
+    excess: R,
     /// The distance to the terminal, as it was at the time `stamp`.
     depth: u32,
     stamp: u32,
@@ -35,11 +53,11 @@ pub(super) struct Node {
     queued: bool,
 }
 
-impl Node {
-    pub fn new(excess: f32) -> Self {
-        let tree = if excess > 0.0 {
+impl<R: Capacity> Node<R> {
+    pub fn new(excess: R) -> Self {
+        let tree = if excess > R::zero() {
             Tree::Source
-        } else if excess < 0.0 {
+        } else if excess < R::zero() {
             Tree::Sink
         } else {
             Tree::Free
@@ -61,14 +79,14 @@ struct Strip {
 
 /// Arcs come in pairs: `arc ^ 1` is the way back. An arc that wraps around has no capacity.
 #[derive(Default)]
-pub(super) struct Grid {
-    nodes: Vec<Node>,
-    residuals: Vec<f32>,
+pub(super) struct Grid<R> {
+    nodes: Vec<Node<R>>,
+    residuals: Vec<R>,
     offsets: Vec<isize>,
     strips: Vec<Strip>,
 }
 
-impl Grid {
+impl<R: Capacity> Grid<R> {
     pub fn new(rows: usize, row_len: usize, offsets: Vec<isize>) -> Self {
         let count = (rows / FIRST_STRIP_ROWS / 2 + 1).next_power_of_two();
         let strip = |index: usize| Strip {
@@ -78,7 +96,7 @@ impl Grid {
         let mut nodes = Vec::new();
         nodes.par_extend(rayon::iter::repeat_n(Node::default(), rows * row_len));
         Self {
-            residuals: vec![0.0; nodes.len() * offsets.len()],
+            residuals: vec![R::zero(); nodes.len() * offsets.len()],
             nodes,
             offsets,
             strips: (0..count).map(strip).collect(),
@@ -86,7 +104,7 @@ impl Grid {
     }
 
     /// Sets up each run of `len` nodes, given its index, and the capacities of their arcs.
-    pub fn fill(&mut self, len: usize, fill: impl Fn(usize, &mut [Node], &mut [f32]) + Sync) {
+    pub fn fill(&mut self, len: usize, fill: impl Fn(usize, &mut [Node<R>], &mut [R]) + Sync) {
         let runs = self
             .nodes
             .par_chunks_mut(len)
@@ -97,8 +115,8 @@ impl Grid {
     /// The flow along an arc that started with the same capacity as its way back.
     pub fn flow(&self, node: usize, arc: usize) -> f64 {
         let (arcs, head) = (self.offsets.len(), node.wrapping_add_signed(self.offsets[arc]));
-        (f64::from(self.residuals[head * arcs + (arc ^ 1)])
-            - f64::from(self.residuals[node * arcs + arc]))
+        (Into::<f64>::into(self.residuals[head * arcs + (arc ^ 1)])
+            - Into::<f64>::into(self.residuals[node * arcs + arc]))
             / 2.0
     }
 
@@ -148,15 +166,15 @@ impl Grid {
     }
 }
 
-struct Search<'a> {
-    nodes: &'a mut [Node],
-    residuals: &'a mut [f32],
+struct Search<'a, R> {
+    nodes: &'a mut [Node<R>],
+    residuals: &'a mut [R],
     offsets: &'a [isize],
     strip: &'a mut Strip,
     orphans: VecDeque<u32>,
 }
 
-impl Search<'_> {
+impl<R: Capacity> Search<'_, R> {
     fn run(&mut self) {
         for _ in 0..self.strip.len.max(100_000) {
             let node = if self.strip.unseen < self.strip.len {
@@ -219,7 +237,8 @@ impl Search<'_> {
             let Some(&other) = self.nodes.get(head) else { continue };
             let is_no_nearer =
                 other.tree == own.tree && (other.stamp > own.stamp || other.depth <= own.depth + 1);
-            if is_no_nearer || self.residuals[self.outward(own.tree, node, arc, head)] <= 0.0 {
+            if is_no_nearer || self.residuals[self.outward(own.tree, node, arc, head)] <= R::zero()
+            {
                 continue;
             }
             if other.tree != Tree::Free && other.tree != own.tree {
@@ -254,7 +273,9 @@ impl Search<'_> {
         }
         self.residuals[tail * arcs + bridge] -= amount;
         self.residuals[head * arcs + (bridge ^ 1)] += amount;
-        for (mut node, tree, sign) in [(tail, Tree::Source, 1.0), (head, Tree::Sink, -1.0)] {
+        for (mut node, tree, sign) in
+            [(tail, Tree::Source, R::one()), (head, Tree::Sink, -R::one())]
+        {
             while let arc @ ..ORPHAN = self.nodes[node].parent {
                 let (arc, parent) = (usize::from(arc), self.head(node, arc.into()));
                 let (along, back) = (
@@ -263,14 +284,14 @@ impl Search<'_> {
                 );
                 self.residuals[along] -= amount;
                 self.residuals[back] += amount;
-                if self.residuals[along] <= 0.0 {
+                if self.residuals[along] <= R::zero() {
                     self.nodes[node].parent = ORPHAN;
                     self.orphans.push_front(node as u32);
                 }
                 node = parent;
             }
             self.nodes[node].excess -= sign * amount;
-            if self.nodes[node].excess == 0.0 {
+            if self.nodes[node].excess == R::zero() {
                 self.nodes[node].parent = ORPHAN;
                 self.orphans.push_front(node as u32);
             }
@@ -305,7 +326,7 @@ impl Search<'_> {
         for arc in 0..self.offsets.len() {
             let head = self.head(orphan, arc);
             if self.nodes.get(head).is_some_and(|other| other.tree == tree)
-                && self.residuals[self.outward(tree, head, arc ^ 1, orphan)] > 0.0
+                && self.residuals[self.outward(tree, head, arc ^ 1, orphan)] > R::zero()
                 && let Some(depth) = self.rooted_depth(head).filter(|&depth| depth < nearest)
             {
                 (nearest, parent) = (depth, arc as u16);
@@ -320,7 +341,7 @@ impl Search<'_> {
         for arc in 0..self.offsets.len() {
             let head = self.head(orphan, arc);
             if self.nodes.get(head).is_some_and(|other| other.tree == tree) {
-                if self.residuals[self.outward(tree, head, arc ^ 1, orphan)] > 0.0 {
+                if self.residuals[self.outward(tree, head, arc ^ 1, orphan)] > R::zero() {
                     self.activate(head);
                 }
                 if self.nodes[head].parent == arc as u16 ^ 1 {
