@@ -14,6 +14,7 @@ const VARIABLE: &str = "ISOPHOTE_TEST_LEVEL";
 fn available() -> Vec<(&'static str, Level)> {
     let best = Level::new();
     let levels = [
+        #[cfg(feature = "scalar")]
         ("scalar", Some(Level::fallback())),
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
         ("sse2", best.as_sse2().map(Level::Sse2)),
