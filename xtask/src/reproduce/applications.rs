@@ -13,7 +13,7 @@ use rand::Rng;
 
 use super::{
     Part,
-    section::{Expected, Section},
+    section::{Expected, Section, larger},
 };
 use crate::{
     data::{Data, PHOTOGRAPHS, bundled},
@@ -47,7 +47,7 @@ fn alignment(_: &Data, section: &mut Section) -> Result<()> {
         let relit = Lighting::random(&mut random).apply(&window(down, across), &mut random);
         let found = align(&window(0, 0).mapv(u8::from_f64).into(), &relit.into(), None)?;
         let [x, y] = [across, down].map(|shift| shift as f64 / factor as f64);
-        worst = worst.max((found.x - x).hypot(found.y - y));
+        worst = larger(worst, (found.x - x).hypot(found.y - y));
         table.rows.push(
             [row![name], [x, y, found.x, found.y].map(|shift| format!("{shift:.2}")).into()]
                 .concat(),

@@ -9,7 +9,7 @@ use ndarray::Array2;
 
 use super::{
     Part,
-    section::{Expected, Section},
+    section::{Expected, Section, larger, smaller},
 };
 use crate::{
     data::{Data, bundled, read_grey},
@@ -85,15 +85,15 @@ fn ordered(pixels: &Array2<u8>, method: Method) -> Result<PixelOrder> {
 }
 
 /// One table of a measure per picture and method, with the published values in brackets. The largest
-/// difference of each method is checked; those in `required` must be within `tolerance`.
+/// difference of each method must be within `tolerance`. Returns each picture's measures.
 fn tabulate(
     section: &mut Section,
-    (title, tolerance, required): (&str, f64, &[&str]),
+    (title, tolerance): (&str, f64),
     pictures: &[Picture],
     methods: &[(String, Method)],
     published: fn(&Published) -> &[f64],
     mut measure: impl FnMut(&Picture, Method) -> Result<f64>,
-) -> Result<()> {
+) -> Result<Vec<Vec<f64>>> {
     let title =
         format!("{title}{}", if pictures[0].published.is_some() { " (published)" } else { "" });
     let mut table = Table::new(
@@ -101,32 +101,34 @@ fn tabulate(
         [String::new()].into_iter().chain(methods.iter().map(|method| method.0.clone())).collect(),
     );
     let mut worst = vec![0.0f64; methods.len()];
+    let mut measures = Vec::new();
     for picture in pictures {
-        let mut row = row![picture.name];
+        let (mut row, mut own) = (row![picture.name], Vec::new());
         for (index, (_, method)) in methods.iter().enumerate() {
             let (ours, theirs) = (
                 measure(picture, *method)?,
                 picture.published.as_ref().map(|figures| published(figures)[index]),
             );
-            worst[index] = worst[index].max((ours - theirs.unwrap_or(ours)).abs());
+            worst[index] = larger(worst[index], (ours - theirs.unwrap_or(ours)).abs());
+            own.push(ours);
             row.push(format!(
                 "{ours:.2}{}",
                 theirs.map_or(String::new(), |theirs| format!(" ({theirs:.2})"))
             ));
         }
         table.rows.push(row);
+        measures.push(own);
     }
     section.table(table);
     for ((name, _), worst) in methods.iter().zip(worst).filter(|_| pictures[0].published.is_some())
     {
-        section.claim(
+        section.require(
             format!("{name}: largest difference from the paper"),
             worst,
             Expected::AtMost(tolerance),
-            required.contains(&&**name),
         );
     }
-    Ok(())
+    Ok(measures)
 }
 
 fn table_2(data: &Data, section: &mut Section) -> Result<()> {
@@ -144,7 +146,7 @@ fn table_2(data: &Data, section: &mut Section) -> Result<()> {
     let (pictures, mut times) = (pictures(data)?, Vec::new());
     tabulate(
         section,
-        ("Fail, %", 0.01, &["θ2(5)"]),
+        ("Fail, %", 0.01),
         &pictures,
         &methods,
         |figures| &figures.table_2,
@@ -180,7 +182,7 @@ fn table_3(data: &Data, section: &mut Section) -> Result<()> {
         .text("With one or two iterations, which keys tie depends on the order of the additions.");
     tabulate(
         section,
-        ("Fail, %", 0.05, &["θ2(4)", "θ2(5)"]),
+        ("Fail, %", 0.05),
         &pictures,
         &methods,
         |figures| &figures.table_3,
@@ -234,9 +236,9 @@ fn table_4(data: &Data, section: &mut Section) -> Result<()> {
     ];
     let (methods, pictures) =
         (methods.map(|(name, method)| (name.to_owned(), method)), pictures(data)?);
-    tabulate(
+    let psnrs = tabulate(
         section,
-        ("PSNR, dB", 0.02, &["θ2(5)"]),
+        ("PSNR, dB", 0.02),
         &pictures,
         &methods,
         |figures| &figures.table_4,
@@ -247,6 +249,11 @@ fn table_4(data: &Data, section: &mut Section) -> Result<()> {
                 .log10())
         },
     )?;
+    section.require(
+        "θ2(5): least gain over LM(6) and WA(9), dB",
+        psnrs.iter().map(|psnr| psnr[3] - larger(psnr[0], psnr[1])).fold(f64::INFINITY, smaller),
+        Expected::Above(0.0),
+    );
     let shown = pictures.iter().find(|picture| picture.name == "trui").unwrap_or(&pictures[0]);
     let difference = |(name, method): &(String, Method)| {
         Ok((

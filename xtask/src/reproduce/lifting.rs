@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Part,
-    section::{Expected, Section},
+    section::{Expected, Section, larger, smaller},
 };
 use crate::{
     data::Data,
@@ -137,12 +137,7 @@ fn table_1(data: &Data, section: &mut Section) -> Result<()> {
             Expected::AtMost(1e-3),
         );
         if data.folder.is_some() {
-            section.claim(
-                format!("{name}: error, %"),
-                ours.error,
-                Expected::Near(error, 0.08),
-                index == 0 || index == 3,
-            );
+            section.require(format!("{name}: error, %"), ours.error, Expected::Near(error, 0.08));
             match index {
                 0 => section.require(
                     format!("{name}: energy, computed independently"),
@@ -172,7 +167,7 @@ fn edge_bias(settings: &Settings) -> Result<f64> {
             costs[usize::from(distance < 0.0)] = if distance.abs() > 3.0 { 50.0 } else { 0.0 };
         })?;
         let cost = solve(&problem, settings)?.relaxed_energy * cosine;
-        (least, most) = (least.min(cost), most.max(cost));
+        (least, most) = (smaller(least, cost), larger(most, cost));
     }
     Ok(most / least)
 }
@@ -223,11 +218,10 @@ fn grid_bias(data: &Data, section: &mut Section) -> Result<()> {
                 Expected::Above(1.2),
             ),
             1 => section.require("Eight make it an octagon", excess, Expected::Above(1.04)),
-            3 => section.claim(
+            3 => section.require(
                 "The continuous solver keeps its area",
                 excess,
                 Expected::AtMost(1.02),
-                false,
             ),
             _ => {}
         }
@@ -284,11 +278,10 @@ fn scenes(data: &Data, section: &mut Section) -> Result<()> {
             ));
         }
         if let Some(published) = published {
-            section.claim(
+            section.require(
                 format!("{}, high-pass", scene.name),
                 errors[0],
                 Expected::AtMost(published),
-                false,
             );
             section.require(
                 format!("{}, default", scene.name),

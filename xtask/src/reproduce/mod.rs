@@ -4,10 +4,12 @@ mod applications;
 mod changes;
 mod histograms;
 mod lifting;
+mod misses;
 mod page;
 mod relaxations;
 mod section;
 mod snr;
+mod summary;
 
 use std::process::Command;
 
@@ -57,7 +59,7 @@ pub struct Arguments {
     name: String,
     #[command(flatten)]
     data: Data,
-    /// Fail if a figure that should reproduce is out of tolerance
+    /// Fail if a figure is out of tolerance, or a known miss has moved
     #[arg(long)]
     check: bool,
     /// Run only the parts that take seconds
@@ -72,10 +74,18 @@ impl Arguments {
             GROUPS.iter().filter(|group| [group.0, "all"].contains(&&*self.name))
         {
             let mut sections = Vec::new();
-            for &(title, _, run) in parts.iter().filter(|part| part.1 || !self.quick) {
+            for &(title, is_quick, run) in *parts {
                 let mut section = Section::new(title);
+                if self.quick && !is_quick {
+                    section.skip("--quick leaves it out");
+                    sections.push(section);
+                    continue;
+                }
                 let (result, seconds) = timed(|| run(&self.data, &mut section));
                 result.context(title)?;
+                misses::of(&self.data, title)
+                    .try_for_each(|miss| section.pin(miss))
+                    .context(title)?;
                 println!("## {title} ({seconds:.1} s)\n\n{}", section.markdown());
                 sections.push(section);
             }
@@ -95,9 +105,9 @@ impl Arguments {
         let about = format!("Run on {inputs}. Commit {commit}; {machine}.");
         std::fs::write(folder.join("report.html"), page::html(&about, &groups)?)?;
         let papers: Vec<_> = groups.iter().map(|(paper, sections)| json!({"title": paper, "sections": sections.iter().map(Section::json).collect::<Vec<_>>()})).collect();
-        let json =
-            json!({"commit": commit, "machine": machine, "inputs": inputs, "groups": papers});
+        let json = json!({"summary": summary::json(&groups), "commit": commit, "machine": machine, "inputs": inputs, "groups": papers});
         std::fs::write(folder.join("report.json"), serde_json::to_string_pretty(&json)?)?;
+        summary::tables(&groups).iter().for_each(|table| print!("{}", table.markdown()));
         println!("{about}\nWrote {}", folder.join("report.html").display());
 
         let checks = groups.iter().flat_map(|group| &group.1).flat_map(|section| &section.checks);

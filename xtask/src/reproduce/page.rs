@@ -5,7 +5,10 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use isophote::{Image, io};
 use plotters::prelude::*;
 
-use super::section::{Block, Plot, Section};
+use super::{
+    section::{Block, Plot},
+    summary::{self, Paper},
+};
 use crate::table::Table;
 
 const STYLE: &str = "body{font:15px system-ui,sans-serif;margin:2em auto;max-width:1200px;padding:0 1em;color:#222}\
@@ -88,12 +91,13 @@ fn plot(plot: &Plot) -> Result<String> {
     Ok(format!("<div>{svg}<p>{legend}</p></div>\n"))
 }
 
-pub fn html(about: &str, groups: &[(&str, Vec<Section>)]) -> Result<String> {
+pub fn html(about: &str, groups: &[Paper]) -> Result<String> {
     let mut page = format!(
         "<!DOCTYPE html>\n<html lang=en><meta charset=utf-8><title>Isophote: reproduction</title><style>{STYLE}</style>\n\
          <h1>Isophote: reproduction of the papers</h1><p><strong>{}</strong></p>\n",
         escaped(about)
     );
+    page.extend(summary::tables(groups).iter().map(table));
     for (paper, sections) in groups {
         page += &format!("<h2>{paper}</h2>\n");
         for section in sections {

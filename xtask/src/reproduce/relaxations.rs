@@ -17,7 +17,7 @@ use rand::Rng;
 
 use super::{
     Part,
-    section::{Expected, Section},
+    section::{Expected, Section, larger, smaller},
 };
 use crate::{
     data::{Data, bundled},
@@ -106,7 +106,7 @@ impl Run {
 
     fn energies(&self) -> [f64; 3] {
         let best =
-            self.thresholds.iter().map(|solution| solution.energy).fold(f64::INFINITY, f64::min);
+            self.thresholds.iter().map(|solution| solution.energy).fold(f64::INFINITY, smaller);
         [self.most_probable.relaxed_energy, best, self.most_probable.energy]
     }
 }
@@ -155,25 +155,19 @@ fn compare_solvers(
         let energies = (0..runs.len())
             .filter(|index| solvers.contains(&(index % 4)))
             .map(|index| runs[index].energies()[0]);
-        100.0 * (energies.clone().fold(0.0, f64::max) / energies.fold(f64::MAX, f64::min) - 1.0)
+        100.0 * (energies.clone().fold(0.0, larger) / energies.fold(f64::MAX, smaller) - 1.0)
     };
     section.require(
         "Spread of both convex relaxations over all starts, %",
         spread(&[2, 3]),
         Expected::AtMost(0.1),
     );
-    section.claim("Spread of joint over the starts, %", spread(&[1]), Expected::AtMost(1.0), false);
-    section.claim(
-        "Spread of alternating over the starts, %",
-        spread(&[0]),
-        Expected::Above(2.0),
-        false,
-    );
-    section.claim(
+    section.require("Spread of joint over the starts, %", spread(&[1]), Expected::AtMost(1.0));
+    section.require("Spread of alternating over the starts, %", spread(&[0]), Expected::Above(2.0));
+    section.require(
         "Relaxed energy of joint, against alternating",
         runs[1].energies()[0],
         Expected::AtMost(runs[0].energies()[0]),
-        false,
     );
     section.require(
         "Relaxed energy of product, against joint",
@@ -231,11 +225,10 @@ fn table_5_1(data: &Data, section: &mut Section) -> Result<()> {
         section,
     )?;
     let excess = |run: &Run| 100.0 * (run.energies()[2] / run.energies()[1] - 1.0);
-    section.claim(
-        "The most probable labels of product are worse than those of biconjugate: excess, %",
-        excess(&runs[3]),
-        Expected::Above(excess(&runs[2]) + 1.0),
-        false,
+    section.require(
+        "The most probable labels of product are worse than those of biconjugate: difference in excess, %",
+        excess(&runs[3]) - excess(&runs[2]),
+        Expected::Above(1.0),
     );
     for index in [3, 2, 1] {
         let Run { thresholds, most_probable } = &runs[index];
@@ -264,11 +257,10 @@ fn table_5_2(_: &Data, section: &mut Section) -> Result<()> {
     let costs = Array4::from_shape_simple_fn((48, 64, 8, 7), || random.random::<f32>());
     let runs =
         compare_solvers(&Problem::new(costs.view())?.with_smoothness(0.04)?, &TABLE_5_2, section)?;
-    section.claim(
+    section.require(
         "After rounding, product is worse than joint",
         runs[3].energies()[1],
         Expected::Above(runs[1].energies()[1]),
-        false,
     );
     Ok(())
 }
@@ -357,11 +349,10 @@ fn three_unknowns(data: &Data, section: &mut Section) -> Result<()> {
         Expected::AtMost(0.0),
     );
     let differing = binary.iter().zip(lifted.labels_of(0)).filter(|(a, b)| a != b).count();
-    section.claim(
+    section.require(
         "Chan-Vese: pixels that differ from the binary solver's",
         differing as f64,
         Expected::AtMost(0.0),
-        false,
     );
     section.pictures([
         ("Image".to_owned(), grey.into()),

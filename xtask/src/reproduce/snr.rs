@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use isophote::{
     Image,
     compare::{CompareOptions, ContrastCone, Model, compare, matrix, rivals},
@@ -15,7 +15,7 @@ use serde::Deserialize;
 
 use super::{
     Part,
-    section::{Expected, Section},
+    section::{Expected, Section, larger, smaller},
 };
 use crate::{
     data::{Data, bundled, read_grey},
@@ -44,7 +44,7 @@ fn known_scores(data: &Data, section: &mut Section) -> Result<()> {
     let Some(folder) =
         data.folder.as_ref().filter(|folder| folder.join("expected/compare.json").exists())
     else {
-        section.text("Skipped: this needs expected/compare.json in the data folder.");
+        section.skip("this needs expected/compare.json in the data folder");
         return Ok(());
     };
     let mut worst = std::collections::BTreeMap::new();
@@ -61,9 +61,10 @@ fn known_scores(data: &Data, section: &mut Section) -> Result<()> {
                 .score
                 .snr_db;
             let worst = worst.entry(model).or_insert(0.0);
-            *worst = f64::max(*worst, (snr - expected).abs());
+            *worst = larger(*worst, (snr - expected).abs());
         }
     }
+    ensure!(!worst.is_empty(), "expected/compare.json holds no score");
     for (model, error) in worst {
         section.require(
             format!("Largest error of {model}, dB"),
@@ -146,7 +147,8 @@ fn all_pairs(data: &Data, section: &mut Section) -> Result<()> {
         for model in [Model::None, Model::Global, Model::Tree, Model::Dag] {
             let snr = matrix(&images, &CompareOptions::default().with_model(model))?
                 .mapv(|score| score.snr_db);
-            let worse = Array2::from_shape_fn(snr.dim(), |(i, j)| snr[[i, j]].min(snr[[j, i]]));
+            let worse =
+                Array2::from_shape_fn(snr.dim(), |(i, j)| smaller(snr[[i, j]], snr[[j, i]]));
             z.push(z_score(&worse.mapv(|snr| 10f64.powf(-snr / 10.0))));
             let [same, other] = [true, false].map(|same| {
                 let pairs = worse
@@ -181,17 +183,15 @@ fn all_pairs(data: &Data, section: &mut Section) -> Result<()> {
             }
         }
         z.insert(1, z_score(&ssim));
-        section.claim(
-            format!("{set}: the tree's z-score, against RMSE and SSIM"),
-            z[3],
-            Expected::Above(z[0].max(z[1])),
-            false,
+        section.require(
+            format!("{set}: the tree's z-score less the better of RMSE and SSIM"),
+            z[3] - larger(z[0], z[1]),
+            Expected::Above(0.0),
         );
-        section.claim(
-            format!("{set}: the tree's z-score, against global and dag"),
-            z[3],
-            Expected::Above(z[2].max(z[4])),
-            false,
+        section.require(
+            format!("{set}: the tree's z-score less the better of global and dag"),
+            z[3] - larger(z[2], z[4]),
+            Expected::Above(0.0),
         );
         scores
             .rows

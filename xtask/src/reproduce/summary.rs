@@ -1,0 +1,54 @@
+//! What the report opens with: per paper, the figures that are met and those that are not.
+
+use serde_json::{Value, json};
+
+use super::section::{Check, Section, Verdict};
+use crate::table::{Table, row};
+
+/// A paper's title and its experiments.
+pub type Paper = (&'static str, Vec<Section>);
+
+fn checks(sections: &[Section]) -> impl Iterator<Item = (&'static str, &Check)> {
+    sections.iter().flat_map(|section| section.checks.iter().map(|check| (section.title, check)))
+}
+
+fn not_met(sections: &[Section]) -> impl Iterator<Item = (&'static str, &Check)> {
+    checks(sections).filter(|(_, check)| check.verdict != Verdict::Met)
+}
+
+fn counts(sections: &[Section]) -> [usize; 4] {
+    let count =
+        |verdict: Verdict| checks(sections).filter(|(_, check)| check.verdict == verdict).count();
+    let skipped = sections.iter().filter(|section| section.skipped.is_some()).count();
+    [count(Verdict::Met), count(Verdict::NotReproduced), count(Verdict::Failed), skipped]
+}
+
+/// The counts of all papers, then a table for each that has figures which are not met.
+pub fn tables(papers: &[Paper]) -> Vec<Table> {
+    let header = row!["Paper", "Figures met", "Not reproduced", "Failed", "Experiments skipped"];
+    let mut tables = vec![Table::new("Summary", header)];
+    for (paper, sections) in papers {
+        let [met, missed, failed, skipped] = counts(sections);
+        tables[0].rows.push(row![paper, met, missed, failed, skipped]);
+        if missed + failed > 0 {
+            let header = [row!["Experiment"], Check::HEADER.map(String::from).into()].concat();
+            let rows = not_met(sections).map(|(title, check)| [row![title], check.row()].concat());
+            tables.push(Table {
+                rows: rows.collect(),
+                ..Table::new(format!("Not met. {paper}"), header)
+            });
+        }
+    }
+    tables
+}
+
+pub fn json(papers: &[Paper]) -> Value {
+    let paper = |(paper, sections): &Paper| {
+        let [met, missed, failed, skipped] = counts(sections);
+        let not_met: Vec<Value> = not_met(sections)
+            .map(|(title, check)| json!({"experiment": title, "check": check}))
+            .collect();
+        json!({"title": paper, "met": met, "not_reproduced": missed, "failed": failed, "skipped": skipped, "not_met": not_met})
+    };
+    papers.iter().map(paper).collect()
+}
