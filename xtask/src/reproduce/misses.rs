@@ -51,6 +51,7 @@ const ON_PUBLISHED_DATA: Misses = &[
     ("Equalising and inverting (Table IV and Figure 4)", &[
         ("LM(6): largest difference from the paper", 0.308, 0.01),
         ("WA(9): largest difference from the paper", 2.874, 0.01),
+        ("θ2(5): least gain over LM(6) and WA(9), dB", -0.121, 0.01),
     ]),
 ];
 
