@@ -6,7 +6,7 @@
 //!
 //! Masked pixels and the outside of the image are NaN, and a difference with NaN counts as zero.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 use rayon::prelude::*;
 
 use crate::{
@@ -26,7 +26,7 @@ pub(crate) fn run<T: Value>(
     iterations: usize,
 ) -> Vec<f64> {
     let mut filtered = isophote_pages::zeros(plane.values.len());
-    let level = Level::new();
+    let level = crate::simd::level();
     // Each seam repeats some rows, so there are no more bands than keep the threads busy.
     let threads = rayon::current_num_threads();
     let bands = (plane.height / BAND_ROWS).clamp(1, 2 * threads).next_multiple_of(threads);
@@ -117,8 +117,8 @@ fn step(
     }
     for i in 0..width {
         let down = flux(below[i] - iterate[i]);
-        let pull = (vertical[i] - down) + (across[i] - across[i + 1]);
+        let smoothness_gradient = (vertical[i] - down) + (across[i] - across[i + 1]);
         vertical[i] = down;
-        iterate[i] = given[i] - penalty.inverse_slope(beta * pull, alpha);
+        iterate[i] = given[i] - penalty.inverse_slope(beta * smoothness_gradient, alpha);
     }
 }

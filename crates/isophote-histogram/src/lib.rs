@@ -23,12 +23,21 @@ mod energy;
 mod error;
 mod filter;
 mod method;
+#[cfg(feature = "serde")]
+mod non_finite;
 mod order;
 mod plane;
 mod rivals;
 mod selection;
+mod simd;
 mod specify;
 mod target;
+
+#[cfg(test)]
+extern crate self as isophote_histogram;
+#[cfg(test)]
+#[path = "../tests/specification.rs"]
+mod tests;
 
 pub use colour::{intensity, specify_colour};
 pub use error::Error;

@@ -1,4 +1,4 @@
-//! Deals the ordered pixels out to levels, without sorting them all.
+//! Assigns the ordered pixels to levels, without sorting them all.
 //!
 //! Keys are counted into buckets much finer than a level. Nearly every bucket then lies within one
 //! output level; only the pixels of those that straddle a boundary are gathered and sorted.
@@ -33,7 +33,7 @@ impl Buckets {
     /// Calls `visit` with the position and the buckets of one batch of keys after another.
     #[inline]
     fn for_each_batch(self, keys: &[f64], mut visit: impl FnMut(usize, &[u32])) {
-        let (simd, mut buckets) = (fearless_simd::Level::new(), [0; BATCH]);
+        let (simd, mut buckets) = (crate::simd::level(), [0; BATCH]);
         for (start, keys) in (0..).step_by(BATCH).zip(keys.chunks(BATCH)) {
             fearless_simd::dispatch!(simd, _ => {
                 for (bucket, &key) in buckets.iter_mut().zip(keys) {
@@ -109,7 +109,7 @@ impl<'a> Selection<'a> {
     }
 
     /// Gives `counts[level]` pixels each level. They must sum to `pixels`. Masked pixels get zero.
-    pub fn deal<T: Level>(&self, counts: &[usize]) -> Array2<T> {
+    pub fn assign_levels<T: Level>(&self, counts: &[usize]) -> Array2<T> {
         let Self { order, buckets, .. } = self;
         let (table, runs) = self.plan(counts);
         let mut out = vec![T::default(); order.keys.len()];

@@ -41,17 +41,27 @@
 //! # Ok::<(), isophote_lifting::Error>(())
 //! ```
 
-mod cut;
 mod energy;
+mod engine;
 mod error;
 mod lanes;
 mod memory;
+mod methods;
+#[cfg(feature = "serde")]
+mod non_finite;
+mod primal_dual;
 mod problem;
 mod refine;
-mod relaxation;
 mod session;
 mod settings;
+mod simd;
 mod solution;
+
+#[cfg(test)]
+extern crate self as isophote_lifting;
+#[cfg(test)]
+#[path = "../tests/solvers/main.rs"]
+mod tests;
 
 pub use energy::{Neighbourhood, Pairwise};
 pub use error::Error;

@@ -27,10 +27,19 @@ mod fusion;
 mod grey_levels;
 mod level_line;
 mod neighbours;
+#[cfg(feature = "serde")]
+mod non_finite;
 mod sample;
 mod shape;
+mod simd;
 mod sorting;
 mod tree;
+
+#[cfg(test)]
+extern crate self as isophote_topology;
+#[cfg(test)]
+#[path = "../tests/definitions.rs"]
+mod tests;
 
 pub use error::Error;
 pub use flat_zones::FlatZones;

@@ -3,21 +3,20 @@
 //! Neighbouring pixels are linked at each level. A pairwise term that bends at other differences
 //! than zero is a sum of `|difference + shift|`, and each shift links levels that far apart.
 
-mod max_flow;
-
 use std::ops::ControlFlow;
 
 use ndarray::Zip;
 use rayon::prelude::*;
 
-use self::max_flow::{Grid, Node};
+use super::max_flow::{Capacity, Grid, Node};
 use crate::{
-    energy::{Cells, Link, bend},
+    energy::{Cells, Link, second_difference},
+    engine::{Engine, Outcome, safe_bound},
     error::{Error, check_option},
     memory,
     problem::Problem,
-    session::{Engine, Outcome, safe_bound},
     settings::{Rounding, Settings},
+    solution::Status,
 };
 
 /// A family of edges: from each level of a pixel to a neighbour's level `shift` higher.
@@ -29,7 +28,7 @@ struct Edge {
 }
 
 /// Arc 0 leads up a pixel's column and arc 1 down. Then each edge has its forward and backward arc.
-pub(crate) struct GraphCut<'a> {
+pub(super) struct Ishikawa<'a, R> {
     problem: &'a Problem,
     links: Vec<Link>,
     charges: Option<Vec<f64>>,
@@ -37,10 +36,10 @@ pub(crate) struct GraphCut<'a> {
     levels: usize,
     /// As in the relaxations, no optimal label costs this much.
     cap: f32,
-    grid: Grid,
+    grid: Grid<R>,
 }
 
-impl<'a> GraphCut<'a> {
+impl<'a, R: Capacity> Ishikawa<'a, R> {
     pub fn new(problem: &'a Problem, settings: &Settings) -> Result<Self, Error> {
         let (unknown, (height, width)) = (&problem.unknowns[0], problem.size);
         let (links, charges) =
@@ -49,25 +48,30 @@ impl<'a> GraphCut<'a> {
         let shifts: Vec<(isize, Option<f64>)> = match &charges {
             None => vec![(0, None)],
             Some(charges) => {
-                let half_bend =
-                    |at: usize| bend(charges[at.abs_diff(1)], charges[at], charges[at + 1]) / 2.0;
+                let half_curvature = |at: usize| {
+                    second_difference(charges[at.abs_diff(1)], charges[at], charges[at + 1]) / 2.0
+                };
                 let all = (1 - levels as isize..levels as isize)
-                    .map(|shift| (shift, half_bend(shift.unsigned_abs())));
-                all.filter(|shift| shift.1 > 0.0).map(|(shift, bend)| (shift, Some(bend))).collect()
+                    .map(|shift| (shift, half_curvature(shift.unsigned_abs())));
+                all.filter(|shift| shift.1 > 0.0)
+                    .map(|(shift, curvature)| (shift, Some(curvature)))
+                    .collect()
             }
         };
         let (arcs, nodes) = (2 + 2 * links.len() * shifts.len(), height * width * levels);
-        memory::check(nodes as f64 * (size_of::<Node>() + 4 * arcs + 4) as f64)?;
+        memory::check(nodes as f64 * (size_of::<Node<R>>() + size_of::<R>() * arcs + 4) as f64)?;
         check_option(arcs < 65_000, "the number of arcs per node", arcs, "below 65,000")?;
         check_option(
-            nodes < 1 << 32,
+            u32::try_from(nodes).is_ok(),
             "the number of pixels times labels",
             nodes,
             "below 2^32, for the graph cut",
         )?;
 
-        let edge = |link: Link, &(shift, bend): &(isize, Option<f64>)| {
-            let own = |weight: f64| link.2 * bend.map_or(weight, |bend| bend * unknown.smoothness);
+        let edge = |link: Link, &(shift, curvature): &(isize, Option<f64>)| {
+            let own = |weight: f64| {
+                link.2 * curvature.map_or(weight, |curvature| curvature * unknown.smoothness)
+            };
             Edge { link, shift, capacities: unknown.level_weights().map(own).collect() }
         };
         let edges: Vec<Edge> = links
@@ -138,10 +142,10 @@ impl<'a> GraphCut<'a> {
 
     /// The slopes of the costs' convex envelope go to the terminals, and the rest along the column.
     /// That is the flow that could pass within the column, sent in advance.
-    fn fill_column(&self, at: (usize, usize), nodes: &mut [Node], residuals: &mut [f32]) {
+    fn fill_column(&self, at: (usize, usize), nodes: &mut [Node<R>], residuals: &mut [R]) {
         let arcs = residuals.len() / self.levels;
         let costs = self.column_costs(at, |arc, level, capacity| {
-            residuals[level * arcs + arc] = capacity as f32;
+            residuals[level * arcs + arc] = R::nearest(capacity);
             0.0
         });
         let slope = |from: usize, to: usize| (costs[to] - costs[from]) / (to - from) as f64;
@@ -156,12 +160,12 @@ impl<'a> GraphCut<'a> {
         for ends in hull.windows(2) {
             let slope = slope(ends[0], ends[1]);
             for level in ends[0]..ends[1] {
-                nodes[level] = Node::new(-slope as f32);
+                nodes[level] = Node::new(R::nearest(-slope));
                 if level + 1 < ends[1] {
                     let envelope = costs[ends[0]] + slope * (level + 1 - ends[0]) as f64;
-                    residuals[level * arcs] = (costs[level + 1] - envelope).max(0.0) as f32;
+                    residuals[level * arcs] = R::nearest((costs[level + 1] - envelope).max(0.0));
                 }
-                residuals[level * arcs + 1] = if level > 0 { f32::INFINITY } else { 0.0 };
+                residuals[level * arcs + 1] = if level > 0 { R::infinity() } else { R::zero() };
             }
         }
     }
@@ -183,9 +187,9 @@ impl<'a> GraphCut<'a> {
     }
 }
 
-impl Engine for GraphCut<'_> {
-    fn check(&mut self, _: f64) -> ControlFlow<(), f64> {
-        self.grid.progress()
+impl<R: Capacity> Engine for Ishikawa<'_, R> {
+    fn check(&mut self, _: f64) -> ControlFlow<Status, f64> {
+        self.grid.progress().map_break(|()| Status::Converged)
     }
 
     fn advance(&mut self, _: usize) -> usize {

@@ -4,11 +4,14 @@ use std::f32::consts::FRAC_PI_2;
 
 use fearless_simd::prelude::*;
 
-use super::{
-    kernel::{Block, Kernel, Scratch},
-    layout::Layout,
+use crate::{
+    lanes::{Lanes, splat},
+    primal_dual::{
+        kernel::{Block, Kernel, Scratch},
+        layout::Layout,
+        simplex::descend_on_simplex,
+    },
 };
-use crate::lanes::{Lanes, splat};
 
 /// The state is the probability of each cell.
 pub(super) struct Product {
@@ -54,17 +57,19 @@ impl Kernel for Product {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, layout: &Layout, block: Block, scratch: &mut Scratch) {
-        let [pulls, cells, ..] = &mut scratch.0;
+        let [divergence_sums, cells, ..] = &mut scratch.0;
         for axis in &layout.axes {
             let mut total = splat(simd, 0.0);
-            pulls[axis.labels.start].set(total);
-            for (pull, level) in pulls[axis.labels.start + 1..].iter_mut().zip(axis.levels.clone())
+            divergence_sums[axis.labels.start].set(total);
+            for (sum, level) in
+                divergence_sums[axis.labels.start + 1..].iter_mut().zip(axis.levels.clone())
             {
                 total += block.divergence.at(simd, level);
-                pull.set(total);
+                sum.set(total);
             }
         }
-        let (marginals, cells) = (&mut pulls[..layout.labels], &mut cells[..layout.cells]);
+        let (marginals, cells) =
+            (&mut divergence_sums[..layout.labels], &mut cells[..layout.cells]);
         descend_on_simplex(simd, layout, block.state, (block.costs, self.tau), marginals, cells);
         layout.levels_of_marginals(simd, marginals, block.extrapolated);
     }
@@ -80,48 +85,4 @@ impl Kernel for Product {
     ) {
         cells.copy_from_slice(state);
     }
-}
-
-/// One projected step on the cells' probabilities. `per_label` brings what each label takes off the
-/// costs, and leaves with the marginals of the extrapolated probabilities.
-#[inline(always)]
-pub(super) fn descend_on_simplex<S: Simd>(
-    simd: S,
-    layout: &Layout,
-    state: &mut [Lanes],
-    (costs, tau): (&[Lanes], f32),
-    per_label: &mut [Lanes],
-    cells: &mut [Lanes],
-) {
-    for (cell, cost) in cells.iter_mut().zip(costs) {
-        cell.set(-cost.get(simd).min(layout.cap));
-    }
-    layout.spread(simd, per_label, cells);
-    let mut highest = splat(simd, f32::NEG_INFINITY);
-    for (cell, old) in cells.iter_mut().zip(&*state) {
-        let moved = old.get(simd) + cell.get(simd) * tau;
-        highest = highest.max(moved);
-        cell.set(moved);
-    }
-    // Michelot's iteration: the threshold rises to its exact value in a few passes.
-    let (zero, one, mut threshold) = (splat(simd, 0.0), splat(simd, 1.0), splat(simd, -1.0));
-    loop {
-        let (mut sum, mut count) = (zero, zero);
-        for cell in &*cells {
-            let value = cell.get(simd) - highest;
-            let kept = value.simd_gt(threshold);
-            (sum, count) = (sum + kept.select(value, zero), count + kept.select(one, zero));
-        }
-        let next = (sum - one) / count;
-        if !next.simd_gt(threshold).any_true() {
-            break;
-        }
-        threshold = threshold.max(next);
-    }
-    for (cell, state) in cells.iter_mut().zip(state) {
-        let new = (cell.get(simd) - highest - threshold).max(zero);
-        cell.set(new + new - state.get(simd));
-        state.set(new);
-    }
-    layout.marginals(simd, cells, per_label);
 }

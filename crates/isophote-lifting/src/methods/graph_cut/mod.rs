@@ -1,0 +1,72 @@
+//! The exact solver for one unknown.
+//!
+//! The flow is found in single precision, which halves the memory. Where capacities dwarf the costs,
+//! that rounds the costs away. The lower bound tells when it has, and the cut is then found again in
+//! double precision.
+
+mod ishikawa;
+mod max_flow;
+
+use std::ops::ControlFlow;
+
+use self::ishikawa::Ishikawa;
+use crate::{
+    engine::{Engine, Outcome, relative_gap},
+    error::Error,
+    problem::Problem,
+    settings::{Rounding, Settings},
+    solution::Status,
+};
+
+/// A cut with this gap counts as exact. Single precision leaves about 1e-7 on ordinary problems.
+const EXACT: f64 = 1e-5;
+
+pub(super) struct GraphCut<'a> {
+    problem: &'a Problem,
+    cut: Box<dyn Engine + 'a>,
+    /// The settings for the cut in double precision, until that has been tried.
+    retry: Option<Settings>,
+    /// The outcome of the finished cut, kept to be worked out only once.
+    finished: Option<Outcome>,
+}
+
+impl<'a> GraphCut<'a> {
+    pub fn new(problem: &'a Problem, settings: &Settings) -> Result<Self, Error> {
+        let cut = Box::new(Ishikawa::<f32>::new(problem, settings)?);
+        Ok(Self { problem, cut, retry: Some(settings.clone()), finished: None })
+    }
+}
+
+impl Engine for GraphCut<'_> {
+    fn check(&mut self, wanted: f64) -> ControlFlow<Status, f64> {
+        loop {
+            if let ControlFlow::Continue(share) = self.cut.check(wanted) {
+                return ControlFlow::Continue(share);
+            }
+            let outcome = self.cut.outcome(Rounding::Best);
+            let gap = relative_gap(outcome.energy, outcome.lower_bound.unwrap_or(0.0));
+            if gap > EXACT
+                && let Some(settings) = self.retry.take()
+                && let Ok(double) = Ishikawa::<f64>::new(self.problem, &settings)
+            {
+                self.cut = Box::new(double);
+                continue;
+            }
+            self.finished = Some(outcome);
+            let proven = gap <= wanted.max(EXACT);
+            return ControlFlow::Break(if proven {
+                Status::Converged
+            } else {
+                Status::PrecisionLimit
+            });
+        }
+    }
+
+    fn advance(&mut self, most: usize) -> usize {
+        self.cut.advance(most)
+    }
+
+    fn outcome(&mut self, rounding: Rounding) -> Outcome {
+        self.finished.take().unwrap_or_else(|| self.cut.outcome(rounding))
+    }
+}
