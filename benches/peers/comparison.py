@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import optimize, sparse
 
-from measure import best_time, main, report, versioned
+from measure import median_time, main, report, versioned
 
 Floats = NDArray[np.float64]
 
@@ -16,7 +16,7 @@ def pylena_tree(path: str) -> None:
     import pylena
 
     image = np.array(Image.open(path))
-    report(f"{versioned('pylena')} `morpho.tos`", best_time(lambda: pylena.morpho.tos(image)))
+    report(f"{versioned('pylena')} `morpho.tos`", median_time(lambda: pylena.morpho.tos(image)))
 
 
 def higra_tree(path: str) -> None:
@@ -24,13 +24,13 @@ def higra_tree(path: str) -> None:
 
     image = np.array(Image.open(path))
     report(
-        versioned("Higra"), best_time(lambda: higra.component_tree_tree_of_shapes_image2d(image))
+        versioned("Higra"), median_time(lambda: higra.component_tree_tree_of_shapes_image2d(image))
     )
 
 
 def scipy_chain(path: str) -> None:
     values, weights = np.load(path)
-    seconds = best_time(lambda: optimize.isotonic_regression(values, weights=weights))
+    seconds = median_time(lambda: optimize.isotonic_regression(values, weights=weights))
     report(f"{versioned('SciPy')} `isotonic_regression`", seconds)
 
 
@@ -80,7 +80,7 @@ def algorithm_1(reference: str, image: str) -> None:
             previous, dual = dual, np.minimum(ahead + zones.differences @ fit / 16, 0)
             ahead = dual + (k - 1) / (k + 2) * (dual - previous)
 
-    report(f"Algorithm 1 in {versioned('SciPy')}, 5,000 iterations", 50 * best_time(iterate))
+    report(f"Algorithm 1 in {versioned('SciPy')}, 5,000 iterations", 50 * median_time(iterate))
 
 
 def algorithm_2(reference: str, image: str, iterations: str) -> None:
@@ -99,7 +99,7 @@ def algorithm_2(reference: str, image: str, iterations: str) -> None:
             ahead = dual + (k - 1) / (k + 2) * (dual - previous)
 
     name = f"Algorithm 2 in {versioned('SciPy')}, {int(iterations):,} iterations"
-    report(name, int(iterations) / 100 * best_time(iterate))
+    report(name, int(iterations) / 100 * median_time(iterate))
 
 
 if __name__ == "__main__":

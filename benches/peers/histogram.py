@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from skimage import exposure
 
-from measure import best_time, main, report, versioned
+from measure import median_time, main, report, versioned
 
 
 def equalise(image: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -29,12 +29,12 @@ def equalise(image: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
 def numpy_exact(path: str) -> None:
     image = np.array(Image.open(path))
-    report(f"The paper's algorithm in {versioned('NumPy')}", best_time(lambda: equalise(image)))
+    report(f"The paper's algorithm in {versioned('NumPy')}", median_time(lambda: equalise(image)))
 
 
 def skimage_inexact(path: str) -> None:
     image = np.array(Image.open(path))
-    seconds = best_time(lambda: exposure.equalize_hist(image))
+    seconds = median_time(lambda: exposure.equalize_hist(image))
     report(f"{versioned('scikit-image')} `equalize_hist` (inexact)", seconds)
 
 

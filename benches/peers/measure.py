@@ -9,14 +9,14 @@ from importlib.metadata import version
 from pathlib import Path
 
 
-def best_time(work: Callable[[], object]) -> float:
-    """The best time of up to 15 runs, stopping after two seconds."""
+def median_time(work: Callable[[], object]) -> float:
+    """The median time of up to 15 runs, stopping after a second."""
     times: list[float] = []
-    while len(times) < 15 and sum(times) < 2:
+    while len(times) < 15 and sum(times) < 1:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return min(times)
+    return sorted(times)[len(times) // 2]
 
 
 def versioned(package: str) -> str:

@@ -4,7 +4,7 @@ import resource
 import subprocess
 import sys
 
-from measure import best_time, report
+from measure import median_time, report
 
 
 def run() -> None:
@@ -15,4 +15,4 @@ def run() -> None:
 
 
 if __name__ == "__main__":
-    report("isophote", best_time(run), resource.RUSAGE_CHILDREN)
+    report("isophote", median_time(run), resource.RUSAGE_CHILDREN)

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use isophote::{Image, Pixels, io};
 use ndarray::{Array2, Axis};
 
@@ -28,6 +28,14 @@ pub fn output_folder(name: &str) -> Result<PathBuf> {
 
 pub fn bundled(name: &str) -> PathBuf {
     root().join("data").join(name).with_extension("png")
+}
+
+/// What a folder holds, by name.
+pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let listing = std::fs::read_dir(folder).with_context(|| folder.display().to_string())?;
+    let mut paths = listing.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    paths.sort();
+    Ok(paths)
 }
 
 /// The luma of an 8-bit image.

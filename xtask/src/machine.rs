@@ -21,25 +21,30 @@ pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
     (std::hint::black_box(work()), start.elapsed().as_secs_f64())
 }
 
-/// The best time of up to 15 runs, stopping after two seconds. The Python peers do the same.
-pub fn best_time<T, E>(mut work: impl FnMut() -> Result<T, E>) -> Result<f64, E> {
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The median time of up to 15 runs, stopping after a second. The Python peers do the same.
+pub fn median_time<T, E>(mut work: impl FnMut() -> Result<T, E>) -> Result<f64, E> {
     let mut times = Vec::new();
-    while times.len() < 15 && times.iter().sum::<f64>() < 2.0 {
+    while times.len() < 15 && times.iter().sum::<f64>() < 1.0 {
         let (result, seconds) = timed(&mut work);
         result?;
         times.push(seconds);
     }
-    Ok(times.into_iter().fold(f64::INFINITY, f64::min))
+    Ok(median(times))
 }
 
-/// The best times with every thread and with one.
-pub fn best_times<T, E>(work: impl Fn() -> Result<T, E> + Sync) -> Result<[f64; 2]>
+/// The median times with every thread and with one.
+pub fn median_times<T, E>(work: impl Fn() -> Result<T, E> + Sync) -> Result<[f64; 2]>
 where
     E: Into<anyhow::Error>,
 {
     let time = |threads: usize| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
-        pool.install(|| best_time(&work).map_err(Into::into))
+        pool.install(|| median_time(&work).map_err(Into::into))
     };
     Ok([time(0)?, time(1)?])
 }

@@ -6,6 +6,7 @@ mod arguments;
 mod commands;
 mod console;
 mod report;
+mod selection;
 mod solver;
 
 use std::process::ExitCode;

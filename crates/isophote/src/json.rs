@@ -151,7 +151,7 @@ macro_rules! short_keys {
 }
 
 short_keys!("compare",
-    crate::compare::CompareOptions { cone: crate::compare::ConeOptions, channel: crate::Channel, symmetric: bool },
+    crate::compare::CompareOptions { cone: crate::compare::ConeOptions, channel: crate::Channel, symmetric: bool, alpha: crate::Alpha },
     model: crate::compare::Model => with_model,
     mask: Array2<bool> => with_mask,
     bounds: Bounds => with_bounds,

@@ -1,26 +1,8 @@
 //! What the jobs built on the lifting solvers share.
 
-use std::ops::ControlFlow;
-
 use isophote_lifting::{Problem, Settings, Solution, Status, solve_with_progress};
 
-use crate::{Error, error::check_option};
-
-/// How far a job has come.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Progress {
-    /// A rough share of the work that is done, from 0 to 1.
-    pub share: f64,
-}
-
-/// Hears how far a job has come, and may cancel it.
-pub(crate) type Listener<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
-
-pub(crate) fn ignore_progress(_: Progress) -> ControlFlow<()> {
-    ControlFlow::Continue(())
-}
+use crate::{Error, Progress, error::check_option, progress::Listener};
 
 /// Solves a problem that makes up the shares `part` of a job.
 pub(crate) fn solve_part(

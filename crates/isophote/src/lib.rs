@@ -53,12 +53,13 @@ pub mod io;
 mod json;
 #[cfg(feature = "lifting")]
 mod labelling;
-pub mod shapes;
-
+mod linear;
+mod progress;
 mod raster;
 pub mod render;
 #[cfg(feature = "lifting")]
 pub mod segment;
+pub mod shapes;
 #[cfg(feature = "lifting")]
 pub mod stereo;
 
@@ -68,12 +69,10 @@ pub use isophote_topology as topology;
 pub use isophote_topology::Sample;
 pub use ndarray;
 #[cfg(feature = "lifting")]
-pub use {
-    isophote_lifting as lifting,
-    labelling::{LabelRange, Progress},
-};
+pub use {isophote_lifting as lifting, labelling::LabelRange};
 
 pub use crate::{
     error::Error,
-    image::{Channel, Image, Pixels},
+    image::{Alpha, Channel, Image, Pixels},
+    progress::Progress,
 };

@@ -24,7 +24,8 @@ use crate::{
     Error, Image,
     error::{check_option, check_sizes},
     image::{Channels, Range},
-    labelling::{Listener, ignore_progress, solve_part},
+    labelling::solve_part,
+    progress::{Listener, ignore_progress},
     raster::{Plane, quantile, resize},
 };
 

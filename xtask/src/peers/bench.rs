@@ -12,6 +12,7 @@ use serde::Deserialize;
 
 use crate::{
     data::{Data, output_folder, root, target},
+    machine::median,
     table::{Table, rounded, row, seconds},
 };
 
@@ -89,12 +90,45 @@ impl Bench {
         Ok([self.command(arguments)?.seconds, alone.seconds])
     }
 
+    /// Runs a whole `isophote` process and a peer in turns, and gives a row of [`race_table`].
+    pub fn race(
+        &self,
+        task: &str,
+        ours: &[&OsStr],
+        script: &str,
+        peer: &[&OsStr],
+    ) -> Result<Vec<String>> {
+        race(task, || Ok(self.command(ours)?.seconds), || self.peer(script, peer))
+    }
+
     /// Writes an input for a peer or the command.
     pub fn save(&self, name: &str, image: impl Into<Image>) -> Result<PathBuf> {
         let path = self.folder.join(name);
         io::write(&path, &image.into())?;
         Ok(path)
     }
+}
+
+pub fn race_table(title: &str) -> Table {
+    Table::new(title, row!["Task", "Ours", "Peer", "Its time", "Ours is faster by"])
+}
+
+/// The medians of three turns each, and of their ratios.
+pub fn race(
+    task: &str,
+    ours: impl Fn() -> Result<f64>,
+    peer: impl Fn() -> Result<Measured>,
+) -> Result<Vec<String>> {
+    let turns = (0..3).map(|_| Ok((ours()?, peer()?))).collect::<Result<Vec<_>>>()?;
+    let of = |part: fn(&(f64, Measured)) -> f64| median(turns.iter().map(part).collect());
+    let ratio = rounded(of(|(ours, peer)| peer.seconds / ours)) + "x";
+    Ok(row![
+        task,
+        seconds(of(|turn| turn.0)),
+        turns[0].1.name,
+        seconds(of(|turn| turn.1.seconds)),
+        ratio
+    ])
 }
 
 pub fn speed_table(title: &str) -> Table {

@@ -12,7 +12,7 @@ use rand::Rng;
 use super::bench::{Bench, args, growth_rows, growth_table, speed_row, speed_table};
 use crate::{
     data::read_grey,
-    machine::best_times,
+    machine::median_times,
     synthetic::{mosaic, normal, seeded},
     table::Table,
 };
@@ -28,7 +28,7 @@ fn speed(bench: &Bench) -> Result<Table> {
     let mut table = speed_table("Comparison and its parts");
 
     let pixels = read_grey(image)?;
-    let tree = best_times(|| TreeOfShapes::new(pixels.view()))?;
+    let tree = median_times(|| TreeOfShapes::new(pixels.view()))?;
     let pylena = bench.peer("comparison", args!["pylena_tree", image])?;
     let higra = bench.peer("comparison", args!["higra_tree", image])?;
     let dual = bench.peer("comparison", args!["algorithm_1", reference, image])?;
@@ -43,7 +43,7 @@ fn speed(bench: &Bench) -> Result<Table> {
     let values: Vec<f64> =
         (0..count).map(|i| 10.0 * i as f64 / count as f64 + normal(&mut random)).collect();
     let weights: Vec<f64> = (0..count).map(|_| random.random_range(0.5..2.0)).collect();
-    let chain = best_times(|| isotonic::chain(&values, Some(&weights)))?;
+    let chain = median_times(|| isotonic::chain(&values, Some(&weights)))?;
     let points =
         bench.save("chain.npy", Array2::from_shape_vec((2, count), [values, weights].concat())?)?;
     let scipy = bench.peer("comparison", args!["scipy_chain", points])?;

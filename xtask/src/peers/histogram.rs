@@ -5,13 +5,13 @@ use isophote::histogram::{SpecifyOptions, Target, specify};
 use ndarray::Array2;
 
 use super::bench::{Bench, args, growth_rows, growth_table, speed_row, speed_table};
-use crate::{data::read_grey, machine::best_times, synthetic::mosaic, table::Table};
+use crate::{data::read_grey, machine::median_times, synthetic::mosaic, table::Table};
 
 pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     let pairs = bench.data.relit_pairs();
     let pictures = pairs.iter().map(|pair| read_grey(&pair[1])).collect::<Result<Vec<_>>>()?;
     let time = |image: &Array2<u8>| {
-        best_times(|| specify(image.view(), &Target::uniform(), &SpecifyOptions::default()))
+        median_times(|| specify(image.view(), &Target::uniform(), &SpecifyOptions::default()))
     };
 
     let mut speed = speed_table("Histogram equalisation");

@@ -10,7 +10,7 @@ use ndarray::{Array3, Axis};
 use super::bench::{Bench, Measured, args, speed_row, speed_table};
 use crate::{
     data::read_grey,
-    machine::best_times,
+    machine::median_times,
     scenes::{FlowScene, StereoScene, singles},
     synthetic::mosaic,
     table::{Table, rounded, row, seconds},
@@ -47,7 +47,7 @@ pub fn solvers(bench: &Bench) -> Result<Vec<Table>> {
         let process = bench.command(args!["label", input, "-o", output, "--solver", name])?;
         speed.rows.push(
             [
-                speed_row(&format!("`{name}`"), best_times(run)?, &peer),
+                speed_row(&format!("`{name}`"), median_times(run)?, &peer),
                 row![megabytes(&process), megabytes(&peer)],
             ]
             .concat(),

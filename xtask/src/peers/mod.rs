@@ -1,6 +1,7 @@
 //! Our figures beside those of other programs, from one run.
 
 mod bench;
+mod changes;
 mod comparison;
 mod histogram;
 mod labelling;
@@ -19,6 +20,7 @@ type Suite = fn(&Bench) -> Result<Vec<Table>>;
 const SUITES: &[(&str, Suite)] = &[
     ("comparison", comparison::run),
     ("robust", comparison::robust),
+    ("changes", changes::run),
     ("histogram", histogram::run),
     ("solvers", labelling::solvers),
     ("stereo", labelling::stereo),

@@ -2,24 +2,25 @@ use std::path::PathBuf;
 
 use isophote::{
     Image,
-    changes::{ChangesOptions, changes},
+    changes::{ChangesOptions, Verdict, changes_with_progress},
     io,
 };
 use serde_json::{Value, json};
 
-use super::compare::{alignment, warn_of_transparency};
+use super::compare::alignment;
 use crate::{
     arguments::positive,
     console::Console,
     report::{Report, table},
+    selection::Selection,
 };
 
-/// Find where two photographs of one scene really differ
+/// Find whether and where two pictures of one scene really differ
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   isophote changes before.png after.png --align --overlay marked.png
 
-Exit status: 0 if there is no region, 1 if there is one.")]
+The verdict is same, changed or unrelated. Only same exits with status 0.")]
 pub struct Arguments {
     /// The first picture; regions are given in its coordinates
     reference: PathBuf,
@@ -34,6 +35,8 @@ pub struct Arguments {
     /// Look only at the pixels that are not zero in this picture
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
+    #[command(flatten)]
+    selection: Selection,
     /// First shift IMAGE onto REFERENCE, by up to 5 % of its size
     #[arg(long)]
     align: bool,
@@ -52,19 +55,27 @@ impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         self.output.iter().chain(&self.overlay).try_for_each(|path| io::check_output(path, 1))?;
         let (reference, mut image) = console.read_pair(&self.reference, &self.image)?;
-        warn_of_transparency(&reference, &image, console);
+
         let mut options = ChangesOptions::default()
             .with_sensitivity(self.sensitivity)
             .with_min_area(self.min_area)
-            .with_in_colour(!self.luma);
-        options.mask = console.read_mask(self.mask.as_deref())?;
+            .with_in_colour(!self.luma)
+            .with_alpha(self.selection.alpha);
+        options.mask = self.selection.narrow(
+            console.read_mask(self.mask.as_deref())?,
+            [&reference, &image],
+            console,
+        );
         let mut json = json!({"width": image.width(), "height": image.height()});
         let mut text = match self.align {
             true => alignment(&reference, &mut image, options.mask.as_ref(), &mut json, console)?,
             false => String::new(),
         };
-        console.progress("comparing", 0.3);
-        let found = changes(&reference, &image, &options)?;
+        let found =
+            changes_with_progress(&reference, &image, &options, console.listener("comparing"))?;
+        if found.is_doubtful() {
+            console.warn(format_args!("only {:.1} % of the picture could be judged; the rest is masked, or pure black or white", 100.0 * found.judged));
+        }
         if let Some(path) = &self.output {
             console.write(path, &Image::from_mask(found.mask.view()))?;
         }
@@ -82,8 +93,14 @@ impl Arguments {
             rows.push(counts.into_iter().chain([format!("{:.2}", r.score)]).collect());
             regions.push(json!({"x": r.x, "y": r.y, "width": r.width, "height": r.height, "area": r.area, "score": r.score}));
         }
-        text += &if regions.is_empty() { "no changes found\n".into() } else { table(&rows) };
+        text += &match found.verdict {
+            Verdict::Same => "same: no changes found\n".into(),
+            Verdict::Unrelated => "unrelated: the pictures have nothing in common\n".into(),
+            verdict => format!("{verdict}\n{}", table(&rows)),
+        };
+        json["verdict"] = found.verdict.to_string().into();
+        json["judged"] = found.judged.into();
         json["regions"] = Value::Array(regions);
-        Ok(Report { json, text, differs: !found.regions.is_empty() })
+        Ok(Report { json, text, differs: found.verdict != Verdict::Same })
     }
 }

@@ -14,6 +14,7 @@ use crate::{
     arguments::{self, check_named_output, choice},
     console::Console,
     report::{Report, number, table},
+    selection::Selection,
 };
 
 /// Score how well IMAGE explains REFERENCE, whatever the lighting
@@ -30,6 +31,8 @@ pub struct Arguments {
     model: Vec<&'static [Model]>,
     #[command(flatten)]
     fitting: Fitting,
+    #[command(flatten)]
+    selection: Selection,
     /// First shift IMAGE onto REFERENCE, by up to 5 % of its size
     #[arg(long)]
     align: bool,
@@ -84,12 +87,6 @@ fn models() -> impl TypedValueParser<Value = &'static [Model]> {
     choice(Model::ALL.chunks(1).map(|one| (one[0].name(), one)).chain([("all", Model::ALL)]))
 }
 
-pub fn warn_of_transparency(reference: &Image, image: &Image, console: &Console) {
-    if !reference.has_same_alpha(image) {
-        console.warn("the pictures differ in transparency, which is not compared; fully transparent pixels are left out");
-    }
-}
-
 /// Moves `image` onto `reference`, notes the shift in `json`, and returns a line about it.
 pub fn alignment(
     reference: &Image,
@@ -116,8 +113,9 @@ impl Arguments {
         }
         self.report.iter().try_for_each(|path| check_named_output(path, &["html", "htm"]))?;
         let (reference, mut image) = console.read_pair(&self.reference, &self.image)?;
-        warn_of_transparency(&reference, &image, console);
-        let mut options = self.fitting.options(console)?;
+        let mut options = self.fitting.options(console)?.with_alpha(self.selection.alpha);
+        options.cone.mask =
+            self.selection.narrow(options.cone.mask.take(), [&reference, &image], console);
         let mut json = json!({"width": image.width(), "height": image.height()});
         let mut text = match self.align {
             true => {

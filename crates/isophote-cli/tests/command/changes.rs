@@ -70,6 +70,43 @@ fn light_is_no_change_but_an_object_or_a_hue_is() {
 }
 
 #[test]
+fn only_same_exits_with_zero_and_a_narrow_view_is_told() {
+    let (session, mut scene) = (Session::new(), coffee());
+    scene.slice_mut(s![60..100, 480..520, ..]).fill(0.0);
+    session.save("spot.png", scene.mapv(|value| value as u8));
+    session.save("black.png", Array2::<u8>::zeros((400, 600)));
+    for (arguments, verdict, status) in [
+        ("spot.png", "changed", 1),
+        ("black.png", "unrelated", 1),
+        ("spot.png --ignore 480,60,20,40 --ignore 500,60,999,40", "same", 0),
+    ] {
+        let line = format!("changes @coffee {arguments}");
+        assert_eq!(
+            (session.json(&line)["verdict"].as_str(), session.run(&line).status),
+            (Some(verdict), status)
+        );
+    }
+    assert!(
+        session.run("changes @coffee spot.png --ignore 0,0,600,380").err.contains("only 5.0 %")
+    );
+    assert_eq!(
+        session.json("compare @coffee spot.png --ignore 480,60,40,40")["results"][0]["rmse"],
+        0.0
+    );
+    assert!(
+        session.error("changes @coffee spot.png --ignore 1,2,3").contains("four whole numbers")
+    );
+
+    let opacity = Array2::from_shape_fn((400, 600), |(y, _)| f32::from(y > 50));
+    session.save("cut.png", io::read(bundled("coffee")).unwrap().with_alpha(opacity).unwrap());
+    for command in ["changes", "compare --model none --min-snr 60"] {
+        let masked = session.run(&format!("{command} @coffee cut.png"));
+        assert!(masked.status == 0 && masked.err.contains("--alpha compare"));
+        assert_eq!(session.run(&format!("{command} @coffee cut.png --alpha compare")).status, 1);
+    }
+}
+
+#[test]
 fn align_reports_the_shift_and_leaves_out_the_border() {
     let (session, scene) = (Session::new(), coffee());
     session.save("a.png", scene.slice(s![10..390, 20..580, ..]).mapv(|value| value as u8));

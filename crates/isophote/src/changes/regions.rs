@@ -23,11 +23,11 @@ pub struct Region {
     pub score: f64,
 }
 
-/// The 8-connected regions of at least `min_area` pixels, and their mask.
+/// The 8-connected regions whose pixels `accept` takes, and their mask.
 pub(super) fn find(
     mask: &Array2<bool>,
     evidence: &Plane,
-    min_area: usize,
+    accept: impl Fn(&[(usize, usize)]) -> bool,
 ) -> (Array2<bool>, Vec<Region>) {
     let (mut left, mut kept, mut regions) = (mask.clone(), mask.clone(), Vec::new());
     for (seed, _) in mask.indexed_iter() {
@@ -41,7 +41,7 @@ pub(super) fn find(
             );
             done += 1;
         }
-        if pixels.len() < min_area {
+        if !accept(&pixels) {
             pixels.iter().for_each(|&at| kept[at] = false);
             continue;
         }

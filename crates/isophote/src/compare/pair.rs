@@ -11,7 +11,7 @@ use super::{
     score::Score,
 };
 use crate::{
-    Channel, Error, Image,
+    Alpha, Channel, Error, Image,
     image::{Depth, shared_mask, with_pixels},
     render,
 };
@@ -29,6 +29,9 @@ pub struct CompareOptions {
     pub channel: Channel,
     /// Also fit the reference to the image, and score the worse direction. Default: no.
     pub symmetric: bool,
+    /// What transparency means. As content, opacity is one more channel, to which no contrast is fitted.
+    /// [`matrix`](super::matrix) always masks. Default: a mask.
+    pub alpha: Alpha,
 }
 
 impl CompareOptions {
@@ -57,7 +60,7 @@ impl CompareOptions {
     }
 }
 
-setters!(CompareOptions { with_cone(cone: ConeOptions), with_channel(channel: Channel), with_symmetric(symmetric: bool) });
+setters!(CompareOptions { with_cone(cone: ConeOptions), with_channel(channel: Channel), with_symmetric(symmetric: bool), with_alpha(alpha: Alpha) });
 
 /// The result of [`compare`].
 #[derive(Clone, Debug, PartialEq)]
@@ -72,20 +75,23 @@ pub struct Comparison {
     pub forward: Score,
     /// The reference fitted to the image, if the comparison was symmetric.
     pub backward: Option<Score>,
-    /// The image fitted to the reference, for each channel compared.
+    /// The image fitted to the reference, for each channel compared. Opacity, if it is, comes last.
     pub channels: Vec<Projection>,
     full_scale: Option<u16>,
+    /// The channels before that of opacity.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    colours: usize,
 }
 
 impl Comparison {
     /// The fit, in real values on the reference's scale.
     pub fn fit(&self) -> Image {
-        self.stack(|channel| &channel.fit)
+        self.stack(self.colours, |channel| &channel.fit)
     }
 
     /// The reference minus the fit.
     pub fn residual(&self) -> Image {
-        self.stack(|channel| &channel.residual)
+        self.stack(self.channels.len(), |channel| &channel.residual)
     }
 
     /// A picture of the residual: red where the reference is brighter than the fit, blue where it
@@ -105,8 +111,9 @@ impl Comparison {
         largest
     }
 
-    fn stack(&self, part: impl Fn(&Projection) -> &Array2<f64>) -> Image {
-        let planes: Vec<_> = self.channels.iter().map(|channel| part(channel).view()).collect();
+    fn stack(&self, count: usize, part: impl Fn(&Projection) -> &Array2<f64>) -> Image {
+        let planes: Vec<_> =
+            self.channels[..count].iter().map(|channel| part(channel).view()).collect();
         Image::from(ndarray::stack(Axis(2), &planes).expect("channels have one size"))
             .described(Depth::scale(self.full_scale), None)
     }
@@ -136,16 +143,29 @@ pub fn compare(
     image: &Image,
     options: &CompareOptions,
 ) -> Result<Comparison, Error> {
+    let (given, has_opacity) = ([reference, image], options.alpha.is_content([reference, image]));
+    let opaque = has_opacity.then(|| given.map(Image::over_black));
+    let [reference, image] = opaque.as_ref().map_or(given, |opaque| opaque.each_ref());
     let mask = shared_mask(reference, image, options.cone.mask.as_ref())?;
     let cone = ConeOptions { mask, ..options.cone.clone() };
     let image = image.rescaled_to(reference);
-    let pairs = paired_planes(reference, &image, options.channel)?;
+    let mut pairs = paired_planes(reference, &image, options.channel)?;
+    let colours = pairs.len();
+    if has_opacity {
+        let range = reference.range(cone.mask.as_ref());
+        pairs.push(given.map(|image| Cow::Owned(image.opacity(range))));
+    }
+    let as_it_is =
+        has_opacity.then(|| ConeOptions { model: Model::None, quantize: None, ..cone.clone() });
     let fit_all = |backward: bool| -> Result<Vec<Projection>, Error> {
-        let fit = |[reference, image]: &[Cow<Image>; 2]| match backward {
-            false => project(&prepare(image, &cone)?, reference),
-            true => project(&prepare(reference, &cone)?, image),
+        let fit = |(index, [reference, image]): (usize, &[Cow<Image>; 2])| {
+            let cone = as_it_is.as_ref().filter(|_| index == colours).unwrap_or(&cone);
+            match backward {
+                false => project(&prepare(image, cone)?, reference),
+                true => project(&prepare(reference, cone)?, image),
+            }
         };
-        pairs.par_iter().map(fit).collect::<Vec<_>>().into_iter().collect()
+        pairs.par_iter().enumerate().map(fit).collect::<Vec<_>>().into_iter().collect()
     };
     let (channels, backward) = rayon::join(
         || fit_all(false),
@@ -155,7 +175,7 @@ pub fn compare(
     let forward = pooled(&channels);
     let score = backward.map_or(forward, |backward| forward.worse(backward));
     let full_scale = reference.full_scale();
-    Ok(Comparison { model: cone.model, score, forward, backward, channels, full_scale })
+    Ok(Comparison { model: cone.model, score, forward, backward, channels, full_scale, colours })
 }
 
 /// The selected planes side by side. A grey image stands in for every channel of the other.

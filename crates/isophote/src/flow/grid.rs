@@ -9,7 +9,8 @@ use crate::{
     Error, Image, LabelRange,
     error::{check_option, check_sizes},
     image::{Channels, Scaling},
-    labelling::{ignore_progress, solve_part},
+    labelling::solve_part,
+    progress::ignore_progress,
     raster::sample,
 };
 

@@ -11,7 +11,8 @@ use crate::{
     Error, Image,
     error::check_sizes,
     image::{Channels, Scaling},
-    labelling::{Listener, ignore_progress, solve_part},
+    labelling::solve_part,
+    progress::{Listener, ignore_progress},
     raster::{Plane, blur, edge_weights, generate, guided_median, resize, stretch, window},
 };
 

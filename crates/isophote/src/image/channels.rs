@@ -18,6 +18,24 @@ pub(crate) enum Scaling {
     Shared,
 }
 
+impl Scaling {
+    /// Black and white for each image of a pair.
+    pub fn ranges(self, images: [&Image; 2], masks: [Option<&Array2<bool>>; 2]) -> [Range; 2] {
+        let each = |range: fn(&Image, Option<&Array2<bool>>) -> Range| {
+            [0, 1].map(|k| range(images[k], masks[k]))
+        };
+        match (self, images[0].full_scale(), images[1].full_scale()) {
+            (Self::Shared, None, None) => {
+                let [first, second] = each(Image::range);
+                [first.union(second); 2]
+            }
+            // Nothing relates the two units but the pictures themselves.
+            (Self::Shared, None, _) | (Self::Shared, _, None) => each(Image::measured_range),
+            _ => each(Image::range),
+        }
+    }
+}
+
 /// An image's channels from 0 to 1, and the real values of black and white.
 pub(crate) struct Channels {
     pub planes: Vec<Plane>,
@@ -29,14 +47,15 @@ impl Channels {
     /// transparent, not finite or not in `mask` are filled in from their neighbours.
     pub fn of(image: &Image, mask: Option<&Array2<bool>>) -> Result<Self, Error> {
         let mask = image.pixels_in_use(mask)?;
-        Ok(Self::over(image, mask.as_ref(), image.range(mask.as_ref())))
+        Ok(Self::over(image, mask.as_ref(), image.range(mask.as_ref()), 0.0))
     }
 
-    /// The image over a given range. `mask` is that of [`Image::pixels_in_use`].
-    pub fn over(image: &Image, mask: Option<&Array2<bool>>, range: Range) -> Self {
+    /// The image over a given range, clipped this far beyond 0 and 1.
+    /// `mask` is that of [`Image::pixels_in_use`].
+    pub fn over(image: &Image, mask: Option<&Array2<bool>>, range: Range, headroom: f64) -> Self {
         let plane = |channel: usize| {
             let plane = with_pixels!(image.pixels(), array => {
-                array.index_axis(Axis(2), channel).mapv(|value| range.share_of(value.to_f64()).clamp(0.0, 1.0) as f32)
+                array.index_axis(Axis(2), channel).mapv(|value| range.share_of(value.to_f64()).clamp(-headroom, 1.0 + headroom) as f32)
             });
             mask.map(|mask| fill_from_nearest(plane.view(), mask.view())).unwrap_or(plane)
         };
@@ -52,19 +71,8 @@ impl Channels {
     ) -> Result<[Self; 2], Error> {
         let (images, masks) =
             ([first, second], [first.pixels_in_use(mask)?, second.pixels_in_use(mask)?]);
-        let each = |range: fn(&Image, Option<&Array2<bool>>) -> Range| {
-            [0, 1].map(|k| range(images[k], masks[k].as_ref()))
-        };
-        let ranges = match (scaling, first.full_scale(), second.full_scale()) {
-            (Scaling::Shared, None, None) => {
-                let [first, second] = each(Image::range);
-                [first.union(second); 2]
-            }
-            // Nothing relates the two units but the pictures themselves.
-            (Scaling::Shared, None, _) | (Scaling::Shared, _, None) => each(Image::measured_range),
-            _ => each(Image::range),
-        };
-        let mut pair = [0, 1].map(|k| Self::over(images[k], masks[k].as_ref(), ranges[k]));
+        let ranges = scaling.ranges(images, masks.each_ref().map(Option::as_ref));
+        let mut pair = [0, 1].map(|k| Self::over(images[k], masks[k].as_ref(), ranges[k], 0.0));
         if first.channels() != second.channels() {
             pair.iter_mut().for_each(|image| image.planes = vec![image.grey()]);
         }

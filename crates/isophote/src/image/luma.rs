@@ -45,6 +45,15 @@ impl Image {
         grey.described(self.depth, self.alpha.clone())
     }
 
+    /// One pixel's grey value, unrounded.
+    #[inline]
+    pub(crate) fn luma_at(&self, (row, column): (usize, usize)) -> f64 {
+        with_pixels!(&self.pixels, array => match array.dim().2 {
+            3 => mix([0, 1, 2].map(|channel| array[[row, column, channel]].to_f64())),
+            count => (0..count).map(|channel| array[[row, column, channel]].to_f64()).sum::<f64>() / count as f64,
+        })
+    }
+
     /// The grey planes that `channel` selects.
     pub(crate) fn planes(&self, channel: Channel) -> Result<Vec<Cow<'_, Self>>, Error> {
         let found = self.channels();
@@ -75,15 +84,19 @@ fn luma<T: Sample>(array: ArrayView3<T>) -> Array2<T> {
     }
     let [red, green, blue] = [0, 1, 2].map(|channel| array.index_axis(Axis(2), channel));
     Zip::from(red).and(green).and(blue).par_map_collect(|red, green, blue| {
-        // Written around green, so that a grey pixel keeps its value exactly.
-        let [red, green, blue] = [red, green, blue].map(|value| value.to_f64());
-        let tint = (RED * (red - green) + BLUE * (blue - green)) / ALL;
-        T::from_f64(if tint.is_finite() { green + tint } else { red + green + blue })
+        T::from_f64(mix([red, green, blue].map(|value| value.to_f64())))
     })
 }
 
+/// Written around green, so that a grey pixel keeps its value exactly.
+#[inline]
+fn mix([red, green, blue]: [f64; 3]) -> f64 {
+    let tint = (RED * (red - green) + BLUE * (blue - green)) / ALL;
+    if tint.is_finite() { green + tint } else { red + green + blue }
+}
+
 /// The same mix, of planes.
-pub(super) fn luma_of_planes(planes: &[Plane]) -> Plane {
+pub(crate) fn luma_of_planes(planes: &[Plane]) -> Plane {
     let [red, green, blue] = [RED, ALL - RED - BLUE, BLUE].map(|weight| (weight / ALL) as f32);
     match planes {
         [r, g, b] => {

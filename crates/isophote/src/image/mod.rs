@@ -7,8 +7,10 @@
 //! | `range` | What is black and what is white |
 //! | `luma` | The grey value of a pixel |
 //! | `masks` | Which pixels count |
-//! | `channels` | All four together, as planes from 0 to 1 |
+//! | `alpha` | What transparency shows, where it is content |
+//! | `channels` | All of them together, as planes from 0 to 1 |
 
+mod alpha;
 mod channels;
 mod depth;
 mod luma;
@@ -18,10 +20,11 @@ mod range;
 use isophote_topology::Sample;
 use ndarray::{Array2, Array3, ArrayView2, Axis};
 
-pub use self::luma::Channel;
+pub use self::{alpha::Alpha, luma::Channel};
 pub(crate) use self::{
     channels::{Channels, Scaling},
     depth::Depth,
+    luma::luma_of_planes,
     masks::{checked_mask, intersect, shared_mask},
     range::{Range, inlier_range},
 };

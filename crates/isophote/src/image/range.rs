@@ -5,6 +5,8 @@
 
 use ndarray::{Array2, Axis};
 
+use rayon::prelude::*;
+
 use super::{Image, with_pixels};
 use crate::Sample;
 
@@ -87,6 +89,13 @@ impl Image {
         Range::between(self.extremes(mask))
     }
 
+    /// The range in which light adds up: from black, where that is known, to the brightest that the
+    /// picture reaches, which is where it clips.
+    pub(crate) fn exposed_range(&self, mask: Option<&Array2<bool>>) -> Range {
+        let [low, high] = self.extremes(mask);
+        Range::between([if self.full_scale().is_some() { low.min(0.0) } else { low }, high])
+    }
+
     /// The range for a job that must choose levels to write, and has no other to go by: as
     /// [`range`](Self::range), but floats that lie within 0 to 1 have that, as is the custom.
     pub(crate) fn customary_range(&self, mask: Option<&Array2<bool>>) -> Range {
@@ -115,6 +124,6 @@ impl Image {
             })
         };
         let widest = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].max(b[1])];
-        (0..self.channels()).map(of_channel).reduce(widest).unwrap_or_default()
+        (0..self.channels()).into_par_iter().map(of_channel).reduce_with(widest).unwrap_or_default()
     }
 }

@@ -10,10 +10,10 @@ mod tones;
 pub(crate) use self::{
     edges::{edge_weights, guided_median},
     fill::fill_from_nearest,
-    filter::blur,
-    grid::{generate, neighbours, window},
-    resample::{area_means, cubic_taps, resize, sample},
-    tones::{match_tones, quantile, stretch},
+    filter::{blur, dilate, erode},
+    grid::{generate, map_pixels, neighbours, sample_grid, window},
+    resample::{area_means, block_means, cubic_taps, resize, sample},
+    tones::{match_tones, quantile, stretch, weighted_quantiles},
 };
 
 pub(crate) type Plane = ndarray::Array2<f32>;

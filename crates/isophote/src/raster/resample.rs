@@ -1,5 +1,8 @@
 //! Values between pixels, and planes at other sizes.
 
+use ndarray::{Array1, Axis};
+use rayon::prelude::*;
+
 use super::{Plane, blur, generate};
 
 /// The four samples around a position along an axis of length `len`, and their weights in Keys's
@@ -56,4 +59,18 @@ pub(crate) fn area_means(plane: &Plane, size: (usize, usize)) -> Plane {
         };
         overlaps(row, plane.nrows(), size.0).map(|(row, share)| share * along(row)).sum()
     })
+}
+
+/// The means of square blocks. Those at the right and at the bottom may be smaller.
+pub(crate) fn block_means(plane: &Plane, side: usize) -> Plane {
+    let mut means = Plane::zeros((plane.nrows().div_ceil(side), plane.ncols().div_ceil(side)));
+    let bands = plane.axis_chunks_iter(Axis(0), side).into_par_iter();
+    bands.zip(means.outer_iter_mut()).for_each(|(band, mut means)| {
+        let mut sums = Array1::<f32>::zeros(band.ncols());
+        band.rows().into_iter().for_each(|row| sums += &row);
+        for (mean, sums) in means.iter_mut().zip(sums.as_slice().expect("it is new").chunks(side)) {
+            *mean = sums.iter().sum::<f32>() / (sums.len() * band.nrows()) as f32;
+        }
+    });
+    means
 }

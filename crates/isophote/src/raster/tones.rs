@@ -12,6 +12,27 @@ pub(crate) fn quantile(plane: impl IntoIterator<Item = f32>, share: f64) -> f32 
     *values.select_nth_unstable_by((last as f64 * share) as usize, f32::total_cmp).1
 }
 
+/// For each of the rising `shares`, the value below which that share of the weight lies. The samples
+/// are pairs of a value and a weight.
+pub(crate) fn weighted_quantiles(
+    samples: impl IntoIterator<Item = (f32, f32)>,
+    shares: &[f64],
+) -> Vec<f32> {
+    let mut samples: Vec<_> = samples.into_iter().collect();
+    samples.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let total: f64 = samples.iter().map(|sample| f64::from(sample.1)).sum();
+    let (mut rest, mut below, mut last) = (samples.iter(), 0.0, 0.0);
+    let reach = |share: &f64| {
+        while below <= share * total
+            && let Some(&(value, weight)) = rest.next()
+        {
+            (last, below) = (value, below + f64::from(weight));
+        }
+        last
+    };
+    shares.iter().map(reach).collect()
+}
+
 /// Stretches planes alike, so that all but the extreme hundredths of their values span 0 to 1.
 pub(crate) fn stretch(planes: &mut [Plane]) {
     let [low, high] = [0.01, 0.99].map(|share| quantile(planes.iter().flatten().copied(), share));

@@ -27,7 +27,8 @@ use crate::{
     Error, Image, LabelRange,
     error::{check_option, check_sizes},
     image::{Channels, Scaling},
-    labelling::{Listener, ignore_progress, solve_part},
+    labelling::solve_part,
+    progress::{Listener, ignore_progress},
     raster::Plane,
 };
 

@@ -66,7 +66,10 @@ fn options_stored_by_the_first_release_load_whole() {
         "bounds": [0.25, 4.0], "settings": {"solver": "automatic", "gap": 0.5, "max_iterations": 9},
         "quantize": 16}, "channel": "each", "symmetric": true}"#;
     let read: CompareOptions = from_str(stored).unwrap();
-    assert_eq!(to_value(read).unwrap(), from_str::<serde_json::Value>(stored).unwrap());
+    let written = to_value(read).unwrap();
+    for (key, value) in from_str::<serde_json::Map<_, _>>(stored).unwrap() {
+        assert_eq!(written[&key], value);
+    }
     let foreign = r#"{"model": "a camera", "note": 1, "cone": {"model": "global"}}"#;
     assert_eq!(from_str::<CompareOptions>(foreign).unwrap().cone.model, Model::Global);
     assert!(from_str::<CompareOptions>(r#"[{}, "red", true]"#).unwrap().symmetric);

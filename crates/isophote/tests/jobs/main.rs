@@ -1,5 +1,6 @@
 //! The facade, used as a program would.
 
+mod changes;
 mod compare;
 mod files;
 #[cfg(feature = "serde")]

@@ -1,4 +1,7 @@
-//! Made-up pictures.
+//! Pictures for the tests.
+
+use isophote::{Image, Sample, io};
+use ndarray::Array3;
 
 pub fn noise(x: f64, y: f64) -> f64 {
     ((x * 12.9898 + y * 78.233).sin() * 43758.5453).rem_euclid(1.0)
@@ -11,4 +14,30 @@ pub fn texture(x: f64, y: f64) -> f64 {
         (rate * (x * angle.cos() + y * angle.sin()) + 7.0 * noise(k.into(), 1.0)).sin()
     };
     (0.5 + 0.04 * (0..24).map(wave).sum::<f64>()).clamp(0.0, 1.0)
+}
+
+/// A bundled photograph, from 0 to 255.
+pub fn photograph(name: &str) -> Array3<f64> {
+    io::read(format!("{}/../../data/{name}.png", env!("CARGO_MANIFEST_DIR"))).unwrap().to_f64()
+}
+
+pub fn eight_bit(values: &Array3<f64>) -> Image {
+    values.mapv(u8::from_f64).into()
+}
+
+/// With even noise of this standard deviation.
+pub fn noisy(values: &Array3<f64>, deviation: f64, seed: f64) -> Array3<f64> {
+    let grain = |(y, x, c): (usize, usize, usize)| noise(x as f64 + seed, (y * 7 + c) as f64) - 0.5;
+    values + Array3::from_shape_fn(values.dim(), grain) * deviation * 12f64.sqrt()
+}
+
+/// Under a gamma curve and a vignette, with noise.
+pub fn relit(values: &Array3<f64>) -> Array3<f64> {
+    let (rows, columns, _) = values.dim();
+    let lit = Array3::from_shape_fn(values.dim(), |at| {
+        let off_centre = (at.0 as f64 / rows as f64 - 0.4).powi(2)
+            + (at.1 as f64 / columns as f64 - 0.6).powi(2);
+        230.0 * (1.0 - 0.6 * off_centre) * (values[at].max(0.0) / 255.0).powf(0.75)
+    });
+    noisy(&lit, 2.0, 0.0)
 }

@@ -4,28 +4,19 @@ use anyhow::Result;
 use isophote::{
     Image, Sample,
     changes::{ChangesOptions, changes},
-    compare::rivals::ssim_map,
-    histogram::{Colour, MatchOptions, match_image},
     io,
 };
 use ndarray::{Array2, Array3, Axis, s};
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
-use super::{
-    Part,
-    section::{Expected, Section},
-};
+use super::baselines;
 use crate::{
     data::{Data, PHOTOGRAPHS, bundled},
+    reproduce::section::{Expected, Section, larger},
     synthetic::{Lighting, seeded, through_jpeg},
     table::{Table, row},
 };
-
-pub const PARTS: &[Part] = &[
-    ("Pasted objects", false, pasted_objects),
-    ("Nothing but light and a camera", true, quiet_pairs),
-];
 
 type Pair = [Array3<f64>; 2];
 
@@ -117,7 +108,7 @@ fn best_f1(mut scored: Vec<(f32, bool)>) -> f64 {
     scored.chunk_by(|a, b| a.0 == b.0).map(f1).fold(0.0, f64::max)
 }
 
-fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
+pub fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
     section.text("Three textured ellipses are pasted into each pair, in either picture. Each baseline gets its best threshold for the group; changes runs with its defaults.");
     let mut random = seeded(7);
     let donors = PHOTOGRAPHS
@@ -136,7 +127,7 @@ fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
             "SSIM map"
         ],
     );
-    for (group, pairs) in groups(data, &mut random)? {
+    for ((group, pairs), least) in groups(data, &mut random)?.into_iter().zip([0.89, 0.36, 0.82]) {
         let (mut counts, mut baselines, mut shown) =
             ([0.0; 3], [Vec::new(), Vec::new()], Vec::new());
         for mut pair in pairs.clone() {
@@ -152,16 +143,11 @@ fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
                     .zip([found && truth, found, truth])
                     .for_each(|(count, is)| *count += f64::from(is));
             }
-            let matched = match_image(
-                &image,
-                &reference,
-                &MatchOptions::default().with_colour(Colour::PerChannel),
-            )?;
-            let difference = (matched.to_f64() - reference.to_f64()).abs().sum_axis(Axis(2))
-                / image.channels() as f64;
-            for (scored, scores) in
-                baselines.iter_mut().zip([difference, -ssim_map(&reference, &image, None)?])
-            {
+            let scores = [
+                baselines::matched_difference(&reference, &image)?,
+                baselines::dissimilarity(&reference, &image)?,
+            ];
+            for (scored, scores) in baselines.iter_mut().zip(scores) {
                 scored.extend(scores.iter().map(|&score| score as f32).zip(truth.iter().copied()));
             }
             if shown.is_empty() {
@@ -186,15 +172,16 @@ fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
         section.require(
             format!("{group}: F1, against the better baseline"),
             scores[0],
-            Expected::Above(baselines[0].max(baselines[1])),
+            Expected::Above(larger(baselines[0], baselines[1])),
         );
+        section.require(format!("{group}: F1"), scores[0], Expected::Above(least));
         section.pictures(shown);
     }
     section.table(table);
     Ok(())
 }
 
-fn quiet_pairs(_: &Data, section: &mut Section) -> Result<()> {
+pub fn quiet_pairs(_: &Data, section: &mut Section) -> Result<()> {
     section.text("Each photograph against its copy with a gamma curve, a vignette, noise of 2 grey levels and JPEG quality 90; then with a 40x40 object added.");
     let (mut random, object) = (seeded(3), io::read(bundled("chelsea"))?.to_f64());
     for (name, gamma) in PHOTOGRAPHS.into_iter().zip([0.7, 1.4, 0.8, 1.25, 0.6]) {

@@ -11,6 +11,8 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+pub(crate) mod probe;
+
 use ndarray::{Array2, Array3, ArrayView2, s};
 use rayon::prelude::*;
 

@@ -1,0 +1,56 @@
+//! Which pixels of a pair are looked at: the arguments that `compare` and `changes` share.
+
+use isophote::{
+    Alpha, Image,
+    ndarray::{Array2, s},
+};
+
+use crate::{arguments::choice, console::Console};
+
+#[derive(clap::Args)]
+pub struct Selection {
+    /// Leave out this rectangle of REFERENCE; may be repeated
+    #[arg(long, value_name = "X,Y,W,H", value_parser = rectangle)]
+    ignore: Vec<[usize; 4]>,
+    /// Leave out fully transparent pixels, or compare transparency as content
+    #[arg(long, default_value = "mask", value_parser = choice([("mask", Alpha::Mask), ("compare", Alpha::Compare)]))]
+    pub alpha: Alpha,
+}
+
+fn rectangle(text: &str) -> Result<[usize; 4], &'static str> {
+    let numbers: Option<Vec<usize>> =
+        text.split(',').map(|number| number.trim().parse().ok()).collect();
+    let numbers = numbers.and_then(|numbers| <[usize; 4]>::try_from(numbers).ok());
+    numbers
+        .filter(|[.., width, height]| *width > 0 && *height > 0)
+        .ok_or("expected four whole numbers, with a positive width and height")
+}
+
+impl Selection {
+    /// `mask` without the rectangles. Warns of transparency that is not compared.
+    pub fn narrow(
+        &self,
+        mut mask: Option<Array2<bool>>,
+        [reference, image]: [&Image; 2],
+        console: &Console,
+    ) -> Option<Array2<bool>> {
+        if self.alpha == Alpha::Mask && !reference.has_same_alpha(image) {
+            console.warn("the pictures differ in transparency, which only --alpha compare counts; fully transparent pixels are left out");
+        }
+        for &[x, y, width, height] in &self.ignore {
+            let mask = mask.get_or_insert_with(|| Array2::from_elem(reference.size(), true));
+            let span = |start: usize, length: usize, side: usize| {
+                start.min(side)..start.saturating_add(length).min(side)
+            };
+            let (rows, columns) = mask.dim();
+            let mut inside = mask.slice_mut(s![span(y, height, rows), span(x, width, columns)]);
+            if inside.is_empty() {
+                console.warn(format_args!(
+                    "--ignore {x},{y},{width},{height} lies outside the picture"
+                ));
+            }
+            inside.fill(false);
+        }
+        mask
+    }
+}

@@ -1,0 +1,28 @@
+use std::fmt;
+
+/// What [`changes`](super::changes) makes of a pair.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// No region changed.
+    Same,
+    /// At least one region changed.
+    Changed,
+    /// The pictures share no more detail than chance gives. One region covers everything.
+    Unrelated,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::Same => "same",
+            Self::Changed => "changed",
+            Self::Unrelated => "unrelated",
+        })
+    }
+}

@@ -1,0 +1,52 @@
+//! Transparency as content.
+
+use ndarray::{Array2, Axis, Zip};
+
+use super::{Image, Range};
+
+/// What transparency means when two images are compared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Alpha {
+    /// A pixel that is fully transparent in either image is left out. Other opacities are ignored.
+    #[default]
+    Mask,
+    /// Transparency is content: the colours are compared as they show over black, and the
+    /// opacities as they are.
+    Compare,
+}
+
+impl Alpha {
+    /// Whether there is transparency to compare.
+    pub(crate) fn is_content(self, images: [&Image; 2]) -> bool {
+        self == Self::Compare && images.iter().any(|image| image.alpha().is_some())
+    }
+}
+
+impl Image {
+    /// The opaque picture that this one shows over black.
+    pub(crate) fn over_black(&self) -> Self {
+        let Some(alpha) = &self.alpha else { return self.clone() };
+        let (mut values, black) = (self.to_f64(), self.range(self.finite().as_ref()).low);
+        Zip::from(values.lanes_mut(Axis(2))).and(alpha).for_each(|mut pixel, &alpha| match alpha {
+            0.0 => pixel.fill(black),
+            1.0 => {}
+            _ => pixel.mapv_inplace(|value| black + f64::from(alpha) * (value - black)),
+        });
+        self.with_values(values).described(self.depth, None)
+    }
+
+    /// The opacity as a grey image, from the black to the white of `range`.
+    pub(crate) fn opacity(&self, range: Range) -> Self {
+        let values = match &self.alpha {
+            Some(alpha) => alpha.mapv(|alpha| range.value_at(alpha.into())),
+            None => Array2::from_elem(self.size(), range.high),
+        };
+        values.into()
+    }
+}

@@ -1,0 +1,75 @@
+//! Small dense systems of equations.
+
+use ndarray::{Array1, Array2, ArrayView1, s};
+
+/// The lower triangle `L` with `L Lᵀ = matrix`, if the matrix is positive definite. Only its lower
+/// triangle is read.
+pub(crate) fn cholesky(matrix: &Array2<f64>) -> Option<Array2<f64>> {
+    let mut lower = Array2::<f64>::zeros(matrix.dim());
+    for row in 0..matrix.nrows() {
+        for column in 0..=row {
+            let rest = matrix[[row, column]]
+                - lower.slice(s![row, ..column]).dot(&lower.slice(s![column, ..column]));
+            lower[[row, column]] = match column < row {
+                true => rest / lower[[column, column]],
+                false => (rest > 0.0 && rest.is_finite()).then(|| rest.sqrt())?,
+            };
+        }
+    }
+    Some(lower)
+}
+
+/// Solves `lower · x = values`.
+pub(crate) fn forward(lower: &Array2<f64>, values: ArrayView1<f64>) -> Array1<f64> {
+    let mut x = values.to_owned();
+    for row in 0..x.len() {
+        x[row] =
+            (x[row] - lower.slice(s![row, ..row]).dot(&x.slice(s![..row]))) / lower[[row, row]];
+    }
+    x
+}
+
+/// The normal equations of a weighted least-squares problem.
+#[derive(Clone)]
+pub(crate) struct LeastSquares {
+    /// Only the lower triangle is filled.
+    pub matrix: Array2<f64>,
+    pub moments: Array1<f64>,
+}
+
+impl LeastSquares {
+    pub fn new(unknowns: usize) -> Self {
+        Self { matrix: Array2::zeros((unknowns, unknowns)), moments: Array1::zeros(unknowns) }
+    }
+
+    /// Asks for `terms · x = value`.
+    pub fn add(&mut self, terms: &[f64], value: f64, weight: f64) {
+        let rows =
+            self.matrix.as_slice_mut().expect("it was made contiguous").chunks_mut(terms.len());
+        for (index, (row, term)) in
+            rows.zip(terms).enumerate().filter(|(_, (_, term))| **term != 0.0)
+        {
+            row.iter_mut()
+                .zip(&terms[..=index])
+                .for_each(|(sum, other)| *sum += weight * term * other);
+            self.moments[index] += weight * term * value;
+        }
+    }
+
+    /// Asks for `x[unknown] = value`.
+    pub fn pull(&mut self, unknown: usize, value: f64, weight: f64) {
+        self.matrix[[unknown, unknown]] += weight;
+        self.moments[unknown] += weight * value;
+    }
+
+    /// The solution, if the equations determine it.
+    pub fn solve(&self) -> Option<Array1<f64>> {
+        let lower = cholesky(&self.matrix)?;
+        let mut x = forward(&lower, self.moments.view());
+        for row in (0..x.len()).rev() {
+            x[row] = (x[row] - lower.slice(s![row + 1.., row]).dot(&x.slice(s![row + 1..])))
+                / lower[[row, row]];
+        }
+        x.iter().all(|value| value.is_finite()).then_some(x)
+    }
+}

@@ -1,0 +1,173 @@
+//! Real pairs, labelled by the authors of their data sets.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use isophote::{
+    Image,
+    changes::{ChangesOptions, Verdict, changes},
+    io,
+    topology::{Connectivity, FlatZones},
+};
+use ndarray::{Array2, Zip, s};
+use rayon::prelude::*;
+
+use super::baselines;
+use crate::{
+    data::{Data, bundled, entries},
+    reproduce::section::{Expected, Section},
+    table::{Table, row},
+};
+
+/// Each set, and the F1 that it must reach.
+const SETS: [(&str, f64); 6] = [
+    ("pets", 0.72),
+    ("sbi", 0.87),
+    ("cdnet", 0.62),
+    ("sztaki", 0.48),
+    ("landsat", 0.75),
+    ("deeppcb", 0.75),
+];
+
+pub struct Pair {
+    pub images: [Image; 2],
+    folder: PathBuf,
+}
+
+/// The true things that were found, all true things, the found things that are true, and all found.
+pub type Counts = [usize; 4];
+
+pub fn f1(counts: impl IntoIterator<Item = Counts>) -> f64 {
+    let [found, truths, right, all] = counts
+        .into_iter()
+        .fold([0; 4], |sum, counts| [0, 1, 2, 3].map(|k| sum[k] + counts[k]))
+        .map(|count| count as f64);
+    if found == 0.0 { 0.0 } else { 2.0 / (truths / found + all / right) }
+}
+
+impl Pair {
+    pub fn all(set: &Path) -> Result<Vec<Self>> {
+        let load = |folder: PathBuf| {
+            let read = |name: &str| {
+                io::read(folder.join(name).with_extension(
+                    if folder.join(format!("{name}.jpg")).exists() { "jpg" } else { "png" },
+                ))
+            };
+            Ok(Self { images: [read("reference")?, read("image")?], folder })
+        };
+        entries(set)?.into_iter().map(load).collect()
+    }
+
+    /// By defect where the labels are boxes, else by pixel.
+    pub fn score(&self, mask: &Array2<bool>) -> Result<Counts> {
+        if let Ok(boxes) = std::fs::read_to_string(self.folder.join("boxes.txt")) {
+            return by_defect(mask, &boxes);
+        }
+        let (truth, valid) =
+            (io::read(self.folder.join("truth.png"))?.to_mask(), self.folder.join("valid.png"));
+        let valid = if valid.exists() { io::read(valid)?.to_mask() } else { mask.mapv(|_| true) };
+        Ok(Zip::from(mask).and(&truth).and(&valid).fold([0; 4], |sum, &found, &truth, &valid| {
+            let is = [found && truth, truth, found && truth, found];
+            [0, 1, 2, 3].map(|k| sum[k] + usize::from(valid && is[k]))
+        }))
+    }
+}
+
+/// A box counts if a region touches it, and a region if it touches a box.
+fn by_defect(mask: &Array2<bool>, boxes: &str) -> Result<Counts> {
+    let zones = FlatZones::new(mask.mapv(u8::from).view(), Connectivity::Eight)?;
+    let (mut is_right, mut counts) = (vec![false; zones.zone_count()], [0; 4]);
+    for line in boxes.lines() {
+        let numbers: Vec<usize> =
+            line.split_whitespace().map(str::parse).collect::<Result<_, _>>()?;
+        let &[left, top, right, bottom] =
+            numbers.first_chunk().context("a box needs four numbers")?;
+        let inside = s![top..bottom, left..right];
+        Zip::from(zones.labels().slice(inside))
+            .and(mask.slice(inside))
+            .for_each(|&zone, &found| is_right[zone as usize] |= found);
+        counts[0] += usize::from(mask.slice(inside).iter().any(|&found| found));
+        counts[1] += 1;
+    }
+    counts[2] = is_right.iter().filter(|&&is| is).count();
+    counts[3] = zones.levels().iter().filter(|&&level| level > 0).count();
+    Ok(counts)
+}
+
+/// Our mask, then each baseline's.
+fn masks(pair: &Pair) -> Result<Vec<Array2<bool>>> {
+    let [reference, image] = &pair.images;
+    let theirs = baselines::ALL
+        .iter()
+        .map(|(_, score)| Ok(baselines::above_otsu(&score(reference, image)?)));
+    [Ok(changes(reference, image, &ChangesOptions::default())?.mask)]
+        .into_iter()
+        .chain(theirs)
+        .collect()
+}
+
+pub fn run(data: &Data, section: &mut Section) -> Result<()> {
+    let Some(folder) = data.folder.as_ref().map(|folder| folder.join("changes")) else {
+        section.skip("it needs --data");
+        return Ok(());
+    };
+    section.text("F1 over all the pixels of a set; deeppcb by defect. Each baseline has Otsu's threshold for each pair. The defaults of changes were tuned on these pairs.");
+    let names = baselines::ALL.map(|baseline| baseline.0.to_owned());
+    let mut table = Table::new("F1", [row!["Set", "Pairs", "changes"], names.into()].concat());
+    for (set, least) in SETS {
+        let pairs = Pair::all(&folder.join(set))?;
+        let score = |pair: &Pair| masks(pair)?.iter().map(|mask| pair.score(mask)).collect();
+        let counts: Vec<Vec<Counts>> = pairs.par_iter().map(score).collect::<Result<_>>()?;
+        let scores: Vec<f64> =
+            (0..=baselines::ALL.len()).map(|k| f1(counts.iter().map(|counts| counts[k]))).collect();
+        section.require(format!("{set}: F1"), scores[0], Expected::Above(least));
+        table.rows.push(
+            [row![set, pairs.len()], scores.iter().map(|score| format!("{score:.2}")).collect()]
+                .concat(),
+        );
+        let [reference, image] = &pairs[0].images;
+        let overlay = changes(reference, image, &ChangesOptions::default())?.overlay(image)?;
+        section.pictures([(set, reference.clone()), ("With the regions found", overlay)]);
+    }
+    let quiet: Vec<_> =
+        Pair::all(&folder.join("nochange"))?.par_iter().map(masks).collect::<Result<_>>()?;
+    let flagged =
+        |k: usize| quiet.iter().filter(|masks| masks[k].iter().any(|&found| found)).count();
+    section.require("nochange: pairs flagged", flagged(0) as f64, Expected::AtMost(1.0));
+    table.rows.push(
+        [
+            row!["nochange, pairs flagged", quiet.len()],
+            (0..=baselines::ALL.len()).map(|k| flagged(k).to_string()).collect(),
+        ]
+        .concat(),
+    );
+    section.table(table);
+    Ok(())
+}
+
+pub fn unrelated(data: &Data, section: &mut Section) -> Result<()> {
+    let paths = match &data.folder {
+        Some(folder) => entries(&folder.join("sipi"))?,
+        None => vec![bundled("camera"), bundled("brick")],
+    };
+    let pictures =
+        paths.iter().filter(|path| path.extension().is_some_and(|extension| extension == "png"));
+    let images: Vec<Image> = pictures.map(io::read).collect::<Result<_, _>>()?;
+    let (mut pairs, mut wrong) = (0, 0);
+    for (index, reference) in images.iter().enumerate() {
+        for image in images[..index].iter().filter(|image| image.size() == reference.size()) {
+            pairs += 1;
+            wrong += usize::from(
+                changes(reference, image, &ChangesOptions::default())?.verdict
+                    != Verdict::Unrelated,
+            );
+        }
+    }
+    section.text(format!("All {pairs} pairs of different photographs of one size."));
+    section.require(
+        "Share that is not called unrelated",
+        wrong as f64 / f64::from(pairs),
+        Expected::AtMost(0.0),
+    );
+    Ok(())
+}
