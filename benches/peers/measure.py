@@ -23,7 +23,7 @@ def versioned(package: str) -> str:
     return f"{package} {version(package)}"
 
 
-def report(name: str, seconds: float, who: int = resource.RUSAGE_SELF, **more: float) -> None:
+def report(name: str, seconds: float, who: int = resource.RUSAGE_SELF, **more: object) -> None:
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(who).ru_maxrss * unit
     if who == resource.RUSAGE_SELF and sys.platform == "linux":

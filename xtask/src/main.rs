@@ -4,6 +4,7 @@ mod data;
 mod machine;
 mod peers;
 mod reproduce;
+mod retakes;
 mod sample;
 mod scenes;
 mod synthetic;

@@ -3,7 +3,10 @@
 
 #![allow(unsafe_code, reason = "an allocator cannot be written without")]
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::{
+    alloc::{GlobalAlloc, Layout, System},
+    sync::Mutex,
+};
 
 #[global_allocator]
 static ALLOCATOR: HugePages = HugePages;
@@ -36,25 +39,55 @@ fn map(len: usize) -> *mut u8 {
     block
 }
 
+/// The addresses and lengths of a few mappings that were given back; a length of zero is a free slot.
+/// Filters ask for one size over and over, and new pages cost more than filtering them does.
+static SPARE: Mutex<[(usize, usize); 4]> = Mutex::new([(0, 0); 4]);
+
+/// A spare mapping of this length. If there is none, the others are released, so that they never add
+/// to the peak.
+fn take_spare(len: usize) -> Option<*mut u8> {
+    let mut spare = SPARE.lock().ok()?;
+    if let Some(slot) = spare.iter_mut().find(|slot| slot.1 == len) {
+        return Some(std::ptr::with_exposed_provenance_mut(std::mem::take(slot).0));
+    }
+    for (address, len) in std::mem::take(&mut *spare).into_iter().filter(|slot| slot.1 > 0) {
+        // SAFETY: a spare mapping has no other owner, and has just left the list.
+        unsafe { libc::munmap(std::ptr::with_exposed_provenance_mut(address), len) };
+    }
+    None
+}
+
+/// Keeps a mapping as a spare, if there is room.
+fn keep_spare(block: *mut u8, len: usize) -> Option<()> {
+    *SPARE.lock().ok()?.iter_mut().find(|slot| slot.1 == 0)? = (block.expose_provenance(), len);
+    Some(())
+}
+
 // SAFETY: the layout alone says who owns a block, and callers give back the layout they asked for. A
-// mapping is large enough, aligned enough and zeroed.
+// mapping is large enough and aligned enough, and is new or cleared where zeros are asked for.
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        mapped_len(layout.size(), layout.align())
-            .map_or_else(|| unsafe { System.alloc(layout) }, map)
+        mapped_len(layout.size(), layout.align()).map_or_else(
+            || unsafe { System.alloc(layout) },
+            |len| take_spare(len).unwrap_or_else(|| map(len)),
+        )
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
         let small = || unsafe { System.alloc_zeroed(layout) };
-        mapped_len(layout.size(), layout.align()).map_or_else(small, map)
+        // SAFETY: a spare mapping is at least as long as the layout, and now has no other owner.
+        let clear = |block: &*mut u8| unsafe { block.write_bytes(0, layout.size()) };
+        mapped_len(layout.size(), layout.align())
+            .map_or_else(small, |len| take_spare(len).inspect(clear).unwrap_or_else(|| map(len)))
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: the block goes back to where a block of this layout comes from.
         unsafe {
             match mapped_len(layout.size(), layout.align()) {
+                Some(len) if keep_spare(block, len).is_some() => {}
                 Some(len) => _ = libc::munmap(block.cast(), len),
                 None => System.dealloc(block, layout),
             }

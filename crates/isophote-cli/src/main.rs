@@ -1,5 +1,6 @@
 //! The `isophote` command: arguments in, one call to the library, output out.
 
+mod alignment;
 #[cfg(target_os = "linux")]
 mod allocator;
 mod arguments;

@@ -27,6 +27,9 @@ pub struct Measured {
     /// A result to check ours against.
     #[serde(default)]
     pub value: f64,
+    /// The homography that it found.
+    #[serde(default)]
+    pub transform: Option<[[f64; 3]; 3]>,
 }
 
 /// Arguments of mixed types, for a command.
@@ -61,7 +64,7 @@ impl Bench {
         run(Command::new(&python)
             .args(install)
             .arg(root().join("benches/peers/requirements.txt")))?;
-        let build = ["build", "--release", "--quiet", "--package", "isophote-cli"];
+        let build = ["build", "--release", "--quiet", "--workspace", "--bin", "isophote"];
         run(Command::new(env!("CARGO")).args(build).current_dir(root()))?;
         Ok(Self { data, folder, python, isophote: target()?.join("release/isophote") })
     }

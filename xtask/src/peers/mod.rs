@@ -1,5 +1,6 @@
 //! Our figures beside those of other programs, from one run.
 
+mod alignment;
 mod bench;
 mod changes;
 mod comparison;
@@ -21,6 +22,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("comparison", comparison::run),
     ("robust", comparison::robust),
     ("changes", changes::run),
+    ("alignment", alignment::run),
     ("histogram", histogram::run),
     ("solvers", labelling::solvers),
     ("stereo", labelling::stereo),

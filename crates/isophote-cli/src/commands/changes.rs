@@ -7,8 +7,8 @@ use isophote::{
 };
 use serde_json::{Value, json};
 
-use super::compare::alignment;
 use crate::{
+    alignment::Aligning,
     arguments::positive,
     console::Console,
     report::{Report, table},
@@ -20,7 +20,7 @@ use crate::{
 #[command(after_help = "Example:
   isophote changes before.png after.png --align --overlay marked.png
 
-The verdict is same, changed or unrelated. Only same exits with status 0.")]
+The verdict is same, changed, misaligned or unrelated. Only same exits with status 0.")]
 pub struct Arguments {
     /// The first picture; regions are given in its coordinates
     reference: PathBuf,
@@ -37,9 +37,8 @@ pub struct Arguments {
     mask: Option<PathBuf>,
     #[command(flatten)]
     selection: Selection,
-    /// First shift IMAGE onto REFERENCE, by up to 5 % of its size
-    #[arg(long)]
-    align: bool,
+    #[command(flatten)]
+    aligning: Aligning,
     /// At 2, changes half as strong are found; at 0.5, they must be twice as strong
     #[arg(long, value_name = "S", default_value_t = 1.0, allow_negative_numbers = true, value_parser = positive)]
     sensitivity: f64,
@@ -66,13 +65,14 @@ impl Arguments {
             [&reference, &image],
             console,
         );
-        let mut json = json!({"width": image.width(), "height": image.height()});
-        let mut text = match self.align {
-            true => alignment(&reference, &mut image, options.mask.as_ref(), &mut json, console)?,
-            false => String::new(),
-        };
+        let mut json = json!({"width": reference.width(), "height": reference.height()});
+        let mut text =
+            self.aligning.apply(&reference, &mut image, &mut options.mask, &mut json, console)?;
         let found =
             changes_with_progress(&reference, &image, &options, console.listener("comparing"))?;
+        if found.verdict == Verdict::Misaligned && !self.aligning.is_asked() {
+            console.warn("the pictures are more than two pixels apart; --align lines them up");
+        }
         if found.is_doubtful() {
             console.warn(format_args!("only {:.1} % of the picture could be judged; the rest is masked, or pure black or white", 100.0 * found.judged));
         }
@@ -96,6 +96,7 @@ impl Arguments {
         text += &match found.verdict {
             Verdict::Same => "same: no changes found\n".into(),
             Verdict::Unrelated => "unrelated: the pictures have nothing in common\n".into(),
+            verdict if regions.is_empty() => format!("{verdict}\n"),
             verdict => format!("{verdict}\n{}", table(&rows)),
         };
         json["verdict"] = found.verdict.to_string().into();

@@ -2,15 +2,15 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::TypedValueParser;
 use isophote::{
-    Channel, Image,
-    align::align,
+    Channel,
+    align::looks_misaligned,
     compare::{CompareOptions, Comparison, Model, Score, compare, html_report, rivals},
     io,
-    ndarray::Array2,
 };
 use serde_json::{Value, json};
 
 use crate::{
+    alignment::Aligning,
     arguments::{self, check_named_output, choice},
     console::Console,
     report::{Report, number, table},
@@ -33,9 +33,8 @@ pub struct Arguments {
     fitting: Fitting,
     #[command(flatten)]
     selection: Selection,
-    /// First shift IMAGE onto REFERENCE, by up to 5 % of its size
-    #[arg(long)]
-    align: bool,
+    #[command(flatten)]
+    aligning: Aligning,
     /// Exit with status 1 if any model scores below this
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = arguments::number)]
     min_snr: Option<f64>,
@@ -87,23 +86,6 @@ fn models() -> impl TypedValueParser<Value = &'static [Model]> {
     choice(Model::ALL.chunks(1).map(|one| (one[0].name(), one)).chain([("all", Model::ALL)]))
 }
 
-/// Moves `image` onto `reference`, notes the shift in `json`, and returns a line about it.
-pub fn alignment(
-    reference: &Image,
-    image: &mut Image,
-    mask: Option<&Array2<bool>>,
-    json: &mut Value,
-    console: &Console,
-) -> anyhow::Result<String> {
-    console.progress("aligning", 0.0);
-    let found = align(reference, image, mask.map(|mask| mask.view()))?;
-    (*image, json["shift"]) = (found.image, json!({"x": found.x, "y": found.y}));
-    Ok(format!(
-        "the image lies {:.2} pixels right of the reference and {:.2} below\n",
-        found.x, found.y
-    ))
-}
-
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         let models = self.model.concat();
@@ -116,13 +98,18 @@ impl Arguments {
         let mut options = self.fitting.options(console)?.with_alpha(self.selection.alpha);
         options.cone.mask =
             self.selection.narrow(options.cone.mask.take(), [&reference, &image], console);
-        let mut json = json!({"width": image.width(), "height": image.height()});
-        let mut text = match self.align {
-            true => {
-                alignment(&reference, &mut image, options.cone.mask.as_ref(), &mut json, console)?
-            }
-            false => String::new(),
-        };
+        let mut json = json!({"width": reference.width(), "height": reference.height()});
+        let mut text = self.aligning.apply(
+            &reference,
+            &mut image,
+            &mut options.cone.mask,
+            &mut json,
+            console,
+        )?;
+        let mask = options.cone.mask.as_ref().map(|mask| mask.view());
+        if !self.aligning.is_asked() && looks_misaligned(&reference, &image, mask)? {
+            console.warn("the pictures do not seem to lie on each other; if they show one scene, --align lines them up");
+        }
 
         let mut rows = vec![["model", "SNR (dB)", "RMSE"].map(String::from).to_vec()];
         let (mut results, mut reported, mut differs) = (Vec::new(), Vec::new(), false);

@@ -1,5 +1,6 @@
 //! One module per command.
 
+mod align;
 mod changes;
 mod compare;
 mod completions;
@@ -36,6 +37,7 @@ commands! {
     Compare(compare::Arguments),
     Matrix(matrix::Arguments),
     Changes(changes::Arguments),
+    Align(align::Arguments),
     Fuse(fuse::Arguments),
     Shapes(shapes::Arguments),
     Isotonic(isotonic::Arguments),

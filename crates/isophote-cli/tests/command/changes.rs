@@ -119,6 +119,35 @@ fn align_reports_the_shift_and_leaves_out_the_border() {
     let snr = |output: &serde_json::Value| output["results"][0]["snr_db"].as_f64().unwrap();
     assert!(snr(&aligned) > snr(&session.json("compare a.png b.png")) + 10.0);
     assert_eq!(session.run("changes a.png b.png --align").status, 0);
+
+    assert_eq!(session.json("changes a.png b.png")["verdict"], "misaligned");
+    for command in ["changes", "compare"] {
+        assert!(session.run(&format!("{command} a.png b.png")).err.contains("--align"));
+        assert_eq!(session.run(&format!("{command} a.png a.png")).err, "");
+    }
+}
+
+#[test]
+fn align_writes_the_moved_picture_or_nothing() {
+    let session = Session::new();
+    session.save("part.png", relit(&coffee().slice(s![30..330, 50..450, ..]).to_owned()));
+    let found = session.json("align @coffee part.png -o out.png --motion similarity");
+    assert!(
+        found["motion"] == "similarity"
+            && (found["transform"][0][2].as_f64().unwrap() + 50.0).abs() < 0.2
+    );
+    assert_eq!(session.load("out.png").size(), (400, 600));
+    assert_eq!(session.run("changes @coffee part.png --align --alpha compare").status, 0);
+
+    let line = "align @camera @brick -o none.png";
+    assert!(
+        session.run(line).status == 1
+            && session.json(line)["transform"].is_null()
+            && !session.path("none.png").exists()
+    );
+    let unaligned = session.run("compare @camera @brick --align");
+    assert!(unaligned.status == 0 && unaligned.err.contains("no alignment"));
+    assert!(session.error("changes @coffee @brick --align").contains("sizes differ"));
 }
 
 #[test]

@@ -1,4 +1,8 @@
-//! Lining up two images by a translation, whatever their lighting.
+//! Lining up two images, whatever their lighting.
+//!
+//! Matched keypoints give a few guesses. Each is refined from coarse to fine on small patches of
+//! detail, which a change of light or of content does not pull. The best must then correlate far better
+//! than chance, or there is no alignment.
 //!
 //! ```
 //! use isophote::{Image, align::align, ndarray::Array2};
@@ -11,44 +15,62 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+mod keypoints;
+mod matching;
+mod patches;
 pub(crate) mod probe;
+mod pyramid;
+mod search;
+mod transform;
+mod warp;
 
-use ndarray::{Array2, Array3, ArrayView2, s};
-use rayon::prelude::*;
+use ndarray::{Array2, ArrayView2};
 
+pub use self::transform::Motion;
+use self::{probe::Placement, pyramid::Pyramid, transform::Transform};
 use crate::{
-    Error, Image, Sample,
-    compare::{ContrastCone, Model},
-    image::{Channels, shared_mask},
-    raster::{Plane, blur, cubic_taps, fill_from_nearest, generate, resize, sample, stretch},
+    Error, Image,
+    error::check_sizes,
+    image::{intersect, shared_mask},
 };
 
-/// The largest shift, as a share of each side.
-const REACH: f32 = 0.05;
-/// The longest side of the window that is compared, and of the coarsest level.
-const WINDOW: usize = 512;
-const COARSEST: usize = 160;
+/// How [`align_with_options`] works.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct AlignOptions {
+    /// The family of the transform. Default: the simplest that the pictures bear out.
+    pub motion: Option<Motion>,
+    /// The pixels of the reference to use, and of the image too if it has that size. Default: all that
+    /// are neither transparent nor NaN.
+    pub mask: Option<Array2<bool>>,
+}
 
-/// The result of [`align`]: `image(x + self.x, y + self.y)` matches `reference(x, y)`.
+setters!(AlignOptions { with_motion(motion: Motion), with_mask(mask: Array2<bool>) });
+
+/// How an image lies on a reference. If [`transform`](Self::transform) is `None`, no alignment was
+/// found, and the other fields describe the image as it was.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Alignment {
-    /// How far the image's content lies to the right of the reference's, in pixels.
+    /// How far to the right of the reference's centre the image shows it, in pixels.
     pub x: f64,
-    /// How far it lies below.
+    /// How far below.
     pub y: f64,
-    /// The image moved onto the reference. The border that it does not cover is transparent, so
-    /// every job leaves it out.
+    /// The image moved onto the reference. What it does not cover is transparent, so every job leaves
+    /// it out.
     pub image: Image,
+    /// Takes the reference's `(x, y, 1)` to the image's. Pixel centres are whole numbers.
+    pub transform: Option<[[f64; 3]; 3]>,
+    /// The family of the transform.
+    pub motion: Option<Motion>,
+    /// The pixels of [`image`](Self::image) that it covers, however transparent it is there.
+    pub covered: Array2<bool>,
 }
 
-/// Finds the translation, of up to 5 % of each side and to a sixteenth of a pixel, that minimises
-/// the contrast-invariant distance. Pixels outside `mask` are ignored in both images.
-///
-/// It searches every shift on a small copy, then follows the best through finer ones. Of a large
-/// image, the finer levels look at the central 512x512 pixels. Whole pixels are found with the tree
-/// model. That can mimic a slight shift of an edge, so fractions are found with the global model.
+/// Finds the translation between two images of one size: `image(x + found.x, y + found.y)` matches
+/// `reference(x, y)`. Pixels outside `mask` are ignored in both. See [`align_with_options`].
 ///
 /// # Errors
 ///
@@ -58,161 +80,90 @@ pub fn align(
     image: &Image,
     mask: Option<ArrayView2<bool>>,
 ) -> Result<Alignment, Error> {
-    let mask = mask.map(|mask| mask.to_owned());
-    let mask = mask.as_ref();
-    shared_mask(reference, image, mask)?;
+    check_sizes(("reference", "image"), reference.size(), image.size())?;
+    let options =
+        AlignOptions { motion: Some(Motion::Translation), mask: mask.map(|mask| mask.to_owned()) };
+    align_with_options(reference, image, &options)
+}
 
-    let mut levels =
-        vec![[Channels::of(reference, mask)?.grey(), Channels::of(image, mask)?.grey()]];
-    while let (rows, columns) = levels[levels.len() - 1][0].dim()
-        && rows.max(columns) > COARSEST
+/// Finds the transform between two images of any sizes, and moves `image` onto `reference`.
+///
+/// It reaches a shift of half the picture, any rotation, and a zoom of 2 either way. Pictures that are
+/// unrelated, blank or under about 48 pixels a side have no alignment. Neither have those whose motion
+/// lies far outside the family that was asked for.
+///
+/// # Errors
+///
+/// A mask of another size than the reference, or no pixel in use.
+pub fn align_with_options(
+    reference: &Image,
+    image: &Image,
+    options: &AlignOptions,
+) -> Result<Alignment, Error> {
+    let shown = options.mask.as_ref().filter(|mask| mask.dim() == image.size());
+    let used = [reference.pixels_in_use(options.mask.as_ref())?, image.pixels_in_use(shown)?];
+    let Some((motion, transform)) =
+        find([reference, image], used.each_ref().map(Option::as_ref), options.motion)
+    else {
+        let covered = Array2::from_elem(image.size(), true);
+        return Ok(Alignment {
+            x: 0.0,
+            y: 0.0,
+            image: image.clone(),
+            transform: None,
+            motion: None,
+            covered,
+        });
+    };
+    let centre = [reference.width(), reference.height()].map(|len| (len - 1) as f64 / 2.0);
+    let [x, y] = [0, 1].map(|axis| transform.apply(centre)[axis] - centre[axis]);
+    let shown = intersect(shown.cloned(), image.numbers());
+    let (image, covered) =
+        warp::warp(image, &transform, reference.size(), used[1].as_ref(), shown.as_ref())?;
+    Ok(Alignment { x, y, image, transform: Some(transform.0), motion: Some(motion), covered })
+}
+
+fn find(
+    images: [&Image; 2],
+    used: [Option<&Array2<bool>>; 2],
+    motion: Option<Motion>,
+) -> Option<(Motion, Transform)> {
+    /// A shift this near to whole pixels is taken as that, so that nothing is resampled.
+    const WHOLE: f64 = 0.03;
+    let (reference, image) =
+        rayon::join(|| Pyramid::new(images[0], used[0]), || Pyramid::new(images[1], used[1]));
+    let (motion, Transform(matrix)) = search::find(&reference, &image, motion)?;
+    let mut matrix = matrix.map(|row| row.map(|entry| entry / matrix[2][2] + 0.0));
+    for row in matrix
+        .iter_mut()
+        .filter(|row| motion == Motion::Translation && (row[2] - row[2].round()).abs() < WHOLE)
     {
-        let half = levels[levels.len() - 1]
-            .each_ref()
-            .map(|plane| resize(plane, (rows.div_ceil(2), columns.div_ceil(2))));
-        levels.push(half);
+        row[2] = row[2].round() + 0.0;
     }
-    let mut shift = None;
-    for (depth, pair) in levels.iter().enumerate().rev() {
-        let level = Level::new(pair, Model::Tree)?;
-        let mut best = match shift {
-            Some(coarse) => {
-                level.descend(<[f32; 2]>::map(coarse, |component| 2.0 * component), 1.0)?
-            }
-            None => level.best_of(level.every_shift())?,
-        };
-        if depth == 0 {
-            let stiff = Level::new(pair, Model::Global)?;
-            best = [0.5, 0.25, 0.125, 0.0625]
-                .into_iter()
-                .try_fold(best, |best, step| stiff.descend(best, step))?;
-        }
-        shift = Some(best);
-    }
-    let [y, x] = shift.unwrap_or_default();
-    let image = moved(image, [y, x], image.pixels_in_use(mask)?)?;
-    Ok(Alignment { x: f64::from(x) + 0.0, y: f64::from(y) + 0.0, image })
+    Some((motion, Transform(matrix)))
 }
 
-/// A window of the image, prepared once, and the reference that moves behind it.
-struct Level {
-    cone: ContrastCone,
-    reference: Plane,
-    corner: [usize; 2],
-    size: (usize, usize),
-    reach: [f32; 2],
+/// Whether two images of one size do not lie on each other to within about two pixels: either they are
+/// further apart, or they have no detail in common. It reads a few patches only, and takes a
+/// millisecond or two at any size. Pictures under 42 pixels a side always pass.
+///
+/// # Errors
+///
+/// Sizes that differ.
+pub fn looks_misaligned(
+    reference: &Image,
+    image: &Image,
+    mask: Option<ArrayView2<bool>>,
+) -> Result<bool, Error> {
+    let used = shared_mask(reference, image, mask.map(|mask| mask.to_owned()).as_ref())?;
+    let images = [reference, image];
+    Ok(probe::Probe::new(images, used.as_ref(), 1).placement(images, used.as_ref())
+        != Placement::Together)
 }
 
-impl Level {
-    fn new(pair: &[Plane; 2], model: Model) -> Result<Self, Error> {
-        // Blurring first keeps interpolation, which also smooths noise, from favouring half pixels.
-        let [reference, mut image] = pair.each_ref().map(|plane| blur(plane, 1.0));
-        let sides = <[usize; 2]>::from(image.dim());
-        let reach = sides.map(|side| (REACH * side as f32).ceil().min(((side - 1) / 4) as f32));
-        let [rows, columns] =
-            [0, 1].map(|axis| (sides[axis] - 2 * reach[axis] as usize).min(WINDOW));
-        let corner = [(sides[0] - rows) / 2, (sides[1] - columns) / 2];
-        // A few hundred levels keep the tree small.
-        stretch(std::slice::from_mut(&mut image));
-        let window = image.slice(s![corner[0]..corner[0] + rows, corner[1]..corner[1] + columns]);
-        let cone = ContrastCone::new(
-            window.mapv(|value| u16::from_f64(f64::from(value) * 255.0 + 255.0)).view(),
-            model,
-        )?;
-        Ok(Self { cone, reference, corner, size: (rows, columns), reach })
-    }
-
-    /// The share of the reference's variance that the image leaves unexplained. The smooth part of
-    /// the residual is light rather than misalignment, and is left out.
-    fn distance(&self, shift: [f32; 2]) -> Result<f64, Error> {
-        let source = |at: usize, axis: usize| (at + self.corner[axis]) as f32 - shift[axis];
-        let window = generate(self.size, |(row, column)| {
-            sample(&self.reference, source(row, 0), source(column, 1))
-        });
-        let residual = self.cone.project(window.view())?.residual.mapv(|residual| residual as f32);
-        let detail = (&residual - blur(&residual, 3.0)).mapv(f64::from);
-        Ok(detail.var(0.0) / (window.mapv(f64::from).var(0.0) + 1e-9))
-    }
-
-    /// The whole shifts, shortest first.
-    fn every_shift(&self) -> Vec<[f32; 2]> {
-        let along = |axis: usize| {
-            (-self.reach[axis] as i32..=self.reach[axis] as i32).map(|shift| shift as f32)
-        };
-        let mut shifts: Vec<[f32; 2]> =
-            along(0).flat_map(|y| along(1).map(move |x| [y, x])).collect();
-        shifts.sort_by(|a, b| a[0].hypot(a[1]).total_cmp(&b[0].hypot(b[1])));
-        shifts
-    }
-
-    /// The shift with the least distance. A later one must be better by more than rounding.
-    fn best_of(&self, shifts: Vec<[f32; 2]>) -> Result<[f32; 2], Error> {
-        let distances =
-            shifts.par_iter().map(|&shift| self.distance(shift)).collect::<Result<Vec<_>, _>>()?;
-        let better = |best: usize, index: usize| {
-            if distances[index] < 0.9999 * distances[best] - 1e-9 { index } else { best }
-        };
-        Ok(shifts[(1..shifts.len()).fold(0, better)])
-    }
-
-    /// Moves to the best of the four shifts a step away, as long as one is better.
-    fn descend(&self, mut shift: [f32; 2], step: f32) -> Result<[f32; 2], Error> {
-        for _ in 0..8 {
-            let moves = [[0.0, 0.0], [step, 0.0], [-step, 0.0], [0.0, step], [0.0, -step]];
-            let allowed = |by: [f32; 2]| {
-                [0, 1]
-                    .map(|axis| (shift[axis] + by[axis]).clamp(-self.reach[axis], self.reach[axis]))
-            };
-            let best = self.best_of(moves.map(allowed).to_vec())?;
-            if std::mem::replace(&mut shift, best) == best {
-                break;
-            }
-        }
-        Ok(shift)
-    }
-}
-
-/// Resamples by cubic interpolation. A whole shift copies the values exactly.
-fn moved(image: &Image, shift: [f32; 2], used: Option<Array2<bool>>) -> Result<Image, Error> {
-    let ((rows, columns), mut own) = (image.size(), image.to_f64());
-    if let Some(used) = &used {
-        for mut plane in own.axis_iter_mut(ndarray::Axis(2)) {
-            let filled = fill_from_nearest(plane.view(), used.view());
-            plane.assign(&filled);
-        }
-    }
-    let source = |row: usize, column: usize| [row as f32 + shift[0], column as f32 + shift[1]];
-    let covered = generate((rows, columns), |(row, column)| {
-        let [y, x] = source(row, column);
-        let inside =
-            (0.0..=(rows - 1) as f32).contains(&y) && (0.0..=(columns - 1) as f32).contains(&x);
-        f32::from(
-            inside
-                && used.as_ref().is_none_or(|used| used[[y.round() as usize, x.round() as usize]]),
-        )
-    });
-    let values =
-        Array3::from_shape_fn((rows, columns, image.channels()), |(row, column, channel)| {
-            let [y, x] = source(row, column);
-            // Differences from the nearest pixel keep a large offset out of the weighted sum.
-            let nearest = own[[
-                (y.round() as usize).min(rows - 1),
-                (x.round() as usize).min(columns - 1),
-                channel,
-            ]];
-            let along = |row: usize| {
-                cubic_taps(x, columns)
-                    .iter()
-                    .map(|&(column, weight)| {
-                        f64::from(weight) * (own[[row, column, channel]] - nearest)
-                    })
-                    .sum::<f64>()
-            };
-            nearest
-                + cubic_taps(y, rows)
-                    .iter()
-                    .map(|&(row, weight)| f64::from(weight) * along(row))
-                    .sum::<f64>()
-        });
-    image.with_values(values).with_alpha(covered)
+/// Whether the images show one scene, more than about two pixels apart.
+pub(crate) fn are_apart(images: [&Image; 2], used: Option<&Array2<bool>>) -> bool {
+    find(images, [used; 2], None).is_some_and(|(_, transform)| {
+        transform.distance(&Transform::IDENTITY, images[0].size()) > probe::NEAR
+    })
 }

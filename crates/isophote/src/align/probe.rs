@@ -9,12 +9,18 @@ use crate::{Image, raster::quantile};
 
 /// The side of a patch, and the furthest that it is shifted, in cells.
 const SIDE: usize = 16;
-pub(crate) const REACH: usize = 12;
+const REACH: usize = 12;
 const SHIFTS: usize = 2 * REACH + 1;
 /// The side of the window that a patch moves in.
 const WINDOW: usize = SIDE + 2 * REACH;
 /// Patches lie on a grid of at most this many a side.
 const GRID: usize = 6;
+
+/// Pictures that are no more than this many pixels apart lie on each other.
+pub(super) const NEAR: f64 = 2.3;
+
+/// By chance, the sum over the patches stays below this times the root of their number.
+const CHANCE: f32 = 0.6;
 
 /// The directions of the grey gradient in a square, as two planes of unit vectors. Weak gradients are
 /// shorter, and no change of contrast turns them.
@@ -74,7 +80,9 @@ fn correlate(patch: &Directions, window: &Directions) -> Surface {
                 for (axis, sums) in sums.iter_mut().enumerate() {
                     let own = &patch.0[axis][row * SIDE..][..SIDE];
                     let other = &window.0[axis][(down + row) * WINDOW + across..][..SIDE];
-                    (0..SIDE).for_each(|k| sums[k] += own[k] * other[k]);
+                    for k in 0..SIDE {
+                        sums[k] += own[k] * other[k];
+                    }
                 }
             }
             let product: f32 = (0..SIDE).map(|k| sums[0][k] + sums[1][k]).sum();
@@ -87,22 +95,33 @@ fn correlate(patch: &Directions, window: &Directions) -> Surface {
 
 /// The highest score within `radius` cells of no shift, and its shift down and across. Of equal ones,
 /// the shortest.
-fn peak(surface: &Surface, radius: usize) -> (f32, [isize; 2]) {
-    let near = REACH - radius..=REACH + radius;
-    let cells = near.clone().flat_map(|down| near.clone().map(move |across| [down, across]));
-    let scored =
-        cells.map(|cell| (surface[cell[0]][cell[1]], cell.map(|at| at as isize - REACH as isize)));
+fn peak(surface: &Surface, radius: f64) -> (f32, [isize; 2]) {
+    let shift = |k: usize| [k / SHIFTS, k % SHIFTS].map(|at| at as isize - REACH as isize);
     let length = |shift: [isize; 2]| shift[0].pow(2) + shift[1].pow(2);
-    scored
-        .max_by(|a, b| a.0.total_cmp(&b.0).then(length(b.1).cmp(&length(a.1))))
+    let scored = surface.as_flattened().iter().enumerate().map(|(k, &score)| (score, shift(k)));
+    let within = scored.filter(|cell| length(cell.1) as f64 <= radius * radius);
+    within
+        .reduce(|a, b| if b.0 > a.0 || (b.0 == a.0 && length(b.1) < length(a.1)) { b } else { a })
         .unwrap_or_default()
+}
+
+/// How two pictures lie on each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Placement {
+    /// Within about two pixels, or with too little detail to tell.
+    Together,
+    /// Further apart.
+    Apart,
+    /// Little detail matches at any small shift.
+    Unknown,
 }
 
 /// How the patches of a reference match an image.
 pub(crate) struct Probe(Vec<Surface>);
 
 impl Probe {
-    /// Cells are `stride` pixels apart. Only patches whose whole window is in use are tried.
+    /// Cells are `stride` pixels apart. Only patches that are not blank, and whose whole window is in use,
+    /// are tried.
     pub fn new(
         [reference, image]: [&Image; 2],
         used: Option<&Array2<bool>>,
@@ -130,16 +149,13 @@ impl Probe {
                 reference.luma_at(place(row + REACH, column + REACH))
             });
             let window = Directions::new(WINDOW, |row, column| image.luma_at(place(row, column)));
-            Some(dispatch!(level, _ => correlate(&patch, &window)))
+            let is_blank = patch.0.iter().flatten().all(|&slope| slope == 0.0);
+            (!is_blank).then(|| dispatch!(level, _ => correlate(&patch, &window)))
         };
         Self(corners.par_iter().filter_map(surface).collect())
     }
 
-    /// The shift in cells, down and across, at which the patches together match clearly better than
-    /// at none; or else none.
-    pub fn shift(&self) -> [isize; 2] {
-        /// The least gain in the mean correlation, and in the sum over the patches.
-        const GAIN: [f32; 2] = [0.05, 1.5];
+    fn total(&self) -> Surface {
         let mut total = [[0.0; SHIFTS]; SHIFTS];
         for surface in &self.0 {
             total
@@ -148,8 +164,58 @@ impl Probe {
                 .zip(surface.as_flattened())
                 .for_each(|(sum, score)| *sum += score);
         }
-        let (best, shift) = peak(&total, REACH);
-        let gain = best - total[REACH][REACH];
-        if gain > (GAIN[0] * self.0.len() as f32).max(GAIN[1]) { shift } else { [0; 2] }
+        total
+    }
+
+    /// The shift in cells, down and across, at which the patches together match clearly better than
+    /// at none; or else none.
+    pub fn shift(&self) -> [isize; 2] {
+        /// The least gain in the mean correlation.
+        const GAIN: f32 = 0.05;
+        let total = self.total();
+        let (best, shift) = peak(&total, f64::INFINITY);
+        let (gain, count) = (best - total[REACH][REACH], self.0.len() as f32);
+        if gain > (GAIN * count).max(1.5) && best > CHANCE * count.sqrt() { shift } else { [0; 2] }
+    }
+
+    /// What the patches vote for, if they can tell. Shifts within `near` cells count as none.
+    fn vote(&self, near: f64) -> Option<Placement> {
+        /// A patch votes if it correlates this well somewhere, which chance seldom gives.
+        const MATCH: f32 = 0.55;
+        let (mut together, mut apart) = (0, 0);
+        for surface in &self.0 {
+            let (best, close) = (peak(surface, f64::INFINITY).0, peak(surface, near).0);
+            // An edge matches all along itself, and so says nothing against no shift.
+            together += usize::from(best > MATCH && close > 0.9 * best);
+            apart += usize::from(best > MATCH && close < 0.75 * best);
+        }
+        let enough = (self.0.len() / 4).max(3);
+        match () {
+            _ if apart >= enough && apart > together => Some(Placement::Apart),
+            _ if together >= enough && together >= apart => Some(Placement::Together),
+            _ => None,
+        }
+    }
+
+    /// How the pictures lie, by this probe of neighbouring pixels or else by a coarser one.
+    pub fn placement(&self, images: [&Image; 2], used: Option<&Array2<bool>>) -> Placement {
+        let coarse = || {
+            let stride = images[0].width().min(images[0].height()) / (4 * WINDOW);
+            (stride > 1)
+                .then(|| Self::new(images, used, stride).vote((NEAR / stride as f64).max(1.0)))?
+        };
+        let (total, count) = (self.total(), self.0.len() as f32);
+        // Where no single patch is sure, as across seasons, their sum may be.
+        let is_faintly_together =
+            peak(&total, NEAR).0 >= peak(&total, f64::INFINITY).0.max(CHANCE * count.sqrt());
+        match self.vote(NEAR) {
+            Some(placement) => placement,
+            None if self.0.len() < 3
+                || (is_faintly_together && peak(&total, NEAR).0 > 0.15 * count) =>
+            {
+                Placement::Together
+            }
+            None => coarse().unwrap_or(Placement::Unknown),
+        }
     }
 }

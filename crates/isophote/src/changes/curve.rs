@@ -13,8 +13,13 @@ pub(super) struct Curve {
 }
 
 impl Curve {
+    #[inline]
     pub fn at(&self, value: f32) -> f32 {
-        match self.from.iter().filter(|&&knot| knot <= value).count() {
+        let mut passed = u32::from(self.from[PIECES] <= value);
+        for knot in &self.from[..PIECES] {
+            passed += u32::from(*knot <= value);
+        }
+        match passed as usize {
             0 => self.to[0] + (value - self.from[0]) * self.outer_slope,
             next if next > PIECES => {
                 self.to[PIECES] + (value - self.from[PIECES]) * self.outer_slope

@@ -14,15 +14,34 @@ use super::{
 };
 use crate::{
     Error, Image,
-    align::probe::Probe,
+    align::{
+        are_apart,
+        probe::{Placement, Probe},
+    },
     image::Scaling,
     progress::{Listener, report},
     raster::sample_grid,
 };
 
+/// What the detector saw, and whether the pictures show one scene but do not lie on each other.
 pub(super) fn examine(
     images: [&Image; 2],
     used: Option<&Array2<bool>>,
+    options: &ChangesOptions,
+    listener: Listener,
+) -> Result<(Findings, bool), Error> {
+    // A camera on a post or a scanner's feed is off by a few pixels.
+    let probe = Probe::new(images, used, 1);
+    let findings = detect(images, used, probe.shift(), options, listener)?;
+    // The probe is quick, but can be fooled by chance. A full search decides where it has doubts.
+    let is_suspect = findings.is_unrelated || probe.placement(images, used) != Placement::Together;
+    Ok((findings, is_suspect && are_apart(images, used)))
+}
+
+fn detect(
+    images: [&Image; 2],
+    used: Option<&Array2<bool>>,
+    shift: [isize; 2],
     options: &ChangesOptions,
     listener: Listener,
 ) -> Result<Findings, Error> {
@@ -32,8 +51,6 @@ pub(super) fn examine(
     if exact::is_identical(&pair) {
         return Ok(Findings::uniform(size, judged, false));
     }
-    // A camera on a post or a scanner's feed is off by a few pixels.
-    let shift = Probe::new(images, used, 1).shift();
     let has_scale = images.iter().all(|image| image.full_scale().is_some());
     if has_scale && agreement::are_different_blanks(&pair) {
         return Ok(Findings::uniform(size, judged, true));

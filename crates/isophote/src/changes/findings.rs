@@ -46,7 +46,7 @@ impl Findings {
         self.seeds += &other.seeds;
     }
 
-    pub fn conclude(self, min_area: usize) -> Changes {
+    pub fn conclude(self, min_area: usize, is_misaligned: bool) -> Changes {
         let Self { evidence, candidates, seeds, judged, is_unrelated } = self;
         let is_seeded = |pixels: &[(usize, usize)]| {
             pixels.iter().map(|&at| f64::from(seeds[at])).sum::<f64>() >= evidence::SEED_MASS.into()
@@ -55,6 +55,7 @@ impl Findings {
             is_unrelated || (pixels.len() >= min_area && is_seeded(pixels))
         });
         let verdict = match regions.len() {
+            _ if is_misaligned => Verdict::Misaligned,
             _ if is_unrelated => Verdict::Unrelated,
             0 => Verdict::Same,
             _ => Verdict::Changed,

@@ -141,12 +141,12 @@ pub fn changes_with_progress(
     let used = images[1].pixels_in_use(images[0].pixels_in_use(used.as_ref())?.as_ref())?;
     report(&mut progress, 0.0)?;
 
-    let mut findings = examine(images, used.as_ref(), options, &mut progress)?;
+    let (mut findings, is_misaligned) = examine(images, used.as_ref(), options, &mut progress)?;
     if opaque.is_some() {
         let opacities = given.map(|image| image.opacity(Range::UNIT));
         let pair = Pair::new(opacities.each_ref(), used.as_ref(), [Range::UNIT; 2], false);
         findings.add(Findings::of_exact(&pair, options));
     }
     report(&mut progress, 0.95)?;
-    Ok(findings.conclude(options.min_area))
+    Ok(findings.conclude(options.min_area, is_misaligned))
 }

@@ -13,6 +13,9 @@ pub enum Verdict {
     Same,
     /// At least one region changed.
     Changed,
+    /// They show one scene, more than about two pixels apart overall; [`align`](crate::align) lines them
+    /// up. The regions are those that remain once any shift of a few pixels is taken out.
+    Misaligned,
     /// The pictures share no more detail than chance gives. One region covers everything.
     Unrelated,
 }
@@ -22,6 +25,7 @@ impl fmt::Display for Verdict {
         formatter.pad(match self {
             Self::Same => "same",
             Self::Changed => "changed",
+            Self::Misaligned => "misaligned",
             Self::Unrelated => "unrelated",
         })
     }

@@ -30,9 +30,17 @@ impl Image {
 
     /// The pixels that are not fully transparent and hold finite numbers; `None` if that is all.
     pub(crate) fn finite(&self) -> Option<Array2<bool>> {
-        let finite =
-            with_pixels!(&self.pixels, array => pixels_without(array.view(), f64::is_infinite));
-        intersect(self.usable(), finite)
+        intersect(self.visible(), self.numbers())
+    }
+
+    /// The pixels that hold finite numbers; `None` if that is all.
+    pub(crate) fn numbers(&self) -> Option<Array2<bool>> {
+        with_pixels!(&self.pixels, array => pixels_without(array.view(), |value| !value.is_finite()))
+    }
+
+    fn visible(&self) -> Option<Array2<bool>> {
+        let alpha = self.alpha.as_ref().filter(|alpha| alpha.iter().any(|&alpha| alpha <= 0.0));
+        alpha.map(|alpha| alpha.mapv(|alpha| alpha > 0.0))
     }
 
     /// The [finite](Self::finite) pixels in `mask`, of which there must be one.
@@ -51,9 +59,7 @@ impl Image {
 
     /// The pixels that are neither fully transparent nor NaN; `None` if that is all of them.
     pub(crate) fn usable(&self) -> Option<Array2<bool>> {
-        let visible = self.alpha.as_ref().map(|alpha| alpha.mapv(|alpha| alpha > 0.0));
-        let numbers = with_pixels!(&self.pixels, array => without_nan(array.view()));
-        intersect(visible, numbers).filter(|usable| usable.iter().any(|&usable| !usable))
+        intersect(self.visible(), with_pixels!(&self.pixels, array => without_nan(array.view())))
     }
 }
 

@@ -28,7 +28,9 @@ fn fold_rows(
         for (row, weight) in rows {
             let values: &[f32; LANES] =
                 row[first..].first_chunk().expect("rows are as long as the output");
-            (0..LANES).for_each(|lane| sums[lane] = step(sums[lane], values[lane], *weight));
+            for lane in 0..LANES {
+                sums[lane] = step(sums[lane], values[lane], *weight);
+            }
         }
         out[first..first + LANES].copy_from_slice(&sums);
     }

@@ -12,7 +12,7 @@ pub(crate) use self::{
     fill::fill_from_nearest,
     filter::{blur, dilate, erode},
     grid::{generate, map_pixels, neighbours, sample_grid, window},
-    resample::{area_means, block_means, cubic_taps, resize, sample},
+    resample::{area_means, block_means, cubic_taps, cubic_weights, resize, sample},
     tones::{match_tones, quantile, stretch, weighted_quantiles},
 };
 

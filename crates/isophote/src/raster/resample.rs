@@ -11,12 +11,19 @@ use super::{Plane, blur, generate};
 pub(crate) fn cubic_taps(position: f32, len: usize) -> [(usize, f32); 4] {
     let position = position.clamp(0.0, (len - 1) as f32);
     let (base, t) = (position as usize, position - (position as usize) as f32);
-    let (last, u) = (len - 1, 1.0 - t);
+    let (places, weights) = ([base.saturating_sub(1), base, base + 1, base + 2], cubic_weights(t));
+    std::array::from_fn(|k| (places[k].min(len - 1), weights[k]))
+}
+
+/// Those weights, at the share `t` of the way from the second sample to the third.
+#[inline]
+pub(crate) fn cubic_weights(t: f32) -> [f32; 4] {
+    let u = 1.0 - t;
     [
-        (base.saturating_sub(1), -0.5 * t * u * u),
-        (base.min(last), 1.0 + t * t * (1.5 * t - 2.5)),
-        ((base + 1).min(last), 1.0 + u * u * (1.5 * u - 2.5)),
-        ((base + 2).min(last), -0.5 * u * t * t),
+        -0.5 * t * u * u,
+        1.0 + t * t * (1.5 * t - 2.5),
+        1.0 + u * u * (1.5 * u - 2.5),
+        -0.5 * u * t * t,
     ]
 }
 

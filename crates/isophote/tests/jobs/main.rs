@@ -1,5 +1,6 @@
 //! The facade, used as a program would.
 
+mod align;
 mod changes;
 mod compare;
 mod files;

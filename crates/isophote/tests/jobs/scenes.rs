@@ -27,7 +27,11 @@ pub fn eight_bit(values: &Array3<f64>) -> Image {
 
 /// With even noise of this standard deviation.
 pub fn noisy(values: &Array3<f64>, deviation: f64, seed: f64) -> Array3<f64> {
-    let grain = |(y, x, c): (usize, usize, usize)| noise(x as f64 + seed, (y * 7 + c) as f64) - 0.5;
+    let mixed =
+        |key: u64| (0..3).fold(key, |key, _| (key ^ key >> 31).wrapping_mul(0x9E37_79B9_7F4A_7C15));
+    let grain = |(y, x, c): (usize, usize, usize)| {
+        mixed(seed.to_bits() ^ (y << 24 | x << 8 | c) as u64) as f64 / u64::MAX as f64 - 0.5
+    };
     values + Array3::from_shape_fn(values.dim(), grain) * deviation * 12f64.sqrt()
 }
 

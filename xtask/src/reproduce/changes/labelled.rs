@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use isophote::{
     Image,
+    align::{AlignOptions, Motion, align_with_options},
     changes::{ChangesOptions, Verdict, changes},
     io,
     topology::{Connectivity, FlatZones},
@@ -16,6 +17,7 @@ use super::baselines;
 use crate::{
     data::{Data, bundled, entries},
     reproduce::section::{Expected, Section},
+    retakes::Retake,
     table::{Table, row},
 };
 
@@ -142,6 +144,45 @@ pub fn run(data: &Data, section: &mut Section) -> Result<()> {
         .concat(),
     );
     section.table(table);
+    Ok(())
+}
+
+pub fn aligned(data: &Data, section: &mut Section) -> Result<()> {
+    let Some(folder) = &data.folder else {
+        section.skip("it needs --data");
+        return Ok(());
+    };
+    let run = |[reference, image]: &[Image; 2]| {
+        let moved = align_with_options(reference, image, &AlignOptions::default())?;
+        anyhow::Ok((changes(reference, &moved.image, &ChangesOptions::default())?, moved))
+    };
+    for retake in Retake::published(data)?.iter().filter(|retake| retake.name != "boat2") {
+        let (found, moved) = run(&retake.images)?;
+        // A car has come into the second view of the wall.
+        let expected =
+            if retake.name == "graf2" { Expected::Above(0.0) } else { Expected::AtMost(0.0) };
+        section.require(format!("{}: regions", retake.name), found.regions.len() as f64, expected);
+        if !found.regions.is_empty() {
+            section.pictures([
+                (&*retake.name, retake.images[0].clone()),
+                ("Aligned", found.overlay(&moved.image)?),
+            ]);
+        }
+    }
+    let (mut counts, mut invented) = (Vec::new(), 0);
+    for pair in Pair::all(&folder.join("changes/cdnet"))? {
+        let (found, moved) = run(&pair.images)?;
+        counts.push(pair.score(&found.mask)?);
+        let is_canoe =
+            pair.folder.file_name().is_some_and(|name| name.to_string_lossy().starts_with("canoe"));
+        invented += usize::from(is_canoe && moved.motion != Some(Motion::Identity));
+    }
+    section.require("cdnet, aligned: F1", f1(counts), Expected::Above(0.7));
+    section.require(
+        "Canoe pairs that are not left in place",
+        invented as f64,
+        Expected::AtMost(0.0),
+    );
     Ok(())
 }
 

@@ -1,0 +1,89 @@
+//! What `align` shares with the `--align` of other commands.
+
+use isophote::{
+    Image,
+    align::{AlignOptions, Alignment, Motion, align_with_options},
+    ndarray::Array2,
+};
+use serde_json::{Value, json};
+
+use crate::{arguments::choice, console::Console};
+
+/// Clap would take a plain `Option` for a flag that may be left out.
+type Family = Option<Motion>;
+
+#[derive(clap::Args)]
+pub struct MotionArgument {
+    /// The family of the transform; auto takes the simplest that fits
+    #[arg(long, value_name = "M", default_value = "auto",
+          value_parser = choice([("auto", None)].into_iter().chain(Motion::ALL[1..].iter().map(|&motion| (motion.name(), Some(motion))))))]
+    pub motion: Family,
+}
+
+/// Aligns, notes the result in `json`, and returns it with a line for people.
+pub fn find(
+    reference: &Image,
+    image: &Image,
+    options: &AlignOptions,
+    json: &mut Value,
+    console: &Console,
+) -> anyhow::Result<(Alignment, String)> {
+    console.progress("aligning", 0.0);
+    let found = align_with_options(reference, image, options)?;
+    json["motion"] = json!(found.motion.map(Motion::name));
+    json["shift"] = json!({"x": found.x, "y": found.y});
+    json["transform"] = json!(found.transform);
+    let text = match found.motion {
+        Some(motion) => format!(
+            "{motion}: the image shows the reference's centre {:.2} pixels to the right and {:.2} below\n",
+            found.x, found.y
+        ),
+        None => "no alignment was found\n".into(),
+    };
+    Ok((found, text))
+}
+
+#[derive(clap::Args)]
+pub struct Aligning {
+    /// First move IMAGE onto REFERENCE: by a shift, rotation, zoom or change of perspective
+    #[arg(long)]
+    align: bool,
+    #[command(flatten)]
+    motion: MotionArgument,
+}
+
+impl Aligning {
+    /// Naming a family asks for the alignment too.
+    pub fn is_asked(&self) -> bool {
+        self.align || self.motion.motion.is_some()
+    }
+
+    /// If asked to, moves `image` and narrows `mask` to what it covers. Returns a line for people.
+    pub fn apply(
+        &self,
+        reference: &Image,
+        image: &mut Image,
+        mask: &mut Option<Array2<bool>>,
+        json: &mut Value,
+        console: &Console,
+    ) -> anyhow::Result<String> {
+        if !self.is_asked() {
+            return Ok(String::new());
+        }
+        let mut options = AlignOptions::default();
+        (options.motion, options.mask) = (self.motion.motion, mask.clone());
+        let (found, text) = find(reference, image, &options, json, console)?;
+        if found.transform.is_none() {
+            anyhow::ensure!(
+                reference.size() == image.size(),
+                "no alignment was found, and the sizes differ"
+            );
+            console.warn("no alignment was found; the pictures are taken as they are");
+            return Ok(String::new());
+        }
+        *mask =
+            Some(options.mask.map_or_else(|| found.covered.clone(), |mask| mask & &found.covered));
+        *image = found.image;
+        Ok(text)
+    }
+}
