@@ -53,6 +53,12 @@ const ON_PUBLISHED_DATA: Misses = &[
         ("WA(9): largest difference from the paper", 2.874, 0.01),
         ("θ2(5): least gain over LM(6) and WA(9), dB", -0.121, 0.01),
     ]),
+    ("Known homographies", &[
+        ("toys: largest error, pixels", 1.591, 0.1),
+        ("cat: largest error, pixels", 4.68, 0.5),
+        ("buddha: largest error, pixels", 7.279, 0.5),
+        ("memorial: largest error, pixels", 1.316, 0.1),
+    ]),
 ];
 
 #[rustfmt::skip]
