@@ -27,6 +27,11 @@ pub fn channel() -> impl TypedValueParser<Value = Channel> {
     ])
 }
 
+pub fn layout() -> impl TypedValueParser<Value = io::Layout> {
+    use io::Layout::*;
+    choice([("auto", Auto), ("bands-last", BandsLast), ("bands-first", BandsFirst), ("rgba", Rgba)])
+}
+
 /// Checks that a file with one of these extensions could be written here.
 pub fn check_named_output(path: &Path, extensions: &[&str]) -> anyhow::Result<()> {
     let suits = extensions.iter().any(|wanted| {

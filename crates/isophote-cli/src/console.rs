@@ -1,10 +1,11 @@
 //! Standard error: warnings and progress. Files pass through here, because they can cause both.
 
 use std::{
+    collections::HashMap,
     fmt::Display,
     io::{IsTerminal, Write},
     ops::ControlFlow,
-    path::Path,
+    path::{Path, PathBuf},
     sync::{
         Mutex,
         mpsc::{self, RecvTimeoutError, Sender},
@@ -16,7 +17,7 @@ use std::{
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use isophote::{
     Image,
-    io::{self, Cause, FileError, Format, Numbers, ReadOptions, Warning},
+    io::{self, Cause, FileError, Format, Metadata, Numbers, ReadOptions, Warning},
     ndarray::Array2,
 };
 
@@ -32,6 +33,8 @@ pub struct Console {
     quiet: bool,
     limits: ReadOptions,
     warnings: Mutex<Vec<String>>,
+    /// What each picture that was read came with.
+    metadata: Mutex<HashMap<PathBuf, Metadata>>,
     bar: ProgressBar,
     /// The thread that draws the bar, and the channel whose closing stops it.
     painter: Option<(JoinHandle<()>, Sender<()>)>,
@@ -59,7 +62,7 @@ impl Console {
             };
             (std::thread::spawn(paint), stop)
         });
-        Self { quiet, limits, warnings: Mutex::default(), bar, painter }
+        Self { quiet, limits, warnings: Mutex::default(), metadata: Mutex::default(), bar, painter }
     }
 
     /// Shows what is going on, and how much is done, from 0 to 1.
@@ -90,13 +93,29 @@ impl Console {
     }
 
     fn warn_of(&self, path: &Path, warnings: Vec<Warning>) {
-        warnings
-            .iter()
-            .for_each(|warning| self.warn(format_args!("{}: {warning}", path.display())));
+        for warning in warnings {
+            let remedy = if matches!(warning, Warning::DoubtfulLayout { .. }) {
+                "; --layout settles it"
+            } else {
+                ""
+            };
+            self.warn(format_args!("{}: {warning}{remedy}", path.display()));
+        }
+    }
+
+    /// What a picture that was read came with.
+    pub fn metadata(&self, path: &Path) -> Metadata {
+        self.metadata.lock().expect("no insertion panics").get(path).cloned().unwrap_or_default()
+    }
+
+    /// Its georeferencing alone, for a result on the same pixels.
+    pub fn place(&self, path: &Path) -> Metadata {
+        self.metadata(path).place()
     }
 
     fn accept(&self, path: &Path, read: Result<io::Decoded, FileError>) -> anyhow::Result<Image> {
-        let io::Decoded { image, warnings, .. } = read.map_err(with_remedy)?;
+        let io::Decoded { image, warnings, metadata, .. } = read.map_err(with_remedy)?;
+        self.metadata.lock().expect("no insertion panics").insert(path.into(), metadata);
         self.warn_of(path, warnings);
         Ok(image)
     }
@@ -110,7 +129,9 @@ impl Console {
     }
 
     pub fn read_mask(&self, path: Option<&Path>) -> anyhow::Result<Option<Array2<bool>>> {
-        path.map(|path| Ok(self.read(path)?.to_mask())).transpose()
+        let stored = self.limits.with_as_stored(true);
+        path.map(|path| Ok(self.accept(path, io::read_with_options(path, &stored))?.to_mask()))
+            .transpose()
     }
 
     /// Reads two images at once.
@@ -120,22 +141,27 @@ impl Console {
         Ok((self.accept(first, both.0)?, self.accept(second, both.1)?))
     }
 
-    pub fn write(&self, path: &Path, image: &Image) -> anyhow::Result<()> {
-        self.warn_of(path, io::write(path, image)?);
+    pub fn write(&self, path: &Path, image: &Image, metadata: &Metadata) -> anyhow::Result<()> {
+        self.warn_of(path, io::write_with_metadata(path, image, metadata)?);
         Ok(())
     }
 
-    /// Writes real values if the format keeps them, else a picture of them.
+    /// Writes a result on the pixels of `source`: real values if the format keeps them, else a picture.
     pub fn write_field(
         &self,
         path: &Path,
+        source: &Path,
         values: impl FnOnce() -> Image,
         picture: impl FnOnce() -> Result<Image, isophote::Error>,
     ) -> anyhow::Result<()> {
-        self.write(
-            path,
-            &if Format::of_path(path)?.keeps_real_values() { values() } else { picture()? },
-        )
+        let mut place = self.place(source);
+        if !Format::of_path(path)?.keeps_real_values() {
+            return self.write(path, &picture()?, &place);
+        }
+        // Zero is a value like any other in a result, so only NaN can mark what is missing.
+        place.no_data = (place.is_georeferenced() || self.metadata(source).no_data.is_some())
+            .then_some(f64::NAN);
+        self.write(path, &values(), &place)
     }
 }
 

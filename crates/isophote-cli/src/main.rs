@@ -6,6 +6,7 @@ mod allocator;
 mod arguments;
 mod commands;
 mod console;
+mod paths;
 mod report;
 mod selection;
 mod solver;
@@ -13,7 +14,7 @@ mod solver;
 use std::process::ExitCode;
 
 use clap::Parser;
-use isophote::io::ReadOptions;
+use isophote::io::{Layout, ReadOptions};
 
 use crate::{commands::Command, console::Console};
 
@@ -36,6 +37,9 @@ struct Cli {
     /// Refuse files that claim more pixels than this
     #[arg(long, global = true, help_heading = COMMON, value_name = "N", default_value_t = ReadOptions::default().max_pixels)]
     max_pixels: u64,
+    /// What the axes of a 3-D .npy picture are; auto takes bands last, and four bands of uint8 as RGBA
+    #[arg(long, global = true, help_heading = COMMON, default_value = "auto", value_parser = arguments::layout())]
+    layout: Layout,
 }
 
 const COMMON: &str = "Options of every command";
@@ -46,7 +50,17 @@ Exit status: 0 done, 1 the images differ, 2 error.";
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    run(cli).unwrap_or_else(|error| {
+    // A decoder's panic becomes an error that names the file. Any other is reported in one line.
+    std::panic::set_hook(Box::new(|_| {}));
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli)))
+        .unwrap_or_else(|panic| {
+            let message = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref::<&str>().copied());
+            Err(anyhow::anyhow!("a fault in isophote itself: {}", message.unwrap_or("unknown")))
+        });
+    outcome.unwrap_or_else(|error| {
         console::complain("error", format_args!("{error:#}"));
         ExitCode::from(2)
     })
@@ -54,7 +68,10 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.into()).build()?;
-    let console = Console::new(cli.quiet, ReadOptions::default().with_max_pixels(cli.max_pixels));
+    let console = Console::new(
+        cli.quiet,
+        ReadOptions::default().with_max_pixels(cli.max_pixels).with_layout(cli.layout),
+    );
     let mut report = pool.install(|| cli.command.run(&console))?;
     let warnings = console.finish();
     if !warnings.is_empty() {

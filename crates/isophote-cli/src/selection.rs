@@ -35,7 +35,7 @@ impl Selection {
         console: &Console,
     ) -> Option<Array2<bool>> {
         if self.alpha == Alpha::Mask && !reference.has_same_alpha(image) {
-            console.warn("the pictures differ in transparency, which only --alpha compare counts; fully transparent pixels are left out");
+            console.warn("the pictures differ in transparency, which only --alpha compare counts; fully transparent and no-data pixels are left out");
         }
         for &[x, y, width, height] in &self.ignore {
             let mask = mask.get_or_insert_with(|| Array2::from_elem(reference.size(), true));

@@ -1,23 +1,23 @@
-//! The formats that the `image` crate handles: PNG, JPEG, BMP and WebP.
+//! The formats that the `image` crate handles: PNG, JPEG, BMP, GIF and WebP.
 
 use std::io::Cursor;
 
 use image::{
-    DynamicImage, ExtendedColorType, ImageDecoder, ImageError, ImageFormat,
+    AnimationDecoder, ExtendedColorType, ImageDecoder, ImageEncoder, ImageError,
     codecs::{
-        bmp::BmpDecoder,
-        jpeg::{JpegDecoder, JpegEncoder},
-        png::PngDecoder,
-        webp::WebPDecoder,
+        bmp::{BmpDecoder, BmpEncoder},
+        gif::GifDecoder,
+        jpeg::{JpegDecoder, JpegEncoder, PixelDensity, PixelDensityUnit},
+        png::{PngDecoder, PngEncoder},
+        webp::{WebPDecoder, WebPEncoder},
     },
 };
 
-use crate::Picture;
 use crate::{
-    error::{Cause, Warning},
-    format::Format,
-    options::ReadOptions,
-    samples::{quantised, shaped, split_alpha, upright},
+    Cause, Format, Metadata, Picture, ReadOptions, Warning, jpeg,
+    metadata::{EXIF, PROFILE, RESOLUTION},
+    png,
+    samples::{check_memory, quantised, shaped, split_alpha},
 };
 
 /// The decoder, and whether the file is an animation.
@@ -34,16 +34,23 @@ fn open(bytes: &[u8], format: Format) -> Result<(Box<dyn ImageDecoder + '_>, boo
             let animated = decoder.has_animation();
             (Box::new(decoder), animated)
         }
+        Format::Gif => {
+            let animated = GifDecoder::new(source.clone())?.into_frames().take(2).count() > 1;
+            (Box::new(GifDecoder::new(source)?), animated)
+        }
         Format::Jpeg => (Box::new(JpegDecoder::new(source)?), false),
         _ => (Box::new(BmpDecoder::new(source)?), false),
     })
 }
 
-/// Rows and columns from the header of a PNG or BMP, whose decoders have limits of their own.
+/// Rows and columns from the header of a PNG, GIF or BMP, whose decoders have limits of their own.
 fn claimed_size(bytes: &[u8], format: Format) -> Option<[usize; 2]> {
     let word = |at: usize| bytes.get(at..)?.first_chunk().copied();
     match format {
         Format::Png => Some([word(20)?, word(16)?].map(|word| u32::from_be_bytes(word) as usize)),
+        Format::Gif => {
+            word(6).map(|[a, b, c, d]| [[c, d], [a, b]].map(|side| u16::from_le_bytes(side).into()))
+        }
         Format::Bmp if matches!(u32::from_le_bytes(word(14)?), 40..=124) => Some(
             [word(22)?, word(18)?].map(|word| i32::from_le_bytes(word).unsigned_abs() as usize),
         ),
@@ -59,57 +66,56 @@ pub(crate) fn decode(
 ) -> Result<Picture<'static>, Cause> {
     let failed = |error| match error {
         ImageError::IoError(_) => Cause::Truncated,
+        ImageError::Unsupported(what) => {
+            Cause::Unsupported(format!("this kind of {format} ({what})"))
+        }
         other => Cause::of_codec(format, other),
     };
-    claimed_size(bytes, format).map(|size| options.check(&size)).transpose()?;
-    if format == Format::Jpeg {
-        check_jpeg(bytes, options)?;
+    if let Some(size) = claimed_size(bytes, format) {
+        check_memory(options.check(&size)?, 1)?;
     }
+    let mut metadata = match format {
+        Format::Png => png::inspect(bytes)?,
+        Format::Jpeg => match jpeg::inspect(bytes, options)? {
+            jpeg::Summary { components: 4, .. } => {
+                return Err(Cause::Unsupported("a four-component (CMYK or YCCK) JPEG".into()));
+            }
+            summary => summary.metadata,
+        },
+        _ => Metadata::default(),
+    };
     let (mut decoder, animated) = open(bytes, format).map_err(failed)?;
     let ((width, height), colour) = (decoder.dimensions(), decoder.color_type());
-    let shape = [height as usize, width as usize, colour.channel_count().into()];
-    options.check(&shape)?;
+    let (shape, size) = (
+        [height as usize, width as usize, colour.channel_count().into()],
+        usize::from(colour.bytes_per_pixel() / colour.channel_count()),
+    );
+    let count = options.check(&shape)?;
+    check_memory(count, size)?;
     warnings.extend(animated.then_some(Warning::MorePages));
-    let orientation = decoder.orientation().map_or(1, |orientation| orientation.to_exif());
-    let words = match DynamicImage::from_decoder(decoder).map_err(failed)? {
-        DynamicImage::ImageLuma16(buffer) => buffer.into_raw(),
-        DynamicImage::ImageLumaA16(buffer) => buffer.into_raw(),
-        DynamicImage::ImageRgb16(buffer) => buffer.into_raw(),
-        DynamicImage::ImageRgba16(buffer) => buffer.into_raw(),
-        narrow => {
-            let array = upright(shaped(shape, narrow.into_bytes())?, orientation);
-            return Ok(split_alpha(array, colour.has_alpha().then_some(255.0)));
+    metadata.profile = decoder.icc_profile().ok().flatten();
+    if metadata.exif.is_none() {
+        metadata.exif = decoder
+            .exif_metadata()
+            .ok()
+            .flatten()
+            .map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif).into());
+    }
+    let mut values = vec![0; count * size];
+    decoder.read_image(&mut values).map_err(failed)?;
+    let mut picture = match size {
+        1 => split_alpha(shaped(shape, values)?, colour.has_alpha().then_some(255.0)),
+        _ => {
+            let words = values.as_chunks().0.iter().map(|&word| u16::from_ne_bytes(word)).collect();
+            split_alpha(shaped(shape, words)?, colour.has_alpha().then_some(65535.0))
         }
     };
-    Ok(split_alpha(
-        upright(shaped(shape, words)?, orientation),
-        colour.has_alpha().then_some(65535.0),
-    ))
-}
-
-/// Walks the markers. The decoder would fill a truncated picture with grey, and inverts some CMYK.
-fn check_jpeg(bytes: &[u8], options: &ReadOptions) -> Result<(), Cause> {
-    let mut rest = &bytes[2..];
-    loop {
-        rest = match *rest {
-            [0xFF, 0xD9, ..] => return Ok(()),
-            // These markers have no length, and 0xFF 0x00 is data.
-            [0xFF, 0 | 1 | 0xD0..=0xD8 | 0xFF, ..] | [..=0xFE, ..] => &rest[1..],
-            [0xFF, marker, high, low, ref segment @ ..] => {
-                if let (0xC0..=0xC3, &[_, a, b, c, d, components, ..]) = (marker, segment) {
-                    options.check(&[[a, b], [c, d]].map(|size| u16::from_be_bytes(size).into()))?;
-                    if components == 4 {
-                        return Err(Cause::Unsupported(
-                            "a four-component (CMYK or YCCK) JPEG".into(),
-                        ));
-                    }
-                }
-                rest.get(2 + usize::from(u16::from_be_bytes([high, low]))..)
-                    .ok_or(Cause::Truncated)?
-            }
-            _ => return Err(Cause::Truncated),
-        };
+    if format == Format::Gif {
+        // The decoder gives every GIF an alpha channel.
+        picture.alpha.take_if(|alpha| alpha.iter().all(|&alpha| alpha == 1.0));
     }
+    let orientation = metadata.take_orientation().unwrap_or(1);
+    Ok(Picture { metadata, ..picture }.upright(orientation, warnings))
 }
 
 pub(crate) fn encode(
@@ -129,19 +135,67 @@ pub(crate) fn encode(
     } else {
         (quantised(image, 255, holds_alpha, warnings), [L8, La8, Rgb8, Rgba8][kind])
     };
-    let (width, height, mut file) =
-        (image.width() as u32, image.height() as u32, Cursor::new(Vec::new()));
-    let mut write =
-        |format| image::write_buffer_with_format(&mut file, &bytes, width, height, colour, format);
-    let written = match format {
-        Format::Png => write(ImageFormat::Png),
-        Format::WebP => write(ImageFormat::WebP),
-        Format::Bmp => write(ImageFormat::Bmp),
+    let (mut file, metadata) = (Vec::new(), &image.metadata);
+    let pixels = Pixels { bytes: &bytes, colour, picture: image, format };
+    // EXIF data must fit in one segment of a JPEG.
+    let held: &[&str] = match format {
+        Format::Jpeg if metadata.exif.as_ref().is_some_and(|exif| exif.len() > 65_000) => {
+            &[PROFILE, RESOLUTION]
+        }
+        Format::Png | Format::Jpeg => &[PROFILE, RESOLUTION, EXIF],
+        Format::WebP => &[PROFILE, EXIF],
+        _ => &[],
+    };
+    match format {
+        Format::Png => {
+            pixels.write(PngEncoder::new(&mut file), held)?;
+            metadata
+                .resolution
+                .into_iter()
+                .for_each(|resolution| png::add_resolution(&mut file, resolution));
+        }
+        Format::WebP => pixels.write(WebPEncoder::new_lossless(&mut file), held)?,
+        Format::Bmp => pixels.write(BmpEncoder::new(&mut file), held)?,
         _ => {
             warnings.push(Warning::Lossy);
-            JpegEncoder::new_with_quality(&mut file, 95).encode(&bytes, width, height, colour)
+            let mut encoder = JpegEncoder::new_with_quality(&mut file, 95);
+            if let Some(resolution) = metadata.resolution {
+                encoder.set_pixel_density(PixelDensity {
+                    density: resolution.map(|value| value.round() as u16).into(),
+                    unit: PixelDensityUnit::Inches,
+                });
+            }
+            pixels.write(encoder, held)?;
         }
-    };
-    written.map_err(|error| Cause::Invalid(format!("cannot be written as {format}: {error}")))?;
-    Ok(file.into_inner())
+    }
+    metadata.warn_of_losses(image.channels(), |part| held.contains(&part), warnings);
+    Ok(file)
+}
+
+/// A picture as an encoder takes it.
+struct Pixels<'a, 'p> {
+    bytes: &'a [u8],
+    colour: ExtendedColorType,
+    picture: &'a Picture<'p>,
+    format: Format,
+}
+
+impl Pixels<'_, '_> {
+    fn write(&self, mut encoder: impl ImageEncoder, held: &[&str]) -> Result<(), Cause> {
+        let failed = |error: &dyn std::fmt::Display| {
+            Cause::Invalid(format!("cannot be written as {}: {error}", self.format))
+        };
+        let (picture, metadata) = (self.picture, &self.picture.metadata);
+        if let Some(profile) =
+            metadata.profile_for(picture.channels()).filter(|_| held.contains(&PROFILE))
+        {
+            encoder.set_icc_profile(profile.into()).map_err(|error| failed(&error))?;
+        }
+        if let Some(exif) = metadata.exif.clone().filter(|_| held.contains(&EXIF)) {
+            encoder.set_exif_metadata(exif).map_err(|error| failed(&error))?;
+        }
+        encoder
+            .write_image(self.bytes, picture.width() as u32, picture.height() as u32, self.colour)
+            .map_err(|error| failed(&error))
+    }
 }

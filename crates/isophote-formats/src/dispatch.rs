@@ -1,5 +1,7 @@
 //! Hands bytes to their format's reader, and a picture to its format's writer.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use crate::{
     Cause, Format, Numbers, Picture, ReadOptions, Warning, codecs, flo, netpbm, npy, text, tiff,
 };
@@ -17,13 +19,17 @@ pub fn decode(
     options: &ReadOptions,
 ) -> Result<(Picture<'static>, Vec<Warning>), Cause> {
     let mut warnings = Vec::new();
-    let picture = match Format::of_content(&bytes).ok_or(Cause::Unrecognised)? {
-        Format::Netpbm | Format::Pfm => netpbm::decode(&bytes, options)?,
-        Format::Flo => flo::decode(&bytes, options)?,
-        Format::Npy => npy::decode_image(&bytes, options)?,
-        Format::Tiff => tiff::decode(bytes, options, &mut warnings)?,
-        format => codecs::decode(&bytes, format, options, &mut warnings)?,
-    };
+    let format = Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
+    let read = AssertUnwindSafe(|| match format {
+        Format::Netpbm | Format::Pfm => netpbm::decode(&bytes, options),
+        Format::Flo => flo::decode(&bytes, options),
+        Format::Npy => npy::decode_image(&bytes, options, &mut warnings),
+        Format::Tiff => tiff::decode(&bytes, options, &mut warnings),
+        _ => codecs::decode(&bytes, format, options, &mut warnings),
+    });
+    // Other crates' decoders can panic on damaged data.
+    let picture = catch_unwind(read)
+        .unwrap_or_else(|_| Err(Cause::of_codec(format, "the decoder gave up")))?;
     if picture.width() * picture.height() * picture.channels() == 0 {
         return Err(Cause::Invalid("the image has no pixels".into()));
     }
@@ -91,5 +97,8 @@ pub fn encode(picture: &Picture, format: Format) -> Result<(Vec<u8>, Vec<Warning
         Format::Tiff => tiff::encode(picture, &mut warnings)?,
         _ => codecs::encode(picture, format, &mut warnings)?,
     };
+    if matches!(format, Format::Netpbm | Format::Pfm | Format::Flo | Format::Npy) {
+        picture.metadata.warn_of_losses(picture.channels(), |_| false, &mut warnings);
+    }
     Ok((bytes, warnings))
 }

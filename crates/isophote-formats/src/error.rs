@@ -33,12 +33,22 @@ pub enum Cause {
     /// The folder to write into does not exist.
     #[error("its folder does not exist")]
     NoFolder,
+    /// The file to replace is read-only.
+    #[error("permission denied: the file is read-only")]
+    ReadOnly,
+    /// There is not enough memory for the picture.
+    #[error("there is not enough memory for its {bytes} bytes of samples")]
+    #[non_exhaustive]
+    Memory {
+        /// The size of its samples.
+        bytes: usize,
+    },
     /// The file has no bytes.
     #[error("the file is empty")]
     Empty,
     /// The file does not start as any known format does.
     #[error(
-        "this is not an image in a known format (PNG, JPEG, TIFF, PGM, PPM, BMP, WebP, PFM, .flo, .npy)"
+        "this is not an image in a known format (PNG, JPEG, TIFF, PGM, PPM, BMP, GIF, WebP, PFM, .flo, .npy)"
     )]
     Unrecognised,
     /// The extension names no format.
@@ -67,9 +77,7 @@ pub enum Cause {
 impl Cause {
     /// An error of a library that handles `format`.
     pub(crate) fn of_codec(format: Format, error: impl std::fmt::Display) -> Self {
-        Self::Invalid(format!(
-            "the {format} data are damaged, truncated or of an unsupported kind ({error})"
-        ))
+        Self::Invalid(format!("the {format} data are damaged ({error})"))
     }
 }
 
@@ -113,4 +121,27 @@ pub enum Warning {
     /// The format has no place for transparency.
     #[error("transparency was dropped; .png and .tif keep it")]
     AlphaDropped,
+    /// The format has no place for some [`Metadata`](crate::Metadata), or they no longer apply.
+    #[error("dropped: {}", parts.join(", "))]
+    #[non_exhaustive]
+    MetadataDropped {
+        /// Their names.
+        parts: Vec<&'static str>,
+    },
+    /// Pixels that hold data had the no-data value.
+    #[error("{count} pixels had the no-data value, and were given the one beside it")]
+    #[non_exhaustive]
+    MovedOffNoData {
+        /// How many.
+        count: usize,
+    },
+    /// An array could be read in another way; [`ReadOptions::layout`](crate::ReadOptions::layout) settles it.
+    #[error("an array of shape {shape:?} is taken as {taken}")]
+    #[non_exhaustive]
+    DoubtfulLayout {
+        /// The array's shape.
+        shape: [usize; 3],
+        /// How it was read.
+        taken: &'static str,
+    },
 }

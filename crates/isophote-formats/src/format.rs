@@ -10,7 +10,7 @@ pub enum Format {
     Png,
     /// JPEG, written at quality 95.
     Jpeg,
-    /// TIFF, written uncompressed.
+    /// TIFF, written with Deflate.
     Tiff,
     /// PBM, PGM or PPM.
     Netpbm,
@@ -24,6 +24,8 @@ pub enum Format {
     Flo,
     /// NumPy's array format.
     Npy,
+    /// GIF, which is only read.
+    Gif,
 }
 
 impl Format {
@@ -57,6 +59,7 @@ impl Format {
             [b'P', b'1'..=b'6', b'\t'..=b'\r' | b' ' | b'#', ..] => Self::Netpbm,
             [b'P', b'F' | b'f', b'\t'..=b'\r' | b' ', ..] => Self::Pfm,
             [b'P', b'I', b'E', b'H', ..] => Self::Flo,
+            [b'G', b'I', b'F', b'8', ..] => Self::Gif,
             [b'B', b'M', ..] => Self::Bmp,
             [b'R', b'I', b'F', b'F', _, _, _, _, b'W', b'E', b'B', b'P', ..] => Self::WebP,
             [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => Self::Npy,
@@ -77,6 +80,7 @@ impl Format {
     pub fn check_channels(self, channels: usize) -> Result<(), Cause> {
         let fits = match self {
             Self::Npy => true,
+            Self::Gif => false,
             Self::Tiff => (1..65535).contains(&channels),
             Self::Flo => channels == 2,
             Self::Pfm => (1..=3).contains(&channels),
@@ -98,6 +102,7 @@ impl fmt::Display for Format {
             Self::Tiff => "TIFF",
             Self::Netpbm => "PGM or PPM",
             Self::Bmp => "BMP",
+            Self::Gif => "GIF",
             Self::WebP => "WebP",
             Self::Pfm => "PFM",
             Self::Flo => ".flo",

@@ -8,7 +8,7 @@ use crate::{
     error::{Cause, Warning},
     format::Format,
     integer::{Integer, with_integer},
-    options::ReadOptions,
+    options::{Layout, ReadOptions},
     samples::{interleaved, shaped, split_alpha, unpack, warn_of_alpha},
 };
 
@@ -16,7 +16,7 @@ use crate::{
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Numbers {
-    /// From `float32`, booleans, and integers of up to 16 bits.
+    /// From `float16` and `float32`, booleans, and integers of up to 16 bits.
     F32(ArrayD<f32>),
     /// From `float64` and wider integers.
     F64(ArrayD<f64>),
@@ -51,6 +51,7 @@ fn parse(bytes: &[u8], options: &ReadOptions) -> Result<(Numbers, String), Cause
         "i1" => numbers!(F32, |bytes| i8::from_le_bytes(bytes).into()),
         "u2" => numbers!(F32, |bytes| u16::from_le_bytes(bytes).into()),
         "i2" => numbers!(F32, |bytes| i16::from_le_bytes(bytes).into()),
+        "f2" => numbers!(F32, |bytes| half::f16::from_le_bytes(bytes).to_f32()),
         "f4" => numbers!(F32, f32::from_le_bytes),
         "u4" => numbers!(F64, |bytes| u32::from_le_bytes(bytes).into()),
         "i4" => numbers!(F64, |bytes| i32::from_le_bytes(bytes).into()),
@@ -83,18 +84,55 @@ pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Numbers, Cau
     Ok(parse(bytes, options)?.0)
 }
 
-fn with_channels<T>(array: ArrayD<T>) -> Result<Array3<T>, Cause> {
+fn with_channels<T>(
+    array: ArrayD<T>,
+    layout: Layout,
+    warnings: &mut Vec<Warning>,
+) -> Result<Array3<T>, Cause> {
     let problem = format!(
         "an image has shape (rows, columns) or (rows, columns, channels), not {:?}",
         array.shape()
     );
-    let array = if array.ndim() == 2 { array.insert_axis(Axis(2)) } else { array };
-    array.into_dimensionality().map_err(|_| Cause::Invalid(problem))
+    let is_plane = array.ndim() == 2;
+    let array = if is_plane { array.insert_axis(Axis(2)) } else { array };
+    let array: Array3<T> = array.into_dimensionality().map_err(|_| Cause::Invalid(problem))?;
+    let shape = <[usize; 3]>::from(array.dim());
+    if layout == Layout::Auto && shape[2] > shape[0].max(4) {
+        warnings.push(Warning::DoubtfulLayout { shape, taken: "rows, columns and bands" });
+    }
+    Ok(if layout == Layout::BandsFirst && !is_plane {
+        array.permuted_axes([1, 2, 0])
+    } else {
+        array
+    })
 }
 
-/// Four channels of `uint8` are taken as RGBA; any others are all data.
-pub(crate) fn decode_image(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'static>, Cause> {
-    let (numbers, code) = parse(bytes, options)?;
+/// Whether the fourth of four bands is alpha. A real one is mostly transparent or opaque.
+fn has_alpha(
+    array: &Array3<f32>,
+    is_bytes: bool,
+    layout: Layout,
+    warnings: &mut Vec<Warning>,
+) -> bool {
+    let is_guessed = array.dim().2 == 4 && is_bytes && layout == Layout::Auto;
+    let is_between = |value: &&f32| (1.0..255.0).contains(*value);
+    if is_guessed
+        && array.index_axis(Axis(2), 3).iter().filter(is_between).count() > array.len() / 4 / 4
+    {
+        warnings.push(Warning::DoubtfulLayout {
+            shape: array.dim().into(),
+            taken: "RGB and alpha, not four bands",
+        });
+    }
+    is_guessed || (array.dim().2 == 4 && layout == Layout::Rgba)
+}
+
+pub(crate) fn decode_image(
+    bytes: &[u8],
+    options: &ReadOptions,
+    warnings: &mut Vec<Warning>,
+) -> Result<Picture<'static>, Cause> {
+    let ((numbers, code), layout) = (parse(bytes, options)?, options.layout);
     let integer = match &*code {
         "i1" => Some(Integer::I8),
         "i2" => Some(Integer::I16),
@@ -104,15 +142,22 @@ pub(crate) fn decode_image(bytes: &[u8], options: &ReadOptions) -> Result<Pictur
         "u8" => Some(Integer::U64),
         _ => None,
     };
+    let opaque = integer.map_or(1.0, |integer| integer.limits()[1]);
     let array = match numbers {
-        Numbers::F64(array) => return Ok(Picture { integer, ..with_channels(array)?.into() }),
-        Numbers::F32(array) => with_channels(array)?,
+        Numbers::F64(array) => {
+            let array = with_channels(array, layout, warnings)?;
+            let opaque = (array.dim().2 == 4 && layout == Layout::Rgba).then_some(opaque);
+            return Ok(Picture { integer, ..split_alpha(array, opaque) });
+        }
+        Numbers::F32(array) => with_channels(array, layout, warnings)?,
     };
+    let has_alpha = has_alpha(&array, code == "u1", layout, warnings);
     Ok(match &*code {
-        "b1" => Picture::from(array.mapv(|value| value as u8)).with_full_scale(1),
-        "u1" => split_alpha(array.mapv(|value| value as u8), (array.dim().2 == 4).then_some(255.0)),
-        "u2" => array.mapv(|value| value as u16).into(),
-        _ => Picture { integer, ..array.into() },
+        "b1" => split_alpha(array.mapv(|value| value as u8), has_alpha.then_some(1.0))
+            .with_full_scale(1),
+        "u1" => split_alpha(array.mapv(|value| value as u8), has_alpha.then_some(255.0)),
+        "u2" => split_alpha(array.mapv(|value| value as u16), has_alpha.then_some(65535.0)),
+        _ => Picture { integer, ..split_alpha(array, has_alpha.then_some(opaque)) },
     })
 }
 

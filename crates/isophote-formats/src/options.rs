@@ -1,6 +1,26 @@
-//! The limits on what is read.
+//! How files are read.
 
 use crate::Cause;
+
+/// What the axes of a three-dimensional `.npy` array are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Layout {
+    /// As `Rgba` for four bands of `uint8`, else as `BandsLast`; with a warning where that is doubtful.
+    #[default]
+    Auto,
+    /// Rows, columns and bands.
+    BandsLast,
+    /// Bands, rows and columns.
+    BandsFirst,
+    /// Rows, columns and bands, of which a fourth is alpha.
+    Rgba,
+}
 
 /// How files are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,11 +30,16 @@ pub struct ReadOptions {
     /// A file whose header claims more pixels is refused before anything is allocated. So is one
     /// with over four times as many samples. Default: 500 million.
     pub max_pixels: u64,
+    /// What the axes of a `.npy` array are. Default: [`Layout::Auto`].
+    pub layout: Layout,
+    /// Take a TIFF's values as they are stored, as a mask means them: min-is-white is not inverted, and a
+    /// palette is not looked up. Default: no.
+    pub as_stored: bool,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { max_pixels: 500_000_000 }
+        Self { max_pixels: 500_000_000, layout: Layout::Auto, as_stored: false }
     }
 }
 
@@ -22,7 +47,19 @@ impl ReadOptions {
     /// Sets [`max_pixels`](Self::max_pixels).
     #[must_use]
     pub fn with_max_pixels(self, max_pixels: u64) -> Self {
-        Self { max_pixels }
+        Self { max_pixels, ..self }
+    }
+
+    /// Sets [`layout`](Self::layout).
+    #[must_use]
+    pub fn with_layout(self, layout: Layout) -> Self {
+        Self { layout, ..self }
+    }
+
+    /// Sets [`as_stored`](Self::as_stored).
+    #[must_use]
+    pub fn with_as_stored(self, as_stored: bool) -> Self {
+        Self { as_stored, ..self }
     }
 
     /// The number of samples in a shape that starts with rows and columns, if it is within the limit.

@@ -1,8 +1,8 @@
 //! What an image file holds.
 
-use ndarray::{Array3, CowArray, Ix2, Ix3};
+use ndarray::{Array2, Array3, ArrayBase, Axis, CowArray, Dimension, Ix2, Ix3, RawData};
 
-use crate::Integer;
+use crate::{Integer, Metadata, Warning, metadata::PLACE};
 
 /// Samples as `[row, column, channel]`, owned or borrowed.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +42,8 @@ pub struct Picture<'a> {
     pub full_scale: Option<u16>,
     /// The type that floats were read from. TIFF and `.npy` write it again if every value fits.
     pub integer: Option<Integer>,
+    /// What else the file says.
+    pub metadata: Metadata,
 }
 
 impl<'a> From<Samples<'a>> for Picture<'a> {
@@ -51,7 +53,7 @@ impl<'a> From<Samples<'a>> for Picture<'a> {
             Samples::U16(_) => Some(65535),
             _ => None,
         };
-        Self { samples, alpha: None, full_scale, integer: None }
+        Self { samples, alpha: None, full_scale, integer: None, metadata: Metadata::default() }
     }
 }
 
@@ -81,13 +83,52 @@ impl Picture<'_> {
         )
     }
 
+    /// Makes these pixels transparent.
+    pub(crate) fn hide(&mut self, hidden: Array2<bool>) {
+        if hidden.iter().any(|&hidden| hidden) {
+            let shown = hidden.mapv(|hidden| f32::from(!hidden));
+            self.alpha = Some(
+                self.alpha.take().map_or_else(|| shown.clone(), |alpha| &alpha * &shown).into(),
+            );
+        }
+    }
+
+    /// Turns the picture upright, given its EXIF orientation.
+    pub(crate) fn upright(mut self, orientation: u64, warnings: &mut Vec<Warning>) -> Self {
+        with_samples!(&mut self.samples, array => turn(array, orientation));
+        self.alpha.iter_mut().for_each(|alpha| turn(alpha, orientation));
+        if (5..=8).contains(&orientation) {
+            self.metadata.resolution =
+                self.metadata.resolution.map(|[across, down]| [down, across]);
+        }
+        if (2..=8).contains(&orientation) && !std::mem::take(&mut self.metadata.place).0.is_empty()
+        {
+            warnings.push(Warning::MetadataDropped { parts: vec![PLACE] });
+        }
+        self
+    }
+
     pub(crate) fn with_full_scale(self, full_scale: u16) -> Self {
         Self { full_scale: Some(full_scale), ..self }
     }
 }
 
+fn turn<S: RawData, D: Dimension>(array: &mut ArrayBase<S, D>, orientation: u64) {
+    if (5..=8).contains(&orientation) {
+        array.swap_axes(0, 1);
+    }
+    if matches!(orientation, 2 | 3 | 6 | 7) {
+        array.invert_axis(Axis(1));
+    }
+    if matches!(orientation, 3 | 4 | 7 | 8) {
+        array.invert_axis(Axis(0));
+    }
+}
+
 /// The type of a value in [`Samples`].
 pub(crate) trait Sample: Copy + Into<f64> + 'static {
+    const IS_REAL: bool;
+
     fn to_f64(self) -> f64 {
         self.into()
     }
@@ -99,6 +140,8 @@ pub(crate) trait Sample: Copy + Into<f64> + 'static {
 macro_rules! sample_types {
     ($($variant:ident: $type:ty, $rounding:expr;)*) => {$(
         impl Sample for $type {
+            const IS_REAL: bool = 0.5 as $type != 0 as $type;
+
             #[inline]
             fn from_f64(value: f64) -> Self {
                 $rounding(value) as $type

@@ -1,6 +1,6 @@
 //! Between images and the runs of samples that files hold.
 
-use ndarray::{Array3, Axis, s};
+use ndarray::{Array3, s};
 
 use crate::error::{Cause, Warning};
 use crate::{Picture, Samples, picture::Sample, picture::with_samples};
@@ -26,18 +26,20 @@ pub(crate) fn shaped<T>(shape: [usize; 3], samples: Vec<T>) -> Result<Array3<T>,
     Array3::from_shape_vec(shape, samples).map_err(|_| Cause::Truncated)
 }
 
-/// Turns a picture upright, given its EXIF orientation.
-pub(crate) fn upright<T>(mut array: Array3<T>, orientation: u8) -> Array3<T> {
-    if (5..=8).contains(&orientation) {
-        array.swap_axes(0, 1);
-    }
-    if matches!(orientation, 2 | 3 | 6 | 7) {
-        array.invert_axis(Axis(1));
-    }
-    if matches!(orientation, 3 | 4 | 7 | 8) {
-        array.invert_axis(Axis(0));
-    }
-    array
+/// Refuses a picture for which there is no room, rather than let an allocation abort the program.
+/// Reading may hold its samples twice.
+pub(crate) fn check_memory(count: usize, size: usize) -> Result<(), Cause> {
+    let bytes = count.saturating_mul(size);
+    // Without the hint, an allocation that is never used may be left out, and taken to have worked.
+    let mut room = Vec::<u8>::new();
+    let reserved =
+        room.try_reserve_exact(if bytes < 1 << 24 { 0 } else { bytes.saturating_mul(2) });
+    std::hint::black_box(room);
+    reserved.map_err(|_| Cause::Memory { bytes })
+}
+
+pub(crate) fn opacity(alpha: f64, opaque: f64) -> f32 {
+    if alpha > 0.0 { (alpha / opaque).min(1.0) as f32 } else { 0.0 }
 }
 
 /// An image whose last channel is alpha, if `opaque` gives the value that means so.
@@ -46,8 +48,7 @@ where
     Picture<'static>: From<Array3<T>>,
 {
     let Some(opaque) = opaque else { return array.into() };
-    let opacity = |alpha: f64| if alpha > 0.0 { (alpha / opaque).min(1.0) as f32 } else { 0.0 };
-    let alpha = array.slice(s![.., .., -1]).mapv(|alpha| opacity(alpha.to_f64()));
+    let alpha = array.slice(s![.., .., -1]).mapv(|alpha| opacity(alpha.to_f64(), opaque));
     Picture { alpha: Some(alpha.into()), ..array.slice(s![.., .., ..-1]).to_owned().into() }
 }
 

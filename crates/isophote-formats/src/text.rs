@@ -46,6 +46,14 @@ fn is_header(fields: &[&str]) -> bool {
     !(starts_a_number(&fields[0]) || damaged_pair || placeholder)
 }
 
+/// pandas heads a Series that has no name with its index's name, if any, and a zero.
+fn is_series_header(line: &str) -> bool {
+    line.trim_end()
+        .strip_suffix('0')
+        .and_then(|start| start.strip_suffix([',', ';', '\t']))
+        .is_some_and(|name| name.chars().all(|c| c.is_alphabetic() || "_\"".contains(c)))
+}
+
 /// Whether a header names the counts before the levels.
 fn counts_come_first(header: &[&str]) -> bool {
     let names_counts = |name: &str| {
@@ -56,7 +64,7 @@ fn counts_come_first(header: &[&str]) -> bool {
 
 /// The rows of numbers, with their line numbers.
 fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, String> {
-    let (mut rows, mut swapped) = (Vec::new(), false);
+    let (mut rows, mut swapped, mut columns) = (Vec::new(), false, 0);
     for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
         // A spreadsheet's error, such as #DIV/0!, is no comment.
         let is_error = |after: &str| {
@@ -69,9 +77,14 @@ fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, String> {
         if fields.is_empty() {
             continue;
         }
-        if rows.is_empty() && is_header(&fields) {
-            swapped = counts_come_first(&fields);
+        if rows.is_empty() && (is_header(&fields) || is_series_header(line)) {
+            (swapped, columns) = (counts_come_first(&fields), fields.len());
             continue;
+        }
+        if columns == 2 && fields.len() == 1 && line.trim_end().ends_with([',', ';', '|']) {
+            return Err(format!(
+                "line {number}: the second column is empty, but the header names two"
+            ));
         }
         if swapped && fields.len() == 2 {
             fields.reverse();

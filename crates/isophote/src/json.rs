@@ -160,7 +160,8 @@ short_keys!("histogram",
     crate::histogram::MatchOptions {
         specify: crate::histogram::SpecifyOptions,
         colour: crate::histogram::Colour,
-        reference_mask: Option<Array2<bool>>
+        reference_mask: Option<Array2<bool>>,
+        keep_flat: bool
     },
     method: crate::histogram::Method => with_method,
     mask: Array2<bool> => with_mask,

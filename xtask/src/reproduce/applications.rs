@@ -26,6 +26,7 @@ pub const PARTS: &[Part] = &[
     ("Known shifts", false, alignment),
     ("Known homographies", false, homographies),
     ("Fusion", true, fusion),
+    ("Fusion of satellite bands", true, super::bands::run),
 ];
 
 fn alignment(_: &Data, section: &mut Section) -> Result<()> {

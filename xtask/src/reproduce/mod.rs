@@ -1,6 +1,7 @@
 //! The papers' experiments, and our own evaluations, as one report.
 
 mod applications;
+mod bands;
 mod changes;
 mod histograms;
 mod lifting;

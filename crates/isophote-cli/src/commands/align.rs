@@ -6,6 +6,7 @@ use serde_json::json;
 use crate::{
     alignment::{self, MotionArgument},
     console::Console,
+    paths::Paths,
     report::Report,
 };
 
@@ -32,6 +33,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading([&self.reference].into_iter().chain(&self.mask)).writing([&self.output])?;
         io::Format::of_path(&self.output)?;
         let (reference, image) = console.read_pair(&self.reference, &self.image)?;
         io::check_output(&self.output, image.channels())?;
@@ -41,7 +43,9 @@ impl Arguments {
         let mut json = json!({"width": reference.width(), "height": reference.height()});
         let (found, text) = alignment::find(&reference, &image, &options, &mut json, console)?;
         if found.transform.is_some() {
-            console.write(&self.output, &found.image)?;
+            let metadata =
+                console.metadata(&self.image).on_grid_of(&console.metadata(&self.reference));
+            console.write(&self.output, &found.image, &metadata)?;
         }
         Ok(Report { json, text, differs: found.transform.is_none() })
     }

@@ -11,6 +11,7 @@ use crate::{
     alignment::Aligning,
     arguments::positive,
     console::Console,
+    paths::Paths,
     report::{Report, table},
     selection::Selection,
 };
@@ -52,6 +53,8 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading([&self.reference, &self.image].into_iter().chain(&self.mask))
+            .writing(self.output.iter().chain(&self.overlay))?;
         self.output.iter().chain(&self.overlay).try_for_each(|path| io::check_output(path, 1))?;
         let (reference, mut image) = console.read_pair(&self.reference, &self.image)?;
 
@@ -77,10 +80,14 @@ impl Arguments {
             console.warn(format_args!("only {:.1} % of the picture could be judged; the rest is masked, or pure black or white", 100.0 * found.judged));
         }
         if let Some(path) = &self.output {
-            console.write(path, &Image::from_mask(found.mask.view()))?;
+            console.write(
+                path,
+                &Image::from_mask(found.mask.view()),
+                &console.place(&self.reference),
+            )?;
         }
         if let Some(path) = &self.overlay {
-            console.write(path, &found.overlay(&image)?)?;
+            console.write(path, &found.overlay(&image)?, &console.place(&self.reference))?;
         }
 
         let mut rows = vec![

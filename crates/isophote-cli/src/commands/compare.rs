@@ -13,6 +13,7 @@ use crate::{
     alignment::Aligning,
     arguments::{self, check_named_output, choice},
     console::Console,
+    paths::Paths,
     report::{Report, number, table},
     selection::Selection,
 };
@@ -89,6 +90,16 @@ fn models() -> impl TypedValueParser<Value = &'static [Model]> {
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         let models = self.model.concat();
+        let each = |path: &Option<PathBuf>| {
+            let distinct = Model::ALL.iter().filter(|model| models.contains(model));
+            distinct
+                .flat_map(|&model| path.as_ref().map(|path| named(path, model, models.len() > 1)))
+                .collect::<Vec<_>>()
+        };
+        Paths::reading([&self.reference, &self.image].into_iter().chain(&self.fitting.mask))
+            .writing(each(&self.residual))?
+            .writing(&self.report)?
+            .replacing(each(&self.fit))?;
         for path in self.fit.iter().chain(&self.residual) {
             let channels = if io::Format::of_path(path)? == io::Format::Flo { 2 } else { 1 };
             io::check_output(path, channels)?;
@@ -153,15 +164,20 @@ impl Arguments {
         several: bool,
         console: &Console,
     ) -> anyhow::Result<()> {
-        let named =
-            |path: &Path| if several { with_suffix(path, result.model) } else { path.into() };
+        let named = |path: &Path| named(path, result.model, several);
         if let Some(path) = &self.fit {
-            console.write(&named(path), &result.fit())?;
+            console.write_field(
+                &named(path),
+                &self.reference,
+                || result.fit_with_nan(),
+                || Ok(result.fit()),
+            )?;
         }
         if let Some(path) = &self.residual {
             console.write_field(
                 &named(path),
-                || result.residual(),
+                &self.reference,
+                || result.residual_with_nan(),
                 || Ok(result.residual_picture()),
             )?;
         }
@@ -169,7 +185,11 @@ impl Arguments {
     }
 }
 
-fn with_suffix(path: &Path, model: Model) -> PathBuf {
+/// With several models, each adds its name to the file's.
+fn named(path: &Path, model: Model, several: bool) -> PathBuf {
+    if !several {
+        return path.into();
+    }
     let mut name = path.file_stem().unwrap_or_default().to_owned();
     name.push(format!("-{model}."));
     name.push(path.extension().unwrap_or_default());

@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use crate::{
     arguments::number_pair,
     console::Console,
+    paths::Paths,
     report::Report,
     solver::{SolverArguments, summary},
 };
@@ -49,6 +50,9 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading([&self.first, &self.second].into_iter().chain(&self.truth))
+            .writing([&self.output])?
+            .writing(&self.occlusion)?;
         io::check_output(
             &self.output,
             if Format::of_path(&self.output)?.keeps_real_values() { 2 } else { 3 },
@@ -67,6 +71,7 @@ impl Arguments {
         let (vectors, mut json) = self.solve(&first, &second, console)?;
         console.write_field(
             &self.output,
+            &self.first,
             || Image::from(vectors.clone()),
             || render::flow(vectors.view(), None),
         )?;
@@ -95,7 +100,7 @@ impl Arguments {
         let ranges = [LabelRange::new(min, max).with_step(self.step); 2];
         let found = flow::grid_flow_with_progress(first, second, ranges, &options, listener)?;
         if let Some((path, occluded)) = self.occlusion.as_ref().zip(found.occluded) {
-            console.write(path, &Image::from_mask(occluded.view()))?;
+            console.write(path, &Image::from_mask(occluded.view()), &console.place(&self.first))?;
         }
         Ok((found.vectors, summary(&found.solution)))
     }

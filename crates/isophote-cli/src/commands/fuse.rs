@@ -35,12 +35,17 @@ impl Arguments {
         let (sharp, coarse) = console.read_pair(&self.sharp, &self.coarse)?;
         io::check_output(&self.output, coarse.channels())?;
         console.progress("fusing", 0.1);
-        let fused = fuse(
-            &sharp,
-            &coarse,
-            &FuseOptions::default().with_model(self.model).with_iterations(self.iterations),
-        )?;
-        console.write(&self.output, &fused)?;
+        let (own, bands) = (console.metadata(&self.sharp), console.metadata(&self.coarse));
+        let mut options =
+            FuseOptions::default().with_model(self.model).with_iterations(self.iterations);
+        options.placement = own.placement_in(&bands)?;
+        let fused = fuse(&sharp, &coarse, &options)?;
+        if bands.is_georeferenced() && options.placement.is_none() {
+            console.warn("the two grids cannot be related by georeferencing, so they are taken to cover the same area");
+        }
+        let mut metadata = bands.on_grid_of(&own);
+        metadata.no_data = bands.no_data.or(own.no_data);
+        console.write(&self.output, &fused, &metadata)?;
         Ok(Report::of_fields(
             json!({"width": fused.width(), "height": fused.height(), "channels": fused.channels()}),
         ))

@@ -34,6 +34,9 @@ pub struct Equalize {
     /// Treat each colour channel by itself instead of keeping hue
     #[arg(long)]
     per_channel: bool,
+    /// Leave large areas of one colour as they are, such as a white background
+    #[arg(long)]
+    keep_flat: bool,
     /// How pixels of equal value are ordered
     #[arg(long, default_value = "variational", value_parser = orderings())]
     ordering: Method,
@@ -99,13 +102,36 @@ impl Equalize {
         core.order.mask = console.read_mask(self.mask.as_deref())?;
         let colour = if self.per_channel { Colour::PerChannel } else { Colour::KeepHue };
         console.progress("ordering", 0.3);
-        let result =
-            specify(&image, MatchOptions::default().with_specify(core).with_colour(colour))?;
-        console.write(&self.output, &result)?;
+        let result = specify(
+            &image,
+            MatchOptions::default()
+                .with_specify(core)
+                .with_colour(colour)
+                .with_keep_flat(self.keep_flat),
+        )?;
+        if !self.keep_flat && spreads_a_flat_area(&image, &result) {
+            console.warn("a large area of one colour was spread over many levels, which shows as static; --keep-flat leaves it as it is");
+        }
+        console.write(&self.output, &result, &console.metadata(&self.image))?;
         let json =
             json!({"width": image.width(), "height": image.height(), "channels": image.channels()});
         Ok(Report::of_fields(json))
     }
+}
+
+/// Whether many neighbours in the image's flat areas came to differ by over a two-hundredth of the result's range.
+fn spreads_a_flat_area(image: &Image, result: &Image) -> bool {
+    let Some(flat) = histogram::flat_areas(image) else { return false };
+    let grey = result.to_grey().to_f64();
+    let (low, high) =
+        grey.fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+    let pairs = flat
+        .indexed_iter()
+        .filter(|&((row, column), &is)| is && column > 0 && flat[[row, column - 1]]);
+    let steps: Vec<f64> = pairs
+        .map(|((row, column), _)| (grey[[row, column, 0]] - grey[[row, column - 1, 0]]).abs())
+        .collect();
+    10 * steps.iter().filter(|&&step| step > 0.005 * (high - low)).count() > steps.len()
 }
 
 impl Match {

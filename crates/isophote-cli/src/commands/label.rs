@@ -10,6 +10,7 @@ use isophote::{
 use crate::{
     arguments::check_named_output,
     console::Console,
+    paths::Paths,
     report::Report,
     solver::{SolverArguments, summary},
 };
@@ -45,6 +46,9 @@ fn per_pixel<T>(array: ArrayD<T>) -> ArrayD<T> {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading([&self.costs].into_iter().chain(&self.weights))
+            .writing([&self.output])?
+            .writing(&self.values)?;
         [&self.output]
             .into_iter()
             .chain(&self.values)

@@ -7,6 +7,7 @@ use isophote::{
 
 use crate::{
     console::Console,
+    paths::Paths,
     report::Report,
     solver::{SolverArguments, summary},
 };
@@ -42,6 +43,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading([&self.image]).writing(self.chan_vese.then_some(&self.output))?;
         io::check_output(&self.output, 1)?;
         let (image, listener) = (console.read(&self.image)?, console.listener("segmenting"));
         let mut options = SegmentOptions::default();
@@ -52,8 +54,14 @@ impl Arguments {
             None => segment::chan_vese_with_progress(&image, &options, listener)?,
         };
         let mask = || Image::from_mask(found.labels.mapv(|phase| phase == 1).view());
-        console
-            .write(&self.output, &if self.chan_vese { mask() } else { found.picture(&image)? })?;
+        match self.chan_vese {
+            true => console.write(&self.output, &mask(), &console.place(&self.image))?,
+            false => console.write(
+                &self.output,
+                &found.picture(&image)?,
+                &console.metadata(&self.image),
+            )?,
+        }
         let mut json = summary(&found.solution);
         json["levels"] = found.levels.into();
         Ok(Report::of_fields(json))

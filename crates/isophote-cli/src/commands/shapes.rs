@@ -11,6 +11,7 @@ use serde_json::json;
 use crate::{
     arguments::{self, choice},
     console::Console,
+    paths::Paths,
     report::Report,
 };
 
@@ -50,6 +51,7 @@ fn connectivities() -> impl TypedValueParser<Value = Connectivity> {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading([&self.image]).writing(&self.lines)?.replacing(&self.output)?;
         self.output.iter().try_for_each(|path| io::check_output(path, 1))?;
         self.lines.iter().try_for_each(|path| arguments::check_named_output(path, &["svg"]))?;
         let image = console.read(&self.image)?;
@@ -63,7 +65,7 @@ impl Arguments {
         console.progress("building the tree", 0.3);
         let found = shapes(&image, &options)?;
         if let Some((path, filtered)) = self.output.as_ref().zip(found.filtered) {
-            console.write(path, &filtered)?;
+            console.write(path, &filtered, &console.metadata(&self.image))?;
         }
         if let Some((path, svg)) = self.lines.as_ref().zip(found.svg) {
             io::write_bytes(path, svg.as_bytes())?;

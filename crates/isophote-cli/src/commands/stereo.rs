@@ -11,6 +11,7 @@ use isophote::{
 use crate::{
     arguments::{choice, number_pair, positive},
     console::Console,
+    paths::Paths,
     report::Report,
     solver::{SolverArguments, summary},
 };
@@ -68,6 +69,11 @@ fn costs() -> impl TypedValueParser<Value = Cost> {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading(
+            [&self.left, &self.right].into_iter().chain(&self.truth).chain(&self.truth_mask),
+        )
+        .writing([&self.output])?
+        .writing(&self.occlusion)?;
         [&self.output]
             .into_iter()
             .chain(&self.occlusion)
@@ -104,11 +110,16 @@ impl Arguments {
         let picture = || render::disparity(found.values.view(), self.range);
         console.write_field(
             &self.output,
+            &self.left,
             || Image::from(found.values.clone()),
             || Ok(picture()),
         )?;
         if let Some(path) = &self.occlusion {
-            console.write(path, &Image::from_mask(found.occluded.view()))?;
+            console.write(
+                path,
+                &Image::from_mask(found.occluded.view()),
+                &console.place(&self.left),
+            )?;
         }
         let mut json = summary(&found.solution);
         if let Some(truth) = &truth {

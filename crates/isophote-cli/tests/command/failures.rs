@@ -146,3 +146,25 @@ fn a_path_need_not_be_unicode() {
     assert!(session.command("equalize @camera -o").arg(name).output().unwrap().status.success());
     assert!(session.command("matrix --json @camera").arg(name).output().unwrap().status.success());
 }
+
+#[test]
+fn no_result_replaces_an_input_another_result_or_a_read_only_file() {
+    let session = Session::new();
+    session.save("a.tif", isophote::ndarray::array![[1.0, f64::NAN, 3.0]]);
+    let before = std::fs::read(session.path("a.tif")).unwrap();
+    for (line, cause) in [
+        ("changes a.tif a.tif -o ./a.tif", "this is an input"),
+        ("compare a.tif a.tif --residual a.tif", "this is an input"),
+        ("compare a.tif a.tif --residual b.tif --fit b.tif", "two results"),
+    ] {
+        assert!(session.error(line).contains(cause), "{line}");
+    }
+    session.json("compare a.tif a.tif --fit fit.npy");
+    assert!(session.load("fit.npy").to_f64()[[0, 1, 0]].is_nan());
+
+    let mut permissions = session.path("a.tif").metadata().unwrap().permissions();
+    permissions.set_readonly(true);
+    std::fs::set_permissions(session.path("a.tif"), permissions).unwrap();
+    assert!(session.error("equalize a.tif -o a.tif").contains("read-only"));
+    assert_eq!(std::fs::read(session.path("a.tif")).unwrap(), before);
+}

@@ -86,3 +86,20 @@ fn depth_and_alpha_pass_through_and_hidden_pixels_stay() {
     );
     assert!(values[4..12].windows(2).all(|pair| pair[1] - pair[0] == 8192.0));
 }
+
+#[test]
+fn a_flat_background_is_told_of_and_can_be_kept() {
+    let session = Session::new();
+    session.save(
+        "in.png",
+        Array2::from_shape_fn(
+            (64, 64),
+            |(y, x)| if y < 32 { 255 } else { (60 + (y * x) % 50) as u8 },
+        ),
+    );
+    assert!(session.run("equalize in.png -o out.png").err.contains("--keep-flat"));
+    assert_eq!(session.run("equalize in.png -o in.png --keep-flat").err, "");
+    let values = session.load("in.png").to_f64().into_raw_vec_and_offset().0;
+    assert!(values[..2048].iter().all(|&value| value == 255.0));
+    assert_eq!(counts(values[2048..].iter().copied()), [8; 256]);
+}

@@ -27,7 +27,11 @@ mod warp;
 use ndarray::{Array2, ArrayView2};
 
 pub use self::transform::Motion;
-use self::{probe::Placement, pyramid::Pyramid, transform::Transform};
+use self::{
+    probe::{Placement, Probe},
+    pyramid::Pyramid,
+    transform::Transform,
+};
 use crate::{
     Error, Image,
     error::check_sizes,
@@ -157,8 +161,9 @@ pub fn looks_misaligned(
 ) -> Result<bool, Error> {
     let used = shared_mask(reference, image, mask.map(|mask| mask.to_owned()).as_ref())?;
     let images = [reference, image];
-    Ok(probe::Probe::new(images, used.as_ref(), 1).placement(images, used.as_ref())
-        != Placement::Together)
+    let used = used.as_ref();
+    Ok(!Probe::glance(images, used)
+        && Probe::new(images, used, 1).placement(images, used) != Placement::Together)
 }
 
 /// Whether the images show one scene, more than about two pixels apart.

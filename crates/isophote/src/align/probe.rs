@@ -122,14 +122,25 @@ pub(crate) struct Probe(Vec<Surface>);
 impl Probe {
     /// Cells are `stride` pixels apart. Only patches that are not blank, and whose whole window is in use,
     /// are tried.
-    pub fn new(
+    pub fn new(images: [&Image; 2], used: Option<&Array2<bool>>, stride: usize) -> Self {
+        Self::on_grid(images, used, stride, GRID)
+    }
+
+    /// Whether most of a quarter as many patches already say that the pictures lie on each other.
+    pub fn glance(images: [&Image; 2], used: Option<&Array2<bool>>) -> bool {
+        let few = Self::on_grid(images, used, 1, GRID / 2);
+        few.votes(NEAR)[0] > (GRID / 2).pow(2) / 2
+    }
+
+    fn on_grid(
         [reference, image]: [&Image; 2],
         used: Option<&Array2<bool>>,
         stride: usize,
+        grid: usize,
     ) -> Self {
         let span = (WINDOW + 2) * stride;
         let starts = |len: usize| {
-            let count = if len < span { 0 } else { ((len - span) / (SIDE * stride) + 1).min(GRID) };
+            let count = if len < span { 0 } else { ((len - span) / (SIDE * stride) + 1).min(grid) };
             (0..count).map(move |k| (len - span) * (2 * k + 1) / (2 * count))
         };
         let corners: Vec<_> = starts(image.height())
@@ -178,8 +189,8 @@ impl Probe {
         if gain > (GAIN * count).max(1.5) && best > CHANCE * count.sqrt() { shift } else { [0; 2] }
     }
 
-    /// What the patches vote for, if they can tell. Shifts within `near` cells count as none.
-    fn vote(&self, near: f64) -> Option<Placement> {
+    /// The patches that match within `near` cells, and those that match only further off.
+    fn votes(&self, near: f64) -> [usize; 2] {
         /// A patch votes if it correlates this well somewhere, which chance seldom gives.
         const MATCH: f32 = 0.55;
         let (mut together, mut apart) = (0, 0);
@@ -189,6 +200,12 @@ impl Probe {
             together += usize::from(best > MATCH && close > 0.9 * best);
             apart += usize::from(best > MATCH && close < 0.75 * best);
         }
+        [together, apart]
+    }
+
+    /// What the patches vote for, if they can tell.
+    fn vote(&self, near: f64) -> Option<Placement> {
+        let [together, apart] = self.votes(near);
         let enough = (self.0.len() / 4).max(3);
         match () {
             _ if apart >= enough && apart > together => Some(Placement::Apart),

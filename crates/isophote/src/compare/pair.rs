@@ -81,6 +81,8 @@ pub struct Comparison {
     /// The channels before that of opacity.
     #[cfg_attr(feature = "serde", serde(skip))]
     colours: usize,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    used: Option<Array2<bool>>,
 }
 
 impl Comparison {
@@ -92,6 +94,27 @@ impl Comparison {
     /// The reference minus the fit.
     pub fn residual(&self) -> Image {
         self.stack(self.channels.len(), |channel| &channel.residual)
+    }
+
+    /// [`fit`](Self::fit), with NaN rather than zero where a pixel was left out.
+    pub fn fit_with_nan(&self) -> Image {
+        self.with_nan(self.fit())
+    }
+
+    /// [`residual`](Self::residual), with NaN rather than zero where a pixel was left out.
+    pub fn residual_with_nan(&self) -> Image {
+        self.with_nan(self.residual())
+    }
+
+    fn with_nan(&self, image: Image) -> Image {
+        let Some(used) = &self.used else { return image };
+        let mut values = image.to_f64();
+        ndarray::Zip::from(values.lanes_mut(Axis(2))).and(used).for_each(|mut pixel, &used| {
+            if !used {
+                pixel.fill(f64::NAN)
+            }
+        });
+        image.with_values(values)
     }
 
     /// A picture of the residual: red where the reference is brighter than the fit, blue where it
@@ -175,7 +198,16 @@ pub fn compare(
     let forward = pooled(&channels);
     let score = backward.map_or(forward, |backward| forward.worse(backward));
     let full_scale = reference.full_scale();
-    Ok(Comparison { model: cone.model, score, forward, backward, channels, full_scale, colours })
+    Ok(Comparison {
+        model: cone.model,
+        score,
+        forward,
+        backward,
+        channels,
+        full_scale,
+        colours,
+        used: cone.mask,
+    })
 }
 
 /// The selected planes side by side. A grey image stands in for every channel of the other.

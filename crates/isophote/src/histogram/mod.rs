@@ -1,15 +1,17 @@
 //! Exact histogram specification: the `isophote-histogram` crate, and its use on whole
 //! [`Image`]s of any depth and colour.
 
+mod flat;
 mod levels;
 mod reals;
 
 pub use isophote_histogram::*;
 use ndarray::Array2;
 
+pub use self::flat::flat_areas;
 pub(crate) use self::reals::order_of_reals;
 use self::{levels::Levels, reals::Reals};
-use crate::Image;
+use crate::{Image, image::intersect};
 
 /// What is specified in a colour image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -41,11 +43,14 @@ pub struct MatchOptions {
     pub colour: Colour,
     /// The pixels of a reference image to count. Default: all.
     pub reference_mask: Option<Array2<bool>>,
+    /// Leave the image's [`flat_areas`] as they are, and give the rest the histogram. Default: no.
+    pub keep_flat: bool,
 }
 
 setters!(MatchOptions {
     with_specify(specify: SpecifyOptions),
     with_colour(colour: Colour),
+with_keep_flat(keep_flat: bool),
     with_reference_mask(reference_mask: Array2<bool>),
 });
 
@@ -66,6 +71,12 @@ impl MatchOptions {
     #[must_use]
     pub fn with_strength(self, strength: f64) -> Self {
         Self { specify: self.specify.with_strength(strength), ..self }
+    }
+
+    /// The image's pixels to count and change.
+    fn mask_of(&self, image: &Image) -> Result<Option<Array2<bool>>, crate::Error> {
+        let mask = levels::counted(image, self.specify.order.mask.as_ref())?;
+        Ok(intersect(mask, self.keep_flat.then(|| flat_areas(image)).flatten().map(|flat| !flat)))
     }
 
     fn keeps_hue(&self, image: &Image) -> bool {
@@ -98,7 +109,7 @@ pub fn match_target(
     options: &MatchOptions,
 ) -> Result<Image, crate::Error> {
     match image.is_integer() {
-        true => Levels::of(image, options.specify.order.mask.as_ref())?.specify(
+        true => Levels::of(image, options.mask_of(image)?.as_ref())?.specify(
             image,
             &|_| target,
             options,
@@ -127,7 +138,7 @@ pub fn match_image(
     if !image.is_integer() {
         return Reals::of(image, options)?.specify_like(reference, mask);
     }
-    let levels = Levels::of(image, options.specify.order.mask.as_ref())?;
+    let levels = Levels::of(image, options.mask_of(image)?.as_ref())?;
     let targets =
         Levels::of_reference(reference, mask, levels.white)?.targets(options.keeps_hue(image))?;
     levels.specify(image, &|channel| &targets[channel % targets.len()], options)

@@ -3,7 +3,8 @@
 use std::{fs::File, io::Read, path::Path};
 
 use isophote_formats::{
-    Cause, FileError, Format, Numbers, ReadOptions, Warning, decode, decode_array, decode_histogram,
+    Cause, FileError, Format, Metadata, Numbers, ReadOptions, Warning, decode, decode_array,
+    decode_histogram,
 };
 
 use super::{at, pictures::to_image};
@@ -20,6 +21,8 @@ pub struct Decoded {
     pub image: Image,
     /// What was left out of it.
     pub warnings: Vec<Warning>,
+    /// What else the file says, for [`write_with_metadata`](super::write_with_metadata).
+    pub metadata: Metadata,
 }
 
 /// Opens a file and reads enough to tell its format.
@@ -44,7 +47,8 @@ pub fn read(path: impl AsRef<Path>) -> Result<Image, FileError> {
 /// Reads an image, upright and with its stored values.
 ///
 /// Unsigned samples of up to 16 bits stay integers, with palettes looked up; all others become
-/// floats. No colour profile or gamma is applied. Unknown flow in a `.flo` file is NaN.
+/// floats. No colour profile or gamma is applied. Unknown flow in a `.flo` file is NaN. Pixels
+/// that a TIFF marks as missing, by a no-data value or a mask, are transparent.
 ///
 /// # Errors
 ///
@@ -58,8 +62,9 @@ pub fn read_with_options(
         // Before reading on, since a device may never end.
         Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
         file.read_to_end(&mut bytes)?;
-        let (picture, warnings) = decode(bytes, options)?;
-        Ok(Decoded { image: to_image(picture), warnings })
+        let (mut picture, warnings) = decode(bytes, options)?;
+        let metadata = std::mem::take(&mut picture.metadata);
+        Ok(Decoded { image: to_image(picture), warnings, metadata })
     })
 }
 

@@ -20,10 +20,14 @@ mod output;
 mod pictures;
 
 pub use input::{Decoded, read, read_array, read_histogram, read_with_options};
-pub use isophote_formats::{Cause, Element, FileError, Format, Numbers, ReadOptions, Warning};
+pub use isophote_formats::{
+    Cause, Element, FileError, Format, Layout, Metadata, Numbers, ReadOptions, Warning,
+};
 #[cfg(feature = "compare")]
 pub(crate) use output::encode_png;
-pub use output::{check_destination, check_output, write, write_array, write_bytes};
+pub use output::{
+    check_destination, check_output, write, write_array, write_bytes, write_with_metadata,
+};
 
 /// Runs `attempt`, and adds the path to its error.
 fn at<T>(

@@ -6,7 +6,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use isophote_formats::{Cause, Element, FileError, Format, Warning, encode, encode_array};
+use isophote_formats::{
+    Cause, Element, FileError, Format, Metadata, Warning, encode, encode_array,
+};
 use ndarray::{ArrayView, Dimension};
 use tempfile::NamedTempFile;
 
@@ -20,6 +22,13 @@ fn stand_in(path: &Path) -> Result<(PathBuf, NamedTempFile), Cause> {
         target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     if target.is_dir() {
         return Err(Cause::Folder);
+    }
+    // Renaming over a file needs no right to write to it, so that is tested.
+    if let Ok(old) = target.metadata() {
+        if old.permissions().readonly() {
+            return Err(Cause::ReadOnly);
+        }
+        File::options().append(true).open(&target)?;
     }
     if !folder.is_dir() {
         return Err(Cause::NoFolder);
@@ -39,7 +48,7 @@ fn is_stream(path: &Path) -> bool {
 ///
 /// # Errors
 ///
-/// A folder that is missing or cannot be written to, or a path that is a folder.
+/// A folder that is missing or cannot be written to, a read-only file, or a path that is a folder.
 pub fn check_destination(path: impl AsRef<Path>) -> Result<(), FileError> {
     let path = path.as_ref();
     at(path, || if is_stream(path) { Ok(()) } else { stand_in(path).map(drop) })
@@ -87,9 +96,23 @@ pub fn write_bytes(path: impl AsRef<Path>, bytes: &[u8]) -> Result<(), FileError
 ///
 /// As for [`check_output`], or a file that cannot be written.
 pub fn write(path: impl AsRef<Path>, image: &Image) -> Result<Vec<Warning>, FileError> {
+    write_with_metadata(path, image, &Metadata::default())
+}
+
+/// [`write`](fn@write), with as much of `metadata` as the format holds. A warning names the rest.
+///
+/// # Errors
+///
+/// As for [`write`](fn@write).
+pub fn write_with_metadata(
+    path: impl AsRef<Path>,
+    image: &Image,
+    metadata: &Metadata,
+) -> Result<Vec<Warning>, FileError> {
     let (path, format) = (path.as_ref(), Format::of_path(&path)?);
     let is_ppm = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ppm"));
-    let picture = to_picture(image, is_ppm);
+    let mut picture = to_picture(image, is_ppm);
+    picture.metadata = metadata.clone();
     let (bytes, warnings) = at(path, || encode(&picture, format))?;
     write_bytes(path, &bytes)?;
     Ok(warnings)

@@ -13,7 +13,7 @@ pub(super) fn to_image(picture: Picture) -> Image {
     };
     image.described(
         Depth { full_scale: picture.full_scale, limits: picture.integer.map(Integer::limits) },
-        picture.alpha.map(|alpha| alpha.into_owned()),
+        picture.alpha.map(|alpha| alpha.as_standard_layout().into_owned()),
     )
 }
 

@@ -9,7 +9,7 @@ use isophote::{
 use ndarray::{Array2, Array3, array};
 use proptest::prelude::*;
 
-fn read_bytes(bytes: &[u8]) -> Result<(Image, Vec<Warning>), Cause> {
+pub fn read_bytes(bytes: &[u8]) -> Result<(Image, Vec<Warning>), Cause> {
     let file = tempfile::Builder::new().suffix(" misnamed.PNG").tempfile().unwrap();
     std::fs::write(&file, bytes).unwrap();
     io::read_with_options(&file, &ReadOptions::default().with_max_pixels(1 << 22))
@@ -17,18 +17,18 @@ fn read_bytes(bytes: &[u8]) -> Result<(Image, Vec<Warning>), Cause> {
         .map_err(|error| error.cause)
 }
 
-fn image(bytes: &[u8]) -> Image {
+pub fn image(bytes: &[u8]) -> Image {
     read_bytes(bytes).unwrap().0
 }
 
-fn written(extension: &str, image: &Image) -> (Vec<u8>, Vec<Warning>) {
+pub fn written(extension: &str, image: &Image) -> (Vec<u8>, Vec<Warning>) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("out").with_extension(extension);
     let warnings = io::write(&path, image).unwrap();
     (std::fs::read(path).unwrap(), warnings)
 }
 
-fn npy(kind: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
+pub fn npy(kind: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
     let header = format!(
         "{{'descr': '{kind}', 'fortran_order': {}, 'shape': {shape}, }}\n",
         if fortran { "True" } else { "False" }
@@ -38,7 +38,7 @@ fn npy(kind: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
 }
 
 /// A big-endian TIFF of 2x1 pixels. `tags` override the defaults of an 8-bit grey strip at byte 8.
-fn tiff(data: &[u8], tags: &[(u16, &[u16])]) -> Vec<u8> {
+pub fn tiff(data: &[u8], tags: &[(u16, &[u16])]) -> Vec<u8> {
     let length = [data.len() as u16];
     let defaults: [(u16, &[u16]); 7] = [
         (256, &[2]),
@@ -67,7 +67,7 @@ fn tiff(data: &[u8], tags: &[(u16, &[u16])]) -> Vec<u8> {
     [&b"MM\0*"[..], &(8 + body.len() as u32).to_be_bytes(), &body, &directory, &[0; 4]].concat()
 }
 
-fn colours() -> Array3<u8> {
+pub fn colours() -> Array3<u8> {
     Array3::from_shape_fn((6, 9, 3), |(row, column, channel)| {
         (row * 40 + column * column * 3 + channel * 77) as u8
     })
@@ -170,7 +170,12 @@ fn jpeg_is_turned_upright_and_refused_when_cut_or_cmyk() {
         assert_eq!(upright.width(), if orientation < 5 { 32 } else { 16 });
         assert!(upright.to_f64()[[corner[0], corner[1], 0]] > 200.0, "{orientation}");
     }
-    assert!(matches!(read_bytes(&jpeg[..jpeg.len() - 9]), Err(Cause::Truncated)));
+    for end in [&b""[..], b"\xFF\xD9"] {
+        assert!(matches!(
+            read_bytes(&[&jpeg[..jpeg.len() - 9], end].concat()),
+            Err(Cause::Truncated)
+        ));
+    }
     assert!(
         read_bytes(b"\xFF\xD8\xFF\xC0\0\x14\x08\0\x01\0\x01\x04")
             .unwrap_err()
@@ -248,12 +253,13 @@ fn samples() -> Vec<Vec<u8>> {
     let own = ["ppm", "pfm", "npy", "tif", "png", "jpg", "bmp", "webp"]
         .map(|extension| written(extension, &colours().into()).0);
     own.into_iter()
+        .chain(crate::tiffs::samples())
         .chain([flow, palette, b"P2 2 2 300 1 2 3 4".into(), b"P4 9 2\n\x01\x02\x03\x04".into()])
         .collect()
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(4000))]
+    #![proptest_config(ProptestConfig::with_cases(12_000))]
 
     #[test]
     fn damaged_files_give_an_image_or_a_message(
@@ -268,7 +274,8 @@ proptest! {
         bytes.truncate(cut.map_or(bytes.len(), |cut| cut.index(bytes.len())));
         match read_bytes(&bytes) {
             Ok((image, _)) => prop_assert!(!image.to_f64().is_empty()),
-            Err(cause) => prop_assert!(!cause.to_string().is_empty()),
+            // That is the message of a panic which was caught.
+Err(cause) => prop_assert!(!cause.to_string().contains("gave up")),
         }
     }
 
@@ -311,6 +318,8 @@ fn a_typed_histogram_follows_its_header_and_skips_no_damaged_row() {
         std::fs::write(&file, text).unwrap();
         io::read_histogram(&file, 3).map_err(|error| error.to_string())
     };
+    assert_eq!(read(",0\n0,5\n1,7\n"), Ok(vec![5.0, 7.0, 0.0, 0.0]));
+    assert!(read("level,count\n0,\n1,\n").unwrap_err().contains("column is empty"));
     assert_eq!(read("count,level\n2,0\n1,3\n"), Ok(vec![2.0, 0.0, 0.0, 1.0]));
     for damaged in ["n/a", "about 0", "#DIV/0!", "０"] {
         let message = read(&format!("level,count\n{damaged},2\n1,1\n3,1\n")).unwrap_err();
@@ -340,4 +349,75 @@ fn signed_and_wide_integers_are_written_as_they_were_read() {
         let even = histogram::equalize(&read, &Default::default()).unwrap();
         assert!(String::from_utf8_lossy(&written("npy", &even).0).contains(kind));
     }
+}
+
+#[test]
+fn a_doubtful_layout_is_told_and_can_be_settled() {
+    let (file, data) = (tempfile::NamedTempFile::new().unwrap(), (1..=60).collect::<Vec<u8>>());
+    let read = |shape: &str, layout: io::Layout| {
+        std::fs::write(&file, npy("|u1", false, shape, &data)).unwrap();
+        let read =
+            io::read_with_options(&file, &ReadOptions::default().with_layout(layout)).unwrap();
+        (read.image.size(), read.image.channels(), read.warnings.len())
+    };
+    assert_eq!(read("(3, 4, 5)", io::Layout::Auto), ((3, 4), 5, 1));
+    assert_eq!(read("(3, 4, 5)", io::Layout::BandsFirst), ((4, 5), 3, 0));
+    assert_eq!(read("(5, 3, 4)", io::Layout::Auto), ((5, 3), 3, 1));
+    assert_eq!(read("(5, 3, 4)", io::Layout::BandsLast), ((5, 3), 4, 0));
+    assert_eq!(
+        image(&npy("<f2", false, "(1, 2)", &[0, 0x3E, 0, 0xC0])),
+        array![[1.5f32, -2.0]].into()
+    );
+}
+
+#[test]
+fn a_gif_is_read_and_a_png_too_short_for_its_size_is_not() {
+    let mut gif = Vec::new();
+    image::codecs::gif::GifEncoder::new(&mut gif)
+        .encode(&[9, 8, 7, 200, 0, 0], 2, 1, image::ExtendedColorType::Rgb8)
+        .unwrap();
+    assert_eq!(image(&gif), array![[[9u8, 8, 7], [200, 0, 0]]].into());
+    let mut png = written("png", &colours().into()).0;
+    png[16..24].copy_from_slice(&[0, 0, 7, 0, 0, 0, 7, 0]);
+    assert!(matches!(read_bytes(&png), Err(Cause::Truncated)));
+}
+
+#[test]
+fn profile_resolution_and_exif_go_with_the_picture_or_are_named() {
+    let (folder, mut metadata) = (tempfile::tempdir().unwrap(), io::Metadata::default());
+    metadata.profile = Some([&[0; 16][..], b"RGB ", &[0; 120]].concat());
+    metadata.resolution = Some([254.0, 127.0]);
+    // The make "Abc", and a turn by a quarter.
+    metadata.exif = Some(b"II*\0\x08\0\0\0\x02\0\x0F\x01\x02\0\x04\0\0\0Abc\0\x12\x01\x03\0\x01\0\0\0\x06\0\0\0\0\0\0\0".into());
+    let mut turned = folder.path().join("turned.png");
+    io::write_with_metadata(&turned, &colours().into(), &metadata).unwrap();
+    // The same with its EXIF chunk after the data.
+    let mut png = std::fs::read(&turned).unwrap();
+    let start = png.windows(4).position(|name| name == b"eXIf").unwrap() - 4;
+    let chunk: Vec<u8> = png.drain(start..start + 12 + 38).collect();
+    png.splice(png.len() - 12..png.len() - 12, chunk);
+    assert_eq!(image(&png).size(), (9, 6));
+
+    let upright = io::read_with_options(&turned, &ReadOptions::default()).unwrap();
+    for extension in ["png", "jpg", "tif"] {
+        turned.set_extension(extension);
+        let warnings = io::write_with_metadata(&turned, &upright.image, &upright.metadata).unwrap();
+        let again = io::read_with_options(&turned, &ReadOptions::default()).unwrap();
+        assert!(
+            warnings.iter().all(|warning| *warning == Warning::Lossy)
+                && again.image.size() == (9, 6)
+        );
+        assert_eq!(
+            (again.metadata.resolution.unwrap().map(f64::round), &again.metadata.profile),
+            ([127.0, 254.0], &metadata.profile)
+        );
+        assert!(again.metadata.exif.unwrap().windows(3).any(|make| make == b"Abc"), "{extension}");
+    }
+    let warnings = io::write_with_metadata(
+        folder.path().join("grey.webp"),
+        &upright.image.to_grey(),
+        &metadata,
+    )
+    .unwrap();
+    assert_eq!(warnings[0].to_string(), "dropped: colour profile, resolution");
 }

@@ -4,9 +4,11 @@ mod align;
 mod changes;
 mod compare;
 mod files;
+mod fusion;
 #[cfg(feature = "serde")]
 mod json;
 mod labelling;
 mod real_histograms;
 mod scenes;
+mod tiffs;
 mod units;

@@ -1,0 +1,64 @@
+//! Keeps a command from destroying its inputs, or one result with another.
+
+use std::path::{Path, PathBuf};
+
+/// The file that a path leads to, whether or not it exists yet.
+fn resolved(path: &Path) -> PathBuf {
+    let in_folder = || {
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        Some(folder.canonicalize().ok()?.join(path.file_name()?))
+    };
+    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
+}
+
+/// The files of one run.
+#[derive(Default)]
+pub struct Paths {
+    inputs: Vec<PathBuf>,
+    outputs: Vec<PathBuf>,
+}
+
+impl Paths {
+    pub fn reading<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>) -> Self {
+        Self {
+            inputs: inputs.into_iter().map(|path| resolved(path)).collect(),
+            outputs: Vec::new(),
+        }
+    }
+
+    /// Adds outputs that are new versions of a picture, and so may replace an input.
+    pub fn replacing(
+        mut self,
+        outputs: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> anyhow::Result<Self> {
+        for path in outputs {
+            let (path, file) = (path.as_ref(), resolved(path.as_ref()));
+            // A device or a pipe can take several.
+            let is_stream = file.metadata().is_ok_and(|data| !data.is_file());
+            anyhow::ensure!(
+                is_stream || !self.outputs.contains(&file),
+                "{}: two results would be written to this file",
+                path.display()
+            );
+            self.outputs.push(file);
+        }
+        Ok(self)
+    }
+
+    /// Adds outputs that are something else than the inputs.
+    pub fn writing(
+        self,
+        outputs: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> anyhow::Result<Self> {
+        outputs.into_iter().try_fold(self, |paths, path| {
+            let path = path.as_ref();
+            anyhow::ensure!(
+                !paths.inputs.contains(&resolved(path)),
+                "{}: this is an input, and the result would replace it",
+                path.display()
+            );
+            paths.replacing([path])
+        })
+    }
+}

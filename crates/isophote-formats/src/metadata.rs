@@ -1,0 +1,220 @@
+//! What a file says of its picture besides the samples.
+
+use crate::{
+    Cause, Warning,
+    tiff::{
+        directory::{Directory, Field, ORIENTATION, Reader, Writer},
+        tags,
+    },
+};
+
+/// The parts, as warnings name them.
+pub(crate) const PLACE: &str = "georeferencing";
+pub(crate) const NO_DATA: &str = "no-data value";
+pub(crate) const PROFILE: &str = "colour profile";
+pub(crate) const RESOLUTION: &str = "resolution";
+pub(crate) const EXIF: &str = "EXIF data";
+
+const PLACE_TAGS: [u16; 7] = [
+    tags::MODEL_PIXEL_SCALE,
+    tags::MODEL_TIEPOINT,
+    tags::MODEL_TRANSFORMATION,
+    tags::GEO_KEYS,
+    tags::GEO_DOUBLES,
+    tags::GEO_TEXT,
+    tags::RATIONAL_POLYNOMIALS,
+];
+/// The tags that TIFF shares with EXIF: make, model, date, artist and copyright.
+const CREDIT_TAGS: [u16; 5] = [271, 272, 306, 315, 33432];
+/// The maker's note and the interoperability link hold offsets, which moving them would break.
+const UNMOVABLE_TAGS: [u16; 2] = [37500, 40965];
+
+/// Georeferencing, no-data value, colour profile, resolution and EXIF data. Each is written again
+/// where the format can hold it, and named in a warning where it cannot.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Metadata {
+    /// The value that marks a pixel as missing. Such pixels are read as transparent, and transparent ones
+    /// are written to TIFF as this.
+    pub no_data: Option<f64>,
+    /// The ICC profile.
+    pub profile: Option<Vec<u8>>,
+    /// Pixels per inch, across and down.
+    pub resolution: Option<[f64; 2]>,
+    /// EXIF data, from their TIFF header on.
+    pub exif: Option<Vec<u8>>,
+    /// The GeoTIFF tags.
+    pub(crate) place: Directory,
+}
+
+impl Metadata {
+    /// Whether it says where on Earth the picture lies.
+    pub fn is_georeferenced(&self) -> bool {
+        !self.place.0.is_empty()
+    }
+
+    /// What still holds of a mask or a measurement on the same pixels: the georeferencing.
+    #[must_use]
+    pub fn place(&self) -> Self {
+        Self { place: self.place.clone(), ..Self::default() }
+    }
+
+    /// What holds once the picture has been resampled onto the pixels of another.
+    #[must_use]
+    pub fn on_grid_of(&self, other: &Self) -> Self {
+        Self { place: other.place.clone(), resolution: other.resolution, ..self.clone() }
+    }
+
+    /// Where this picture's pixels lie among another's, if both are georeferenced on upright grids. For x
+    /// and then y, it is `[offset, scale]`: `u` pixels from this one's top left corner is
+    /// `offset + scale * u` from the other's.
+    ///
+    /// # Errors
+    ///
+    /// They name different coordinate systems.
+    pub fn placement_in(&self, other: &Self) -> Result<Option<[[f64; 2]; 2]>, Cause> {
+        /// The keys of the projected and the geographic system, and their value for one of the user's own.
+        const SYSTEMS: [u64; 2] = [3072, 2048];
+        const CUSTOM: u64 = 32767;
+        let system = |metadata: &Self| {
+            SYSTEMS.iter().find_map(|&key| metadata.key(key)).filter(|&code| code != CUSTOM)
+        };
+        if let Some((own, theirs)) =
+            system(self).zip(system(other)).filter(|(own, theirs)| own != theirs)
+        {
+            return Err(Cause::Unsupported(format!(
+                "relating the coordinate systems EPSG:{own} and EPSG:{theirs}"
+            )));
+        }
+        Ok(self.grid().zip(other.grid()).map(|(own, theirs)| {
+            [0, 1].map(|axis| {
+                let ([start, step], [origin, unit]) = (own[axis], theirs[axis]);
+                [(start - origin) / unit, step / unit]
+            })
+        }))
+    }
+
+    fn key(&self, key: u64) -> Option<u64> {
+        let keys = self.place.integers(tags::GEO_KEYS);
+        keys.as_chunks::<4>()
+            .0
+            .iter()
+            .skip(1)
+            .find(|entry| entry[..2] == [key, 0])
+            .map(|entry| entry[3])
+    }
+
+    /// For x and y, the coordinate of the top left corner and the step of a pixel.
+    fn grid(&self) -> Option<[[f64; 2]; 2]> {
+        const RASTER_TYPE: u64 = 1025;
+        let [scale, tie, matrix] =
+            [tags::MODEL_PIXEL_SCALE, tags::MODEL_TIEPOINT, tags::MODEL_TRANSFORMATION]
+                .map(|tag| self.place.reals(tag));
+        let grid = match (&scale[..], &tie[..], &matrix[..]) {
+            (&[across, down, ..], &[column, row, _, x, y, _], _) => {
+                [[x - column * across, across], [y + row * down, -down]]
+            }
+            (_, _, &[across, 0.0, _, x, 0.0, down, _, y, ..]) => [[x, across], [y, down]],
+            _ => return None,
+        };
+        // Coordinates may be those of pixel centres rather than corners.
+        let back = if self.key(RASTER_TYPE) == Some(2) { 0.5 } else { 0.0 };
+        Some(grid.map(|[start, step]| [start - back * step, step]))
+    }
+
+    /// The profile, if it is one for this many channels.
+    pub(crate) fn profile_for(&self, channels: usize) -> Option<&[u8]> {
+        let space: &[u8] = if channels >= 3 { b"RGB " } else { b"GRAY" };
+        self.profile.as_deref().filter(|profile| profile.get(16..20) == Some(space))
+    }
+
+    pub(crate) fn warn_of_losses(
+        &self,
+        channels: usize,
+        is_held: impl Fn(&str) -> bool,
+        warnings: &mut Vec<Warning>,
+    ) {
+        let parts = [
+            (PLACE, self.is_georeferenced()),
+            (NO_DATA, self.no_data.is_some_and(|value| !value.is_nan())),
+            (PROFILE, self.profile.is_some()),
+            (RESOLUTION, self.resolution.is_some()),
+            (EXIF, self.exif.is_some()),
+        ];
+        let is_kept =
+            |part: &str| is_held(part) && (part != PROFILE || self.profile_for(channels).is_some());
+        let lost: Vec<_> = parts
+            .into_iter()
+            .filter(|&(part, is_there)| is_there && !is_kept(part))
+            .map(|(part, _)| part)
+            .collect();
+        warnings.extend((!lost.is_empty()).then_some(Warning::MetadataDropped { parts: lost }));
+    }
+
+    /// The orientation in the EXIF data, which are then changed to say that the picture is upright.
+    pub(crate) fn take_orientation(&mut self) -> Option<u64> {
+        let exif = self.exif.as_mut()?;
+        let reader = Reader::new(exif).ok()?;
+        let (at, low) = (reader.place_of(ORIENTATION)?, usize::from(reader.big_endian));
+        Some(std::mem::replace(exif.get_mut(at + low)?, 1).into())
+    }
+
+    pub(crate) fn of_tiff(file: Reader, directory: &Directory) -> Self {
+        let mut exif = Writer::new(false);
+        let credits = copy_exif(file, directory, &mut exif);
+        let per_inch = match directory.integer(tags::RESOLUTION_UNIT).unwrap_or(2) {
+            2 => 1.0,
+            3 => 2.54,
+            _ => f64::NAN,
+        };
+        let resolution = [tags::X_RESOLUTION, tags::Y_RESOLUTION]
+            .map(|tag| directory.reals(tag).first().map_or(0.0, |value| value * per_inch));
+        Self {
+            no_data: directory.text(tags::NO_DATA).parse().ok(),
+            profile: directory.0.get(&tags::ICC_PROFILE).map(|field| field.bytes.clone()),
+            resolution: Some(resolution).filter(|resolution| {
+                resolution.iter().all(|value| *value > 1.0 && value.is_finite())
+            }),
+            exif: (!credits.0.is_empty()).then(|| exif.finish(&credits)),
+            place: directory.only(|tag| PLACE_TAGS.contains(&tag)),
+        }
+    }
+
+    /// Adds all but the no-data value.
+    pub(crate) fn add_to_tiff(
+        &self,
+        directory: &mut Directory,
+        file: &mut Writer,
+        channels: usize,
+    ) {
+        let exif = self.exif.as_deref().and_then(|exif| Reader::new(exif).ok());
+        if let Some((exif, (first, _))) =
+            exif.zip(exif.and_then(|exif| exif.directory(exif.first().ok()?).ok()))
+        {
+            directory.0.extend(copy_exif(exif, &first, file).0);
+        }
+        directory.0.extend(self.place.0.clone());
+        directory.0.extend(
+            self.profile_for(channels).map(|profile| (tags::ICC_PROFILE, Field::opaque(profile))),
+        );
+        if let Some([across, down]) = self.resolution {
+            directory.0.extend([
+                (tags::X_RESOLUTION, Field::rational(across)),
+                (tags::Y_RESOLUTION, Field::rational(down)),
+                (tags::RESOLUTION_UNIT, Field::shorts(&[2])),
+            ]);
+        }
+    }
+}
+
+/// Copies the camera's and the GPS directory, and returns the tags of `first` that belong with them.
+fn copy_exif(from: Reader, first: &Directory, to: &mut Writer) -> Directory {
+    let mut copied = first.only(|tag| CREDIT_TAGS.contains(&tag));
+    for link in [tags::EXIF, tags::GPS] {
+        if let Some((linked, _)) = first.integer(link).and_then(|at| from.directory(at).ok()) {
+            let at = to.add_directory(&linked.only(|tag| !UNMOVABLE_TAGS.contains(&tag)));
+            copied.0.insert(link, Field::longs(&[at], to.is_big));
+        }
+    }
+    copied
+}

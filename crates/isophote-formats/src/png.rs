@@ -1,0 +1,57 @@
+//! The chunks of a PNG that the decoder does not look at, or not after the data.
+
+use crate::{Cause, Metadata};
+
+const INCH: f64 = 0.0254;
+/// The signature and the header chunk.
+const HEADER: usize = 33;
+
+fn chunks(bytes: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+    let mut rest = bytes.get(8..).unwrap_or_default();
+    std::iter::from_fn(move || {
+        let length = u32::from_be_bytes(*rest.first_chunk()?) as usize;
+        let chunk = rest.split_off(..length.checked_add(12)?)?;
+        Some((&chunk[4..8], &chunk[8..8 + length]))
+    })
+}
+
+/// Refuses a file that is too short for its pixels, and reads its resolution and EXIF data.
+pub(crate) fn inspect(bytes: &[u8]) -> Result<Metadata, Cause> {
+    /// Deflate makes nothing smaller than this.
+    const BEST_RATIO: u128 = 1032;
+    let (mut metadata, word) = (Metadata::default(), |data: &[u8]| {
+        u32::from_be_bytes([data[0], data[1], data[2], data[3]])
+    });
+    for (name, data) in chunks(bytes) {
+        match (name, data) {
+            (b"IHDR", [.., depth, kind, _, _, _]) if data.len() == 13 => {
+                let bits = depth.saturating_mul([1, 1, 3, 1, 2, 1, 4, 1][usize::from(kind % 8)]);
+                if u128::from(word(data)) * u128::from(word(&data[4..])) * u128::from(bits) / 8
+                    > BEST_RATIO * bytes.len() as u128
+                {
+                    return Err(Cause::Truncated);
+                }
+            }
+            (b"pHYs", [.., 1]) if data.len() == 9 => {
+                metadata.resolution = Some(
+                    [word(data), word(&data[4..])].map(|per_metre| f64::from(per_metre) * INCH),
+                )
+            }
+            (b"eXIf", _) => {
+                metadata.exif = Some(data.strip_prefix(b"Exif\0\0").unwrap_or(data).into())
+            }
+            _ => {}
+        }
+    }
+    Ok(metadata)
+}
+
+pub(crate) fn add_resolution(file: &mut Vec<u8>, resolution: [f64; 2]) {
+    let [across, down] =
+        resolution.map(|per_inch| ((per_inch / INCH).round() as u32).to_be_bytes());
+    let body = [&b"pHYs"[..], &across, &down, &[1]].concat();
+    file.splice(
+        HEADER..HEADER,
+        [&9u32.to_be_bytes()[..], &body, &crc32fast::hash(&body).to_be_bytes()].concat(),
+    );
+}

@@ -1,0 +1,197 @@
+//! Writes one page, in strips compressed with Deflate.
+
+use std::io::Write;
+
+use flate2::{Compression, write::ZlibEncoder};
+use ndarray::{Array3, Axis, Zip};
+use rayon::prelude::*;
+
+use super::{
+    directory::{Directory, Field, Writer},
+    tags,
+};
+use crate::{
+    Cause, Picture, Samples, Warning,
+    integer::with_integer,
+    picture::{Sample, with_samples},
+    samples::{interleaved, needs_doubles, quantised},
+};
+
+/// The bytes of a strip, before compression.
+const STRIP: usize = 1 << 18;
+/// A file that may grow beyond this needs the 64-bit offsets of BigTIFF.
+const CLASSIC_LIMIT: u64 = (1 << 32) - (1 << 26);
+
+const UNSIGNED: u16 = 1;
+const SIGNED: u16 = 2;
+const FLOAT: u16 = 3;
+
+pub(crate) fn encode(picture: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
+    write(picture, CLASSIC_LIMIT, warnings)
+}
+
+fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
+    let filled = with_no_data(given, warnings);
+    let picture = filled.as_ref().unwrap_or(given);
+    let (mut bytes, size, format) = little_endian(picture, warnings);
+    let colours = if picture.channels() == 3 { 3 } else { 1 };
+    // An extra sample is 0 for data, 2 for alpha.
+    let extra: Vec<u16> =
+        (colours..picture.channels()).map(|_| 0).chain(picture.alpha.as_ref().map(|_| 2)).collect();
+    let samples = colours + extra.len();
+    let (row_bytes, is_predicted) = (picture.width() * samples * size, format != FLOAT && size < 8);
+    let rows = (STRIP / row_bytes).clamp(1, picture.height());
+    let compress = |strip: &mut [u8]| {
+        strip
+            .chunks_mut(row_bytes)
+            .filter(|_| is_predicted)
+            .for_each(|row| take_differences(row, size, samples));
+        let mut encoder = ZlibEncoder::new(Vec::new(), Compression::new(4));
+        encoder.write_all(strip)?;
+        encoder.finish()
+    };
+    let strips =
+        bytes.par_chunks_mut(rows * row_bytes).map(compress).collect::<Result<Vec<_>, _>>()?;
+    drop(bytes);
+
+    let lengths: Vec<u64> = strips.iter().map(|strip| strip.len() as u64).collect();
+    let mut file = Writer::new(lengths.iter().sum::<u64>() > limit);
+    let offsets: Vec<u64> = strips.into_iter().map(|strip| file.add(&strip)).collect();
+    let long = |value: usize| Field::longs(&[value as u64], false);
+    let mut directory = Directory(
+        [
+            (tags::WIDTH, long(picture.width())),
+            (tags::HEIGHT, long(picture.height())),
+            (tags::ROWS_PER_STRIP, long(rows)),
+            (tags::STRIP_OFFSETS, Field::longs(&offsets, file.is_big)),
+            (tags::STRIP_BYTE_COUNTS, Field::longs(&lengths, file.is_big)),
+            (tags::COMPRESSION, Field::shorts(&[8])),
+            (tags::PREDICTOR, Field::shorts(&[1 + u16::from(is_predicted)])),
+            (tags::PHOTOMETRIC, Field::shorts(&[if colours == 3 { 2 } else { 1 }])),
+            (tags::SAMPLES_PER_PIXEL, Field::shorts(&[samples as u16])),
+            (tags::BITS_PER_SAMPLE, Field::shorts(&vec![8 * size as u16; samples])),
+            (tags::SAMPLE_FORMAT, Field::shorts(&vec![format; samples])),
+            (tags::EXTRA_SAMPLES, Field::shorts(&extra)),
+        ]
+        .into(),
+    );
+    directory.0.retain(|_, field| !field.bytes.is_empty());
+    let no_data = filled.as_ref().and(given.metadata.no_data);
+    directory.0.extend(no_data.map(|value| (tags::NO_DATA, Field::of_text(&number(value)))));
+    given.metadata.add_to_tiff(&mut directory, &mut file, given.channels());
+    given.metadata.warn_of_losses(
+        given.channels(),
+        |part| part != crate::metadata::NO_DATA || no_data.is_some(),
+        warnings,
+    );
+    Ok(file.finish(&directory))
+}
+
+fn number(value: f64) -> String {
+    if value.abs() < 1e20 && value.fract() == 0.0 {
+        format!("{value}")
+    } else {
+        format!("{value:e}").to_lowercase()
+    }
+}
+
+/// The samples, the bytes of each, and their format.
+fn little_endian(picture: &Picture, warnings: &mut Vec<Warning>) -> (Vec<u8>, usize, u16) {
+    match (&picture.samples, picture.fitting_integer()) {
+        (_, Some(integer)) => with_integer!(integer, T => {
+            let (bytes, [low, high]) = (|value: f64| (value.round() as T).to_le_bytes(), integer.limits());
+            (interleaved(picture, Some(high), bytes, bytes).into_flattened(), size_of::<T>(), if low < 0.0 { SIGNED } else { UNSIGNED })
+        }),
+        (Samples::U8(_), _) => (quantised(picture, 255, true, warnings), 1, UNSIGNED),
+        (Samples::U16(_), _) => (
+            quantised(picture, 65535, true, warnings)
+                .into_iter()
+                .flat_map(u16::to_le_bytes)
+                .collect(),
+            2,
+            UNSIGNED,
+        ),
+        _ if needs_doubles(picture) => (
+            interleaved(picture, Some(1.0), f64::to_le_bytes, f64::to_le_bytes).into_flattened(),
+            8,
+            FLOAT,
+        ),
+        _ => {
+            let single = |value: f64| (value as f32).to_le_bytes();
+            (interleaved(picture, Some(1.0), single, single).into_flattened(), 4, FLOAT)
+        }
+    }
+}
+
+/// The horizontal predictor: each sample less the one a pixel before it.
+fn take_differences(row: &mut [u8], size: usize, samples: usize) {
+    for at in (size * samples..row.len()).step_by(size).rev() {
+        let mut borrow = 0;
+        for at in at..at + size {
+            let difference = i16::from(row[at]) - i16::from(row[at - size * samples]) - borrow;
+            (row[at], borrow) = (difference as u8, i16::from(difference < 0));
+        }
+    }
+}
+
+/// The picture with its no-data value in place of transparency, if it has one that can stand for that.
+fn with_no_data<'a>(picture: &Picture<'a>, warnings: &mut Vec<Warning>) -> Option<Picture<'a>> {
+    let value = picture.metadata.no_data?;
+    let [low, high] = match (&picture.samples, picture.integer) {
+        (Samples::U8(_), _) if picture.full_scale == Some(255) => [0.0, 255.0],
+        (Samples::U16(_), _) if picture.full_scale == Some(65535) => [0.0, 65535.0],
+        (Samples::U8(_) | Samples::U16(_), _) => return None,
+        (_, Some(integer)) => integer.limits(),
+        (_, None) => [f64::NEG_INFINITY, f64::INFINITY],
+    };
+    let is_mask = picture
+        .alpha
+        .as_ref()
+        .is_none_or(|alpha| alpha.iter().all(|&alpha| alpha == 0.0 || alpha == 1.0));
+    if !is_mask || (high.is_finite() && (value.fract() != 0.0 || !(low..=high).contains(&value))) {
+        return None;
+    }
+    let step =
+        if high.is_finite() { 1.0 } else { (value.abs() * 2e-7).max(f32::MIN_POSITIVE.into()) };
+    let beside = if value > 0.0 { value - step } else { value + step };
+    let (filled, count): (Picture, usize) = with_samples!(&picture.samples, array => {
+        let mut array = array.to_owned();
+        let count = mark(&mut array, picture, [value, beside]);
+        (array.into(), count)
+    });
+    warnings.extend((count > 0).then_some(Warning::MovedOffNoData { count }));
+    Some(Picture { full_scale: picture.full_scale, integer: picture.integer, ..filled })
+}
+
+/// Puts the no-data value in the hidden pixels that lack it, and the one beside it in the visible
+/// pixels that would read as missing. Returns how many of those there were.
+fn mark<T: Sample>(array: &mut Array3<T>, picture: &Picture, values: [f64; 2]) -> usize {
+    let ([missing, beside], mut count) = (values.map(T::from_f64), 0);
+    let is_missing = |sample: &T| sample.to_f64() == missing.to_f64();
+    Zip::indexed(array.lanes_mut(Axis(2))).for_each(|at, mut pixel| {
+        let reads_missing = if size_of::<T>() == 1 {
+            pixel.iter().all(is_missing)
+        } else {
+            pixel.iter().any(is_missing)
+        };
+        let is_hidden = picture.alpha.as_ref().is_some_and(|alpha| alpha[at] == 0.0);
+        if is_hidden && !reads_missing {
+            pixel.fill(missing);
+        } else if !is_hidden && reads_missing {
+            pixel.mapv_inplace(|sample| if is_missing(&sample) { beside } else { sample });
+            count += 1;
+        }
+    });
+    count
+}
+
+#[test]
+fn a_file_beyond_the_limit_is_a_big_tiff_that_reads_back() {
+    let picture =
+        Picture::from(Array3::from_shape_fn((300, 500, 2), |(y, x, band)| (y * x + band) as u16));
+    for (limit, version) in [(CLASSIC_LIMIT, 42), (1000, 43)] {
+        let bytes = write(&picture, limit, &mut Vec::new()).unwrap();
+        assert_eq!(bytes[2], version);
+        assert_eq!(crate::decode(bytes, &Default::default()).unwrap().0, picture);
+    }
+}
