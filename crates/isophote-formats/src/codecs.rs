@@ -76,12 +76,7 @@ pub(crate) fn decode(
     }
     let mut metadata = match format {
         Format::Png => png::inspect(bytes)?,
-        Format::Jpeg => match jpeg::inspect(bytes, options)? {
-            jpeg::Summary { components: 4, .. } => {
-                return Err(Cause::Unsupported("a four-component (CMYK or YCCK) JPEG".into()));
-            }
-            summary => summary.metadata,
-        },
+        Format::Jpeg => jpeg::inspect(bytes, options, false)?,
         _ => Metadata::default(),
     };
     let (mut decoder, animated) = open(bytes, format).map_err(failed)?;

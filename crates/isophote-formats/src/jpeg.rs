@@ -3,13 +3,6 @@
 
 use crate::{Cause, Metadata, ReadOptions};
 
-/// What [`inspect`] found.
-#[derive(Default)]
-pub(crate) struct Summary {
-    pub components: usize,
-    pub metadata: Metadata,
-}
-
 #[derive(Default)]
 struct Frame {
     is_progressive: bool,
@@ -146,10 +139,15 @@ impl Frame {
     }
 }
 
-/// Refuses a JPEG that is cut, too large, or coded in a way that is not supported.
-pub(crate) fn inspect(bytes: &[u8], options: &ReadOptions) -> Result<Summary, Cause> {
-    let (mut rest, mut frame, mut summary) =
-        (bytes.get(2..).unwrap_or_default(), Frame::default(), Summary::default());
+/// Refuses a JPEG that is cut, too large, or coded in a way that is not supported, and reads its
+/// resolution. Four components are CMYK unless the file is part of a TIFF, which says what they are.
+pub(crate) fn inspect(
+    bytes: &[u8],
+    options: &ReadOptions,
+    is_in_tiff: bool,
+) -> Result<Metadata, Cause> {
+    let (mut rest, mut frame, mut metadata) =
+        (bytes.get(2..).unwrap_or_default(), Frame::default(), Metadata::default());
     let (mut tables, mut interval, mut scanned) = (vec![Table::default(); 32], 0, Vec::new());
     let number = |high: u8, low: u8| usize::from(u16::from_be_bytes([high, low]));
     loop {
@@ -159,6 +157,9 @@ pub(crate) fn inspect(bytes: &[u8], options: &ReadOptions) -> Result<Summary, Ca
             [0xFF, 0 | 1 | 0xD0..=0xD8 | 0xFF, ..] | [..=0xFE, ..] => {
                 rest = &rest[1..];
                 continue;
+            }
+            [0xFF, 0xC0..=0xC2, _, _, _, _, _, _, _, 4, ..] if !is_in_tiff => {
+                return Err(Cause::Unsupported("a four-component (CMYK or YCCK) JPEG".into()));
             }
             [0xFF, marker, high, low, ..] => (marker, number(high, low)),
             _ => return Err(Cause::Truncated),
@@ -207,7 +208,7 @@ pub(crate) fn inspect(bytes: &[u8], options: &ReadOptions) -> Result<Summary, Ca
                 }
             }
             (0xE0, &[b'J', b'F', b'I', b'F', 0, _, _, unit @ (1 | 2), a, b, c, d, ..]) => {
-                summary.metadata.resolution = Some(
+                metadata.resolution = Some(
                     [number(a, b), number(c, d)]
                         .map(|density| density as f64 * if unit == 2 { 2.54 } else { 1.0 }),
                 );
@@ -215,9 +216,9 @@ pub(crate) fn inspect(bytes: &[u8], options: &ReadOptions) -> Result<Summary, Ca
             _ => {}
         }
     }
-    summary.components = frame.components.len();
+
     if frame.components.iter().all(|component| scanned.contains(&component.0)) {
-        Ok(summary)
+        Ok(metadata)
     } else {
         Err(Cause::Truncated)
     }

@@ -132,7 +132,7 @@ impl<'a> Compression<'a> {
             Some(tables) => [tables, data.get(2..).unwrap_or_default()].concat(),
             None => data.into(),
         };
-        jpeg::inspect(&whole, options)?;
+        jpeg::inspect(&whole, options, true)?;
         let settings = DecoderOptions::default().set_max_width(65535).set_max_height(65535);
         let mut decoder = zune_jpeg::JpegDecoder::new_with_options(ZCursor::new(&whole), settings);
         decoder.decode_headers().map_err(damaged)?;

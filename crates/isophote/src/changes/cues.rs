@@ -135,7 +135,9 @@ fn add_whitened(sum: &mut Plane, differences: &[Plane], samples: &[(usize, usize
         Array2::eye(count).rows().into_iter().map(|unit| forward(&lower, unit)).collect();
     for row in 0..count {
         let mut whitened = Plane::zeros(sum.dim());
-        (0..=row).for_each(|k| whitened.scaled_add(columns[k][row] as f32, &differences[k]));
+        for (column, difference) in columns.iter().zip(differences).take(row + 1) {
+            whitened.scaled_add(column[row] as f32, difference);
+        }
         add_square(sum, &whitened, count);
     }
 }

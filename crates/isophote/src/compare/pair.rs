@@ -206,7 +206,7 @@ pub fn compare(
         channels,
         full_scale,
         colours,
-        used: cone.mask,
+        used: cone.mask.filter(|mask| mask.iter().any(|&used| !used)),
     })
 }
 

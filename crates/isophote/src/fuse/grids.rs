@@ -11,6 +11,10 @@ pub(super) struct Axis {
     pub coarse: usize,
 }
 
+/// The fine pixels that a coarse one covers, with their shares; or the nearest, if it covers none.
+/// Also whether it lies on the fine grid, nearly whole.
+type Parts = (Vec<(usize, f32)>, bool);
+
 impl Axis {
     /// Where a fine pixel's centre lies, in coarse pixels from the edge.
     pub fn centre(&self, fine: usize) -> f64 {
@@ -25,9 +29,7 @@ impl Axis {
             .then_some((centre as usize).min(self.coarse - 1))
     }
 
-    /// The fine pixels that a coarse one covers, with their shares; or the nearest, if it covers none.
-    /// Also whether it lies on the fine grid, nearly whole.
-    fn parts(&self, coarse: usize) -> (Vec<(usize, f32)>, bool) {
+    fn parts(&self, coarse: usize) -> Parts {
         let [start, end] = [coarse, coarse + 1]
             .map(|edge| ((edge as f64 - self.offset) / self.scale).clamp(0.0, self.fine as f64));
         if end - start < 1e-6 {
@@ -46,7 +48,7 @@ impl Axis {
 /// The rows, and then the columns.
 pub(super) struct Grids {
     pub axes: [Axis; 2],
-    parts: [Vec<(Vec<(usize, f32)>, bool)>; 2],
+    parts: [Vec<Parts>; 2],
 }
 
 impl Grids {
