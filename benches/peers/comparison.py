@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import optimize, sparse
 
-from measure import median_time, main, report, versioned
+from measure import main, median_time, report, versioned
 
 Floats = NDArray[np.float64]
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from skimage import exposure
 
-from measure import median_time, main, report, versioned
+from measure import main, median_time, report, versioned
 
 
 def equalise(image: NDArray[np.uint8]) -> NDArray[np.uint8]:

@@ -5,7 +5,7 @@ import maxflow
 import numpy as np
 from skimage import registration
 
-from measure import median_time, main, report, versioned
+from measure import main, median_time, report, versioned
 
 
 def ishikawa(path: str) -> None:
@@ -51,7 +51,9 @@ def sgbm(left: str, right: str, count: str, out: str) -> None:
         filled = np.take_along_axis(side, nearest, axis=1)
         fills.append(np.where(filled >= 0, filled, np.inf))
     np.save(out, np.minimum(fills[0], fills[1][:, ::-1]))
-    report(f"OpenCV {cv2.__version__} SGBM", median_time(lambda: matcher.compute(views[0], views[1])))
+    report(
+        f"OpenCV {cv2.__version__} SGBM", median_time(lambda: matcher.compute(views[0], views[1]))
+    )
 
 
 def dis(first: str, second: str, out: str) -> None:
@@ -63,7 +65,9 @@ def dis(first: str, second: str, out: str) -> None:
 
 def tvl1(first: str, second: str, out: str) -> None:
     a, b = (np.asarray(cv2.imread(path, cv2.IMREAD_GRAYSCALE)) / 255 for path in (first, second))
-    seconds = median_time(lambda: np.save(out, np.dstack(registration.optical_flow_tvl1(a, b)[::-1])))
+    seconds = median_time(
+        lambda: np.save(out, np.dstack(registration.optical_flow_tvl1(a, b)[::-1]))
+    )
     report(f"{versioned('scikit-image')} `optical_flow_tvl1`", seconds)
 
 

@@ -99,7 +99,12 @@ pub(crate) struct Data<'a> {
     offset: f64,
     pub scale: f64,
     pub weight_scale: f64,
+    pub watcher: Watcher<'a>,
 }
+
+/// Hears that at least a share of the work is done, and says whether to go on. Once it has said no, it
+/// always does.
+pub(crate) type Watcher<'a> = Option<&'a (dyn Fn(f64) -> bool + Sync)>;
 
 impl<'a> Data<'a> {
     /// Checks the input, and moves it to where its sums and products do not overflow.
@@ -146,7 +151,18 @@ impl<'a> Data<'a> {
             offset: 0.0,
             scale: 1.0,
             weight_scale,
+            watcher: None,
         })
+    }
+
+    /// Tells the watcher that at least this share is done, and returns whether to go on.
+    pub fn report(&self, share: f64) -> bool {
+        self.watcher.is_none_or(|watcher| watcher(share))
+    }
+
+    /// A solver that was stopped returns values that mean nothing, so this follows each.
+    pub fn check_finished(&self) -> Result<(), Error> {
+        if self.report(0.0) { Ok(()) } else { Err(Error::Cancelled) }
     }
 
     /// Applies the offset and the scale to unscaled data.

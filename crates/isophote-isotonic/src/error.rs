@@ -119,6 +119,9 @@ pub enum Error {
         /// The most that is supported.
         limit: usize,
     },
+    /// The caller's progress closure stopped the fit.
+    #[error("the fit was cancelled")]
+    Cancelled,
 }
 
 pub(crate) fn check_option(

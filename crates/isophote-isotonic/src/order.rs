@@ -1,8 +1,10 @@
 //! A checked partial order, and the choice of its solver.
 
+use std::{borrow::Cow, ops::ControlFlow, sync::Mutex};
+
 use crate::{
     cuts::{self, dag, grid::Grid},
-    data::{Data, check_values},
+    data::{Data, Watcher, check_values},
     error::{Error, check_length},
     forest::{self, Side, Step, chain, path, polytree, settled},
     graph::{Edge, Successors, check_count, checked_edges, connected_parts},
@@ -179,7 +181,7 @@ impl Order {
     ///
     /// A wrong length, a value that is not finite, or a negative weight.
     pub fn fit(&self, values: &[f64], weights: Option<&[f64]>) -> Result<Vec<f64>, Error> {
-        self.fit_increasing(values, weights, Loss::Squared)
+        self.fit_increasing(values, weights, Loss::Squared, None)
     }
 
     /// [`fit`](Self::fit) with another loss, in the reverse order, or within bounds.
@@ -202,11 +204,50 @@ impl Order {
         weights: Option<&[f64]>,
         options: &FitOptions,
     ) -> Result<Vec<f64>, Error> {
+        self.fit_watched(values, weights, options, None)
+    }
+
+    /// [`fit_with_options`](Self::fit_with_options), telling `progress` a rough share of the work that is
+    /// done, from 0 to 1. It is called from any of the solver's threads, one at a time. The solvers of
+    /// chains and forests take close to linear time, and call it only when they are done.
+    ///
+    /// # Errors
+    ///
+    /// As for [`fit_with_options`](Self::fit_with_options), and [`Error::Cancelled`] if `progress` breaks.
+    pub fn fit_with_progress(
+        &self,
+        values: &[f64],
+        weights: Option<&[f64]>,
+        options: &FitOptions,
+        progress: impl FnMut(f64) -> ControlFlow<()> + Send,
+    ) -> Result<Vec<f64>, Error> {
+        // The closure and the most that it was told; the latter is `None` once it has broken.
+        let state = Mutex::new((progress, Some(0.0f64)));
+        let watcher = |share: f64| {
+            let Ok(mut state) = state.lock() else { return false };
+            state.1 =
+                state.1.map(|told| told.max(share)).filter(|&share| state.0(share).is_continue());
+            state.1.is_some()
+        };
+        self.fit_watched(values, weights, options, Some(&watcher))
+    }
+
+    fn fit_watched(
+        &self,
+        values: &[f64],
+        weights: Option<&[f64]>,
+        options: &FitOptions,
+        watcher: Watcher,
+    ) -> Result<Vec<f64>, Error> {
         let [min, max] = options.limits()?;
         check_values(values)?;
         let sign = if options.decreasing { -1.0 } else { 1.0 };
-        let signed: Vec<f64> = values.iter().map(|value| sign * value).collect();
-        let fit = self.fit_increasing(&signed, weights, options.loss)?;
+        let signed: Cow<[f64]> = if options.decreasing {
+            values.iter().map(|value| -value).collect()
+        } else {
+            values.into()
+        };
+        let fit = self.fit_increasing(&signed, weights, options.loss, watcher)?;
         // Clamping the best fit gives the best fit within the bounds, for either loss.
         Ok(fit.into_iter().map(|value| (sign * value + 0.0).clamp(min, max)).collect())
     }
@@ -234,9 +275,11 @@ impl Order {
         values: &[f64],
         weights: Option<&[f64]>,
         loss: Loss,
+        watcher: Watcher,
     ) -> Result<Vec<f64>, Error> {
         check_length("values", self.len, values.len())?;
-        let data = Data::unscaled(values, weights)?;
+        let mut data = Data::unscaled(values, weights)?;
+        data.watcher = watcher;
         let precision = Precision::spanning(data.weight_bits());
         let mut fit = match loss {
             _ if self.holds_for(values) => values.to_vec(),
@@ -249,6 +292,7 @@ impl Order {
             },
             Loss::Squared => refine::least_squares(self, &data)?,
         };
+        data.check_finished()?;
         self.fill_unweighted(&data, &mut fit)?;
         Ok(fit)
     }

@@ -35,6 +35,7 @@ pub(crate) fn least_squares(whole: &Order, data: &Data) -> Result<Vec<f64>, Erro
     // The problem solved last: its order and, unless it is the whole, its nodes' numbers in the whole.
     let (mut order, mut numbers) = (Cow::Borrowed(whole), None::<Vec<usize>>);
     loop {
+        data.check_finished()?;
         let limit = BAND * largest;
         let number = |place: usize| numbers.as_ref().map_or(place, |numbers| numbers[place]);
         let places = match &numbers {
@@ -57,7 +58,8 @@ pub(crate) fn least_squares(whole: &Order, data: &Data) -> Result<Vec<f64>, Erro
             data.weights().map(|weights| gather(weights, &nodes))
         };
         let values = gather(&data.values, &nodes);
-        let band = Data::unscaled(&values, weights.as_deref())?;
+        let mut band = Data::unscaled(&values, weights.as_deref())?;
+        band.watcher = data.watcher;
         let shrinks = band.sizes[1] <= largest / SHRINKAGE;
         let mut precision = Precision::spanning(band.weight_bits());
         if !shrinks {

@@ -180,3 +180,50 @@ fn a_polytree_may_repeat_an_edge() {
         Err(Error::NotAForest)
     );
 }
+
+/// Noise on a grid pools widely, so the cuts go over to the pseudoflow method.
+fn noisy_grid(side: usize) -> Case {
+    let values = (0..side * side).map(|node| (node as f64 * node as f64 * 0.618).fract()).collect();
+    Case {
+        values,
+        weights: vec![1.0; side * side],
+        edges: Order::grid(&[side, side]).unwrap().edges().collect(),
+    }
+}
+
+#[test]
+fn wide_pools_agree_with_the_grid_solver() {
+    let case = noisy_grid(150);
+    assert_abs_diff_eq!(fit(&case)[..], fit_by_cuts(&case)[..], epsilon = 1e-9);
+}
+
+#[test]
+fn progress_rises_and_can_cancel() {
+    use std::ops::ControlFlow::{Break, Continue};
+    let case = noisy_grid(150);
+    let (order, options) = (
+        Order::from_edges(
+            150 * 150,
+            case.edges.repeat(2).into_iter().skip(1).filter(|edge| edge.0 != 7),
+        )
+        .unwrap(),
+        Default::default(),
+    );
+    let mut shares = Vec::new();
+    let watched = order.fit_with_progress(&case.values, None, &options, |share| {
+        shares.push(share);
+        Continue(())
+    });
+    assert_eq!(watched, order.fit(&case.values, None));
+    assert!(
+        shares.is_sorted() && shares[0] == 0.0 && (0.5..=1.0).contains(&shares[shares.len() - 1])
+    );
+    for last in [1, 3, shares.len() / 2] {
+        let mut calls = 0;
+        let stopped = order.fit_with_progress(&case.values, None, &options, |_| {
+            calls += 1;
+            if calls < last { Continue(()) } else { Break(()) }
+        });
+        assert_eq!((stopped, calls), (Err(Error::Cancelled), last));
+    }
+}

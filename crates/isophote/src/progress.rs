@@ -1,6 +1,6 @@
 //! Progress and cancellation.
 
-use std::ops::ControlFlow;
+use std::{ops::ControlFlow, sync::Mutex};
 
 use crate::Error;
 
@@ -23,4 +23,34 @@ pub(crate) fn ignore_progress(_: Progress) -> ControlFlow<()> {
 /// Tells the listener which share is done, and stops if it says so.
 pub(crate) fn report(listener: Listener, share: f64) -> Result<(), Error> {
     if listener(Progress { share }).is_break() { Err(Error::Cancelled) } else { Ok(()) }
+}
+
+/// Hears from any thread which share of one part of a job is done, and may cancel it.
+pub(crate) type Watcher<'a> = &'a (dyn Fn(f64) -> ControlFlow<()> + Sync);
+
+/// Gathers the progress of equal parts that run side by side.
+pub(crate) struct Parts<F>(Mutex<Shares<F>>);
+
+struct Shares<F> {
+    /// `None` once it has cancelled the job.
+    progress: Option<F>,
+    each: Vec<f64>,
+    sum: f64,
+}
+
+impl<F: FnMut(Progress) -> ControlFlow<()> + Send> Parts<F> {
+    pub fn new(count: usize, progress: F) -> Self {
+        Self(Mutex::new(Shares { progress: Some(progress), each: vec![0.0; count], sum: 0.0 }))
+    }
+
+    pub fn report(&self, part: usize, share: f64) -> ControlFlow<()> {
+        let Ok(mut state) = self.0.lock() else { return ControlFlow::Break(()) };
+        let Shares { progress, each, sum } = &mut *state;
+        let gain = (share - each[part]).max(0.0);
+        (each[part], *sum) = (each[part] + gain, *sum + gain);
+        progress.take_if(|progress| {
+            progress(Progress { share: (*sum / each.len() as f64).min(1.0) }).is_break()
+        });
+        if progress.is_some() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
 }

@@ -1,5 +1,7 @@
 //! The tree of shapes, isotonic regression and `isophote compare`.
 
+use std::{ffi::OsStr, path::PathBuf};
+
 use anyhow::Result;
 use isophote::{
     compare::{ContrastCone, Model},
@@ -9,7 +11,7 @@ use isophote::{
 use ndarray::Array2;
 use rand::Rng;
 
-use super::bench::{Bench, args, growth_rows, growth_table, speed_row, speed_table};
+use super::bench::{Bench, args, growth_rows, growth_table, race_table, speed_row, speed_table};
 use crate::{
     data::read_grey,
     machine::median_times,
@@ -18,25 +20,34 @@ use crate::{
 };
 
 pub fn run(bench: &Bench) -> Result<Vec<Table>> {
-    Ok(vec![speed(bench)?, growth(bench)?])
+    Ok(vec![speed(bench)?, processes(bench)?, growth(bench)?])
+}
+
+fn processes(bench: &Bench) -> Result<Table> {
+    let (mut table, pairs) = (race_table("Whole `compare` processes"), bench.data.relit_pairs());
+    let mut race = |model: &str, [reference, image]: &[PathBuf; 2], peer: &[&OsStr]| {
+        let task = format!("`{model}`, {}", image.file_stem().unwrap_or_default().display());
+        let ours = args!["compare", reference, image, "--model", model];
+        table.rows.push(bench.race(&task, ours, "comparison", peer)?);
+        anyhow::Ok(())
+    };
+    pairs.iter().try_for_each(|pair| race("tree", pair, args!["pylena_tree", pair[1]]))?;
+    race("dag", &pairs[0], args!["algorithm_1", pairs[0][0], pairs[0][1]])?;
+    Ok(table)
 }
 
 fn speed(bench: &Bench) -> Result<Table> {
-    let [reference, image] = &bench.data.relit_pairs()[0];
-    let process =
-        |model: &str| bench.command_times(args!["compare", reference, image, "--model", model]);
-    let mut table = speed_table("Comparison and its parts");
+    let [_, image] = &bench.data.relit_pairs()[0];
+    let mut table = speed_table("The parts of a comparison");
 
     let pixels = read_grey(image)?;
     let tree = median_times(|| TreeOfShapes::new(pixels.view()))?;
     let pylena = bench.peer("comparison", args!["pylena_tree", image])?;
     let higra = bench.peer("comparison", args!["higra_tree", image])?;
-    let dual = bench.peer("comparison", args!["algorithm_1", reference, image])?;
+
     table.rows.extend([
         speed_row("Tree of shapes", tree, &pylena),
         speed_row("Tree of shapes", tree, &higra),
-        speed_row("`compare --model tree`, whole process", process("tree")?, &pylena),
-        speed_row("`compare --model dag`, whole process", process("dag")?, &dual),
     ]);
 
     let (count, mut random) = (10_000_000, seeded(1));

@@ -6,6 +6,7 @@ mod changes;
 mod comparison;
 mod histogram;
 mod labelling;
+mod smooth;
 
 use anyhow::{Context, Result};
 
@@ -20,6 +21,7 @@ type Suite = fn(&Bench) -> Result<Vec<Table>>;
 
 const SUITES: &[(&str, Suite)] = &[
     ("comparison", comparison::run),
+    ("smooth", smooth::run),
     ("robust", comparison::robust),
     ("changes", changes::run),
     ("alignment", alignment::run),

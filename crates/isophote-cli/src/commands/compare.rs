@@ -4,7 +4,10 @@ use clap::builder::TypedValueParser;
 use isophote::{
     Channel,
     align::looks_misaligned,
-    compare::{CompareOptions, Comparison, Model, Score, compare, html_report, rivals},
+    compare::{
+        CompareOptions, Comparison, Model, Score, Scores, compare_with_progress, html_report,
+        rivals, scores_with_progress,
+    },
     io,
 };
 use serde_json::{Value, json};
@@ -124,19 +127,25 @@ impl Arguments {
 
         let mut rows = vec![["model", "SNR (dB)", "RMSE"].map(String::from).to_vec()];
         let (mut results, mut reported, mut differs) = (Vec::new(), Vec::new(), false);
-        for (index, &model) in models.iter().enumerate() {
-            console.progress(model, index as f64 / models.len() as f64);
+        for &model in &models {
             options.cone.model = model;
-            let comparison = compare(&reference, &image, &options)?;
-            self.write_images(&comparison, models.len() > 1, console)?;
-            let Score { snr_db, max_snr_db, rmse, .. } = comparison.score;
+            let listener = console.listener(model.name());
+            let scores = if self.fit.is_some() || self.residual.is_some() || self.report.is_some() {
+                let comparison = compare_with_progress(&reference, &image, &options, listener)?;
+                self.write_images(&comparison, models.len() > 1, console)?;
+                let scores = comparison.scores();
+                reported.extend(self.report.is_some().then_some(comparison));
+                scores
+            } else {
+                scores_with_progress(&reference, &image, &options, listener)?
+            };
+            let Score { snr_db, max_snr_db, rmse, .. } = scores.score;
             if max_snr_db > snr_db + 0.01 {
                 console.warn(format!("the {model} model ran out of iterations; its SNR may be up to {max_snr_db:.3} dB"));
             }
             rows.push(vec![model.to_string(), format!("{snr_db:.3}"), number(rmse)]);
-            results.push(to_json(&comparison));
+            results.push(to_json(model, &scores));
             differs |= self.min_snr.is_some_and(|least| snr_db < least);
-            reported.extend(self.report.is_some().then_some(comparison));
         }
         (json["results"], text) = (results.into(), text + &table(&rows));
         if self.rivals {
@@ -196,11 +205,11 @@ fn named(path: &Path, model: Model, several: bool) -> PathBuf {
     path.with_file_name(name)
 }
 
-fn to_json(result: &Comparison) -> Value {
+fn to_json(model: Model, result: &Scores) -> Value {
     let scored = |score: Score| json!({"snr_db": score.snr_db, "rmse": score.rmse});
     let Score { snr_db, max_snr_db, rmse, .. } = result.score;
-    let mut json = json!({"model": result.model.name(), "snr_db": snr_db, "rmse": rmse});
-    if result.model == Model::Robust {
+    let mut json = json!({"model": model.name(), "snr_db": snr_db, "rmse": rmse});
+    if model == Model::Robust {
         json["max_snr_db"] = max_snr_db.into();
     }
     if let Some(backward) = result.backward {
@@ -208,7 +217,7 @@ fn to_json(result: &Comparison) -> Value {
         json["backward"] = scored(backward);
     }
     if result.channels.len() > 1 {
-        json["channels"] = result.channels.iter().map(|channel| scored(channel.score)).collect();
+        json["channels"] = result.channels.iter().copied().map(scored).collect();
     }
     json
 }

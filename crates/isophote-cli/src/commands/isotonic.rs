@@ -77,8 +77,10 @@ impl Arguments {
         (options.min, options.max) = (self.min, self.max);
         let listed = |array: &ArrayD<f64>| array.iter().copied().collect::<Vec<f64>>();
         let (data, weights) = (listed(&values), weights.as_ref().map(listed));
-        console.progress("fitting", 0.3);
-        let fit = order.fit_with_options(&data, weights.as_deref(), &options)?;
+        let fit = order.fit_with_progress(&data, weights.as_deref(), &options, |share| {
+            console.progress("fitting", share);
+            std::ops::ControlFlow::Continue(())
+        })?;
 
         let json = json!({
             "nodes": order.len(),

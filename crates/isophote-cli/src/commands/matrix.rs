@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use isophote::compare::{Model, Score, matrix};
+use isophote::compare::{Model, Score, matrix_with_progress};
 use serde_json::{Value, json};
 
 use super::compare::Fitting;
@@ -41,8 +41,8 @@ impl Arguments {
                 size(odd)
             );
         }
-        console.progress("comparing", 0.1);
-        let scores = matrix(&images, &self.fitting.options(console)?.with_model(self.model))?;
+        let options = self.fitting.options(console)?.with_model(self.model);
+        let scores = matrix_with_progress(&images, &options, console.listener("comparing"))?;
 
         let numbers = (1..=names.len()).map(|number| number.to_string());
         let mut rows = vec![["SNR (dB)".into()].into_iter().chain(numbers).collect()];

@@ -41,14 +41,31 @@
 //! So every other round is the mirror image: it searches from the excess, pulls the deficits towards
 //! it, and sets aside the unreached nodes as outside. The code serves both by speaking of *load* that
 //! moves to *sinks*; `PULL` swaps the roles. It ends with the first round that moves nothing.
+//!
+//! On a photograph's graph, a few rounds decide nearly every node. On a smooth image's they decide next
+//! to none, and hundreds would follow. The flow is then dropped, and [`pseudoflow`](super::pseudoflow)
+//! takes over, for this graph and its parts.
 
 use std::hint::select_unpredictable;
 
+use super::pseudoflow::{Forest, Network};
 use crate::real::Real;
 
 /// The search copies a node's arcs this many at once, for about `BATCH` nodes at a time.
 const STRIDE: usize = 8;
 const BATCH: usize = 128;
+/// The rounds give up on a graph of at least `LARGE` nodes if, after `TRIAL` of them, less than one node
+/// in `ONE_IN` is decided.
+const LARGE: usize = 1024;
+const TRIAL: usize = 3;
+const ONE_IN: usize = 8;
+
+/// How the flow is found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Method {
+    Rounds,
+    Pseudoflow,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -68,20 +85,24 @@ pub(crate) struct FlowEdge<R> {
 
 /// An edge as seen from one of its ends.
 #[derive(Clone, Copy, Default)]
-struct Arc {
-    head: u32,
+pub(super) struct Arc {
+    pub head: u32,
     /// Twice the edge's index, plus one if the arc leads down.
-    code: u32,
+    pub code: u32,
 }
 
 impl Arc {
-    fn edge(self) -> usize {
+    pub fn leads_up(self) -> bool {
+        self.code & 1 == 0
+    }
+
+    pub fn edge(self) -> usize {
         (self.code / 2) as usize
     }
 
     /// Whether load that comes from the head adds to the flow, which has no limit.
     fn is_free(self, pull: bool) -> bool {
-        (self.code & 1 == 0) == pull
+        self.leads_up() == pull
     }
 }
 
@@ -101,16 +122,51 @@ pub(crate) struct Closure {
     batch: Vec<Arc>,
     /// Arcs that the search has put off, because they can carry little.
     narrow: Vec<Arc>,
+    forest: Forest,
 }
 
 impl Closure {
-    /// Moves as much excess as possible into deficits, starting from the flow in the edges.
-    pub fn solve<R: Real>(&mut self, excess: &mut [R], edges: &mut [FlowEdge<R>]) {
+    /// Moves as much excess as possible into deficits, starting from the flow in the edges. Returns the
+    /// method that it ended with. If `go_on` says to stop, the closure means nothing.
+    pub fn solve<R: Real>(
+        &mut self,
+        excess: &mut [R],
+        edges: &mut [FlowEdge<R>],
+        mut method: Method,
+        go_on: impl Fn() -> bool,
+    ) -> Method {
         let nodes = excess.len();
         self.connect(nodes, edges);
         self.states.resize(nodes, State::Unreached);
         self.queue.resize(nodes + 1, Arc::default());
         self.batch.resize(BATCH * STRIDE, Arc::default());
+        if method == Method::Rounds && !self.rounds(excess, edges, nodes >= LARGE, &go_on) {
+            // Flow that is spread thinly would split the trees at every step.
+            for edge in edges.iter_mut() {
+                excess[edge.low as usize] = excess[edge.low as usize] + edge.flow;
+                excess[edge.high as usize] = excess[edge.high as usize] - edge.flow;
+                edge.flow = R::ZERO;
+            }
+            method = Method::Pseudoflow;
+        }
+        if method == Method::Pseudoflow {
+            self.forest
+                .solve(Network { starts: &self.starts, arcs: &self.arcs, excess, edges }, &go_on);
+            // Nothing is left to move, so this only finds the closure.
+            self.rounds(excess, edges, false, &go_on);
+        }
+        method
+    }
+
+    /// Runs rounds until every node is decided. Returns false if it may give up, and did.
+    fn rounds<R: Real>(
+        &mut self,
+        excess: &mut [R],
+        edges: &mut [FlowEdge<R>],
+        may_give_up: bool,
+        go_on: impl Fn() -> bool,
+    ) -> bool {
+        let nodes = excess.len();
         self.undecided.clear();
         self.undecided.extend(0..nodes as u32);
         // The first round moves the few to the many, which tends to decide the most nodes.
@@ -122,11 +178,15 @@ impl Closure {
                 true => self.round::<R, true>(excess, edges, plain),
                 false => self.round::<R, false>(excess, edges, plain),
             }
-            if self.undecided.is_empty() {
+            if self.undecided.is_empty() || (nodes >= LARGE && !go_on()) {
                 break;
+            }
+            if may_give_up && round == TRIAL && nodes - self.undecided.len() < nodes / ONE_IN {
+                return false;
             }
             pull = !pull;
         }
+        true
     }
 
     /// Whether `node` is in the closure that `solve` found.
@@ -279,7 +339,37 @@ pub(crate) fn retain_branchless<T: Copy>(items: &mut Vec<T>, mut keep: impl FnMu
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(2000))]
+
+        /// Whole numbers keep every sum exact.
+        #[test]
+        fn both_methods_find_the_best_of_all_closed_sets(
+            gains in prop::collection::vec(-9..9i32, 10),
+            pairs in prop::collection::vec((0..10u32, 0..10u32, 0..3i32), 0..25),
+        ) {
+            let pairs: Vec<_> = pairs.into_iter().filter(|pair| pair.0 < pair.1).collect();
+            let is_closed = |set: &u32| pairs.iter().all(|&(low, high, _)| set >> low & 1 <= set >> high & 1);
+            let gain = |set: u32| (0..10).filter(|node| set >> node & 1 == 1).map(|node| gains[node]).sum::<i32>();
+            for method in [Method::Rounds, Method::Pseudoflow] {
+                let mut excess: Vec<f64> = gains.iter().map(|&gain| gain.into()).collect();
+                let mut edges: Vec<_> = pairs.iter().map(|&(low, high, flow)| FlowEdge { low, high, flow: f64::from(flow) }).collect();
+                for edge in &edges {
+                    excess[edge.low as usize] -= edge.flow;
+                    excess[edge.high as usize] += edge.flow;
+                }
+                let mut closure = Closure::default();
+                closure.solve(&mut excess, &mut edges, method, || true);
+                let found = (0..10).map(|node| u32::from(closure.contains(node)) << node).sum();
+                prop_assert!(is_closed(&found) && edges.iter().all(|edge| edge.flow >= 0.0));
+                prop_assert_eq!(Some(gain(found)), (0..1 << 10).filter(is_closed).map(gain).max());
+            }
+        }
+    }
 
     #[test]
     fn the_worked_example_holds() {
@@ -290,7 +380,7 @@ mod tests {
             flow,
         });
         let (mut excess, mut closure) = ([0.0, 2.0, -2.0, 0.0], Closure::default());
-        closure.solve(&mut excess, &mut edges);
+        closure.solve(&mut excess, &mut edges, Method::Rounds, || true);
         assert_eq!([0, 1, 2, 3].map(|node| closure.contains(node)), [false, true, false, true]);
         assert_eq!((edges[1].flow, excess[1] + excess[3]), (0.0, 1.0));
         let fit = crate::dag(&[1.0, 3.0, -2.0, -2.0], None, &[(0, 2), (0, 3), (1, 3)]);

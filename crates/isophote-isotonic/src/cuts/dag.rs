@@ -2,7 +2,7 @@
 
 use super::{
     Group, Moments, SharedFit, TASK_NODES,
-    closure::{Closure, FlowEdge, retain_branchless},
+    closure::{Closure, FlowEdge, Method, retain_branchless},
     small::{SMALL, SmallGraph},
 };
 use crate::{
@@ -21,7 +21,7 @@ use crate::{
 /// flow they inherit, until no group divides. The result is exact, where Algorithm 1 of Weiss,
 /// Escande, Bathie and Dong, "Contrast invariant SNR and isotonic regressions", only approaches it.
 /// The worst case is one maximum flow per distinct fitted value; on photographs the time is
-/// close to linear. Forests, total orders and two-dimensional grids are recognised, and go to faster
+/// close to linear, and somewhat more where pools span the graph. Forests, total orders and two-dimensional grids are recognised, and go to faster
 /// solvers.
 ///
 /// # Errors
@@ -48,6 +48,7 @@ struct Subgraph<R> {
     /// `weight * (value - threshold)`, plus inflow, minus outflow.
     excess: Vec<R>,
     edges: Vec<FlowEdge<R>>,
+    method: Method,
     threshold: R,
     /// The cuts made so far confine the fit to this range.
     range: [f64; 2],
@@ -97,6 +98,7 @@ pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
         ids: (0..nodes as u32).collect(),
         excess: (0..nodes).map(|node| Moments::of_node(data, node, threshold).surplus).collect(),
         edges: edges.iter().map(|&[low, high]| FlowEdge { low, high, flow: R::ZERO }).collect(),
+        method: Method::Rounds,
         threshold,
         range: data.range,
     };
@@ -167,7 +169,10 @@ impl<R: Real> Group for Subgraph<R> {
 
     fn cut(mut self, shared: &SharedFit, workspace: &mut Workspace<R>, mut emit: impl FnMut(Self)) {
         let (data, threshold, range) = (shared.data, self.threshold, self.range);
-        workspace.closure.solve(&mut self.excess, &mut self.edges);
+        let method =
+            workspace
+                .closure
+                .solve(&mut self.excess, &mut self.edges, self.method, || data.report(0.0));
         self.split(data, workspace);
         let mut sides = [Moments::ZERO; 2];
         for part in &workspace.parts {
@@ -204,6 +209,7 @@ impl<R: Real> Group for Subgraph<R> {
                     ids: ids.to_vec(),
                     excess: excess.to_vec(),
                     edges: edges.to_vec(),
+                    method,
                     threshold: mean,
                     range,
                 });

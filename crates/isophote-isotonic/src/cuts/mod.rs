@@ -8,6 +8,7 @@ pub(crate) mod absolute;
 mod closure;
 pub(crate) mod dag;
 pub(crate) mod grid;
+mod pseudoflow;
 mod small;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -59,6 +60,8 @@ pub(crate) fn mean<R: Real>(data: &Data) -> R {
 pub(crate) struct SharedFit<'a> {
     pub data: &'a Data<'a>,
     fit: Vec<AtomicU64>,
+    /// The sum of `work` over the groups that wait to be cut.
+    left: AtomicU64,
 }
 
 impl SharedFit<'_> {
@@ -78,22 +81,34 @@ pub(crate) trait Group: Send + Sized {
     fn cut(self, shared: &SharedFit, workspace: &mut Self::Workspace, emit: impl FnMut(Self));
 }
 
+/// A rough measure of what it takes to settle a group. Small ones are not counted.
+fn work(nodes: usize) -> u64 {
+    if nodes < TASK_NODES { 0 } else { nodes as u64 * u64::from((nodes / TASK_NODES).ilog2() + 1) }
+}
+
 pub(crate) fn solve(whole: impl Group, data: &Data) -> Vec<f64> {
-    let shared = SharedFit { data, fit: data.values.iter().map(|_| AtomicU64::new(0)).collect() };
+    let fit = data.values.iter().map(|_| AtomicU64::new(0)).collect();
+    let shared = SharedFit { data, fit, left: work(whole.nodes()).into() };
     rayon::scope(|scope| run(whole, &shared, scope));
     shared.fit.into_iter().map(|bits| f64::from_bits(bits.into_inner())).collect()
 }
 
 fn run<'s, G: Group + 's>(group: G, shared: &'s SharedFit, scope: &rayon::Scope<'s>) {
     let mut workspace = G::Workspace::default();
+    let (own, whole) = (work(group.nodes()), work(shared.fit.len()).max(1));
+    if !shared.data.report(1.0 - shared.left.load(Relaxed) as f64 / whole as f64) {
+        return;
+    }
     let mut pending = vec![group];
     while let Some(group) = pending.pop() {
         group.cut(shared, &mut workspace, |part| {
             if part.nodes() >= TASK_NODES {
+                shared.left.fetch_add(work(part.nodes()), Relaxed);
                 scope.spawn(move |scope| run(part, shared, scope));
             } else {
                 pending.push(part);
             }
         });
     }
+    shared.left.fetch_sub(own, Relaxed);
 }

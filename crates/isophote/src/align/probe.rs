@@ -68,26 +68,29 @@ fn correlate(patch: &Directions, window: &Directions) -> Surface {
     let own: f32 = patch.0.iter().flatten().map(|value| value * value).sum();
     let energy: Vec<f32> =
         window.0[0].iter().zip(&window.0[1]).map(|(x, y)| x * x + y * y).collect();
+    // A lane for each shift across. The spare lanes read on into the next row, and are dropped.
+    const LANES: usize = SHIFTS.next_multiple_of(16);
+    let [first, second] = window.0.each_ref().map(|plane| [plane, &[0.0; LANES][..]].concat());
     let mut surface = [[0.0; SHIFTS]; SHIFTS];
     for (down, scores) in surface.iter_mut().enumerate() {
-        let mut columns = [0.0; WINDOW];
+        let mut columns = [0.0; SIDE + LANES];
         for row in energy[down * WINDOW..].chunks(WINDOW).take(SIDE) {
             columns.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
         }
-        for (across, score) in scores.iter_mut().enumerate() {
-            let mut sums = [[0.0; SIDE]; 2];
+        let (mut products, mut energies) = ([0.0; LANES], [0.0; LANES]);
+        for column in 0..SIDE {
             for row in 0..SIDE {
-                for (axis, sums) in sums.iter_mut().enumerate() {
-                    let own = &patch.0[axis][row * SIDE..][..SIDE];
-                    let other = &window.0[axis][(down + row) * WINDOW + across..][..SIDE];
-                    for k in 0..SIDE {
-                        sums[k] += own[k] * other[k];
-                    }
+                let (x, y) = (patch.0[0][row * SIDE + column], patch.0[1][row * SIDE + column]);
+                let at = (down + row) * WINDOW + column;
+                let (first, second) = (&first[at..][..LANES], &second[at..][..LANES]);
+                for lane in 0..LANES {
+                    products[lane] += x * first[lane] + y * second[lane];
                 }
             }
-            let product: f32 = (0..SIDE).map(|k| sums[0][k] + sums[1][k]).sum();
-            *score =
-                product / (own * columns[across..across + SIDE].iter().sum::<f32>() + 1.0).sqrt();
+            energies.iter_mut().zip(&columns[column..]).for_each(|(sum, value)| *sum += value);
+        }
+        for (across, score) in scores.iter_mut().enumerate() {
+            *score = products[across] / (own * energies[across] + 1.0).sqrt();
         }
     }
     surface
@@ -96,13 +99,20 @@ fn correlate(patch: &Directions, window: &Directions) -> Surface {
 /// The highest score within `radius` cells of no shift, and its shift down and across. Of equal ones,
 /// the shortest.
 fn peak(surface: &Surface, radius: f64) -> (f32, [isize; 2]) {
-    let shift = |k: usize| [k / SHIFTS, k % SHIFTS].map(|at| at as isize - REACH as isize);
-    let length = |shift: [isize; 2]| shift[0].pow(2) + shift[1].pow(2);
-    let scored = surface.as_flattened().iter().enumerate().map(|(k, &score)| (score, shift(k)));
-    let within = scored.filter(|cell| length(cell.1) as f64 <= radius * radius);
-    within
-        .reduce(|a, b| if b.0 > a.0 || (b.0 == a.0 && length(b.1) < length(a.1)) { b } else { a })
-        .unwrap_or_default()
+    let (reach, length) = (radius.min(REACH as f64) as isize, |[a, b]: [isize; 2]| a * a + b * b);
+    let mut best = (surface[REACH][REACH], [0; 2]);
+    for down in -reach..=reach {
+        for across in -reach..=reach {
+            let shift = [down, across];
+            let [row, column] = shift.map(|by| REACH.wrapping_add_signed(by));
+            let score = surface[row][column];
+            let is_better = score > best.0 || (score == best.0 && length(shift) < length(best.1));
+            if is_better && length(shift) as f64 <= radius * radius {
+                best = (score, shift);
+            }
+        }
+    }
+    best
 }
 
 /// How two pictures lie on each other.

@@ -1,5 +1,7 @@
 //! The contrast changes of one image, and projection onto them.
 
+use std::ops::ControlFlow;
+
 use isophote_isotonic::Settings;
 use ndarray::{Array2, ArrayView2, CowArray, Zip};
 
@@ -13,6 +15,7 @@ use crate::{
     Error, Sample,
     error::{check_option, check_sizes},
     image::{checked_mask, inlier_range},
+    progress::Watcher,
     raster::fill_from_nearest,
 };
 
@@ -200,33 +203,86 @@ impl ContrastCone {
     ///
     /// A reference of another size, or with an infinite value.
     pub fn project<T: Sample>(&self, reference: ArrayView2<T>) -> Result<Projection, Error> {
+        self.project_watched(reference, &|_| ControlFlow::Continue(()))
+    }
+
+    /// The score of [`project`](Self::project), to the last bit. The order models get it without
+    /// making the fit and the residual, which saves 16 bytes a pixel.
+    ///
+    /// # Errors
+    ///
+    /// As for [`project`](Self::project).
+    pub fn score<T: Sample>(&self, reference: ArrayView2<T>) -> Result<Score, Error> {
+        self.score_watched(reference, &|_| ControlFlow::Continue(()))
+    }
+
+    /// The pixels in use against `reference`.
+    fn begin<T: Sample>(
+        &self,
+        reference: ArrayView2<T>,
+        watcher: Watcher,
+    ) -> Result<Option<Array2<bool>>, Error> {
+        watcher(0.0).continue_value().ok_or(Error::Cancelled)?;
         check_sizes(("reference", "image"), reference.dim(), self.size)?;
-        let mask = checked_mask("reference", reference, self.mask.clone())?;
+        checked_mask("reference", reference, self.mask.clone())
+    }
+
+    pub(super) fn score_watched<T: Sample>(
+        &self,
+        reference: ArrayView2<T>,
+        watcher: Watcher,
+    ) -> Result<Score, Error> {
+        let Structure::Regions(regions) = &self.structure else {
+            return Ok(self.project_watched(reference, watcher)?.score);
+        };
+        let mask = self.begin(reference, watcher)?;
+        let mask = mask.as_ref().map(|mask| mask.view());
+        let (levels, excess) = regions.fit(reference, mask, watcher)?;
+        finish([regions.distance(&levels, reference, mask), excess], reference, mask, watcher)
+    }
+
+    pub(super) fn project_watched<T: Sample>(
+        &self,
+        reference: ArrayView2<T>,
+        watcher: Watcher,
+    ) -> Result<Projection, Error> {
+        let mask = self.begin(reference, watcher)?;
         let mask = mask.as_ref().map(|mask| mask.view());
         let (mut fit, excess) = match &self.structure {
             Structure::Values(image) if self.model == Model::None => (image.clone(), 0.0),
             Structure::Values(image) => {
                 (fit_line(image, reference, mask, self.model == Model::Affine), 0.0)
             }
-            Structure::Regions(regions) => regions.fit(reference, mask)?,
+            Structure::Regions(regions) => {
+                let (levels, excess) = regions.fit(reference, mask, watcher)?;
+                (regions.paint(&levels), excess)
+            }
         };
         let mut residual =
             Zip::from(&fit).and(reference).par_map_collect(|fit, value| value.to_f64() - fit);
-        let mut samples = fit.len();
+
         if let Some(mask) = mask {
             Zip::from(&mut fit).and(&mut residual).and(mask).for_each(|fit, residual, &used| {
                 if !used {
-                    (*fit, *residual, samples) = (0.0, 0.0, samples - 1);
+                    (*fit, *residual) = (0.0, 0.0);
                 }
             });
         }
-        let error = norm(residual.view(), None);
-        let least = if excess > 0.0 {
-            error * (1.0 - (excess / error).powi(2)).max(0.0).sqrt()
-        } else {
-            error
-        };
-        let score = Score::new([error, least], norm(reference, mask), samples);
+        let score = finish([norm(residual.view(), None), excess], reference, mask, watcher)?;
         Ok(Projection { fit, residual, score })
     }
+}
+
+/// The score of a fit at a distance of `error`, whose square may exceed the least by that of `excess`.
+fn finish<T: Sample>(
+    [error, excess]: [f64; 2],
+    reference: ArrayView2<T>,
+    mask: Option<ArrayView2<bool>>,
+    watcher: Watcher,
+) -> Result<Score, Error> {
+    let least =
+        if excess > 0.0 { error * (1.0 - (excess / error).powi(2)).max(0.0).sqrt() } else { error };
+    let samples = mask.map_or(reference.len(), |mask| mask.iter().filter(|&&used| used).count());
+    watcher(1.0).continue_value().ok_or(Error::Cancelled)?;
+    Ok(Score::new([error, least], norm(reference, mask), samples))
 }

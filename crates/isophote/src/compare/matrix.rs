@@ -1,16 +1,20 @@
 //! All pairs of a set of images.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, ops::ControlFlow};
 
 use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::{
     cone::ConeOptions,
-    pair::{CompareOptions, prepare, project},
+    pair::{CompareOptions, prepare, score_of},
     score::Score,
 };
-use crate::{Error, Image, image::shared_mask};
+use crate::{
+    Error, Image, Progress,
+    image::shared_mask,
+    progress::{Parts, ignore_progress},
+};
 
 /// Compares every image with every other. Entry `[i, j]` has image `i` as the reference, and image
 /// `j` fitted to it.
@@ -33,6 +37,20 @@ use crate::{Error, Image, image::shared_mask};
 /// # Ok::<(), isophote::Error>(())
 /// ```
 pub fn matrix(images: &[Image], options: &CompareOptions) -> Result<Array2<Score>, Error> {
+    matrix_with_progress(images, options, ignore_progress)
+}
+
+/// [`matrix`], telling `progress` which share of the work is done. It is called from any of the pool's
+/// threads, one at a time.
+///
+/// # Errors
+///
+/// As for [`matrix`], and [`Error::Cancelled`] if `progress` breaks.
+pub fn matrix_with_progress(
+    images: &[Image],
+    options: &CompareOptions,
+    progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+) -> Result<Array2<Score>, Error> {
     let finest = images.iter().max_by_key(|image| image.full_scale()).ok_or(Error::Empty)?;
     let mask = images.iter().try_fold(options.cone.mask.clone(), |mask, image| {
         shared_mask(&images[0], image, mask.as_ref())
@@ -49,19 +67,25 @@ pub fn matrix(images: &[Image], options: &CompareOptions) -> Result<Array2<Score
         });
     }
 
-    let fitted_to_all = |own: &Vec<Cow<Image>>| -> Result<Vec<Score>, Error> {
+    let parts = Parts::new(images.len().pow(2), progress);
+    let fitted_to_all = |(column, own): (usize, &Vec<Cow<Image>>)| -> Result<Vec<Score>, Error> {
+        let part = |row: usize| column * images.len() + row;
+        parts.report(part(0), 0.0).continue_value().ok_or(Error::Cancelled)?;
         let cones = own.iter().map(|plane| prepare(plane, &cone)).collect::<Result<Vec<_>, _>>()?;
-        let score = |reference: &Vec<Cow<Image>>| {
+        let score = |(row, reference): (usize, &Vec<Cow<Image>>)| {
+            let count = cones.len().max(reference.len());
             let channel = |k: usize| {
-                Ok(project(&cones[k % cones.len()], &reference[k % reference.len()])?.score)
+                let watcher =
+                    |share: f64| parts.report(part(row), (k as f64 + share) / count as f64);
+                score_of(&cones[k % cones.len()], &reference[k % reference.len()], &watcher)
             };
-            (1..cones.len().max(reference.len()))
-                .try_fold(channel(0)?, |all, k| channel(k).map(|score| all.pooled(score)))
+            (1..count).try_fold(channel(0)?, |all, k| channel(k).map(|score| all.pooled(score)))
         };
-        planes.par_iter().map(score).collect::<Vec<_>>().into_iter().collect()
+        planes.par_iter().enumerate().map(score).collect::<Vec<_>>().into_iter().collect()
     };
     let columns = planes
         .par_iter()
+        .enumerate()
         .map(fitted_to_all)
         .collect::<Vec<_>>()
         .into_iter()

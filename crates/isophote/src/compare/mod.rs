@@ -20,10 +20,13 @@ pub mod rivals;
 mod score;
 
 pub use cone::{ConeOptions, ContrastCone, Projection};
-pub use matrix::matrix;
+pub use matrix::{matrix, matrix_with_progress};
 pub use model::Model;
 
-pub use pair::{CompareOptions, Comparison, compare};
+pub use pair::{
+    CompareOptions, Comparison, Scores, compare, compare_with_progress, scores,
+    scores_with_progress,
+};
 #[cfg(feature = "io")]
 pub use report::html_report;
 pub use score::Score;

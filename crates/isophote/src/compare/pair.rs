@@ -1,6 +1,6 @@
 //! Comparison of two whole images: depths, channels, transparency and both directions.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, ops::ControlFlow};
 
 use ndarray::{Array2, Axis};
 use rayon::prelude::*;
@@ -11,8 +11,9 @@ use super::{
     score::Score,
 };
 use crate::{
-    Alpha, Channel, Error, Image,
+    Alpha, Channel, Error, Image, Progress,
     image::{Depth, shared_mask, with_pixels},
+    progress::{Parts, Watcher, ignore_progress},
     render,
 };
 
@@ -85,7 +86,35 @@ pub struct Comparison {
     used: Option<Array2<bool>>,
 }
 
+/// The result of [`scores`]: a [`Comparison`] without its pictures.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Scores {
+    /// The result: [`forward`](Self::forward), or the worse of both directions.
+    pub score: Score,
+    /// The image fitted to the reference, over all the channels compared.
+    pub forward: Score,
+    /// The reference fitted to the image, if the comparison was symmetric.
+    pub backward: Option<Score>,
+    /// The image fitted to the reference, for each channel compared. Opacity, if it is, comes last.
+    pub channels: Vec<Score>,
+}
+
+impl Scores {
+    fn new(channels: Vec<Score>, backward: Option<Score>) -> Self {
+        let forward = pooled(&channels);
+        let score = backward.map_or(forward, |backward| forward.worse(backward));
+        Self { score, forward, backward, channels }
+    }
+}
+
 impl Comparison {
+    /// Its scores alone.
+    pub fn scores(&self) -> Scores {
+        Scores::new(self.channels.iter().map(|channel| channel.score).collect(), self.backward)
+    }
+
     /// The fit, in real values on the reference's scale.
     pub fn fit(&self) -> Image {
         self.stack(self.colours, |channel| &channel.fit)
@@ -166,6 +195,70 @@ pub fn compare(
     image: &Image,
     options: &CompareOptions,
 ) -> Result<Comparison, Error> {
+    compare_with_progress(reference, image, options, ignore_progress)
+}
+
+/// [`compare`], telling `progress` which share of the work is done. It is called from any of the pool's
+/// threads, one at a time.
+///
+/// # Errors
+///
+/// As for [`compare`], and [`Error::Cancelled`] if `progress` breaks.
+pub fn compare_with_progress(
+    reference: &Image,
+    image: &Image,
+    options: &CompareOptions,
+    progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+) -> Result<Comparison, Error> {
+    let Fitted { channels, backward, colours, used } =
+        fit_channels(reference, image, options, project, Box::new(progress))?;
+    let Scores { score, forward, .. } =
+        Scores::new(channels.iter().map(|channel| channel.score).collect(), backward);
+    let (model, full_scale) = (options.cone.model, reference.full_scale());
+    let used = used.filter(|mask| mask.iter().any(|&used| !used));
+    Ok(Comparison { model, score, forward, backward, channels, full_scale, colours, used })
+}
+
+/// The scores of [`compare`], to the last bit, without the time and memory of its pictures.
+///
+/// # Errors
+///
+/// As for [`compare`].
+pub fn scores(reference: &Image, image: &Image, options: &CompareOptions) -> Result<Scores, Error> {
+    scores_with_progress(reference, image, options, ignore_progress)
+}
+
+/// [`scores`], with progress as in [`compare_with_progress`].
+///
+/// # Errors
+///
+/// As for [`compare_with_progress`].
+pub fn scores_with_progress(
+    reference: &Image,
+    image: &Image,
+    options: &CompareOptions,
+    progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+) -> Result<Scores, Error> {
+    let fitted = fit_channels(reference, image, options, score_of, Box::new(progress))?;
+    Ok(Scores::new(fitted.channels, fitted.backward))
+}
+
+struct Fitted<P> {
+    channels: Vec<P>,
+    backward: Option<Score>,
+    /// The channels before that of opacity.
+    colours: usize,
+    used: Option<Array2<bool>>,
+}
+
+/// Fits each channel of `image` by `fit`. The closure is boxed so that one copy of the code serves all.
+fn fit_channels<P: Send>(
+    reference: &Image,
+    image: &Image,
+    options: &CompareOptions,
+    fit: fn(&ContrastCone, &Image, Watcher) -> Result<P, Error>,
+    progress: Box<dyn FnMut(Progress) -> ControlFlow<()> + Send + '_>,
+) -> Result<Fitted<P>, Error> {
     let (given, has_opacity) = ([reference, image], options.alpha.is_content([reference, image]));
     let opaque = has_opacity.then(|| given.map(Image::over_black));
     let [reference, image] = opaque.as_ref().map_or(given, |opaque| opaque.each_ref());
@@ -180,34 +273,23 @@ pub fn compare(
     }
     let as_it_is =
         has_opacity.then(|| ConeOptions { model: Model::None, quantize: None, ..cone.clone() });
-    let fit_all = |backward: bool| -> Result<Vec<Projection>, Error> {
-        let fit = |(index, [reference, image]): (usize, &[Cow<Image>; 2])| {
-            let cone = as_it_is.as_ref().filter(|_| index == colours).unwrap_or(&cone);
-            match backward {
-                false => project(&prepare(image, cone)?, reference),
-                true => project(&prepare(reference, cone)?, image),
-            }
-        };
-        pairs.par_iter().enumerate().map(fit).collect::<Vec<_>>().into_iter().collect()
+    let parts = Parts::new(pairs.len() * (1 + usize::from(options.symmetric)), progress);
+    let cone_of = |index: usize| as_it_is.as_ref().filter(|_| index == colours).unwrap_or(&cone);
+    let forward = |(index, [reference, image]): (usize, &[Cow<Image>; 2])| {
+        fit(&prepare(image, cone_of(index))?, reference, &|share| parts.report(index, share))
     };
+    let backward = |(index, [reference, image]): (usize, &[Cow<Image>; 2])| {
+        let watcher = |share| parts.report(index + pairs.len(), share);
+        score_of(&prepare(reference, cone_of(index))?, image, &watcher)
+    };
+    let each = || pairs.par_iter().enumerate();
     let (channels, backward) = rayon::join(
-        || fit_all(false),
-        || options.symmetric.then(|| fit_all(true).map(|channels| pooled(&channels))),
+        || each().map(forward).collect::<Vec<_>>(),
+        || options.symmetric.then(|| each().map(backward).collect::<Vec<_>>()),
     );
-    let (channels, backward) = (channels?, backward.transpose()?);
-    let forward = pooled(&channels);
-    let score = backward.map_or(forward, |backward| forward.worse(backward));
-    let full_scale = reference.full_scale();
-    Ok(Comparison {
-        model: cone.model,
-        score,
-        forward,
-        backward,
-        channels,
-        full_scale,
-        colours,
-        used: cone.mask.filter(|mask| mask.iter().any(|&used| !used)),
-    })
+    let channels = channels.into_iter().collect::<Result<_, _>>()?;
+    let backward = backward.map(Result::<Vec<_>, _>::from_iter).transpose()?;
+    Ok(Fitted { channels, backward: backward.as_deref().map(pooled), colours, used: cone.mask })
 }
 
 /// The selected planes side by side. A grey image stands in for every channel of the other.
@@ -234,10 +316,18 @@ pub(crate) fn prepare(plane: &Image, options: &ConeOptions) -> Result<ContrastCo
     with_pixels!(plane.pixels(), array => ContrastCone::with_options(array.index_axis(Axis(2), 0), options))
 }
 
-pub(crate) fn project(cone: &ContrastCone, plane: &Image) -> Result<Projection, Error> {
-    with_pixels!(plane.pixels(), array => cone.project(array.index_axis(Axis(2), 0)))
+fn project(cone: &ContrastCone, plane: &Image, watcher: Watcher) -> Result<Projection, Error> {
+    with_pixels!(plane.pixels(), array => cone.project_watched(array.index_axis(Axis(2), 0), watcher))
 }
 
-fn pooled(channels: &[Projection]) -> Score {
-    channels[1..].iter().fold(channels[0].score, |score, channel| score.pooled(channel.score))
+pub(super) fn score_of(
+    cone: &ContrastCone,
+    plane: &Image,
+    watcher: Watcher,
+) -> Result<Score, Error> {
+    with_pixels!(plane.pixels(), array => cone.score_watched(array.index_axis(Axis(2), 0), watcher))
+}
+
+fn pooled(channels: &[Score]) -> Score {
+    channels[1..].iter().fold(channels[0], |score, &channel| score.pooled(channel))
 }

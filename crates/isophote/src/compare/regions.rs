@@ -1,11 +1,11 @@
 //! The order models: an image as regions of one level each, and the order between them.
 
-use isophote_isotonic::{Differences, Order, Settings};
+use isophote_isotonic::{Differences, FitOptions, Order, Settings, Status};
 use isophote_topology::{Connectivity, FlatZones, GreyLevels, TreeOfShapes};
-use ndarray::{Array2, ArrayView2, Zip};
+use ndarray::{Array2, ArrayView2, Axis, Zip};
 
-use super::score::norm;
-use crate::{Error, Sample};
+use super::score::{norm, norm_of};
+use crate::{Error, Sample, progress::Watcher};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Regions {
@@ -85,19 +85,35 @@ impl Regions {
         Ok(Self { labels, count, rule: Rule::Order(order?) })
     }
 
-    /// The fit to `reference`, and the square root of how far its squared error may exceed the least.
+    /// Each region's level in the fit to `reference`, and the square root of how far the squared error
+    /// may exceed the least.
     pub fn fit<T: Sample>(
         &self,
         reference: ArrayView2<T>,
         mask: Option<ArrayView2<bool>>,
-    ) -> Result<(Array2<f64>, f64), Error> {
+        watcher: Watcher,
+    ) -> Result<(Vec<f64>, f64), Error> {
         let (means, areas) = self.means(reference, mask);
-        let (levels, excess) = match &self.rule {
-            Rule::Order(order) => (order.fit(&means, Some(&areas))?, 0.0),
+        Ok(match &self.rule {
+            Rule::Order(order) => {
+                match order.fit_with_progress(&means, Some(&areas), &FitOptions::default(), watcher)
+                {
+                    Err(isophote_isotonic::Error::Cancelled) => return Err(Error::Cancelled),
+                    levels => (levels?, 0.0),
+                }
+            }
             Rule::Differences { bounds, settings, origin } => {
                 let moved: Vec<f64> =
                     means.iter().zip(origin).map(|(mean, origin)| mean - origin).collect();
-                let solution = bounds.fit(&moved, Some(&areas), settings)?;
+                // The gap falls by about the same factor with each step.
+                let share =
+                    |gap: f64| (gap.ln() / settings.gap.clamp(1e-16, 0.5).ln()).clamp(0.0, 1.0);
+                let solution = bounds.fit_with_progress(&moved, Some(&areas), settings, |now| {
+                    watcher(share(now.gap))
+                })?;
+                if solution.status == Status::Cancelled {
+                    return Err(Error::Cancelled);
+                }
                 // The objective itself underflows for tiny values; its root and the gap do not.
                 let errors = Array2::from_shape_fn((1, self.count), |(_, k)| {
                     (solution.fit[k] - moved[k]) * areas[k].sqrt()
@@ -107,8 +123,7 @@ impl Regions {
                     norm(errors.view(), None) * solution.gap.max(0.0).sqrt(),
                 )
             }
-        };
-        Ok((self.paint(&levels), excess))
+        })
     }
 
     /// The mean of `reference` over each region, and the number of pixels behind it.
@@ -157,10 +172,27 @@ impl Regions {
     }
 
     /// The image in which each region has the given level.
-    fn paint(&self, levels: &[f64]) -> Array2<f64> {
-        let level = |&region: &u32| levels.get(region as usize).copied().unwrap_or(0.0);
-        Zip::from(&self.labels).par_map_collect(level)
+    pub fn paint(&self, levels: &[f64]) -> Array2<f64> {
+        Zip::from(&self.labels).par_map_collect(|&region| level_of(levels, region))
     }
+
+    /// The distance from that image to `reference`, without painting it.
+    pub fn distance<T: Sample>(
+        &self,
+        levels: &[f64],
+        reference: ArrayView2<T>,
+        mask: Option<ArrayView2<bool>>,
+    ) -> f64 {
+        norm_of(reference.nrows(), mask, |row| {
+            let pixels =
+                reference.index_axis_move(Axis(0), row).into_iter().zip(self.labels.row(row));
+            pixels.map(|(value, &region)| value.to_f64() - level_of(levels, region))
+        })
+    }
+}
+
+fn level_of(levels: &[f64], region: u32) -> f64 {
+    levels.get(region as usize).copied().unwrap_or(0.0)
 }
 
 pub(crate) fn zones_of<T: Sample>(

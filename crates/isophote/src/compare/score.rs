@@ -1,6 +1,6 @@
 //! Distances, summed so that neither threads nor tiny values change them.
 
-use ndarray::{ArrayView2, parallel::prelude::*};
+use ndarray::{ArrayView2, Axis, parallel::prelude::*};
 
 use crate::Sample;
 
@@ -71,16 +71,27 @@ impl Score {
 
 /// The Euclidean norm of the pixels in use.
 pub(crate) fn norm<T: Sample>(array: ArrayView2<T>, mask: Option<ArrayView2<bool>>) -> f64 {
+    norm_of(array.nrows(), mask, |row| {
+        array.index_axis_move(Axis(0), row).into_iter().map(|value| value.to_f64())
+    })
+}
+
+/// [`norm`] of an array that is only ever made a row at a time.
+pub(super) fn norm_of<I: Iterator<Item = f64>>(
+    rows: usize,
+    mask: Option<ArrayView2<bool>>,
+    values: impl Fn(usize) -> I + Sync,
+) -> f64 {
     let scaled = |scale: f64| {
-        let square = |value: &T| (value.to_f64() * scale).powi(2);
+        let add = |sum: f64, value: f64| sum + (value * scale).powi(2);
         let row_sum = |row: usize| match mask {
-            None => array.row(row).fold(0.0, |sum, value| sum + square(value)),
+            None => values(row).fold(0.0, add),
             Some(mask) => {
-                let used = array.row(row).into_iter().zip(mask.row(row)).filter(|(_, used)| **used);
-                used.map(|(value, _)| square(value)).sum()
+                let used = values(row).zip(mask.row(row)).filter(|(_, used)| **used);
+                used.map(|(value, _)| value).fold(0.0, add)
             }
         };
-        let rows: Vec<f64> = (0..array.nrows()).into_par_iter().map(row_sum).collect();
+        let rows: Vec<f64> = (0..rows).into_par_iter().map(row_sum).collect();
         rows.iter().sum::<f64>().sqrt() / scale
     };
     // Squares of values this small underflow.

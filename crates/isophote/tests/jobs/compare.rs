@@ -6,6 +6,7 @@ use isophote::{
     Channel, Error, Image, Sample,
     compare::{
         CompareOptions, ConeOptions, ContrastCone, Model, Projection, compare, matrix, rivals,
+        scores,
     },
 };
 use ndarray::{Array2, Array3, Zip, array, s};
@@ -275,4 +276,59 @@ fn the_robust_model_certifies_unrelated_images_in_few_iterations() {
         score.max_snr_db - score.snr_db
     };
     assert!(uncertainty(1) > 0.01 && uncertainty(20) <= 0.01);
+}
+
+#[test]
+fn progress_reaches_the_end_and_can_cancel() {
+    use std::ops::ControlFlow::{Break, Continue};
+
+    use isophote::compare::{compare_with_progress, matrix_with_progress};
+
+    let pair = [0.0, 3.0].map(|shift| {
+        Image::from(Array2::from_shape_fn((80, 80), |(y, x)| {
+            crate::scenes::texture(x as f64 + shift, y as f64)
+        }))
+    });
+    for model in [Model::Affine, Model::Tree, Model::Dag, Model::Robust] {
+        let (options, mut shares) =
+            (CompareOptions::default().with_model(model).with_symmetric(true), Vec::new());
+        let watched = compare_with_progress(&pair[0], &pair[1], &options, |done| {
+            shares.push(done.share);
+            Continue(())
+        });
+        assert_eq!(watched.unwrap(), compare(&pair[0], &pair[1], &options).unwrap());
+        assert!(shares.is_sorted() && shares[shares.len() - 1] > 0.999, "{model}");
+        let stop =
+            |done: isophote::Progress| if done.share > 0.0 { Break(()) } else { Continue(()) };
+        assert!(matches!(
+            compare_with_progress(&pair[0], &pair[1], &options, stop),
+            Err(isophote::Error::Cancelled)
+        ));
+        assert!(matches!(
+            matrix_with_progress(&pair, &options, stop),
+            Err(isophote::Error::Cancelled)
+        ));
+    }
+}
+
+proptest! {
+    #[test]
+    fn scores_alone_equal_those_of_the_pictures(
+        (reference, image) in pairs(),
+        model in prop::sample::select(Model::ALL),
+        (masked, turned) in any::<(bool, bool)>(),
+    ) {
+        let mut reference = reference.mapv(|value| f64::from(value).sqrt());
+        if masked {
+            reference.iter_mut().skip(1).step_by(5).for_each(|value| *value = f64::NAN);
+        }
+        let cone = ContrastCone::new(image.view(), model).unwrap();
+        let view = if turned { reference.slice(s![..;-1, ..;-1]) } else { reference.view() };
+        prop_assert_eq!(cone.score(view).unwrap(), cone.project(view).unwrap().score);
+
+        let options = CompareOptions::default().with_model(model).with_symmetric(turned);
+        let (reference, image) = (reference.into(), image.into());
+        let whole = compare(&reference, &image, &options).unwrap();
+        prop_assert_eq!(scores(&reference, &image, &options).unwrap(), whole.scores());
+    }
 }

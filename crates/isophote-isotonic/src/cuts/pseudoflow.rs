@@ -1,0 +1,226 @@
+//! Maximum closure by the highest-label pseudoflow method of Hochbaum, "The pseudoflow algorithm: a new
+//! algorithm for the maximum-flow problem". It is for graphs in which excess has far to go, where each
+//! round of [`closure`](super::closure) searches everything and moves little.
+//!
+//! The nodes form a forest, with all of a tree's excess or deficit at its root. A tree with excess is
+//! *strong*. It looks for a residual arc to a node whose *label* is one less than its own, hangs itself
+//! from that node, and pushes its excess to the new root. Where an arc on the way is too narrow, the
+//! tree splits, and the rest stays behind in a strong tree of its own. A node that finds no such arc
+//! raises its label. Labels never exceed the distance to a deficit, so once no node has the label below
+//! a strong root's, that tree can reach no deficit and is set aside.
+//!
+//! Flow stays on the arcs of a forest. Those carry much, so later pushes against them seldom split.
+
+use super::closure::{Arc, FlowEdge};
+use crate::real::Real;
+
+const NONE: u32 = u32::MAX;
+/// The label of a tree that was set aside. One more than it is no label.
+const ASIDE: u32 = u32::MAX - 1;
+/// The strong trees between two looks at whether to go on.
+const BETWEEN_CHECKS: usize = 1 << 14;
+
+#[derive(Clone, Copy)]
+struct Node {
+    /// The arc to the parent; its head is `NONE` at a root.
+    up: Arc,
+    first_child: u32,
+    next_sibling: u32,
+    previous_sibling: u32,
+    /// The next child to visit.
+    visit: u32,
+    /// The first of its arcs that may still lead one label down.
+    arc: u32,
+}
+
+/// The solver's memory, reusable from one graph to the next.
+#[derive(Default)]
+pub(super) struct Forest {
+    nodes: Vec<Node>,
+    labels: Vec<u32>,
+    /// For each label, how many nodes have it, and the strong roots that do.
+    counts: Vec<u32>,
+    strong: Vec<Vec<u32>>,
+    highest: usize,
+    stack: Vec<u32>,
+}
+
+/// A graph: where each node's arcs start, the arcs, and the flow.
+pub(super) struct Network<'a, R> {
+    pub starts: &'a [u32],
+    pub arcs: &'a [Arc],
+    pub excess: &'a mut [R],
+    pub edges: &'a mut [FlowEdge<R>],
+}
+
+impl Forest {
+    /// Moves as much excess as possible into deficits, unless `go_on` says to stop.
+    pub fn solve<R: Real>(&mut self, mut network: Network<R>, go_on: impl Fn() -> bool) {
+        let (count, root) = (network.excess.len(), Arc { head: NONE, code: 0 });
+        let alone = |&arc: &u32| Node {
+            up: root,
+            first_child: NONE,
+            next_sibling: NONE,
+            previous_sibling: NONE,
+            visit: NONE,
+            arc,
+        };
+        self.nodes.clear();
+        self.nodes.extend(network.starts[..count].iter().map(alone));
+        self.labels.clear();
+        self.labels.resize(count, 0);
+        self.counts.clear();
+        self.counts.push(count as u32);
+        self.strong.iter_mut().for_each(Vec::clear);
+        self.highest = 0;
+        (0..count)
+            .filter(|&node| network.excess[node] > R::ZERO)
+            .for_each(|node| self.add_strong(node));
+        for turn in 1usize.. {
+            let Some(root) = self.take_strong().filter(|_| turn % BETWEEN_CHECKS != 0 || go_on())
+            else {
+                return;
+            };
+            match self.highest {
+                label @ 1.. if self.counts[label - 1] == 0 => self.set_aside(root),
+                _ => self.merge_or_raise(root as usize, &mut network),
+            }
+        }
+    }
+
+    fn add_strong(&mut self, root: usize) {
+        let label = self.labels[root] as usize;
+        if self.strong.len() <= label {
+            self.strong.resize(label + 1, Vec::new());
+        }
+        self.strong[label].push(root as u32);
+        self.highest = self.highest.max(label);
+    }
+
+    fn take_strong(&mut self) -> Option<u32> {
+        loop {
+            if let Some(root) = self.strong.get_mut(self.highest)?.pop() {
+                return Some(root);
+            }
+            self.highest = self.highest.checked_sub(1)?;
+        }
+    }
+
+    fn set_aside(&mut self, root: u32) {
+        self.stack.push(root);
+        while let Some(node) = self.stack.pop() {
+            self.counts[std::mem::replace(&mut self.labels[node as usize], ASIDE) as usize] -= 1;
+            let mut child = self.nodes[node as usize].first_child;
+            while child != NONE {
+                self.stack.push(child);
+                child = self.nodes[child as usize].next_sibling;
+            }
+        }
+    }
+
+    /// Visits the nodes of a strong tree that have its root's label, until one has an arc a label down.
+    /// Those that have none, and no such child left, are raised.
+    fn merge_or_raise<R: Real>(&mut self, root: usize, network: &mut Network<R>) {
+        let (label, mut node) = (self.labels[root], root);
+        if self.counts.len() <= label as usize + 1 {
+            self.counts.push(0);
+        }
+        loop {
+            if let Some(arc) = self.arc_down(node, network) {
+                self.hang(node, arc);
+                return self.push(root, network);
+            }
+            self.nodes[node].visit = self.nodes[node].first_child;
+            node = loop {
+                if let Some(child) = self.next_child(node, label) {
+                    break child;
+                }
+                self.counts[label as usize] -= 1;
+                self.counts[label as usize + 1] += 1;
+                (self.labels[node], self.nodes[node].arc) = (label + 1, network.starts[node]);
+                if node == root {
+                    return self.add_strong(root);
+                }
+                node = self.nodes[node].up.head as usize;
+            };
+        }
+    }
+
+    #[inline]
+    fn next_child(&mut self, node: usize, label: u32) -> Option<usize> {
+        let mut child = self.nodes[node].visit;
+        while child != NONE && self.labels[child as usize] != label {
+            child = self.nodes[child as usize].next_sibling;
+        }
+        self.nodes[node].visit = self.nodes.get(child as usize)?.next_sibling;
+        Some(child as usize)
+    }
+
+    #[inline]
+    fn arc_down<R: Real>(&mut self, node: usize, network: &Network<R>) -> Option<Arc> {
+        let is_open = |arc: &Arc| {
+            self.labels[arc.head as usize] + 1 == self.labels[node]
+                && (arc.leads_up() || network.edges[arc.edge()].flow > R::ZERO)
+        };
+        let arcs = &network.arcs[self.nodes[node].arc as usize..network.starts[node + 1] as usize];
+        let found = arcs.iter().position(is_open)?;
+        self.nodes[node].arc += found as u32;
+        Some(arcs[found])
+    }
+
+    /// Makes a node the root of its tree, and then a child of the arc's head.
+    fn hang(&mut self, mut node: usize, mut arc: Arc) {
+        loop {
+            let old = self.nodes[node].up;
+            self.detach(node);
+            let sibling =
+                std::mem::replace(&mut self.nodes[arc.head as usize].first_child, node as u32);
+            self.nodes[node] =
+                Node { up: arc, next_sibling: sibling, previous_sibling: NONE, ..self.nodes[node] };
+            if let Some(sibling) = self.nodes.get_mut(sibling as usize) {
+                sibling.previous_sibling = node as u32;
+            }
+            if old.head == NONE {
+                return;
+            }
+            (node, arc) = (old.head as usize, Arc { head: node as u32, code: old.code ^ 1 });
+        }
+    }
+
+    #[inline]
+    fn detach(&mut self, node: usize) {
+        let Node { up, next_sibling, previous_sibling, .. } = self.nodes[node];
+        if up.head == NONE {
+            return;
+        }
+        match previous_sibling {
+            NONE => self.nodes[up.head as usize].first_child = next_sibling,
+            previous => self.nodes[previous as usize].next_sibling = next_sibling,
+        }
+        if let Some(next) = self.nodes.get_mut(next_sibling as usize) {
+            next.previous_sibling = previous_sibling;
+        }
+        self.nodes[node].up.head = NONE;
+    }
+
+    /// Pushes a node's excess towards its root.
+    fn push<R: Real>(&mut self, mut node: usize, Network { excess, edges, .. }: &mut Network<R>) {
+        let mut was_strong = true;
+        while self.nodes[node].up.head != NONE && excess[node] > R::ZERO {
+            let (arc, mut amount) = (self.nodes[node].up, excess[node]);
+            let (flow, parent) = (&mut edges[arc.edge()].flow, arc.head as usize);
+            if !arc.leads_up() && *flow < amount {
+                amount = *flow;
+                self.detach(node);
+                self.add_strong(node);
+            }
+            *flow = if arc.leads_up() { *flow + amount } else { *flow - amount };
+            was_strong = excess[parent] > R::ZERO;
+            (excess[node], excess[parent], node) =
+                (excess[node] - amount, excess[parent] + amount, parent);
+        }
+        if !was_strong && excess[node] > R::ZERO {
+            self.add_strong(node);
+        }
+    }
+}
