@@ -21,6 +21,7 @@ mod patches;
 pub(crate) mod probe;
 mod pyramid;
 mod search;
+mod tone;
 mod transform;
 mod warp;
 

@@ -5,6 +5,7 @@ use super::{
     matching,
     patches::{Band, Patches},
     pyramid::Pyramid,
+    tone,
     transform::{Constraint, Motion, Transform, spread},
 };
 use crate::raster::weighted_quantiles;
@@ -125,7 +126,11 @@ impl Finder<'_> {
 
     /// Refines a candidate in the fine band, if the pictures have that in common.
     fn polish(&self, found: Candidate) -> Candidate {
-        let fine = self.settle(found.level, Band::Fine, found.transform, &[Motion::Homography; 8]);
+        let toned =
+            tone::matched(&self.reference.levels[found.level], self.image, &found.transform);
+        let finder = Finder { image: toned.as_ref().unwrap_or(self.image), ..*self };
+        let fine =
+            finder.settle(found.level, Band::Fine, found.transform, &[Motion::Homography; 8]);
         if fine.correlation > 0.3 * found.correlation { fine } else { found }
     }
 

@@ -92,7 +92,8 @@ impl Agreement {
         let coarse =
             Scale::new(&greys.each_ref().map(|grey| block_means(grey, 4)), &block_means(&used, 4));
         // Two blank pictures share no detail either, but they have none to differ in.
-        let has_detail = |scale: &Scale| scale.detailed.iter().any(|&share| share > 0.25);
+        // Detail in only one must fill half of it, or an object on a blank ground would be enough.
+        let has_detail = |scale: &Scale| scale.detailed[0] + scale.detailed[1] > 0.5;
         // Among few coarse cells, one small thing would seem to be everywhere.
         let has_detail = has_detail(&fine) || (coarse.weight.len() >= 200 && has_detail(&coarse));
         let is_unrelated = has_detail && !fine.is_significant() && !coarse.is_significant();

@@ -179,3 +179,18 @@ fn a_pair_more_than_two_pixels_apart_is_misaligned_until_it_is_aligned() {
         assert_eq!(verdict(&moved), Verdict::Same, "{truth:?}");
     }
 }
+
+#[test]
+fn a_bent_tone_curve_does_not_shift_soft_detail() {
+    let scene = |shift: f64| {
+        Array2::from_shape_fn((64, 64), |(y, x)| {
+            let (x, y) = (x as f64 - shift, y as f64);
+            0.5 + 0.2 * (0.3 * x + (0.2 * y).sin()).sin() + 0.2 * (0.23 * y).cos()
+        })
+    };
+    for (shift, gamma) in [(0.5, 2.0), (2.0, 2.0), (2.5, 2.0), (2.5, 0.5)] {
+        let image = scene(shift).mapv(|value| value.powf(gamma));
+        let Alignment { x, y, .. } = align(&scene(0.0).into(), &image.into(), None).unwrap();
+        assert!((x - shift).hypot(y) < 0.03, "{shift} with gamma {gamma}: {x}, {y}");
+    }
+}
