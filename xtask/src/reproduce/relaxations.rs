@@ -210,7 +210,9 @@ fn small_flow(data: &Data) -> Result<([Image; 2], [LabelRange; 2])> {
         ),
         None => (8, [LabelRange::new(-7.5, -0.5), LabelRange::new(-1.0, 1.0).with_step(1.0 / 3.0)]),
     };
-    Ok((frames.map(|frame| (block_means(&frame.to_f64(), factor) / 255.0).into()), ranges))
+    let [first, second] = frames
+        .map(|frame| Image::from(block_means(&frame.to_f64(), factor) / 255.0).with_full_scale(1));
+    Ok(([first?, second?], ranges))
 }
 
 fn table_5_1(data: &Data, section: &mut Section) -> Result<()> {
@@ -331,7 +333,7 @@ fn three_unknowns(data: &Data, section: &mut Section) -> Result<()> {
     )?;
     let constants = [1, 2].map(|unknown| levels[lifted.labels[[0, 0, unknown]] as usize]);
     let binary = segment::two_phase(
-        &grey.clone().into(),
+        &Image::from(grey.clone()).with_full_scale(1)?,
         constants,
         &SegmentOptions::default().with_smoothness(0.05),
     )?
