@@ -121,35 +121,31 @@ impl Arguments {
             console,
         )?;
         let mask = options.cone.mask.as_ref().map(|mask| mask.view());
-        if !self.aligning.is_asked() && looks_misaligned(&reference, &image, mask)? {
+        let (scored, is_misaligned) = rayon::join(
+            || self.score_each(&models, [&reference, &image], &options, console),
+            || {
+                !self.aligning.is_asked()
+                    && looks_misaligned(&reference, &image, mask).is_ok_and(|is| is)
+            },
+        );
+        let (scored, reported) = scored?;
+        if is_misaligned {
             console.warn("the pictures do not seem to lie on each other; if they show one scene, --align lines them up");
         }
 
         let mut rows = vec![["model", "SNR (dB)", "RMSE"].map(String::from).to_vec()];
-        let (mut results, mut reported, mut differs) = (Vec::new(), Vec::new(), false);
-        for &model in &models {
-            options.cone.model = model;
-            let listener = console.listener(model.name());
-            let scores = if self.fit.is_some() || self.residual.is_some() || self.report.is_some() {
-                let comparison = compare_with_progress(&reference, &image, &options, listener)?;
-                self.write_images(&comparison, models.len() > 1, console)?;
-                let scores = comparison.scores();
-                reported.extend(self.report.is_some().then_some(comparison));
-                scores
-            } else {
-                scores_with_progress(&reference, &image, &options, listener)?
-            };
+        let (mut results, mut differs) = (Vec::new(), false);
+        for (&model, scores) in models.iter().zip(&scored) {
             let Score { snr_db, max_snr_db, rmse, .. } = scores.score;
             if max_snr_db > snr_db + 0.01 {
                 console.warn(format!("the {model} model ran out of iterations; its SNR may be up to {max_snr_db:.3} dB"));
             }
             rows.push(vec![model.to_string(), format!("{snr_db:.3}"), number(rmse)]);
-            results.push(to_json(model, &scores));
+            results.push(to_json(model, scores));
             differs |= self.min_snr.is_some_and(|least| snr_db < least);
         }
         (json["results"], text) = (results.into(), text + &table(&rows));
         if self.rivals {
-            let mask = options.cone.mask.as_ref().map(|mask| mask.view());
             let rivals = Report::of_fields(json!({
                 "ssim": rivals::ssim(&reference, &image, mask)?,
                 "mutual_information": rivals::mutual_information(&reference, &image, mask)?,
@@ -165,6 +161,30 @@ impl Arguments {
             )?;
         }
         Ok(Report { json, text, differs })
+    }
+
+    /// Each model's scores, and its whole result if a report needs that.
+    fn score_each(
+        &self,
+        models: &[Model],
+        [reference, image]: [&isophote::Image; 2],
+        options: &CompareOptions,
+        console: &Console,
+    ) -> anyhow::Result<(Vec<Scores>, Vec<Comparison>)> {
+        let (mut scored, mut reported) = (Vec::new(), Vec::new());
+        for &model in models {
+            let (options, listener) =
+                (options.clone().with_model(model), console.listener(model.name()));
+            if self.fit.is_some() || self.residual.is_some() || self.report.is_some() {
+                let comparison = compare_with_progress(reference, image, &options, listener)?;
+                self.write_images(&comparison, models.len() > 1, console)?;
+                scored.push(comparison.scores());
+                reported.extend(self.report.is_some().then_some(comparison));
+            } else {
+                scored.push(scores_with_progress(reference, image, &options, listener)?);
+            }
+        }
+        Ok((scored, reported))
     }
 
     fn write_images(

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 const NONE: u32 = u32::MAX;
 /// The parts that are eliminated side by side. Their number is fixed, so that results are.
-pub(super) const PARTS: usize = 4;
+pub(super) const PARTS: usize = 16;
 
 /// The ends of an edge and its weight.
 pub(super) type WeightedEdge = (u32, u32, f64);
@@ -47,22 +47,27 @@ pub(super) fn positions(
 }
 
 /// An approximate `L D Lᵀ` of the first nodes of a graph, eliminated in the order of their numbers.
+#[derive(Default)]
 pub(super) struct Factor {
-    /// For the other nodes, their diagonal entries with what was passed to them.
+    /// The diagonal, before the elimination. After it, the other nodes also hold what was passed to them.
     pub pivots: Vec<f64>,
     count: usize,
     /// The entries of `L`: an eliminated node, a later neighbour, and the share that passes to it.
     shares: Vec<(u32, u32, f32)>,
     /// The edges left between the other nodes, which are numbered from zero.
     pub left: Vec<WeightedEdge>,
+    /// Each edge waits in a list at its earlier end, as (later end, next in the list, weight).
+    waiting: Vec<(u32, u32, f64)>,
 }
 
 impl Factor {
-    /// Eliminates `count` nodes. `pivots` starts as the diagonal.
-    pub fn new(mut pivots: Vec<f64>, weighted_edges: &[WeightedEdge], count: usize) -> Self {
-        // Each edge waits in a list at its earlier end, as (later end, next in the list, weight).
-        let (mut heads, mut edges) =
-            (vec![NONE; pivots.len()], Vec::with_capacity(3 * weighted_edges.len()));
+    /// Eliminates `count` nodes.
+    pub fn eliminate(&mut self, weighted_edges: &[WeightedEdge], count: usize) {
+        let Self { pivots, shares, left, waiting: edges, .. } = self;
+        let mut heads = vec![NONE; pivots.len()];
+        edges.clear();
+        shares.clear();
+        left.clear();
         let add =
             |heads: &mut [u32], edges: &mut Vec<(u32, u32, f64)>, (a, b, weight): WeightedEdge| {
                 edges.push((
@@ -71,8 +76,8 @@ impl Factor {
                     weight,
                 ));
             };
-        weighted_edges.iter().for_each(|&weighted_edge| add(&mut heads, &mut edges, weighted_edge));
-        let mut shares = Vec::with_capacity(3 * weighted_edges.len());
+        weighted_edges.iter().for_each(|&weighted_edge| add(&mut heads, edges, weighted_edge));
+
         let (mut star, mut slots, mut sums, mut state) =
             (Vec::<(u32, f64)>::new(), vec![NONE; pivots.len()], Vec::new(), 0);
         for node in 0..count {
@@ -105,18 +110,18 @@ impl Factor {
                 if let Some(&heavier) = sums[..index].last() {
                     let drawn = scattered(&mut state) * heavier;
                     let partner = star[sums[..index - 1].partition_point(|&sum| sum <= drawn)].0;
-                    add(&mut heads, &mut edges, (other, partner, share * heavier));
+                    add(&mut heads, edges, (other, partner, share * heavier));
                 }
             }
         }
-        let mut left = Vec::new();
+
         for (node, mut edge) in (0..).zip(heads[count..].iter().copied()) {
             while let Some(&(other, next, weight)) = edges.get(edge as usize) {
                 left.push((node, other - count as u32, weight));
                 edge = next;
             }
         }
-        Self { pivots, count, shares, left }
+        self.count = count;
     }
 
     /// Applies `(L D)⁻¹`.

@@ -43,8 +43,7 @@
 use rayon::prelude::*;
 
 use super::{
-    Link,
-    elimination::{self, PARTS},
+    Link, elimination,
     iteration::{Iterate, Stepper},
     laplacian::System,
 };
@@ -119,12 +118,12 @@ impl Row {
 /// Nodes are renumbered in the order of their elimination, and links in that of their earlier ends.
 pub(super) struct Interior {
     positions: Vec<u32>,
-    starts: [usize; PARTS + 1],
+    system: System,
     /// Each link's own number.
     sources: Vec<u32>,
     weights: Vec<f64>,
-    /// The least positive weight.
-    lightest: f64,
+    /// What a squared residual at each node takes off the lower bound.
+    prices: Vec<f64>,
     values: Vec<f64>,
     x: Vec<f64>,
     rows: Vec<Row>,
@@ -177,17 +176,17 @@ impl Interior {
             let (tail, head) = ends(link);
             Row { tail, head, sides: [link.lower, link.upper].map(side) }
         };
+        let lightest =
+            weights.iter().copied().filter(|&weight| weight > 0.0).fold(f64::MAX, f64::min);
+        // A small proximal term keeps the system regular where nodes have no weight.
+        let diagonal = weights.iter().map(|weight| weight.max(1e-9 * lightest)).collect();
         Self {
             rows: sources.par_iter().map(row).collect(),
             multipliers: vec![0.0; links.len()],
             x: vec![mean; len],
-            lightest: weights
-                .iter()
-                .copied()
-                .filter(|&weight| weight > 0.0)
-                .fold(f64::MAX, f64::min),
+            prices: weights.iter().map(|weight| 1.0 / weight.max(lightest)).collect(),
             positions,
-            starts,
+            system: System::new(diagonal, starts),
             sources,
             weights,
             values,
@@ -216,12 +215,12 @@ impl Interior {
     /// Returns how much of the step keeps all slacks and multipliers positive, and the gap there.
     fn newton(
         &mut self,
-        system: &System,
+
         [target, trust]: [f64; 2],
         [error, imbalance]: [f64; 2],
         change: &mut [f64],
     ) -> (f64, f64) {
-        let Self { rows, multipliers, x, weights, values, lightest, .. } = self;
+        let Self { rows, multipliers, x, weights, values, prices, system, .. } = self;
         // Until the system is solved, a side's `change` holds what it would do if `x` stayed.
         rows.par_iter_mut().zip(&mut *multipliers).for_each(|(row, multiplier)| {
             let rise = row.rise(x);
@@ -242,10 +241,7 @@ impl Interior {
             right[row.tail as usize] -= multiplier;
         }
         // A residual across a heavy edge has next to no energy, but the lower bound pays in full.
-        let loss = |(residual, weight): (&f64, &f64)| residual * residual / weight.max(*lightest);
-        system.solve(&right, change, error, |residual| {
-            residual.iter().zip(&*weights).map(loss).sum::<f64>() <= imbalance
-        });
+        system.solve(&right, change, prices, [error, imbalance]);
 
         // The fastest relative shrinkage, and the gap as a polynomial in the step.
         let follow = |rows: &mut [Row]| {
@@ -279,26 +275,23 @@ impl Interior {
         if gap.is_nan() || gap <= self.floor {
             return false;
         }
-        // A small proximal term keeps the system regular where nodes have no weight.
-        let diagonal: Vec<f64> =
-            self.weights.iter().map(|weight| weight.max(1e-9 * self.lightest)).collect();
         let weighted_edge = |row: &Row| {
             (row.tail, row.head, row.sides.iter().map(|side| side.multiplier / side.slack).sum())
         };
-        let system = System::new(&diagonal, self.starts, &self.rows, weighted_edge);
+        self.system.weigh(&self.rows, weighted_edge);
         let mut change = vec![0.0; self.x.len()];
-        let tolerances = [1e-6 * gap, gap];
+        let tolerances = [1e-5 * gap, gap];
         let step = if full {
             let target =
                 (GAP_PER_INFEASIBILITY * self.infeasibility).clamp(CENTRING * gap, 0.8 * gap);
-            self.newton(&system, [target / self.sides, 0.0], tolerances, &mut change);
+            self.newton([target / self.sides, 0.0], tolerances, &mut change);
             1.0
         } else {
             let (reach, reached) =
-                self.newton(&system, [0.0, 0.0], [1e-3 * gap, f64::INFINITY], &mut change);
+                self.newton([0.0, 0.0], [1e-3 * gap, f64::INFINITY], &mut change);
             let target = (reached / gap).powi(2).clamp(1e-3, 1.0) * gap / self.sides;
             // The predictor's second-order term counts only as far as its step could be taken.
-            self.newton(&system, [target, reach], tolerances, &mut change).0
+            self.newton([target, reach], tolerances, &mut change).0
         };
         let kept = if full { LEAST_KEPT } else { 0.0 };
         if !change.iter().sum::<f64>().is_finite() {
@@ -358,11 +351,18 @@ impl Stepper for Interior {
         true
     }
 
+    fn expected_gap(&self) -> Option<f64> {
+        let cost = |((weight, value), x): ((&f64, &f64), &f64)| weight * (value - x).powi(2);
+        let objective: f64 = self.weights.iter().zip(&self.values).zip(&self.x).map(cost).sum();
+        (self.full_steps > 0 && self.gap > self.floor)
+            .then(|| (2.0 * self.gap / objective).min(1.0))
+    }
+
     fn steps_to_next_check(&self, done: usize, excess: f64) -> usize {
         match done {
             // Long before this, only rounding is left.
             500.. => 0,
-            _ if excess > 50.0 => 3,
+            _ if excess > 50.0 && self.full_steps == 0 => 3,
             _ => 1,
         }
     }

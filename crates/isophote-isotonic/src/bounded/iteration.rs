@@ -20,6 +20,10 @@ pub(super) struct Iterate {
 pub(super) trait Stepper {
     /// One iteration. Returns false if rounding allows no more.
     fn step(&mut self, iterate: &mut Iterate) -> bool;
+    /// What the method itself takes the gap to be, if it can tell. It proves nothing.
+    fn expected_gap(&self) -> Option<f64> {
+        None
+    }
     /// The iterations until the gap is next checked, when it is `excess` times too large; zero if
     /// more would not help.
     fn steps_to_next_check(&self, done: usize, excess: f64) -> usize;
@@ -54,7 +58,19 @@ pub(super) fn run(
     let rounding: f64 = (0..data.values.len()).map(rounding_at).sum();
     let (mut fit, mut objective, mut bound, mut iterations) =
         (Vec::new(), f64::INFINITY, 0.0f64, 0);
+    // Data that meet the bounds are their own fit, which the first check shows.
+    let mut may_skip = shortfalls.iter().any(|&[lower, upper]| lower > 0.0 || upper < 0.0);
+    let mut is_cancelled = false;
     let status = loop {
+        // A check costs as much as a step, so none is made while it is sure to fail.
+        while may_skip
+            && iterations < settings.max_iterations
+            && let Some(gap) = stepper.expected_gap().filter(|&gap| gap > settings.gap.max(1e-6))
+        {
+            is_cancelled = progress(Progress { iterations, gap }).is_break();
+            may_skip = !is_cancelled && stepper.step(&mut iterate);
+            iterations += usize::from(may_skip);
+        }
         let ((candidate, cost), dual) = rayon::join(
             || feasible_point(data, &constraints, &iterate.x),
             || dual_objective(data, links, shortfalls, &iterate.multipliers),
@@ -68,7 +84,7 @@ pub(super) fn run(
             _ if gap <= settings.gap => break Status::Converged,
             _ if objective <= bound + rounding => break Status::Stalled,
             _ if iterations == settings.max_iterations => break Status::IterationLimit,
-            _ if progress(Progress { iterations, gap }).is_break() => {
+            _ if is_cancelled || progress(Progress { iterations, gap }).is_break() => {
                 break Status::Cancelled;
             }
             _ => {}

@@ -61,17 +61,30 @@ impl<R: Real> Pool<R> {
         top
     }
 
-    /// Joins the children of `root` in pairs, then the pairs from last to first.
+    /// Joins the nearest descendants of `root` that are not popped: in pairs, then the pairs from last
+    /// to first. Most popped entries go this way, without ever being compared.
     fn without_root(&mut self, root: u32, side: Side) -> u32 {
-        let (mut first, mut pairs) = (self.links(root, side).child, NONE);
-        while first != NONE {
-            let second = self.links(first, side).sibling;
-            let rest = if second == NONE { NONE } else { self.links(second, side).sibling };
-            let pair = self.link(first, second, side);
-            self.links(pair, side).sibling = pairs;
-            (first, pairs) = (rest, pair);
+        let (mut single, mut pairs) = (NONE, NONE);
+        // The popped entries whose children are still to be visited, listed through their siblings.
+        let mut opened = root;
+        self.links(root, side).sibling = NONE;
+        while opened != NONE {
+            let mut next;
+            Links { child: next, sibling: opened } = *self.links(opened, side);
+            while next != NONE {
+                let entry = next;
+                next = self.links(entry, side).sibling;
+                if self.0[entry as usize].popped {
+                    self.links(entry, side).sibling = std::mem::replace(&mut opened, entry);
+                } else if single == NONE {
+                    single = entry;
+                } else {
+                    let pair = self.link(std::mem::replace(&mut single, NONE), entry, side);
+                    self.links(pair, side).sibling = std::mem::replace(&mut pairs, pair);
+                }
+            }
         }
-        let mut joined = NONE;
+        let mut joined = single;
         while pairs != NONE {
             let rest = self.links(pairs, side).sibling;
             (joined, pairs) = (self.link(joined, pairs, side), rest);
@@ -88,7 +101,7 @@ impl<R: Real> Breakpoints<R> for (&mut Pool<R>, &mut Queue) {
             return None;
         }
         let root = &mut queue.roots[side as usize];
-        while pool.0[*root as usize].popped {
+        if pool.0[*root as usize].popped {
             *root = pool.without_root(*root, side);
         }
         Some(pool.0[*root as usize].breakpoint)
