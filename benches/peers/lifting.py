@@ -3,7 +3,6 @@
 import cv2
 import maxflow
 import numpy as np
-from skimage import registration
 
 from measure import main, median_time, report, versioned
 
@@ -63,13 +62,5 @@ def dis(first: str, second: str, out: str) -> None:
     report(f"OpenCV {cv2.__version__} DIS, medium", median_time(lambda: method.calc(a, b, None)))
 
 
-def tvl1(first: str, second: str, out: str) -> None:
-    a, b = (np.asarray(cv2.imread(path, cv2.IMREAD_GRAYSCALE)) / 255 for path in (first, second))
-    seconds = median_time(
-        lambda: np.save(out, np.dstack(registration.optical_flow_tvl1(a, b)[::-1]))
-    )
-    report(f"{versioned('scikit-image')} `optical_flow_tvl1`", seconds)
-
-
 if __name__ == "__main__":
-    main(ishikawa, sgbm, dis, tvl1)
+    main(ishikawa, sgbm, dis)

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use isophote::{Image, LabelRange, io, stereo};
 use ndarray::{Array2, Array3, ArrayView2};
 
-use crate::data::{Data, bundled};
+use crate::data::{Data, bundled, read_grey};
 
 pub struct StereoScene {
     pub name: &'static str,
@@ -63,6 +63,47 @@ impl StereoScene {
             .collect()
     }
 
+    /// The quarter-size scenes of Middlebury's third version; none without a data folder.
+    pub fn third_version(data: &Data) -> Result<Vec<Self>> {
+        let Some(folder) = &data.folder else { return Ok(Vec::new()) };
+        let scene = |name: &'static str| {
+            let file = |part: &str| folder.join("middlebury3").join(name).join(part);
+            let calibration = std::fs::read_to_string(file("calib.txt"))?;
+            let count = calibration
+                .lines()
+                .find_map(|line| line.trim().strip_prefix("ndisp="))
+                .context("calib.txt has no ndisp")?;
+            let visible = Some(read_grey(file("mask0nocc.png"))?.mapv(|value| value == 255));
+            let files = ["im0.png", "im1.png", "disp0GT.pfm"].map(file);
+            Ok(Self {
+                visible,
+                ..Self::load(name, files, count.trim().parse::<f64>()? - 1.0, 1.0)?
+            })
+        };
+        let names = [
+            "Adirondack",
+            "ArtL",
+            "Jadeplant",
+            "MotorcycleE",
+            "PianoL",
+            "Pipes",
+            "Playtable",
+            "Shelves",
+        ];
+        names.into_iter().map(scene).collect()
+    }
+
+    /// Two street scenes of KITTI 2015; none without a data folder.
+    pub fn kitti(data: &Data) -> Result<Vec<Self>> {
+        let Some(folder) = &data.folder else { return Ok(Vec::new()) };
+        let scene = |name: &'static str| {
+            let files = ["left.png", "right.png", "disp_noc.png"]
+                .map(|part| folder.join("kitti").join(name).join(part));
+            Self::load(name, files, 127.0, 256.0)
+        };
+        ["000001", "000017"].into_iter().map(scene).collect()
+    }
+
     /// The scene of Pock et al.'s Table 1 with its labels 0 to 16, or else the motorcycle at a
     /// quarter of its size.
     pub fn table_1(data: &Data) -> Result<Self> {
@@ -93,7 +134,7 @@ pub struct FlowScene {
 }
 
 impl FlowScene {
-    /// Middlebury's three scenes, RubberWhale first; or else the motorcycle pair as a horizontal flow.
+    /// Scenes of Middlebury and Sintel, RubberWhale first; or else the motorcycle pair as a horizontal flow.
     pub fn all(data: &Data) -> Result<Vec<Self>> {
         let Some(folder) = &data.folder else {
             let StereoScene { name, paths, views: frames, truth, .. } = StereoScene::motorcycle()?;
@@ -112,7 +153,10 @@ impl FlowScene {
             let frames = [io::read(&paths[0])?, io::read(&paths[1])?];
             Ok(Self { name, paths, frames, truth: singles(&io::read(file("flow10.flo"))?) })
         };
-        ["RubberWhale", "Dimetrodon", "Venus"].into_iter().map(scene).collect()
+        ["RubberWhale", "Dimetrodon", "Venus", "Urban2", "Urban3", "Sintel-cave", "Sintel-market"]
+            .into_iter()
+            .map(scene)
+            .collect()
     }
 }
 

@@ -63,3 +63,9 @@ pub fn number_pair(text: &str) -> Result<[f64; 2], &'static str> {
 pub fn number(text: &str) -> Result<f64, &'static str> {
     text.trim().parse().ok().filter(|number: &f64| !number.is_nan()).ok_or("expected a number")
 }
+
+/// No other picture format would keep KITTI's 16 bits for its tools.
+pub fn check_kitti_output(is_kitti: bool, path: &std::path::Path) -> anyhow::Result<()> {
+    let is_picture = !isophote::io::Format::of_path(path)?.keeps_real_values();
+    if is_kitti && is_picture { check_named_output(path, &["png"]) } else { Ok(()) }
+}

@@ -29,6 +29,8 @@
 //! # Ok::<(), isophote_lifting::Error>(())
 //! ```
 //!
+//! With many labels, a [`WindowedProblem`] looks only at a few around a guess.
+//!
 //! Each further axis of the costs is another unknown:
 //!
 //! ```
@@ -56,6 +58,7 @@ mod session;
 mod settings;
 mod simd;
 mod solution;
+mod windows;
 
 #[cfg(test)]
 extern crate self as isophote_lifting;
@@ -70,3 +73,4 @@ pub use problem::Problem;
 pub use session::{Session, solve, solve_with_progress};
 pub use settings::{Rounding, Settings, Solver, Start};
 pub use solution::{Progress, Solution, Status};
+pub use windows::WindowedProblem;

@@ -91,18 +91,28 @@ impl Problem {
         Self::build(size, label_counts, &fill)
     }
 
+    /// Checks that a problem of this size and its solver fit in memory, before any work goes into it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Memory`].
+    pub fn check_memory(size: (usize, usize), label_counts: &[usize]) -> Result<(), Error> {
+        let counts = || label_counts.iter().map(|&count| count as f64);
+        // The costs, three numbers a level, and for one unknown a quarter more on the coarser grid.
+        let numbers = counts().product::<f64>() + 3.25 * counts().sum::<f64>() + 10.0;
+        memory::check(
+            4.0 * numbers * size.0 as f64 * (size.1.div_ceil(LANES) as f64 * LANES as f64),
+        )
+    }
+
     fn build(size: (usize, usize), counts: &[usize], fill: Fill) -> Result<Self, Error> {
         let shape = [&[size.0, size.1], counts].concat();
         if counts.is_empty() || shape.contains(&0) {
             return Err(Error::Shape { shape });
         }
-        let sizes = || counts.iter().map(|&count| count as f64);
-        let numbers = sizes().product::<f64>() + 3.0 * sizes().sum::<f64>();
-        memory::check(
-            4.0 * numbers * size.0 as f64 * (size.1.div_ceil(LANES) as f64 * LANES as f64),
-        )?;
+        Self::check_memory(size, counts)?;
         // Cells are counted in single precision.
-        let cells = sizes().product::<f64>();
+        let cells = counts.iter().map(|&count| count as f64).product::<f64>();
         check_option(
             cells <= 16_777_216.0,
             "the number of label combinations",

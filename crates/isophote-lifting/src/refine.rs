@@ -38,10 +38,15 @@ pub(crate) fn sub_label_values(
                 }
             }
         }
-        // The parabola's slopes halfway to either neighbour.
-        let (left, right) = (left / (own - before), right / (after - own));
-        let share =
-            if right > left { (left / (left - right)).clamp(0.0, 1.0) } else { return own };
-        0.5 * (before + own + share * (after - before))
+        vertex([before, own, after], [left, right])
     })
+}
+
+/// The lowest point of the parabola over three labels, within halfway from the middle one. The cost
+/// rises by `left` from the first to that, and by `right` from that to the last.
+pub(crate) fn vertex([before, own, after]: [f64; 3], [left, right]: [f64; 2]) -> f64 {
+    // The parabola's slopes halfway to either neighbour.
+    let (left, right) = (left / (own - before), right / (after - own));
+    let share = if right > left { (left / (left - right)).clamp(0.0, 1.0) } else { return own };
+    0.5 * (before + own + share * (after - before))
 }

@@ -22,6 +22,9 @@ pub enum Status {
     /// The graph cut finished, but rounding kept it from proving the gap. That takes a smoothness
     /// about a billion times the costs, or too little memory for double precision.
     PrecisionLimit,
+    /// A [`WindowedProblem`](crate::WindowedProblem) is solved as far as its windows allow, but no
+    /// bound for all the labels proves the gap.
+    WindowLimit,
 }
 
 impl fmt::Display for Status {
@@ -31,6 +34,7 @@ impl fmt::Display for Status {
             Self::IterationLimit => "iteration-limit",
             Self::Cancelled => "cancelled",
             Self::PrecisionLimit => "precision-limit",
+            Self::WindowLimit => "window-limit",
         })
     }
 }

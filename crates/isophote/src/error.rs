@@ -52,6 +52,11 @@ pub enum Error {
         /// What would do.
         expected: &'static str,
     },
+    /// Two views of a stereo pair match at no range of disparities.
+    #[error(
+        "the two views do not match along their rows; if they are a rectified pair, give the range"
+    )]
+    NoMatch,
     /// The caller's progress closure stopped the job.
     #[error("the job was cancelled")]
     Cancelled,

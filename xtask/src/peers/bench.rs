@@ -87,12 +87,6 @@ impl Bench {
         self.script("process.py", &[args![self.isophote], arguments].concat())
     }
 
-    /// The times of a whole `isophote` process with every thread and with one.
-    pub fn command_times(&self, arguments: &[&OsStr]) -> Result<[f64; 2]> {
-        let alone = self.command(&[arguments, args!["--threads", "1"]].concat())?;
-        Ok([self.command(arguments)?.seconds, alone.seconds])
-    }
-
     /// Runs a whole `isophote` process and a peer in turns, and gives a row of [`race_table`].
     pub fn race(
         &self,
@@ -116,22 +110,32 @@ pub fn race_table(title: &str) -> Table {
     Table::new(title, row!["Task", "Ours", "Peer", "Its time", "Ours is faster by"])
 }
 
-/// The medians of three turns each, and of their ratios.
+/// The medians of three turns each, and of the ratios of the peer's time to ours.
+pub struct Turns {
+    pub ours: f64,
+    pub peer: Measured,
+    pub ratio: f64,
+}
+
+pub fn take_turns(
+    ours: impl Fn() -> Result<f64>,
+    peer: impl Fn() -> Result<Measured>,
+) -> Result<Turns> {
+    let mut turns = (0..3).map(|_| Ok((ours()?, peer()?))).collect::<Result<Vec<_>>>()?;
+    let of = |part: fn(&(f64, Measured)) -> f64| median(turns.iter().map(part).collect());
+    let (ours, seconds, ratio) =
+        (of(|turn| turn.0), of(|turn| turn.1.seconds), of(|(ours, peer)| peer.seconds / ours));
+    Ok(Turns { ours, peer: Measured { seconds, ..turns.swap_remove(0).1 }, ratio })
+}
+
+/// A row of [`race_table`].
 pub fn race(
     task: &str,
     ours: impl Fn() -> Result<f64>,
     peer: impl Fn() -> Result<Measured>,
 ) -> Result<Vec<String>> {
-    let turns = (0..3).map(|_| Ok((ours()?, peer()?))).collect::<Result<Vec<_>>>()?;
-    let of = |part: fn(&(f64, Measured)) -> f64| median(turns.iter().map(part).collect());
-    let ratio = rounded(of(|(ours, peer)| peer.seconds / ours)) + "x";
-    Ok(row![
-        task,
-        seconds(of(|turn| turn.0)),
-        turns[0].1.name,
-        seconds(of(|turn| turn.1.seconds)),
-        ratio
-    ])
+    let Turns { ours, peer, ratio } = take_turns(ours, peer)?;
+    Ok(row![task, seconds(ours), peer.name, seconds(peer.seconds), rounded(ratio) + "x"])
 }
 
 pub fn speed_table(title: &str) -> Table {

@@ -126,10 +126,17 @@ pub fn robust(bench: &Bench) -> Result<Vec<Table>> {
     // Within 0.01 dB of our fit, which is as close as ours is certified.
     let wanted = score.rmse.powi(2) * score.samples as f64 / 10f64.powf(0.001);
     let iterations = iterations_of_algorithm_2(&pair[0], &pair[1], wanted)?.to_string();
-    let peer = bench.peer("comparison", args!["algorithm_2", reference, image, iterations])?;
-    let mut table = speed_table("The robust model, to 0.01 dB");
-    let ours = bench.command_times(args!["compare", reference, image, "--model", "robust"])?;
-    table.rows.push(speed_row("`compare --model robust`, whole process", ours, &peer));
+    let mut table = race_table("The robust model, to 0.01 dB");
+    let (ours, peer) = (
+        args!["compare", reference, image, "--model", "robust"],
+        args!["algorithm_2", reference, image, iterations],
+    );
+    table.rows.push(bench.race(
+        "`compare --model robust`, whole process",
+        ours,
+        "comparison",
+        peer,
+    )?);
     Ok(vec![table])
 }
 

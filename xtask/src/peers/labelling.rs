@@ -1,17 +1,17 @@
-//! The one-unknown solvers, stereo and optical flow.
+//! The solvers for one unknown.
 
 use anyhow::{Result, ensure};
 use isophote::{
-    Image, Sample, flow, io,
+    Image,
     lifting::{Problem, Settings, Solver, solve},
 };
-use ndarray::{Array3, Axis};
+use ndarray::Array3;
 
 use super::bench::{Bench, Measured, args, speed_row, speed_table};
 use crate::{
     data::read_grey,
     machine::median_times,
-    scenes::{FlowScene, StereoScene, singles},
+    scenes::StereoScene,
     synthetic::mosaic,
     table::{Table, rounded, row, seconds},
 };
@@ -91,72 +91,4 @@ pub fn solvers(bench: &Bench) -> Result<Vec<Table>> {
         ]);
     }
     Ok(vec![speed, growth])
-}
-
-pub fn stereo(bench: &Bench) -> Result<Vec<Table>> {
-    let mut darkened = StereoScene::motorcycle()?;
-    let dark =
-        darkened.views[1].to_f64().mapv(|value| u8::from_f64(255.0 * (value / 255.0).powf(1.8)));
-    (darkened.name, darkened.paths[1]) =
-        ("Motorcycle, right view with gamma 1.8", bench.save("dark.png", dark)?);
-    let header = row![
-        "Scene",
-        "Ours > 1",
-        "Ours > 0.5",
-        "Our process",
-        "Peer",
-        "Its > 1",
-        "Its > 0.5",
-        "Its time"
-    ];
-    let mut table = Table::new("Stereo: percent of pixels off by more than 1 and 0.5", header);
-    let output = bench.folder.join("disparity.npy");
-    for scene in StereoScene::published(&bench.data)?
-        .into_iter()
-        .chain([StereoScene::motorcycle()?, darkened])
-    {
-        let [left, right] = &scene.paths;
-        let scored = |run: Measured| -> Result<Vec<String>> {
-            let found = singles(&io::read(&output)?).remove_axis(Axis(2));
-            let [one, half] =
-                [scene.percent_off(found.view(), 1.0)?, scene.percent_off(found.view(), 0.5)?];
-            Ok(row![run.name, format!("{one:.2}"), format!("{half:.2}"), seconds(run.seconds)])
-        };
-        let (range, count) =
-            (format!("0:{}", scene.range.max), (scene.range.max + 1.0).to_string());
-        let mut ours =
-            scored(bench.command(args!["stereo", left, right, "--range", range, "-o", output])?)?;
-        ours[0] = scene.name.into();
-        table.rows.push(
-            [ours, scored(bench.peer("lifting", args!["sgbm", left, right, count, output])?)?]
-                .concat(),
-        );
-    }
-    Ok(vec![table])
-}
-
-pub fn flow(bench: &Bench) -> Result<Vec<Table>> {
-    let mut table = Table::new(
-        "Optical flow",
-        row!["Scene", "Program", "Mean end-point error", "Time", "Process"],
-    );
-    let output = bench.folder.join("flow.npy");
-    for FlowScene { name, paths: [first, second], truth, .. } in FlowScene::all(&bench.data)? {
-        let mut score = |run: Measured| -> Result<()> {
-            let error = flow::end_point_error(singles(&io::read(&output)?).view(), truth.view())?;
-            table.rows.push(row![
-                name,
-                run.name,
-                format!("{error:.3}"),
-                seconds(run.seconds),
-                megabytes(&run)
-            ]);
-            Ok(())
-        };
-        score(bench.command(args!["flow", first, second, "-o", output])?)?;
-        for peer in ["dis", "tvl1"] {
-            score(bench.peer("lifting", args![peer, first, second, output])?)?;
-        }
-    }
-    Ok(vec![table])
 }

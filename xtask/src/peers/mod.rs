@@ -6,6 +6,7 @@ mod changes;
 mod comparison;
 mod histogram;
 mod labelling;
+mod motion;
 mod smooth;
 
 use anyhow::{Context, Result};
@@ -27,8 +28,8 @@ const SUITES: &[(&str, Suite)] = &[
     ("alignment", alignment::run),
     ("histogram", histogram::run),
     ("solvers", labelling::solvers),
-    ("stereo", labelling::stereo),
-    ("flow", labelling::flow),
+    ("stereo", motion::stereo),
+    ("flow", motion::flow),
 ];
 
 /// Time Isophote beside pinned Python peers, which are installed under target/

@@ -29,13 +29,16 @@ pub struct Arguments {
     /// Where to write the flow: its values to .flo, .npy, .pfm or .tif, else a colour picture
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
+    /// A .png as OUT or as the truth is in KITTI's format: 16 bits, 64 to a pixel
+    #[arg(long)]
+    kitti: bool,
     /// Multiplies the weight of total variation
     #[arg(long, value_name = "W", default_value_t = 1.0, allow_negative_numbers = true)]
     smoothness: f64,
     /// Score against this flow
     #[arg(long, value_name = "FILE")]
     truth: Option<PathBuf>,
-    /// Instead of going coarse to fine, solve the paper's single problem with u and v in this range
+    /// Instead of matching and refining, solve the paper's single problem with u and v in this range
     #[arg(long, value_name = "MIN:MAX", allow_hyphen_values = true, value_parser = number_pair)]
     range: Option<[f64; 2]>,
     /// With --range, the distance between the displacements searched
@@ -58,9 +61,15 @@ impl Arguments {
             if Format::of_path(&self.output)?.keeps_real_values() { 2 } else { 3 },
         )?;
         self.occlusion.iter().try_for_each(|path| io::check_output(path, 1))?;
+        crate::arguments::check_kitti_output(self.kitti, &self.output)?;
         let (first, second) = console.read_pair(&self.first, &self.second)?;
         let truth = self.truth.as_ref().map(|path| console.read(path)).transpose()?;
-        let truth = truth.map(|image| image.to_f64().mapv(|component| component as f32));
+        let truth = truth
+            .map(|image| match self.kitti && image.full_scale().is_some() {
+                true => io::kitti::flow(&image),
+                false => Ok(image.to_f64().mapv(|component| component as f32)),
+            })
+            .transpose()?;
         if let Some(truth) = &truth {
             // Finds a truth of the wrong shape before the long work.
             flow::end_point_error(
@@ -73,7 +82,10 @@ impl Arguments {
             &self.output,
             &self.first,
             || Image::from(vectors.clone()),
-            || render::flow(vectors.view(), None),
+            || match self.kitti {
+                true => io::kitti::flow_picture(vectors.view()),
+                false => render::flow(vectors.view(), None),
+            },
         )?;
         if let Some(truth) = &truth {
             json["end_point_error"] = flow::end_point_error(vectors.view(), truth.view())?.into();

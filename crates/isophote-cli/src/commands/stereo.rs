@@ -19,18 +19,21 @@ use crate::{
 /// Find the disparity of a rectified pair: left(x, y) matches right(x - d, y)
 #[derive(clap::Args)]
 #[command(after_help = "Example:
-  isophote stereo left.png right.png --range 0:64 -o disparity.pfm")]
+  isophote stereo left.png right.png -o disparity.pfm")]
 pub struct Arguments {
     /// The left view, whose disparity is found
     left: PathBuf,
     /// The right view
     right: PathBuf,
-    /// The disparities to search; they may be negative
+    /// The disparities to search; they may be negative. Default: found from the pair
     #[arg(long, value_name = "MIN:MAX", allow_hyphen_values = true, value_parser = number_pair)]
-    range: [f64; 2],
+    range: Option<[f64; 2]>,
     /// Where to write the disparity: its values to .pfm, .npy or .tif, else a colour picture
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
+    /// A .png as OUT or as the truth is in KITTI's format: 16 bits, 256 to a pixel
+    #[arg(long, conflicts_with = "truth_scale")]
+    kitti: bool,
     /// The distance between the disparities searched
     #[arg(long, default_value_t = 1.0, allow_negative_numbers = true)]
     step: f64,
@@ -40,7 +43,7 @@ pub struct Arguments {
     /// Multiplies the weight of total variation
     #[arg(long, value_name = "W", default_value_t = 1.0, allow_negative_numbers = true)]
     smoothness: f64,
-    /// Skip the right view and the filling of occlusions, which halves the time
+    /// Do not fill in the pixels on which the two views disagree
     #[arg(long)]
     no_occlusions: bool,
     /// Write a mask of the pixels that were filled in
@@ -78,10 +81,15 @@ impl Arguments {
             .into_iter()
             .chain(&self.occlusion)
             .try_for_each(|path| io::check_output(path, 1))?;
+        crate::arguments::check_kitti_output(self.kitti, &self.output)?;
         let (left, right) = console.read_pair(&self.left, &self.right)?;
         let truth = self.truth.as_ref().map(|path| console.read(path)).transpose()?;
-        let truth =
-            truth.map(|image| stereo::truth_from_image(&image, self.truth_scale)).transpose()?;
+        let truth = truth
+            .map(|image| match self.kitti && image.full_scale().is_some() {
+                true => io::kitti::disparity(&image),
+                false => stereo::truth_from_image(&image, self.truth_scale),
+            })
+            .transpose()?;
         let mask = console.read_mask(self.truth_mask.as_deref())?;
         let mask = mask.as_ref().map(|mask| mask.view());
         if let Some(truth) = &truth {
@@ -98,7 +106,11 @@ impl Arguments {
         let occlusions = self.occlusion.is_some() || (preset.occlusions && !self.no_occlusions);
         let mut options = preset.with_smoothness(self.smoothness).with_occlusions(occlusions);
         self.solver.apply(&mut options.settings);
-        let range = LabelRange::new(self.range[0], self.range[1]).with_step(self.step);
+        let range = match self.range {
+            Some([min, max]) => LabelRange::new(min, max),
+            None => stereo::find_range(&left, &right)?,
+        }
+        .with_step(self.step);
         let found = stereo::disparity_with_progress(
             &left,
             &right,
@@ -107,12 +119,15 @@ impl Arguments {
             console.listener("matching"),
         )?;
 
-        let picture = || render::disparity(found.values.view(), self.range);
+        let picture = || match self.kitti {
+            true => io::kitti::disparity_picture(found.values.view()),
+            false => Ok(render::disparity(found.values.view(), [range.min, range.max])),
+        };
         console.write_field(
             &self.output,
             &self.left,
             || Image::from(found.values.clone()),
-            || Ok(picture()),
+            picture,
         )?;
         if let Some(path) = &self.occlusion {
             console.write(
@@ -122,11 +137,18 @@ impl Arguments {
             )?;
         }
         let mut json = summary(&found.solution);
+        (json["min_disparity"], json["max_disparity"]) = (range.min.into(), range.max.into());
+        let doubted = found.occluded.iter().filter(|&&occluded| occluded).count() * 100
+            / found.occluded.len();
+        if doubted >= 50 {
+            console.warn(format!("the two views disagree on {doubted} % of the pixels; check the range, and that the pair is rectified"));
+        }
         if let Some(truth) = &truth {
             for (key, tolerance) in [
                 ("percent_off_by_half", 0.5),
                 ("percent_off_by_one", 1.0),
                 ("percent_off_by_two", 2.0),
+                ("percent_off_by_three", 3.0),
             ] {
                 json[key] = (100.0
                     * stereo::bad_share(found.values.view(), truth.view(), mask, tolerance)?)

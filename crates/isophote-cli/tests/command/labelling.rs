@@ -53,6 +53,17 @@ fn stereo_flow_and_segment_write_values_or_pictures() {
     let flow = session.json("flow a.png b.png -o f.flo --truth truth.flo");
     assert!(flow["end_point_error"].as_f64().unwrap() < 0.1);
 
+    session.json("stereo b.png a.png --kitti -o k.png");
+    assert!((session.load("k.png").to_f64()[[30, 40, 0]] - 512.0).abs() < 50.0);
+    assert_eq!(
+        session.json("stereo b.png a.png --kitti -o d.pfm --truth k.png")["percent_off_by_half"],
+        0.0
+    );
+    assert!(session.error("stereo a.png b.png --kitti -o k.png").contains("KITTI"));
+    session.json("flow a.png b.png --kitti -o k.png");
+    let again = session.json("flow a.png b.png --kitti -o f.flo --truth k.png");
+    assert!(again["end_point_error"].as_f64().unwrap() < 0.01);
+
     session.json("flow a.png b.png --range -3:3 -o f.png --occlusion o.png");
     assert_eq!(
         session.load("f.png").to_f64().slice(isophote::ndarray::s![30, 40, ..]).to_vec()[1],

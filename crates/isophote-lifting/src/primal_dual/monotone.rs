@@ -14,6 +14,11 @@ use crate::lanes::{LANES, Lanes, Span, Vector, splat};
 pub(crate) const TAU: f32 = 0.3;
 pub(crate) const TAU_SIGMA: f32 = 1.3 / 8.0;
 
+/// Up to this many levels, trying all intervals is fastest.
+const SHORT: usize = 16;
+/// The most segments of a majorant that are found for all lanes at once.
+const WRAPS: usize = 32;
+
 /// Where the running sums, less 1 a level, and the running sums themselves are highest.
 pub(crate) struct Peaks<S: Simd> {
     pub ones_height: Vector<S>,
@@ -65,11 +70,11 @@ pub(crate) fn project<S: Simd>(
     let window =
         Span { start: ones_end.reduce_min() as usize, end: zeros_start.reduce_max() as usize };
     out.fill(Lanes::ONE);
-    let (widths, len) = (zeros_start - ones_end, window.range().len());
-    if len <= 3 || (len * len) as f32 <= 100.0 + 8.0 * widths.reduce_sum() && len < 100 {
+    if window.range().len() <= SHORT {
         all_intervals(simd, &sums[window.start..=window.end], &mut out[window.range()]);
     } else {
-        let (starts, ends) = (ones_end.to_array(), zeros_start.to_array());
+        let (starts, ends) =
+            (wrap(simd, sums, ones_end, zeros_start, out).to_array(), zeros_start.to_array());
         for lane in 0..LANES {
             majorant(sums, lane, starts[lane] as usize..ends[lane] as usize, out);
         }
@@ -86,9 +91,9 @@ pub(crate) fn project<S: Simd>(
 /// The regression by its min-max formula. That is quadratic, but has no branch.
 #[inline(always)]
 fn all_intervals<S: Simd>(simd: S, sums: &[Lanes], out: &mut [Lanes]) {
-    const INVERSES: [f32; 100] = {
-        let (mut table, mut index) = ([0.0; 100], 0);
-        while index < 100 {
+    const INVERSES: [f32; SHORT] = {
+        let (mut table, mut index) = ([0.0; SHORT], 0);
+        while index < SHORT {
             table[index] = 1.0 / (index + 1) as f32;
             index += 1;
         }
@@ -105,26 +110,70 @@ fn all_intervals<S: Simd>(simd: S, sums: &[Lanes], out: &mut [Lanes]) {
     }
 }
 
+/// Follows the majorants from `corner` towards `end`, each time by the steepest chord, and returns where
+/// that left off. A pixel that hesitates between distant labels spans many levels with few segments, so
+/// this nearly always gets there.
+#[inline(always)]
+fn wrap<S: Simd>(
+    simd: S,
+    sums: &[Lanes],
+    mut corner: Vector<S>,
+    end: Vector<S>,
+    out: &mut [Lanes],
+) -> Vector<S> {
+    for _ in 0..WRAPS {
+        let (is_open, zero) = (corner.simd_lt(end), splat(simd, 0.0));
+        let last = is_open.select(end, zero).reduce_max() as usize;
+        let first = is_open.select(corner, splat(simd, last as f32)).reduce_min() as usize;
+        // One lane alone is quicker by itself.
+        if (end - corner).reduce_sum() <= (last - first) as f32 * 0.4 {
+            break;
+        }
+        let (mut base, mut steepest, mut next) = (zero, splat(simd, f32::NEG_INFINITY), end);
+        let mut label = splat(simd, first as f32);
+        for sum in &sums[first..=last] {
+            base = label.simd_eq(corner).select(sum.get(simd), base);
+            let slope = (sum.get(simd) - base) / (label - corner).max(1.0);
+            let is_steeper = label.simd_gt(corner) & label.simd_le(end) & slope.simd_ge(steepest);
+            (steepest, next) = (is_steeper.select(slope, steepest), is_steeper.select(label, next));
+            label += 1.0;
+        }
+        label = splat(simd, first as f32);
+        for out in &mut out[first..last] {
+            out.set(label.simd_ge(corner).select(out.get(simd).min(steepest), out.get(simd)));
+            label += 1.0;
+        }
+        corner = next;
+    }
+    corner
+}
+
 /// The regression of one lane, in linear time. Until the end, `out` holds at each level where the
 /// segment that ends there starts.
 fn majorant(sums: &[Lanes], lane: usize, levels: std::ops::Range<usize>, out: &mut [Lanes]) {
+    // Rounding must not lift a later segment above an earlier one.
+    let most = out.get(levels.start).map_or(1.0, |out| out.0[lane]);
     let slope =
         |from: usize, to: usize| (sums[to].0[lane] - sums[from].0[lane]) / (to - from) as f32;
     for level in levels.clone() {
         let mut start = level;
         while start > levels.start {
-            let earlier = out[start - 1].0[lane] as usize;
-            if slope(earlier, start) > slope(start, level + 1) {
+            let earlier = out[start - 1].0[lane] as i32 as usize;
+            let [before, middle, after] =
+                [earlier, start, level + 1].map(|label| sums[label].0[lane]);
+            if (middle - before) * (level + 1 - start) as i32 as f32
+                > (after - middle) * (start - earlier) as i32 as f32
+            {
                 break;
             }
             start = earlier;
         }
-        out[level].0[lane] = start as f32;
+        out[level].0[lane] = start as i32 as f32;
     }
     let mut end = levels.end;
     while end > levels.start {
         let start = out[end - 1].0[lane] as usize;
-        let value = slope(start, end).min(1.0);
+        let value = slope(start, end).min(most);
         out[start..end].iter_mut().for_each(|out| out.0[lane] = value);
         end = start;
     }

@@ -85,9 +85,11 @@ pub fn grid_problem(
         truncation,
         "positive",
     )?;
+    let counts = &[us.len(), vs.len(), 2][..2 + usize::from(options.occlusions)];
+    Problem::check_memory(first.size(), counts)?;
     let [first, second] =
         Channels::of_pair(first, second, None, Scaling::Shared)?.map(|frame| frame.grey());
-    let counts = &[us.len(), vs.len(), 2][..2 + usize::from(options.occlusions)];
+
     let inside = |position: f64, len: usize| (0.0..=(len - 1) as f64).contains(&position);
     let problem = Problem::from_fn(first.dim(), counts, |(row, column), costs| {
         for (cell, costs) in costs.chunks_mut(counts.len() - 1).enumerate() {

@@ -18,14 +18,18 @@
 //! ```
 
 mod grid;
+mod matches;
 mod patterns;
 mod pyramid;
+mod refine;
+mod search;
+mod spread;
 
 use ndarray::{ArrayView3, Axis};
 
 pub use self::{
     grid::{GridFlow, GridOptions, grid_flow, grid_flow_with_progress, grid_problem},
-    pyramid::{Flow, FlowOptions, flow, flow_with_progress},
+    search::{Flow, FlowOptions, flow, flow_with_progress},
 };
 use crate::{Error, error::check_sizes, render::flow_size};
 

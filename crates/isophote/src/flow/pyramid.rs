@@ -1,91 +1,36 @@
-//! Flow from coarse to fine. Each pass solves for a correction, among a few labels around the
-//! current estimate.
+//! Flow by a named solver for several unknowns, from coarse to fine. Each pass solves for a correction,
+//! among a few labels around the current estimate.
 
-use std::ops::ControlFlow;
+use isophote_lifting::{Problem, Solver};
+use ndarray::Axis;
 
-use isophote_lifting::{Problem, Rounding, Settings, Solver};
-use ndarray::Array3;
-
-use super::patterns::{OUTSIDE, Patterns};
+use super::{
+    FlowOptions,
+    patterns::{OUTSIDE, Patterns},
+};
 use crate::{
-    Error, Image,
-    error::check_sizes,
-    image::{Channels, Scaling},
+    Error,
     labelling::solve_part,
-    progress::{Listener, ignore_progress},
-    raster::{Plane, blur, edge_weights, generate, guided_median, resize, stretch, window},
+    progress::Listener,
+    raster::{Plane, blur, colours, generate, guided_median, resize, step_weights},
 };
 
-/// How [`flow`] works.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
-#[non_exhaustive]
-pub struct FlowOptions {
-    /// Multiplies the weight of total variation. Default: 1.
-    pub smoothness: f64,
-    /// The solver of each pass but the first. Default: the joint one, for at most 150 iterations or to a
-    /// gap of 0.003, with a threshold of 0.5 and a pooling of 2. Change it in place to keep those.
-    #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::json::flow_settings"))]
-    pub settings: Settings,
-}
-
-impl Default for FlowOptions {
-    fn default() -> Self {
-        let settings = Settings::default().with_max_iterations(150).with_gap(3e-3);
-        Self {
-            smoothness: 1.0,
-            settings: settings.with_rounding(Rounding::Threshold(0.5)).with_pooling(2),
-        }
-    }
-}
-
-setters!(FlowOptions { with_smoothness(smoothness: f64), with_settings(settings: Settings) });
-
-/// The result of [`flow`].
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Flow {
-    /// The flow `(u, v)`, as `[row, column, 2]`.
-    pub vectors: Array3<f32>,
-}
-
-/// Finds the flow of each pixel of the first frame.
-///
-/// It matches the local pattern of brighter and darker neighbours, so the lighting may change. It
-/// finds motions of up to about a fifth of the shorter side; small things that move far are lost.
-///
-/// # Errors
-///
-/// Sizes that differ, or an option that makes no sense.
-pub fn flow(first: &Image, second: &Image, options: &FlowOptions) -> Result<Flow, Error> {
-    flow_with_progress(first, second, options, ignore_progress)
-}
-
-/// [`flow`], telling `progress` which share of the work is done.
-///
-/// # Errors
-///
-/// As for [`flow`], and [`Error::Cancelled`] if `progress` breaks.
-pub fn flow_with_progress(
-    first: &Image,
-    second: &Image,
+pub(super) fn run(
+    grey: [Plane; 2],
+    guide: Vec<Plane>,
     options: &FlowOptions,
-    mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
-) -> Result<Flow, Error> {
-    check_sizes(("first frame", "second frame"), first.size(), second.size())?;
-    let mut levels = vec![Level::of(Channels::of_pair(first, second, None, Scaling::Separate)?)];
+    listener: Listener,
+) -> Result<[Plane; 2], Error> {
+    let mut levels = vec![Level { grey, guide }];
     while let Some(level) = levels[levels.len() - 1].halved() {
         levels.push(level);
     }
     let mut field: Option<[Plane; 2]> = None;
     for level in levels.iter().rev() {
         let share = level.grey[0].len() as f64 / levels[0].grey[0].len() as f64;
-        field = Some(level.refine(field, options, [share / 4.0, share], &mut progress)?);
+        field = Some(level.refine(field, options, [share / 4.0, share], listener)?);
     }
-    let field = field.unwrap_or_default();
-    let component = |(row, column, axis): (usize, usize, usize)| field[axis][[row, column]];
-    Ok(Flow { vectors: Array3::from_shape_fn((first.height(), first.width(), 2), component) })
+    Ok(field.unwrap_or_default())
 }
 
 /// The coarsest level's shorter side is at least this long.
@@ -99,14 +44,6 @@ struct Level {
 }
 
 impl Level {
-    fn of(frames: [Channels; 2]) -> Self {
-        let mut grey = frames.each_ref().map(Channels::grey);
-        let [Channels { planes: mut guide, .. }, _] = frames;
-        grey.chunks_mut(1).for_each(stretch);
-        stretch(&mut guide);
-        Self { grey, guide }
-    }
-
     fn halved(&self) -> Option<Self> {
         let size = (self.grey[0].nrows().div_ceil(2), self.grey[0].ncols().div_ceil(2));
         let half = |plane: &Plane| resize(plane, size);
@@ -145,7 +82,9 @@ impl Level {
             None => [Plane::zeros(size), Plane::zeros(size)],
         };
 
-        let weights = edge_weights(&self.guide, 0.08, 0.2);
+        let guide = colours(&self.guide);
+        let weights = step_weights(&guide, |step| 0.2 + 0.8 * (-step / 16.0).exp());
+        let weights = weights.map_axis(Axis(2), |pair| pair[0].min(pair[1]));
         for (index, (reach, step, sigma)) in passes.into_iter().enumerate() {
             let offsets: Vec<f64> = (-reach..=reach).map(|label| f64::from(label) * step).collect();
 
@@ -166,9 +105,7 @@ impl Level {
             for (axis, component) in field.iter_mut().enumerate() {
                 let moved = &*component + solution.values_of(axis).mapv(|value| value as f32);
                 // Total variation sees only the correction, so a median keeps the sum regular.
-                *component = generate(size, |at| {
-                    guided_median(&moved, &self.guide, at, window(at, 4, 2, size), 0.15)
-                });
+                *component = guided_median(&moved, &guide, 30.0, |_| Some((2, 2)), |_| 1.0);
             }
         }
         Ok(field)

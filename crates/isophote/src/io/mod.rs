@@ -16,6 +16,7 @@
 //! ```
 
 mod input;
+pub mod kitti;
 mod output;
 mod pictures;
 

@@ -1,38 +1,114 @@
 //! Filters that respect the edges of a guide.
 
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use ndarray::{Array2, Array3};
+use rayon::prelude::*;
+
 use super::{Plane, generate};
 
-/// Weights for total variation that fall from 1 to `floor` across colour edges of height `edge`.
-pub(crate) fn edge_weights(planes: &[Plane], edge: f32, floor: f32) -> Plane {
-    let (rows, columns) = planes[0].dim();
-    generate((rows, columns), |(row, column)| {
-        let following = [[(row + 1).min(rows - 1), column], [row, (column + 1).min(columns - 1)]];
-        let steps = planes
-            .iter()
-            .flat_map(|plane| following.map(|other| (plane[other] - plane[[row, column]]).abs()));
-        floor + (1.0 - floor) * (-steps.fold(0.0, f32::max) / edge).exp()
-    })
+/// A pixel's channels in 256 levels; a grey one is repeated.
+pub(crate) type Colour = [u8; 3];
+
+/// The largest difference between the channels.
+#[inline(always)]
+pub(crate) fn colour_step(a: Colour, b: Colour) -> u8 {
+    a[0].abs_diff(b[0]).max(a[1].abs_diff(b[1])).max(a[2].abs_diff(b[2]))
 }
 
-/// The median of the values around a pixel, each counted by how like the centre its colour is.
+/// Values from 0 to 1 take 200 levels, which leaves room for what a stretch puts beyond them.
+pub(crate) fn colours(planes: &[Plane]) -> Array2<Colour> {
+    let [a, b, c] = [0, 1, 2].map(|channel| &planes[channel % planes.len()]);
+    let level = |value: &f32| (200.0 * value + 20.5) as u8;
+    ndarray::Zip::from(a).and(b).and(c).par_map_collect(|a, b, c| [level(a), level(b), level(c)])
+}
+
+/// For each pixel, `weight` of the colour steps to the right and downwards.
+pub(crate) fn step_weights(colours: &Array2<Colour>, weight: impl Fn(f32) -> f32) -> Array3<f32> {
+    let table: [f32; 256] = std::array::from_fn(|step| weight(step as f32));
+    let pairs = generate(colours.dim(), |(row, column)| {
+        let step =
+            |at| colours.get(at).map_or(0, |other| colour_step(colours[[row, column]], *other));
+        [table[usize::from(step([row, column + 1]))], table[usize::from(step([row + 1, column]))]]
+    });
+    let weights = pairs.into_raw_vec_and_offset().0.into_flattened();
+    Array3::from_shape_vec((colours.nrows(), colours.ncols(), 2), weights).expect("two per pixel")
+}
+
+/// The votes of a median: up to nine by nine.
+type Votes = [[f32; 16]; 6];
+
+/// The median of the values around each pixel, each counted by its `trust`, and by how like the centre its
+/// colour is; a step of `edge` levels leaves a quarter.
+///
+/// `window` gives the samples to either side, at most four, and their distance. With `None` the pixel stays.
 pub(crate) fn guided_median(
-    values: &Plane,
-    guide: &[Plane],
-    at: (usize, usize),
-    pixels: impl Iterator<Item = (usize, usize)>,
+    plane: &Plane,
+    guide: &Array2<Colour>,
     edge: f32,
-) -> f32 {
-    let weight = |other| {
-        let difference =
-            guide.iter().map(|plane| (plane[other] - plane[at]).abs()).fold(0.0, f32::max) / edge;
-        1.0 / (1.0 + difference * difference).powi(2)
-    };
-    let mut votes: Vec<(f32, f32)> = pixels.map(|other| (values[other], weight(other))).collect();
-    votes.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let mut left = votes.iter().map(|vote| vote.1).sum::<f32>() / 2.0;
-    let reaches_half = |vote: &&(f32, f32)| {
-        left -= vote.1;
-        left <= 0.0
-    };
-    votes.iter().find(reaches_half).map_or(values[at], |vote| vote.0)
+    window: impl Fn((usize, usize)) -> Option<(usize, usize)> + Sync,
+    trust: impl Fn((usize, usize)) -> f32 + Sync,
+) -> Plane {
+    let likeness: [f32; 256] =
+        std::array::from_fn(|step| (1.0 + (step as f32 / edge).powi(2)).powi(-2));
+    let ((rows, columns), level, mut out) = (plane.dim(), Level::new(), plane.to_owned());
+    let values = plane.as_slice().expect("generated planes are contiguous");
+    let guide = guide.as_slice().expect("generated planes are contiguous");
+    out.outer_iter_mut().into_par_iter().enumerate().for_each(|(row, mut out)| dispatch!(level, simd => {
+        let (mut votes, mut weights): (Votes, Votes) = Default::default();
+        for (column, out) in out.iter_mut().enumerate() {
+            let Some((reach, stride)) = window((row, column)) else { continue };
+            let (own, mut count) = (guide[row * columns + column], 0);
+            for down in 0..2 * reach + 1 {
+                let y = (row + down * stride).wrapping_sub(reach * stride);
+                for across in 0..2 * reach + 1 {
+                    let x = (column + across * stride).wrapping_sub(reach * stride);
+                    if y < rows && x < columns {
+                        let alike = likeness[usize::from(colour_step(own, guide[y * columns + x]))];
+                        votes.as_flattened_mut()[count] = values[y * columns + x];
+                        weights.as_flattened_mut()[count] = alike * trust((y, x));
+                        count += 1;
+                    }
+                }
+            }
+            let blocks = count.div_ceil(16);
+            votes.as_flattened_mut()[count..16 * blocks].fill(*out);
+            weights.as_flattened_mut()[count..16 * blocks].fill(0.0);
+            *out = weighted_median(simd, &votes[..blocks], &weights[..blocks]);
+        }
+    }));
+    out
+}
+
+/// The least vote with half of the weight at or below it. Each is held against all, which takes no branch.
+#[inline(always)]
+fn weighted_median<S: Simd>(simd: S, votes: &[[f32; 16]], weights: &[[f32; 16]]) -> f32 {
+    let (zero, mut least) = (f32x16::splat(simd, 0.0), f32x16::splat(simd, f32::INFINITY));
+    for candidates in votes {
+        let (candidates, mut balances) = (f32x16::load_array_ref(simd, candidates), [zero; 4]);
+        for (votes, weights) in votes.iter().zip(weights) {
+            for k in 0..16 {
+                let weight = f32x16::splat(simd, weights[k]);
+                balances[k % 4] += candidates.simd_ge(votes[k]).select(weight, -weight);
+            }
+        }
+        let balance = (balances[0] + balances[1]) + (balances[2] + balances[3]);
+        least = balance.simd_ge(zero).select(least.min(candidates), least);
+    }
+    least.reduce_min()
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #[test]
+    fn the_median_is_that_of_sorting(values in proptest::collection::vec((-20..20i16, 1..9u8), 90), reach in 0..5usize, stride in 1..3usize) {
+        let (plane, trust) = (generate((9, 10), |(y, x)| f32::from(values[10 * y + x].0)), |(y, x): (usize, usize)| values[10 * y + x].1);
+        let found = guided_median(&plane, &Array2::from_elem((9, 10), [0; 3]), 1.0, |_| Some((reach, stride)), |at| trust(at).into());
+        for (at, &found) in found.indexed_iter() {
+            let near = |a: usize, b: usize| a.abs_diff(b) <= reach * stride && a.abs_diff(b).is_multiple_of(stride);
+            let voters = plane.indexed_iter().filter(|(other, _)| near(other.0, at.0) && near(other.1, at.1));
+            let mut votes: Vec<f32> = voters.flat_map(|(other, &value)| vec![value; trust(other).into()]).collect();
+            votes.sort_by(f32::total_cmp);
+            proptest::prop_assert_eq!(found, votes[(votes.len() - 1) / 2]);
+        }
+    }
 }

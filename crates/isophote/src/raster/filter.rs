@@ -36,28 +36,28 @@ fn fold_rows(
     }
 }
 
-/// Folds both axes over a kernel of odd length, repeating the border.
+/// Folds down and then across, over kernels of odd length, repeating the border.
 #[inline(always)]
 fn separable(
     plane: &Plane,
-    kernel: &[f32],
+    kernels: [&[f32]; 2],
     start: f32,
     step: impl Fn(f32, f32, f32) -> f32 + Copy + Sync,
     level: Level,
 ) -> Plane {
-    let ((rows, columns), radius) = (plane.dim(), kernel.len() / 2);
+    let ((rows, columns), [height, radius]) = (plane.dim(), kernels.map(|kernel| kernel.len() / 2));
     let plane = plane.as_standard_layout();
     let values = plane.as_slice().expect("the layout is standard");
     let mut out = vec![0.0; values.len()];
     let scratch = || vec![0.0; columns + 2 * radius];
     out.par_chunks_mut(columns.max(1)).enumerate().with_min_len(16).for_each_init(scratch, |padded, (row, out)| {
-        let source = |tap: usize| &values[(row + tap).saturating_sub(radius).min(rows - 1) * columns..];
-        let down: Vec<_> = kernel.iter().enumerate().map(|(tap, &weight)| (source(tap), weight)).collect();
+        let source = |tap: usize| &values[(row + tap).saturating_sub(height).min(rows - 1) * columns..];
+        let down: Vec<_> = kernels[0].iter().enumerate().map(|(tap, &weight)| (source(tap), weight)).collect();
         dispatch!(level, _ => fold_rows(&mut padded[radius..radius + columns], &down, start, step));
         let ends = (padded[radius], padded[radius + columns - 1]);
         padded[..radius].fill(ends.0);
         padded[radius + columns..].fill(ends.1);
-        let across: Vec<_> = kernel.iter().enumerate().map(|(tap, &weight)| (&padded[tap..], weight)).collect();
+        let across: Vec<_> = kernels[1].iter().enumerate().map(|(tap, &weight)| (&padded[tap..], weight)).collect();
         dispatch!(level, _ => fold_rows(out, &across, start, step));
     });
     Plane::from_shape_vec((rows, columns), out).expect("one value per pixel")
@@ -71,23 +71,30 @@ fn bell(sigma: f32) -> Vec<f32> {
 }
 
 fn convolve(plane: &Plane, kernel: &[f32], level: Level) -> Plane {
-    separable(plane, kernel, 0.0, |sum, value, weight| sum + weight * value, level)
+    separable(plane, [kernel; 2], 0.0, |sum, value, weight| sum + weight * value, level)
 }
 
 pub(crate) fn blur(plane: &Plane, sigma: f32) -> Plane {
     convolve(plane, &bell(sigma), Level::new())
 }
 
+/// The derivative down (0) or across (1), from five samples.
+pub(crate) fn derivative(plane: &Plane, axis: usize) -> Plane {
+    let taps = [1.0, -8.0, 0.0, 8.0, -1.0].map(|tap| tap / 12.0);
+    let kernels: [&[f32]; 2] = if axis == 0 { [&taps, &[1.0]] } else { [&[1.0], &taps] };
+    separable(plane, kernels, 0.0, |sum, value, weight| sum + weight * value, Level::new())
+}
+
 /// The greatest value in the square within `radius` of each pixel.
 pub(crate) fn dilate(plane: &Plane, radius: usize) -> Plane {
     let greater = |so_far: f32, value: f32, _| if so_far > value { so_far } else { value };
-    separable(plane, &vec![1.0; 2 * radius + 1], f32::MIN, greater, Level::new())
+    separable(plane, [&vec![1.0; 2 * radius + 1]; 2], f32::MIN, greater, Level::new())
 }
 
 /// The least value in the square within `radius` of each pixel.
 pub(crate) fn erode(plane: &Plane, radius: usize) -> Plane {
     let lesser = |so_far: f32, value: f32, _| if so_far < value { so_far } else { value };
-    separable(plane, &vec![1.0; 2 * radius + 1], f32::MAX, lesser, Level::new())
+    separable(plane, [&vec![1.0; 2 * radius + 1]; 2], f32::MAX, lesser, Level::new())
 }
 
 #[cfg(test)]

@@ -8,9 +8,9 @@ mod resample;
 mod tones;
 
 pub(crate) use self::{
-    edges::{edge_weights, guided_median},
+    edges::{Colour, colour_step, colours, guided_median, step_weights},
     fill::fill_from_nearest,
-    filter::{blur, dilate, erode},
+    filter::{blur, derivative, dilate, erode},
     grid::{generate, map_pixels, neighbours, sample_grid, window},
     resample::{area_means, block_means, cubic_taps, cubic_weights, resize, sample},
     tones::{match_tones, quantile, stretch, weighted_quantiles},

@@ -1,7 +1,6 @@
 //! The distribution of a plane's values.
 
 use ndarray::Zip;
-use rayon::prelude::*;
 
 use super::Plane;
 
@@ -33,30 +32,40 @@ pub(crate) fn weighted_quantiles(
     shares.iter().map(reach).collect()
 }
 
-/// Stretches planes alike, so that all but the extreme hundredths of their values span 0 to 1.
-pub(crate) fn stretch(planes: &mut [Plane]) {
-    let [low, high] = [0.01, 0.99].map(|share| quantile(planes.iter().flatten().copied(), share));
-    let gain = 1.0 / (high - low).max(1e-4);
-    planes.iter_mut().for_each(|plane| plane.mapv_inplace(|value| (value - low) * gain));
+/// Enough of a plane's values to tell their distribution.
+fn some_of(plane: &Plane) -> impl Iterator<Item = f32> {
+    // A step that shares no factor with the usual periods of rows and patterns.
+    let step = (plane.len() >> 16..).find(|step| [2, 3, 5].iter().all(|factor| step % factor != 0));
+    plane.iter().copied().step_by(step.unwrap_or(1))
 }
 
-/// Gives each value of `plane` the mean of the values that have its ranks in `reference`.
+/// Stretches planes alike, so that all but the extreme hundredths of their values span 0 to 1.
+pub(crate) fn stretch(planes: &mut [Plane]) {
+    let [low, high] = [0.01, 0.99].map(|share| quantile(planes.iter().flat_map(some_of), share));
+    // A few marks on a blank ground have no spread but their own.
+    let ends = || [0.0, 1.0].map(|share| quantile(planes.iter().flatten().copied(), share));
+    let [low, high] = if high > low { [low, high] } else { ends() };
+    let gain = 1.0 / (high - low).max(1e-4);
+    planes.iter_mut().for_each(|plane| plane.par_mapv_inplace(|value| (value - low) * gain));
+}
+
+/// Gives each value of `plane`, from 0 to 1, the mean of the values that have its ranks in `reference`.
 pub(crate) fn match_tones(plane: &Plane, reference: &Plane) -> Plane {
+    const BINS: usize = 4096;
     let sorted = |plane: &Plane| {
-        let mut values: Vec<f32> = plane.iter().copied().collect();
-        values.par_sort_unstable_by(f32::total_cmp);
+        let mut values: Vec<f32> = some_of(plane).collect();
+        values.sort_unstable_by(f32::total_cmp);
         values
     };
-    let (own, wanted) = (sorted(plane), sorted(reference));
-    let mut rest = &wanted[..];
-    let tone = |equal: &[f32]| {
-        let partners = rest.split_off(..equal.len()).unwrap_or_default();
-        (
-            equal[0],
-            (partners.iter().map(|&value| f64::from(value)).sum::<f64>() / equal.len() as f64)
-                as f32,
-        )
+    let (own, wanted) = rayon::join(|| sorted(plane), || sorted(reference));
+    let [low, high] = [own[0], own[own.len() - 1]];
+    let bin = |value: f32| (((value - low) / (high - low) * BINS as f32) as usize).min(BINS - 1);
+    let tone = |index: usize| {
+        let [start, end] =
+            [index, index + 1].map(|index| own.partition_point(|&value| bin(value) < index));
+        let partners = &wanted[start.min(own.len() - 1)..end.max(start + 1).min(own.len())];
+        (partners.iter().map(|&value| f64::from(value)).sum::<f64>() / partners.len() as f64) as f32
     };
-    let curve: Vec<(f32, f32)> = own.chunk_by(|a, b| a == b).map(tone).collect();
-    Zip::from(plane).par_map_collect(|&value| curve[curve.partition_point(|tone| tone.0 < value)].1)
+    let curve: Vec<f32> = (0..BINS).map(tone).collect();
+    Zip::from(plane).par_map_collect(|&value| curve[bin(value)])
 }

@@ -1,13 +1,13 @@
 //! How well two pixels match.
 
 use isophote_lifting::Problem;
-use ndarray::Array2;
+use ndarray::Axis;
 
-use super::StereoOptions;
+use super::{StereoOptions, census::Census, view::View};
 use crate::{
     Error,
     image::Channels,
-    raster::{Plane, blur, edge_weights, generate, match_tones, sample, stretch},
+    raster::{Plane, blur, match_tones, step_weights, stretch},
 };
 
 /// How pixels are matched.
@@ -19,7 +19,7 @@ use crate::{
 )]
 #[non_exhaustive]
 pub enum Cost {
-    /// The order of the pixels in a 5x5 window, and colour and its gradient once the tones of both
+    /// The order of the pixels in a 7x7 window, and colour and its gradient once the tones of both
     /// views are matched. It survives a change of exposure. Jumps are cheaper along colour edges.
     Census,
     /// 50 times the mean absolute difference of colours from 0 to 1: Table 1 of Pock et al.
@@ -29,16 +29,11 @@ pub enum Cost {
     HighPass,
 }
 
-/// A fraction of a pixel is rounded to this many phases, each of which is resampled once.
-const PHASES: f64 = 8.0;
-/// The census ignores differences below about half a level in 255.
-const DEAD_ZONE: f32 = 0.002;
-/// The cost of a match outside the other view: that of a middling match, so smoothness decides.
-const OUTSIDE: f32 = 1.5;
-
 impl Cost {
-    pub(super) fn prepare(self, views: [Channels; 2]) -> [Vec<Plane>; 2] {
-        let [mut left, mut right] = views.map(|view| view.planes);
+    pub(super) fn prepare(self, views: [Channels; 2]) -> [View; 2] {
+        let is_kept = |view: &Channels| self != Self::Census || view.planes.len() == 3;
+        let [mut left, mut right] =
+            views.map(|view| if is_kept(&view) { view.planes } else { vec![view.grey()] });
         match self {
             Self::AbsoluteDifference => {}
             Self::HighPass => {
@@ -50,19 +45,19 @@ impl Cost {
                     right.iter().zip(&left).map(|(right, left)| match_tones(right, left)).collect();
             }
         }
-        [left, right]
+        [left, right].map(View)
     }
 }
 
 pub(super) fn problem(
-    [left, right]: [&[Plane]; 2],
+    [left, right]: [&View; 2],
     labels: &[f64],
     options: &StereoOptions,
 ) -> Result<Problem, Error> {
     let problem = match options.cost {
         Cost::Census => census_problem(left, right, labels)?,
-        Cost::AbsoluteDifference => difference_problem(left, right, labels, 50.0)?,
-        Cost::HighPass => difference_problem(left, right, labels, 30.0)?,
+        Cost::AbsoluteDifference => difference_problem(&left.0, &right.0, labels, 50.0)?,
+        Cost::HighPass => difference_problem(&left.0, &right.0, labels, 30.0)?,
     };
     Ok(problem.with_labels(0, labels)?.with_smoothness(options.smoothness)?)
 }
@@ -90,81 +85,11 @@ fn difference_problem(
     })?)
 }
 
-#[derive(Clone, Copy)]
-struct Feature {
-    /// Which pixels of the window are darker than its centre.
-    census: u32,
-    colour: [f32; 3],
-    /// The horizontal derivative of the grey value.
-    slope: f32,
-}
-
-fn features(planes: &[Plane]) -> Array2<Feature> {
-    let (rows, columns) = planes[0].dim();
-    let mean = planes.iter().fold(Plane::zeros((rows, columns)), |sum, plane| sum + plane)
-        / planes.len() as f32;
-
-    // This cancels the pattern of odd and even columns that many cameras have, which the census
-    // would match instead of the scene.
-    let grey = generate((rows, columns), |(row, column)| {
-        let sides =
-            mean[[row, column.saturating_sub(1)]] + mean[[row, (column + 1).min(columns - 1)]];
-        0.25 * sides + 0.5 * mean[[row, column]]
-    });
-    generate((rows, columns), |(row, column)| {
-        let near = |down: usize, across: usize| {
-            grey[[
-                (row + down).saturating_sub(2).min(rows - 1),
-                (column + across).saturating_sub(2).min(columns - 1),
-            ]]
-        };
-        Feature {
-            census: (0..25).fold(0, |bits, k| {
-                bits << 1 | u32::from(near(k / 5, k % 5) < near(2, 2) - DEAD_ZONE)
-            }),
-            colour: [0, 1, 2].map(|channel| planes[channel % planes.len()][[row, column]]),
-            slope: (near(2, 3) - near(2, 1)) / 2.0,
-        }
-    })
-}
-
-fn census_problem(left: &[Plane], right: &[Plane], labels: &[f64]) -> Result<Problem, Error> {
-    // Each label as whole columns to the left, then a phase to the right.
-    let split = |disparity: &f64| {
-        let phases = (-disparity * PHASES).round();
-        ((phases / PHASES).floor() as isize, phases.rem_euclid(PHASES) as usize)
-    };
-    let shifts: Vec<(isize, usize)> = labels.iter().map(split).collect();
-    let at_phase = |phase: usize| {
-        let offset = (phase as f64 / PHASES) as f32;
-        let shifted = |plane: &Plane| {
-            generate(plane.dim(), |(row, column)| sample(plane, row as f32, column as f32 + offset))
-        };
-        let used = shifts.iter().any(|shift| shift.1 == phase);
-        used.then(|| features(&right.iter().map(shifted).collect::<Vec<_>>()))
-    };
-    let (own, others): (_, Vec<_>) = (features(left), (0..PHASES as usize).map(at_phase).collect());
-
-    // Each term levels off, so that no mismatch can outweigh the others.
-    let robust = |difference: f32, scale: f32| difference / (difference + scale);
-    let problem = Problem::from_fn(own.dim(), &[labels.len()], |(row, column), costs| {
-        let own = own[[row, column]];
-        for (cost, &(columns, phase)) in costs.iter_mut().zip(&shifts) {
-            let other = others[phase]
-                .as_ref()
-                .and_then(|view| view.get([row, column.wrapping_add_signed(columns)]));
-            let mismatch = |other: &Feature| {
-                let colour = (0..3)
-                    .map(|channel| (own.colour[channel] - other.colour[channel]).abs())
-                    .sum::<f32>()
-                    / 3.0;
-                2.0 * robust((own.census ^ other.census).count_ones() as f32, 8.0)
-                    + 1.5 * robust(colour, 0.04)
-                    + 1.8 * robust((own.slope - other.slope).abs(), 0.012)
-            };
-            *cost = other.map_or(OUTSIDE, mismatch).into();
-        }
-    })?;
-    let weights = edge_weights(left, 0.05, 0.06) * 1.7;
-    Ok(problem.with_weights(weights.view())?)
+fn census_problem(left: &View, right: &View, labels: &[f64]) -> Result<Problem, Error> {
+    let census = Census::new([left, right], labels);
+    let problem =
+        Problem::from_fn(census.size, &[labels.len()], |at, costs| census.fill(at, 0, costs))?;
+    // No jump is truncated here, so those along colour edges must be all the cheaper.
+    let weights = step_weights(&left.colours(), |step| 12.0 * (0.06 + 0.94 * (-step / 10.0).exp()));
+    Ok(problem.with_weights(weights.map_axis(Axis(2), |pair| pair[0].min(pair[1])).view())?)
 }

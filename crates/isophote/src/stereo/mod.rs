@@ -1,4 +1,4 @@
-//! Disparity from a rectified pair, as the global optimum of a labelling problem.
+//! Disparity from a rectified pair, as a labelling problem.
 //!
 //! `left(x, y)` matches `right(x - d, y)`. `d` may be negative.
 //!
@@ -14,15 +14,21 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+mod census;
 mod cost;
 mod occlusion;
+mod search;
+mod semi_global;
+mod vertical;
+mod view;
 
 use std::ops::ControlFlow;
 
-use isophote_lifting::{Problem, Rounding, Settings, Solution};
+use isophote_lifting::{Neighbourhood, Pairwise, Problem, Rounding, Settings, Solution, Start};
 use ndarray::{Array2, ArrayView2, Axis, Zip};
 
 pub use self::cost::Cost;
+use self::view::{View, mirror};
 use crate::{
     Error, Image, LabelRange,
     error::{check_option, check_sizes},
@@ -41,13 +47,17 @@ pub struct StereoOptions {
     pub cost: Cost,
     /// Multiplies the weight of total variation that suits the cost. Default: 1.
     pub smoothness: f64,
-    /// Also solve for the right view, and give the pixels on which the two disagree the disparity of
+    /// Give the pixels on which the two views disagree the disparity of
     /// the background beside them. Default: yes.
     pub occlusions: bool,
     /// Refine the disparities between labels. Default: yes.
     pub sub_pixel: bool,
-    /// The solver. Default: the continuous one, to a gap of 0.01, beyond which few pixels change, with
-    /// a threshold of 0.5 and a pooling of 2. Change it in place to keep those.
+    /// The solver. Default: a gap of 0.01, beyond which few pixels change, a threshold of 0.5 and a
+    /// pooling of 2. Change it in place to keep those.
+    ///
+    /// With [`Cost::Census`], and no solver or start named, the labels are sought in windows around a
+    /// semi-global match, and a slight vertical shift between the views is undone. Otherwise the whole
+    /// of [`problem`] is solved.
     #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::json::stereo_settings"))]
     pub settings: Settings,
 }
@@ -132,40 +142,31 @@ fn run(
     options: &StereoOptions,
     listener: Listener,
 ) -> Result<Disparity, Error> {
-    let views = prepare(left, right, options.cost)?;
-    let mut solve =
-        |views: [&[Plane]; 2], settings: &Settings, part: [f64; 2]| -> Result<_, Error> {
-            let solution =
-                solve_part(&cost::problem(views, labels, options)?, settings, part, listener)?;
-            let values = match options.sub_pixel {
-                true => solution.values_of(0).mapv(|value| value as f32),
-                false => solution.labels_of(0).mapv(|label| labels[label as usize] as f32),
-            };
-            Ok((values, solution))
-        };
-    let (mut values, solution) = solve(
-        [&views[0], &views[1]],
-        &options.settings,
-        [0.0, if options.occlusions { 0.6 } else { 1.0 }],
+    let Settings { solver, start, neighbourhood, pairwise, .. } = &options.settings;
+    let is_plain = *neighbourhood == Neighbourhood::Four && *pairwise == Pairwise::Absolute;
+    let in_windows =
+        options.cost == Cost::Census && solver.is_none() && *start == Start::Automatic && is_plain;
+    let smoothness = options.smoothness;
+    check_option(
+        (0.0..=1e12).contains(&smoothness),
+        "the smoothness",
+        smoothness,
+        "from 0 to 1e12",
     )?;
-    let mut occluded = Array2::from_elem(values.dim(), false);
+    if !in_windows {
+        Problem::check_memory(left.size(), &[labels.len()])?;
+    }
+    let views = prepare(left, right, options.cost)?;
+    let colours = views[0].colours();
+    let (solution, mut occluded) = match in_windows {
+        true => search::run(views, labels, options, listener)?,
+        false => solve_whole(&views, labels, options, listener)?,
+    };
+    let mut values = values_of(&solution, labels, options);
     if options.occlusions {
-        // In a mirror, the right view is the left one.
-        let mirror = |plane: &Plane| {
-            plane
-                .slice_axis(Axis(1), ndarray::Slice::new(0, None, -1))
-                .as_standard_layout()
-                .into_owned()
-        };
-        let [left, right] =
-            views.each_ref().map(|view| view.iter().map(mirror).collect::<Vec<_>>());
-        // It only has to confirm the left one, so a rougher solution will do.
-        let rough = options.settings.clone().with_gap(5.0 * options.settings.gap);
-        occluded = occlusion::unconfirmed(
-            &values,
-            &mirror(&solve([&right, &left], &rough, [0.6, 1.0])?.0),
-        );
-        values = occlusion::fill(&values, &occluded, &views[0]);
+        values = occlusion::fill(&values, &occluded, &colours);
+    } else {
+        occluded.fill(false);
     }
     if options.sub_pixel {
         values = occlusion::smooth_steps(&values);
@@ -178,7 +179,46 @@ fn run(
     Ok(Disparity { values, occluded, solution })
 }
 
-fn prepare(left: &Image, right: &Image, cost: Cost) -> Result<[Vec<Plane>; 2], Error> {
+fn values_of(solution: &Solution, labels: &[f64], options: &StereoOptions) -> Plane {
+    match options.sub_pixel {
+        true => solution.values_of(0).mapv(|value| value as f32),
+        false => solution.labels_of(0).mapv(|label| labels[label as usize] as f32),
+    }
+}
+
+/// The left view's labelling over the whole volume, and the pixels that the right view's does not confirm.
+fn solve_whole(
+    [left, right]: &[View; 2],
+    labels: &[f64],
+    options: &StereoOptions,
+    listener: Listener,
+) -> Result<(Solution, Array2<bool>), Error> {
+    let mut solve = |views: [&View; 2], settings: &Settings, part: [f64; 2]| {
+        solve_part(&cost::problem(views, labels, options)?, settings, part, listener)
+    };
+    let solution =
+        solve([left, right], &options.settings, [0.0, if options.occlusions { 0.6 } else { 1.0 }])?;
+    if !options.occlusions {
+        return Ok((solution, Array2::from_elem(left.size(), false)));
+    }
+    // It only has to confirm the left one, so a rougher solution will do. In a mirror, it is the left one.
+    let rough = options.settings.clone().with_gap(5.0 * options.settings.gap);
+    let other = solve([&right.mirrored(), &left.mirrored()], &rough, [0.6, 1.0])?;
+    let [own, other] = [&solution, &other].map(|solution| values_of(solution, labels, options));
+    Ok((solution, occlusion::unconfirmed(&own, &mirror(&other), 1)))
+}
+
+/// A range that holds the disparities of a pair, with a margin. It looks from -1/4 to 1/2 of the width
+/// in a small copy, so it can miss a very small thing that is far nearer than the rest.
+///
+/// # Errors
+///
+/// Sizes that differ, or [`Error::NoMatch`].
+pub fn find_range(left: &Image, right: &Image) -> Result<LabelRange, Error> {
+    search::range(prepare(left, right, Cost::Census)?).ok_or(Error::NoMatch)
+}
+
+fn prepare(left: &Image, right: &Image, cost: Cost) -> Result<[View; 2], Error> {
     check_sizes(("left image", "right image"), left.size(), right.size())?;
     let scaling = if cost == Cost::Census { Scaling::Separate } else { Scaling::Shared };
     Ok(cost.prepare(Channels::of_pair(left, right, None, scaling)?))

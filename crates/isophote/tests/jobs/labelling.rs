@@ -55,6 +55,102 @@ fn stereo_survives_exposure_and_fills_occlusions_from_the_background() {
 }
 
 #[test]
+fn stereo_finds_its_range_or_says_that_nothing_matches() {
+    let (left, right) = (stereo_view(0.0, 1.0), stereo_view(1.0, 1.0));
+    let LabelRange { min, max, .. } = stereo::find_range(&left, &right).unwrap();
+    assert!((-10.0..=-3.0).contains(&min) && (7.0..=14.0).contains(&max), "{min}:{max}");
+    let other = picture((60, 90), noise);
+    assert!(matches!(stereo::find_range(&left, &other), Err(Error::NoMatch)));
+}
+
+#[test]
+fn stereo_follows_a_floor_seen_a_little_too_high() {
+    let shade = |x: f64, y: f64| 0.5 * (texture(x, y) + texture(1.7 * y, 1.7 * x));
+    let truth = Array2::from_shape_fn((140, 200), |(y, _)| 2.0 + 0.25 * y as f32);
+    let right = picture(truth.dim(), |x, y| shade(x + 2.0 + 0.25 * (y + 1.5), y + 1.5));
+    let found = stereo::disparity(
+        &picture(truth.dim(), shade),
+        &right,
+        LabelRange::new(0.0, 40.0),
+        &StereoOptions::default(),
+    )
+    .unwrap();
+    let inner = s![5..135, 45..];
+    let bad = stereo::bad_share(found.values.slice(inner), truth.slice(inner), None, 0.3).unwrap();
+    assert!(bad < 0.05, "{bad}");
+    assert!(found.solution.lower_bound.unwrap() <= found.solution.energy);
+}
+
+#[test]
+fn a_named_solver_takes_the_whole_volume_and_tiny_pairs_pass() {
+    let (left, right, range) =
+        (stereo_view(0.0, 1.0), stereo_view(1.0, 1.0), LabelRange::new(-5.0, 9.0));
+    let mut options = StereoOptions::default();
+    options.settings.solver = Some(Solver::Continuous);
+    let found = stereo::disparity(&left, &right, range, &options).unwrap();
+    assert!(found.solution.gap.unwrap() <= 0.01 && (found.values[[30, 45]] - 6.0).abs() < 0.3);
+    let named = FlowOptions::default()
+        .with_settings(Settings::default().with_solver(Solver::Joint).with_max_iterations(150));
+    assert!((flow::flow(&left, &right, &named).unwrap().vectors[[8, 15, 0]] - 2.5).abs() < 0.3);
+    for size in [(1, 1), (1, 9), (9, 1), (2, 2), (70, 3)] {
+        let view = picture(size, noise);
+        assert!(
+            stereo::disparity(&view, &view, range, &StereoOptions::default())
+                .unwrap()
+                .values
+                .iter()
+                .all(|d| d.is_finite())
+        );
+        assert!(
+            flow::flow(&view, &view, &FlowOptions::default())
+                .unwrap()
+                .vectors
+                .iter()
+                .all(|part| part.abs() < 1e-3)
+        );
+    }
+}
+
+#[test]
+fn of_equal_fits_flow_takes_the_smallest_motion() {
+    let board = |shift: f64| {
+        picture((128, 160), |x, y| {
+            (((x - shift) / 16.0).floor() + (y / 16.0).floor()).rem_euclid(2.0)
+        })
+    };
+    let blank = picture((64, 64), |_, _| 0.0);
+    for (first, second, u) in
+        [(&blank, &blank, 0.0), (&board(0.0), &board(0.0), 0.0), (&board(0.0), &board(5.0), 5.0)]
+    {
+        let found = flow::flow(first, second, &FlowOptions::default()).unwrap().vectors;
+        let truth = Array3::from_shape_fn(found.dim(), |at| [u, 0.0][at.2]);
+        assert!(
+            flow::end_point_error(found.view(), truth.view()).unwrap()
+                <= 0.03 * f64::from(u) + 1e-4
+        );
+    }
+}
+
+#[test]
+fn flow_finds_a_small_thing_that_moves_far() {
+    let frame = |left: f64, top: f64| {
+        let is_on = move |x: f64, y: f64| {
+            (left..left + 28.0).contains(&x) && (top..top + 28.0).contains(&y)
+        };
+        picture((200, 300), move |x, y| {
+            if is_on(x, y) { texture(x - left + 500.0, y - top) + 0.2 } else { 0.7 * texture(x, y) }
+        })
+    };
+    let found = flow::flow(&frame(30.0, 40.0), &frame(231.0, 130.0), &FlowOptions::default())
+        .unwrap()
+        .vectors;
+    assert!(
+        (found[[54, 44, 0]] - 201.0).hypot(found[[54, 44, 1]] - 90.0) < 1.0
+            && found[[20, 150, 0]].abs() < 0.1
+    );
+}
+
+#[test]
 fn the_papers_costs_find_fractional_labels() {
     for cost in [Cost::AbsoluteDifference, Cost::HighPass] {
         let range = LabelRange::new(-4.0, 7.0).with_step(0.5);
