@@ -28,6 +28,15 @@ def higra_tree(path: str) -> None:
     )
 
 
+def higra_volume(path: str) -> None:
+    import higra
+
+    stack = np.load(path)
+    report(
+        versioned("Higra"), median_time(lambda: higra.component_tree_tree_of_shapes_image3d(stack))
+    )
+
+
 def scipy_chain(path: str) -> None:
     values, weights = np.load(path)
     seconds = median_time(lambda: optimize.isotonic_regression(values, weights=weights))
@@ -103,4 +112,4 @@ def algorithm_2(reference: str, image: str, iterations: str) -> None:
 
 
 if __name__ == "__main__":
-    main(pylena_tree, higra_tree, scipy_chain, algorithm_1, algorithm_2)
+    main(pylena_tree, higra_tree, higra_volume, scipy_chain, algorithm_1, algorithm_2)

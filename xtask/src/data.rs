@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use isophote::{Image, Pixels, io};
-use ndarray::{Array2, Axis};
+use ndarray::{Array2, Array3, Axis};
 
 /// The bundled pictures that show different things.
 pub const PHOTOGRAPHS: [&str; 5] = ["coffee", "camera", "chelsea", "brick", "motorcycle-left"];
@@ -65,6 +65,25 @@ impl Data {
             Some(folder) => folder.join(published).with_extension("png"),
             None => bundled(stand_in),
         }
+    }
+
+    /// A microscope's stack of a bead, or else the bundled camera drifting through the slices.
+    pub fn stack(&self) -> Result<Array3<u8>> {
+        let Some(folder) = &self.folder else {
+            let camera = read_grey(bundled("camera"))?;
+            return Ok(Array3::from_shape_fn((41, 150, 150), |(z, y, x)| {
+                camera[[100 + y + z / 2, 150 + x + z]]
+            }));
+        };
+        let options = io::ReadOptions::default().with_volume(true);
+        let image =
+            io::read_with_options(folder.join("volumes/Bead_Image1_crop.tif"), &options)?.image;
+        let slices = image.slices().unwrap_or(1);
+        Ok(grey_of(&image)?.into_shape_with_order((
+            slices,
+            image.height() / slices,
+            image.width(),
+        ))?)
     }
 
     /// Pairs of one scene under two lights, all of one size.

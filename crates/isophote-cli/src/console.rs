@@ -32,6 +32,9 @@ pub fn complain(kind: &str, message: impl Display) {
 pub struct Console {
     quiet: bool,
     limits: ReadOptions,
+    takes_volumes: bool,
+    /// The slices of the last picture that was read, which its mask must have too.
+    slices: Mutex<Option<usize>>,
     warnings: Mutex<Vec<String>>,
     /// What each picture that was read came with.
     metadata: Mutex<HashMap<PathBuf, Metadata>>,
@@ -41,7 +44,9 @@ pub struct Console {
 }
 
 impl Console {
-    pub fn new(quiet: bool, limits: ReadOptions) -> Self {
+    /// `volume` says whether files are read as volumes, if the command has that choice.
+    pub fn new(quiet: bool, limits: ReadOptions, volume: Option<bool>) -> Self {
+        let (limits, takes_volumes) = (limits.with_volume(volume == Some(true)), volume.is_some());
         let style = ProgressStyle::with_template("{spinner} {msg} {wide_bar} {elapsed}");
         let bar = ProgressBar::hidden().with_style(style.expect("the template is valid"));
         bar.set_length(STEPS);
@@ -62,7 +67,16 @@ impl Console {
             };
             (std::thread::spawn(paint), stop)
         });
-        Self { quiet, limits, warnings: Mutex::default(), metadata: Mutex::default(), bar, painter }
+        Self {
+            quiet,
+            limits,
+            takes_volumes,
+            slices: Mutex::default(),
+            warnings: Mutex::default(),
+            metadata: Mutex::default(),
+            bar,
+            painter,
+        }
     }
 
     /// Shows what is going on, and how much is done, from 0 to 1.
@@ -94,10 +108,17 @@ impl Console {
 
     fn warn_of(&self, path: &Path, warnings: Vec<Warning>) {
         for warning in warnings {
-            let remedy = if matches!(warning, Warning::DoubtfulLayout { .. }) {
-                "; --layout settles it"
-            } else {
-                ""
+            let remedy = match (&warning, self.takes_volumes) {
+                (Warning::DoubtfulLayout { .. }, true) => {
+                    "; --layout settles it, or --volume if it is a stack"
+                }
+                (Warning::DoubtfulLayout { .. }, false) => "; --layout settles it",
+                (Warning::MorePages, true)
+                    if Format::of_path(path).is_ok_and(|format| format == Format::Tiff) =>
+                {
+                    "; --volume reads them as a stack"
+                }
+                _ => "",
             };
             self.warn(format_args!("{}: {warning}{remedy}", path.display()));
         }
@@ -117,6 +138,7 @@ impl Console {
         let io::Decoded { image, warnings, metadata, .. } = read.map_err(with_remedy)?;
         self.metadata.lock().expect("no insertion panics").insert(path.into(), metadata);
         self.warn_of(path, warnings);
+        *self.slices.lock().expect("no assignment panics") = image.slices();
         Ok(image)
     }
 
@@ -130,8 +152,19 @@ impl Console {
 
     pub fn read_mask(&self, path: Option<&Path>) -> anyhow::Result<Option<Array2<bool>>> {
         let stored = self.limits.with_as_stored(true);
-        path.map(|path| Ok(self.accept(path, io::read_with_options(path, &stored))?.to_mask()))
-            .transpose()
+        let (Some(path), slices) = (path, *self.slices.lock().expect("no assignment panics"))
+        else {
+            return Ok(None);
+        };
+        let mask = self.accept(path, io::read_with_options(path, &stored))?;
+        if let Some((own, wanted)) = mask.slices().zip(slices) {
+            anyhow::ensure!(
+                own == wanted,
+                "{}: the mask has {own} slices, but the volume has {wanted}",
+                path.display()
+            );
+        }
+        Ok(Some(mask.to_mask()))
     }
 
     /// Reads two images at once.
@@ -156,6 +189,11 @@ impl Console {
     ) -> anyhow::Result<()> {
         let mut place = self.place(source);
         if !Format::of_path(path)?.keeps_real_values() {
+            anyhow::ensure!(
+                !self.limits.volume,
+                "{}: write a volume to .tif or .npy",
+                path.display()
+            );
             return self.write(path, &picture()?, &place);
         }
         // Zero is a value like any other in a result, so only NaN can mark what is missing.

@@ -71,6 +71,7 @@ fn run(cli: Cli) -> anyhow::Result<ExitCode> {
     let console = Console::new(
         cli.quiet,
         ReadOptions::default().with_max_pixels(cli.max_pixels).with_layout(cli.layout),
+        cli.command.volume(),
     );
     let mut report = pool.install(|| cli.command.run(&console))?;
     let warnings = console.finish();

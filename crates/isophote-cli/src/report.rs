@@ -28,6 +28,14 @@ impl Report {
     }
 }
 
+/// The JSON object of a picture's size, followed by `more`.
+pub fn sized(image: &isophote::Image, more: Value) -> Value {
+    let mut json = serde_json::json!({"width": image.width(), "height": image.height() / image.slices().unwrap_or(1)});
+    image.slices().into_iter().for_each(|slices| json["slices"] = slices.into());
+    more.as_object().into_iter().flatten().for_each(|(key, value)| json[key] = value.clone());
+    json
+}
+
 /// Lines up cells: the first column to the left, the others to the right.
 pub fn table(rows: &[Vec<String>]) -> String {
     let width = |column: usize| {

@@ -28,11 +28,15 @@ pub fn decode(
         _ => codecs::decode(&bytes, format, options, &mut warnings),
     });
     // Other crates' decoders can panic on damaged data.
-    let picture = catch_unwind(read)
+    let mut picture = catch_unwind(read)
         .unwrap_or_else(|_| Err(Cause::of_codec(format, "the decoder gave up")))?;
     if picture.width() * picture.height() * picture.channels() == 0 {
         return Err(Cause::Invalid("the image has no pixels".into()));
     }
+    if options.volume && picture.channels() > 1 {
+        return Err(Cause::Unsupported(format!("a volume with {} channels", picture.channels())));
+    }
+    picture.slices = picture.slices.or(options.volume.then_some(1));
     Ok((picture, warnings))
 }
 
@@ -88,6 +92,19 @@ pub fn encode(picture: &Picture, format: Format) -> Result<(Vec<u8>, Vec<Warning
     }
     if picture.alpha.as_ref().is_some_and(|alpha| alpha.dim() != (height, width)) {
         return Err(Cause::Invalid("the alpha channel has another size than the image".into()));
+    }
+    match picture.slices {
+        Some(slices) if slices == 0 || !height.is_multiple_of(slices) || picture.channels() > 1 => {
+            return Err(Cause::Invalid(format!(
+                "the picture is not {slices} slices of one channel"
+            )));
+        }
+        Some(2..) if !matches!(format, Format::Npy | Format::Tiff) => {
+            return Err(Cause::Unsupported(format!(
+                "writing a volume as {format}, rather than as .tif or .npy,"
+            )));
+        }
+        _ => {}
     }
     let bytes = match format {
         Format::Netpbm => netpbm::encode(picture, &mut warnings),

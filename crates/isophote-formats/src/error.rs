@@ -88,6 +88,12 @@ pub enum Warning {
     /// The file has more pages or frames.
     #[error("only the first of several pages is read")]
     MorePages,
+    /// A volume was read from the frames of a film.
+    #[error("its pages are frames in time, and are taken as slices")]
+    TimeAsDepth,
+    /// The file holds more than one volume.
+    #[error("only the first of several series is read")]
+    MoreSeries,
     /// Values lay outside the format's range.
     #[error(
         "{count} values are outside 0 to {white} and were clipped; .npy, .pfm and .tif keep them"

@@ -34,7 +34,7 @@ pub use dispatch::{decode, decode_array, decode_histogram, encode};
 pub use error::{Cause, FileError, Warning};
 pub use format::Format;
 pub use integer::Integer;
-pub use metadata::Metadata;
+pub use metadata::{Metadata, VoxelSize};
 pub use ndarray;
 pub use npy::{Element, Numbers, encode_array};
 pub use options::{Layout, ReadOptions};

@@ -15,6 +15,8 @@ pub(crate) const PROFILE: &str = "colour profile";
 pub(crate) const RESOLUTION: &str = "resolution";
 pub(crate) const EXIF: &str = "EXIF data";
 
+pub(crate) const VOXEL: &str = "voxel size";
+
 const PLACE_TAGS: [u16; 7] = [
     tags::MODEL_PIXEL_SCALE,
     tags::MODEL_TIEPOINT,
@@ -28,6 +30,16 @@ const PLACE_TAGS: [u16; 7] = [
 const CREDIT_TAGS: [u16; 5] = [271, 272, 306, 315, 33432];
 /// The maker's note and the interoperability link hold offsets, which moving them would break.
 const UNMOVABLE_TAGS: [u16; 2] = [37500, 40965];
+
+/// The size of a volume's voxels.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct VoxelSize {
+    /// The distances between slices, rows and columns.
+    pub sides: [f64; 3],
+    /// Their unit, such as `µm`.
+    pub unit: String,
+}
 
 /// Georeferencing, no-data value, colour profile, resolution and EXIF data. Each is written again
 /// where the format can hold it, and named in a warning where it cannot.
@@ -43,6 +55,8 @@ pub struct Metadata {
     pub resolution: Option<[f64; 2]>,
     /// EXIF data, from their TIFF header on.
     pub exif: Option<Vec<u8>>,
+    /// For a volume, the size of its voxels.
+    pub voxel: Option<VoxelSize>,
     /// The GeoTIFF tags.
     pub(crate) place: Directory,
 }
@@ -53,10 +67,10 @@ impl Metadata {
         !self.place.0.is_empty()
     }
 
-    /// What still holds of a mask or a measurement on the same pixels: the georeferencing.
+    /// What still holds of a mask or a measurement on the same pixels: the georeferencing and the voxel size.
     #[must_use]
     pub fn place(&self) -> Self {
-        Self { place: self.place.clone(), ..Self::default() }
+        Self { place: self.place.clone(), voxel: self.voxel.clone(), ..Self::default() }
     }
 
     /// What holds once the picture has been resampled onto the pixels of another.
@@ -140,6 +154,7 @@ impl Metadata {
             (PROFILE, self.profile.is_some()),
             (RESOLUTION, self.resolution.is_some()),
             (EXIF, self.exif.is_some()),
+            (VOXEL, self.voxel.is_some()),
         ];
         let is_kept =
             |part: &str| is_held(part) && (part != PROFILE || self.profile_for(channels).is_some());
@@ -176,6 +191,7 @@ impl Metadata {
                 resolution.iter().all(|value| *value > 1.0 && value.is_finite())
             }),
             exif: (!credits.0.is_empty()).then(|| exif.finish(&credits)),
+            voxel: None,
             place: directory.only(|tag| PLACE_TAGS.contains(&tag)),
         }
     }
@@ -212,7 +228,7 @@ fn copy_exif(from: Reader, first: &Directory, to: &mut Writer) -> Directory {
     let mut copied = first.only(|tag| CREDIT_TAGS.contains(&tag));
     for link in [tags::EXIF, tags::GPS] {
         if let Some((linked, _)) = first.integer(link).and_then(|at| from.directory(at).ok()) {
-            let at = to.add_directory(&linked.only(|tag| !UNMOVABLE_TAGS.contains(&tag)));
+            let at = to.add_directory(&linked.only(|tag| !UNMOVABLE_TAGS.contains(&tag)), 0);
             copied.0.insert(link, Field::longs(&[at], to.is_big));
         }
     }

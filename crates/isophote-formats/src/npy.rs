@@ -97,7 +97,7 @@ fn with_channels<T>(
     let array = if is_plane { array.insert_axis(Axis(2)) } else { array };
     let array: Array3<T> = array.into_dimensionality().map_err(|_| Cause::Invalid(problem))?;
     let shape = <[usize; 3]>::from(array.dim());
-    if layout == Layout::Auto && shape[2] > shape[0].max(4) {
+    if layout == Layout::Auto && shape[2] > shape[0].clamp(4, 15) {
         warnings.push(Warning::DoubtfulLayout { shape, taken: "rows, columns and bands" });
     }
     Ok(if layout == Layout::BandsFirst && !is_plane {
@@ -132,8 +132,42 @@ pub(crate) fn decode_image(
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
 ) -> Result<Picture<'static>, Cause> {
-    let ((numbers, code), layout) = (parse(bytes, options)?, options.layout);
-    let integer = match &*code {
+    let (numbers, code) = parse(bytes, options)?;
+    if !options.volume {
+        return picture_of(numbers, &code, options.layout, warnings);
+    }
+    let (numbers, slices) = match numbers {
+        Numbers::F32(array) => {
+            stacked(array).map(|(array, slices)| (Numbers::F32(array), slices))?
+        }
+        Numbers::F64(array) => {
+            stacked(array).map(|(array, slices)| (Numbers::F64(array), slices))?
+        }
+    };
+    Ok(Picture { slices: Some(slices), ..picture_of(numbers, &code, Layout::BandsLast, warnings)? })
+}
+
+/// The slices of a volume one below the other, and their number.
+fn stacked<T: Clone>(array: ArrayD<T>) -> Result<(ArrayD<T>, usize), Cause> {
+    match *array.shape() {
+        [_, _] => Ok((array, 1)),
+        [slices, rows, columns] => {
+            let stacked = array.into_shape_clone(IxDyn(&[slices * rows, columns]));
+            Ok((stacked.map_err(|_| Cause::Truncated)?, slices))
+        }
+        ref shape => Err(Cause::Invalid(format!(
+            "a volume has the axes (slices, rows, columns), not {shape:?}"
+        ))),
+    }
+}
+
+fn picture_of(
+    numbers: Numbers,
+    code: &str,
+    layout: Layout,
+    warnings: &mut Vec<Warning>,
+) -> Result<Picture<'static>, Cause> {
+    let integer = match code {
         "i1" => Some(Integer::I8),
         "i2" => Some(Integer::I16),
         "i4" => Some(Integer::I32),
@@ -152,7 +186,7 @@ pub(crate) fn decode_image(
         Numbers::F32(array) => with_channels(array, layout, warnings)?,
     };
     let has_alpha = has_alpha(&array, code == "u1", layout, warnings);
-    Ok(match &*code {
+    Ok(match code {
         "b1" => split_alpha(array.mapv(|value| value as u8), has_alpha.then_some(1.0))
             .with_full_scale(1),
         "u1" => split_alpha(array.mapv(|value| value as u8), has_alpha.then_some(255.0)),
@@ -170,9 +204,13 @@ pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec
         shaped([image.height(), image.width(), 4], samples)?.write_npy(&mut bytes)
     } else {
         warn_of_alpha(image, warnings);
-        let shape = &[image.height(), image.width(), image.channels()]
-            [..if image.channels() == 1 { 2 } else { 3 }];
-        let same_size = "only an axis of length one is dropped";
+        let (rows, columns) = (image.height(), image.width());
+        let shape = &match (image.slices, image.channels()) {
+            (Some(slices), _) => vec![slices, rows / slices, columns],
+            (None, 1) => vec![rows, columns],
+            (None, channels) => vec![rows, columns, channels],
+        }[..];
+        let same_size = "the number of samples stays";
         match image.fitting_integer() {
             Some(integer) => with_integer!(integer, T => {
                 let samples = interleaved(image, None, |value| value as T, |alpha| alpha as T);

@@ -35,11 +35,14 @@ pub struct ReadOptions {
     /// Take a TIFF's values as they are stored, as a mask means them: min-is-white is not inverted, and a
     /// palette is not looked up. Default: no.
     pub as_stored: bool,
+    /// Read a volume: the pages of a TIFF, or a `.npy` array as slices, rows and columns. Any other grey
+    /// picture is one slice. Default: no.
+    pub volume: bool,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { max_pixels: 500_000_000, layout: Layout::Auto, as_stored: false }
+        Self { max_pixels: 500_000_000, layout: Layout::Auto, as_stored: false, volume: false }
     }
 }
 
@@ -60,6 +63,12 @@ impl ReadOptions {
     #[must_use]
     pub fn with_as_stored(self, as_stored: bool) -> Self {
         Self { as_stored, ..self }
+    }
+
+    /// Sets [`volume`](Self::volume).
+    #[must_use]
+    pub fn with_volume(self, volume: bool) -> Self {
+        Self { volume, ..self }
     }
 
     /// The number of samples in a shape that starts with rows and columns, if it is within the limit.

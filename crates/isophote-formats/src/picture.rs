@@ -42,6 +42,8 @@ pub struct Picture<'a> {
     pub full_scale: Option<u16>,
     /// The type that floats were read from. TIFF and `.npy` write it again if every value fits.
     pub integer: Option<Integer>,
+    /// For a volume, its number of slices, which lie one below the other in one channel.
+    pub slices: Option<usize>,
     /// What else the file says.
     pub metadata: Metadata,
 }
@@ -53,7 +55,14 @@ impl<'a> From<Samples<'a>> for Picture<'a> {
             Samples::U16(_) => Some(65535),
             _ => None,
         };
-        Self { samples, alpha: None, full_scale, integer: None, metadata: Metadata::default() }
+        Self {
+            samples,
+            alpha: None,
+            full_scale,
+            integer: None,
+            slices: None,
+            metadata: Metadata::default(),
+        }
     }
 }
 

@@ -9,13 +9,26 @@ use crate::{
 };
 
 /// The energy's gradient at `u`; zero where masked.
-fn gradient(given: &[f64], u: &[f64], width: usize, model: &Variational) -> Vec<f64> {
+fn gradient(
+    given: &[f64],
+    u: &[f64],
+    (width, line): (usize, Option<usize>),
+    model: &Variational,
+) -> Vec<f64> {
     let slope = |t: f64| if t.is_nan() { 0.0 } else { model.penalty.slope(t, model.alpha) };
     let at = |pixel: usize| {
-        let column = pixel % width;
-        let left = if column > 0 { pixel - 1 } else { pixel };
-        let right = if column + 1 < width { pixel + 1 } else { pixel };
-        let around = [left, right, pixel.wrapping_sub(width), pixel + width];
+        // The two pixels `step` away, within the same run of `len`.
+        let beside = |step: usize, len: usize| {
+            [
+                if pixel % len >= step { pixel - step } else { pixel },
+                if pixel % len + step < len { pixel + step } else { pixel },
+            ]
+        };
+        let ([left, right], [up, down]) = (
+            beside(1, line.unwrap_or(width)),
+            line.map_or([usize::MAX; 2], |line| beside(line, width)),
+        );
+        let around = [left, right, pixel.wrapping_sub(width), pixel + width, up, down];
         let smoothness_gradient: f64 =
             around.iter().filter_map(|&other| u.get(other)).map(|v| slope(u[pixel] - v)).sum();
         slope(u[pixel] - given[pixel]) + model.beta * smoothness_gradient
@@ -34,8 +47,9 @@ pub(crate) fn fixed_point<T: Value>(plane: &Plane<T>, model: &Variational) -> (V
     let mut done = model.iterations.min(stride);
     let mut u = filter::run(plane, None, model, done);
     let settled = |u: &[f64]| {
-        let within =
-            |given: &Vec<f64>| is_within(&gradient(given, u, plane.width, model), model.tolerance);
+        let within = |given: &Vec<f64>| {
+            is_within(&gradient(given, u, (plane.width, plane.line), model), model.tolerance)
+        };
         given.as_ref().is_some_and(within)
     };
     while done < model.iterations && !settled(&u) {
@@ -59,7 +73,7 @@ pub(crate) fn polak_ribiere<T: Value>(
 ) -> (Vec<f64>, usize) {
     let given = plane.to_reals();
     let mut u = given.clone();
-    let mut slope = gradient(&given, &u, plane.width, model);
+    let mut slope = gradient(&given, &u, (plane.width, plane.line), model);
     let mut direction: Vec<f64> = slope.iter().map(|g| -g).collect();
     let (mut done, mut step) = (0, model.alpha);
     while done < model.iterations && !is_within(&slope, model.tolerance) {
@@ -72,7 +86,7 @@ pub(crate) fn polak_ribiere<T: Value>(
         let mut tries = 0;
         let (moved, next) = loop {
             let moved: Vec<f64> = u.iter().zip(&direction).map(|(u, d)| u + step * d).collect();
-            let next = gradient(&given, &moved, plane.width, model);
+            let next = gradient(&given, &moved, (plane.width, plane.line), model);
             let rise = dot(&next, &direction);
             tries += 1;
             if rise.abs() <= -0.1 * descent || tries == 30 {

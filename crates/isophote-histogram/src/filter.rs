@@ -4,6 +4,8 @@
 //! the one that iteration `k - 1` has just left, so only a few rows are in play, all in the cache.
 //! Bands overlap by as many rows as there are iterations, which makes each exact by itself.
 //!
+//! In a volume, whole slices take the place of rows, and each has a second direction within it.
+//!
 //! Masked pixels and the outside of the image are NaN, and a difference with NaN counts as zero.
 
 use fearless_simd::dispatch;
@@ -69,6 +71,7 @@ impl<T: Value> Band<'_, T> {
             vec![Row { given: vec![0.0; width], iterate: vec![f64::NAN; width + 1] }; slots];
         let mut from_above = vec![vec![0.0; width]; iterations];
         let mut across = vec![0.0; width + 1];
+        let mut within = vec![0.0; plane.line.map_or(0, |line| width + line)];
         for newest in top..last + iterations {
             let Row { given, iterate } = &mut rows[newest % slots];
             if newest < bottom {
@@ -83,7 +86,7 @@ impl<T: Value> Band<'_, T> {
                 let row = newest - lag;
                 let [here, below] =
                     rows.get_disjoint_mut([row % slots, (row + 1) % slots]).expect("two slots");
-                step(penalty, model, here, &below.iterate, from_above, &mut across);
+                step(penalty, model, here, &below.iterate, from_above, [&mut across, &mut within]);
             }
             if let Some(done) = newest.checked_sub(first + iterations) {
                 out[done * width..][..width]
@@ -94,7 +97,7 @@ impl<T: Value> Band<'_, T> {
 }
 
 /// One iteration on one row. `vertical` holds θ′ of the differences with the row above, and leaves
-/// with those with the row below.
+/// with those with the row below. `within` is empty for a plane, and a line longer than a volume's slice.
 #[inline(always)]
 fn step(
     penalty: Penalty,
@@ -102,7 +105,7 @@ fn step(
     row: &mut Row,
     below: &[f64],
     vertical: &mut [f64],
-    across: &mut [f64],
+    [across, within]: [&mut [f64]; 2],
 ) {
     let Variational { alpha, beta, .. } = *model;
     let flux = |difference: f64| {
@@ -115,10 +118,28 @@ fn step(
     for i in 0..width {
         across[i + 1] = flux(iterate[i + 1] - iterate[i]);
     }
-    for i in 0..width {
-        let down = flux(below[i] - iterate[i]);
-        let smoothness_gradient = (vertical[i] - down) + (across[i] - across[i + 1]);
-        vertical[i] = down;
-        iterate[i] = given[i] - penalty.inverse_slope(beta * smoothness_gradient, alpha);
+    let mut update = std::convert::identity(
+        #[inline(always)]
+        |i: usize, iterate: &mut f64, more: f64, across: &[f64]| {
+            let down = flux(below[i] - *iterate);
+            let smoothness_gradient = (vertical[i] - down) + (across[i] - across[i + 1]) + more;
+            vertical[i] = down;
+            *iterate = given[i] - penalty.inverse_slope(beta * smoothness_gradient, alpha);
+        },
+    );
+    let Some(line) = within.len().checked_sub(width) else {
+        // Adding -0 changes nothing, and so costs nothing.
+        for (i, iterate) in iterate[..width].iter_mut().enumerate() {
+            update(i, iterate, -0.0, across);
+        }
+        return;
+    };
+    across.iter_mut().step_by(line).for_each(|flux| *flux = 0.0);
+    for ((out, own), next) in within[line..width].iter_mut().zip(&*iterate).zip(&iterate[line..]) {
+        *out = flux(next - own);
+    }
+    let (before, after) = (&within[..width], &within[line..][..width]);
+    for (i, iterate) in iterate[..width].iter_mut().enumerate() {
+        update(i, iterate, before[i] - after[i], across);
     }
 }

@@ -45,5 +45,5 @@ pub use method::{Method, Penalty, Variational};
 pub use ndarray;
 pub use order::{OrderOptions, PixelOrder};
 pub use plane::Level;
-pub use specify::{SpecifyOptions, specify};
+pub use specify::{SpecifyOptions, specify, specify_volume};
 pub use target::Target;

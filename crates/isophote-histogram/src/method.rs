@@ -80,6 +80,9 @@ impl Penalty {
 ///
 /// No pixel moves further than ξ(4β, α), where ξ is the inverse of θ′. Parameters are refused
 /// unless that is below half a level, so distinct levels always keep their order.
+///
+/// The 4 counts a pixel's neighbours, each of which pulls with less than β. In a volume it is 6, so β must be
+/// below 1/6 there; the defaults move a voxel by less than 0.075.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
@@ -135,17 +138,22 @@ impl Variational {
     }
 
     /// Checks the parameters, and returns how far a pixel can move.
-    pub(crate) fn reach(&self) -> Result<f64, Error> {
+    pub(crate) fn reach(&self, neighbours: f64) -> Result<f64, Error> {
         check_option(
             self.alpha >= 1e-12 && self.alpha.is_finite(),
             "alpha",
             self.alpha,
             "at least 1e-12",
         )?;
-        check_option(self.beta > 0.0 && self.beta < 0.25, "beta", self.beta, "between 0 and 0.25")?;
+        check_option(
+            self.beta > 0.0 && neighbours * self.beta < 1.0,
+            "beta",
+            self.beta,
+            if neighbours > 4.0 { "between 0 and 1/6, for a volume" } else { "between 0 and 0.25" },
+        )?;
         let tolerance = self.tolerance.unwrap_or(0.0);
         check_option(tolerance >= 0.0, "the tolerance", tolerance, "zero or more")?;
-        let reach = self.penalty.inverse_slope(4.0 * self.beta, self.alpha);
+        let reach = self.penalty.inverse_slope(neighbours * self.beta, self.alpha);
         // The margin covers rounding at the highest levels.
         if reach < 0.5 - 1e-9 { Ok(reach) } else { Err(Error::Reach { reach }) }
     }

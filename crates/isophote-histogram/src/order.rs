@@ -21,6 +21,9 @@ pub struct OrderOptions {
     /// The pixels to use. The others are not counted and influence nothing, and
     /// [`specify`](crate::specify) leaves them as they are.
     pub mask: Option<Array2<bool>>,
+    /// The image is a volume of this many slices, one below the other, and so is the mask. Each voxel
+    /// then has six neighbours. Default: a plane.
+    pub slices: Option<usize>,
 }
 
 impl OrderOptions {
@@ -86,10 +89,24 @@ impl PixelOrder {
     }
 
     pub(crate) fn of_plane<T: Value>(plane: &Plane<T>, method: Method) -> Result<Self, Error> {
+        let (neighbours, is_planar) = (
+            if plane.line.is_some() { 6.0 } else { 4.0 },
+            matches!(method, Method::LocalMeans { .. } | Method::Wavelets),
+        );
+        if is_planar && plane.line.is_some() {
+            let (name, value) = ("the ordering", format!("{method:?}"));
+            return Err(Error::Option {
+                name,
+                value,
+                expected: "variational or by index, for a volume",
+            });
+        }
         let (reach, (keys, iterations)) = match &method {
-            Method::Variational(model) => (model.reach()?, energy::fixed_point(plane, model)),
+            Method::Variational(model) => {
+                (model.reach(neighbours)?, energy::fixed_point(plane, model))
+            }
             Method::PolakRibiere(model) => {
-                let reach = model.reach()?;
+                let reach = model.reach(neighbours)?;
                 (reach, energy::polak_ribiere(plane, model, reach))
             }
             &Method::LocalMeans { filters } => {
@@ -100,7 +117,7 @@ impl PixelOrder {
             Method::Wavelets => (rivals::REACH, (rivals::wavelets(plane), 0)),
             Method::Index => (rivals::REACH, (plane.to_reals(), 0)),
         };
-        let (size, scrambled) = ((plane.height, plane.width), method != Method::Index);
+        let (size, scrambled) = (plane.size(), method != Method::Index);
         Ok(Self { keys, size, top: plane.top, reach, scrambled, iterations })
     }
 
@@ -154,7 +171,7 @@ impl OrderOptions {
         &'a self,
         image: ArrayView2<'i, T>,
     ) -> Result<Plane<'a, T>, Error> {
-        Plane::new(image, self.mask.as_ref().map(|mask| mask.view()))
+        Plane::new(image, self.mask.as_ref().map(|mask| mask.view()))?.in_slices(self.slices)
     }
 }
 

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use ndarray::ArrayView2;
 
-use crate::error::Error;
+use crate::error::{Error, check_option};
 
 mod sealed {
     pub trait Narrow {
@@ -48,6 +48,8 @@ impl<T: Copy + Into<u32> + Into<f64> + Send + Sync> Value for T {}
 pub(crate) struct Plane<'a, T: Value> {
     pub values: Cow<'a, [T]>,
     mask: Option<Cow<'a, [bool]>>,
+    /// For a volume, a "row" is a whole slice, and this has its columns.
+    pub line: Option<usize>,
     pub height: usize,
     pub width: usize,
     /// The largest value in use.
@@ -70,8 +72,14 @@ impl<'a, T: Value> Plane<'a, T> {
             return Err(Error::TooLarge { pixels: image.len() });
         }
         let (height, width) = image.dim();
-        let mut plane =
-            Self { values: contiguous(image), mask: mask.map(contiguous), height, width, top: 0 };
+        let mut plane = Self {
+            values: contiguous(image),
+            mask: mask.map(contiguous),
+            line: None,
+            height,
+            width,
+            top: 0,
+        };
         plane.top = match plane.mask {
             Some(_) => plane.used().fold(0, u32::max),
             None => fearless_simd::dispatch!(crate::simd::level(), _ => {
@@ -79,6 +87,29 @@ impl<'a, T: Value> Plane<'a, T> {
             }),
         };
         Ok(plane)
+    }
+
+    /// The same values as a volume, whose slices lie below each other.
+    pub fn in_slices(self, slices: Option<usize>) -> Result<Self, Error> {
+        let Some(slices) = slices else { return Ok(self) };
+        let divides = slices > 0 && self.height.is_multiple_of(slices);
+        check_option(
+            divides,
+            "the number of slices",
+            slices as f64,
+            "a divisor of the number of rows",
+        )?;
+        Ok(Self {
+            line: Some(self.width.max(1)),
+            height: slices,
+            width: self.values.len() / slices,
+            ..self
+        })
+    }
+
+    /// The rows and columns that it was made from.
+    pub fn size(&self) -> (usize, usize) {
+        self.line.map_or((self.height, self.width), |line| (self.values.len() / line, line))
     }
 
     pub fn uses(&self, pixel: usize) -> bool {

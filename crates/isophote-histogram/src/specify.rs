@@ -1,6 +1,6 @@
 //! Specification of a grey image.
 
-use ndarray::{Array2, ArrayView2, Zip};
+use ndarray::{Array2, Array3, ArrayView2, ArrayView3, Zip};
 
 use crate::{
     error::{Error, check_option},
@@ -113,6 +113,34 @@ pub fn specify<T: Level>(
         });
     }
     Ok(levels)
+}
+
+/// [`specify`] over a whole `[slice, row, column]` volume, ordered on six neighbours. A mask has its slices
+/// one below the other.
+///
+/// # Errors
+///
+/// As for [`specify`], and an ordering that only suits planes.
+///
+/// ```
+/// use isophote_histogram::{SpecifyOptions, Target, ndarray::Array3, specify_volume};
+///
+/// let dull = Array3::from_shape_fn((8, 8, 8), |(slice, row, column)| (slice + row + column) as u8);
+/// let even = specify_volume(dull.view(), &Target::uniform(), &SpecifyOptions::default())?;
+/// assert!((0..=255).all(|level| even.iter().filter(|&&value| value == level).count() == 2));
+/// # Ok::<(), isophote_histogram::Error>(())
+/// ```
+pub fn specify_volume<T: Level>(
+    volume: ArrayView3<T>,
+    target: &Target,
+    options: &SpecifyOptions,
+) -> Result<Array3<T>, Error> {
+    let ((slices, rows, columns), mut options) = (volume.dim(), options.clone());
+    options.order.slices = Some(slices.max(1));
+    let stacked = volume.to_shape((slices * rows, columns)).expect("the size is the same");
+    Ok(specify(stacked.view(), target, &options)?
+        .into_shape_with_order(volume.dim())
+        .expect("the size is the same"))
 }
 
 impl PixelOrder {

@@ -220,3 +220,29 @@ fn bad_input_is_named() {
     let empty = Array2::<u8>::zeros((0, 3));
     assert_eq!(specify(empty.view(), &Target::uniform(), &plain()).unwrap(), empty);
 }
+
+proptest! {
+    #[test]
+    fn a_volumes_keys_follow_the_formula(slices in 1..14usize, rows in 1..5usize, columns in 1..20usize, seed in 1..99usize, iterations in 1..12usize) {
+        use isophote_histogram::{Method, OrderOptions, PixelOrder, Variational};
+        let given = ndarray::Array3::from_shape_fn((slices, rows, columns), |(z, y, x)| ((z * 7 + y * y * seed + x * x) % 5) as u8);
+        let (slope, mut u) = (|t: f64| t / (0.05 + t.abs()), given.mapv(|value| if value == 4 { f64::NAN } else { value.into() }));
+        for _ in 0..iterations {
+            u = ndarray::Array3::from_shape_fn(u.dim(), |(z, y, x)| {
+                let before = [[z.wrapping_sub(1), y, x], [z, y.wrapping_sub(1), x], [z, y, x.wrapping_sub(1)]];
+                let around = before.into_iter().chain([[z + 1, y, x], [z, y + 1, x], [z, y, x + 1]]).filter_map(|at| u.get(at));
+                let pull = 0.1 * around.filter(|other| !other.is_nan()).map(|other| slope(u[[z, y, x]] - other)).sum::<f64>();
+                f64::from(given[[z, y, x]]) - 0.05 * pull / (1.0 - pull.abs()) + 0.0 * u[[z, y, x]]
+            });
+        }
+        let (stacked, model) = (given.into_shape_with_order((slices * rows, columns)).unwrap(), Variational::default().with_iterations(iterations));
+        let mut options = OrderOptions::default().with_method(Method::Variational(model)).with_mask(stacked.mapv(|value| value != 4));
+        options.slices = Some(slices);
+        let order = PixelOrder::with_options(stacked.view(), &options).unwrap();
+        prop_assert!(order.keys().iter().zip(&u).all(|(a, b)| (a - b).abs() < 1e-12 || (a.is_nan() && b.is_nan())));
+        let settled = options.clone().with_method(Method::Variational(model.with_tolerance(1e-6, 2000)));
+        prop_assert!(PixelOrder::with_options(stacked.view(), &settled).unwrap().iterations() < 2000);
+        let strong = options.with_method(Method::Variational(model.with_beta(0.17)));
+        prop_assert!(PixelOrder::with_options(stacked.view(), &strong).is_err());
+    }
+}

@@ -6,14 +6,8 @@
 use std::hint::select_unpredictable;
 
 use crate::{
-    neighbours::{Connectivity, RING, neighbour_sets, representatives},
-    sample::Sample,
-    sorting::Sorted,
-    tree::Sign,
+    grid::Grid, joins::Joins, neighbours::Connectivity, sample::Sample, sorting::Sorted, tree::Sign,
 };
-
-const FOUR: [u8; 256] = representatives(Connectivity::Four);
-const EIGHT: [u8; 256] = representatives(Connectivity::Eight);
 
 /// A connected part of a level set.
 #[derive(Clone, Copy, Default)]
@@ -61,32 +55,29 @@ impl<'a> ComponentTree<'a> {
     /// `memory` has two numbers per pixel.
     pub fn new<T: Sample>(
         values: &[T],
-        width: usize,
+        grid: Grid,
         sorted: &Sorted,
         sign: Sign,
         connectivity: Connectivity,
         memory: &'a mut [u32],
     ) -> Self {
         let upper = sign == Sign::Upper;
-        let earlier = neighbour_sets(values, width, upper);
-        let table = if connectivity == Connectivity::Four { &FOUR } else { &EIGHT };
-        let offsets = RING.map(|(down, right)| down * width as isize + right);
-
         let mut sets = Sets { up: Vec::new(), newest: Vec::new() };
         let (set_of, of_sorted) = memory.split_at_mut(values.len());
-        let mut components = vec![Component::default()];
+        let neighbours = Joins::new(values, grid, upper, connectivity, set_of);
+        let (offsets, mut components) = (neighbours.offsets, vec![Component::default()]);
         let (mut absorbed, mut joins) = (Vec::new(), Vec::new());
         for depth in 0..sorted.levels() {
             let level = sorted.level(if upper { sorted.levels() - 1 - depth } else { depth });
             let (pixels, out) = (&sorted.pixels[level.clone()], &mut of_sorted[level]);
             // Gathering first lets the cache misses overlap.
             joins.clear();
-            joins.extend(pixels.iter().map(|&pixel| table[usize::from(earlier[pixel as usize])]));
+            neighbours.gather(pixels, set_of, &mut joins);
             for step in 0..pixels.len() {
                 let index = if upper { pixels.len() - 1 - step } else { step };
                 let (pixel, mut join) = (pixels[index] as usize, joins[index]);
-                let set_at = |join: u8| {
-                    set_of[pixel.wrapping_add_signed(offsets[join.trailing_zeros() as usize % 8])]
+                let set_at = |join: u32| {
+                    set_of[pixel.wrapping_add_signed(offsets[join.trailing_zeros() as usize % 32])]
                 };
                 let mut set = sets.up.len() as u32;
                 if join == 0 {

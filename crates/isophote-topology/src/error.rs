@@ -1,4 +1,4 @@
-use ndarray::ArrayView2;
+use ndarray::{ArrayView, ArrayView2, ArrayView3, Dimension};
 
 use crate::sample::Sample;
 
@@ -20,6 +20,22 @@ pub enum Error {
         row: usize,
         /// Its column.
         column: usize,
+    },
+    /// A volume's mask has another shape, or the volume has too many voxels.
+    #[error("the volume has shape {shape:?}, but {problem}")]
+    #[non_exhaustive]
+    Volume {
+        /// Its slices, rows and columns.
+        shape: [usize; 3],
+        /// What is wrong.
+        problem: &'static str,
+    },
+    /// A voxel is NaN.
+    #[error("the voxel at slice {}, row {}, column {} is NaN", at[0], at[1], at[2])]
+    #[non_exhaustive]
+    VoxelNotANumber {
+        /// Its slice, row and column.
+        at: [usize; 3],
     },
     /// The frame's value is NaN.
     #[error("the frame value is NaN")]
@@ -66,12 +82,43 @@ pub(crate) fn check_image<T: Sample>(
     if let Some(mask) = mask.filter(|mask| mask.dim() != image.dim()) {
         return Err(Error::MaskSize { image: image.dim(), mask: mask.dim() });
     }
-    if T::FULL_SCALE.is_some() {
-        return Ok(());
+    first_nan(image, mask).map_or(Ok(()), |(row, column)| Err(Error::NotANumber { row, column }))
+}
+
+/// The same for a volume.
+pub(crate) fn check_volume<T: Sample>(
+    volume: ArrayView3<T>,
+    mask: Option<ArrayView3<bool>>,
+) -> Result<(), Error> {
+    let shape: [usize; 3] = volume.dim().into();
+    if volume.is_empty() {
+        return Err(Error::Empty);
     }
-    let bad = |&(at, value): &(_, &T)| value.to_f64().is_nan() && mask.is_none_or(|mask| mask[at]);
-    match image.indexed_iter().find(bad) {
-        Some(((row, column), _)) => Err(Error::NotANumber { row, column }),
-        None => Ok(()),
+    if shape
+        .iter()
+        .try_fold(1usize, |count, side| count.checked_mul(side + 2))
+        .is_none_or(|count| count > PIXEL_LIMIT)
+    {
+        return Err(Error::Volume { shape, problem: "the limit is 2^31 voxels, frame included" });
     }
+    if mask.is_some_and(|mask| mask.dim() != volume.dim()) {
+        return Err(Error::Volume { shape, problem: "its mask has another" });
+    }
+    first_nan(volume, mask).map_or(Ok(()), |at| Err(Error::VoxelNotANumber { at: at.into() }))
+}
+
+fn first_nan<T: Sample, D: Dimension>(
+    image: ArrayView<T, D>,
+    mask: Option<ArrayView<bool, D>>,
+) -> Option<D::Pattern> {
+    let is_nan = |value: &T| T::FULL_SCALE.is_none() && value.to_f64().is_nan();
+    if T::FULL_SCALE.is_some() || !image.fold(false, |any, value| any | is_nan(value)) {
+        return None;
+    }
+    let used = mask.iter().flatten().copied().chain(std::iter::repeat(true));
+    image
+        .indexed_iter()
+        .zip(used)
+        .find(|((_, value), used)| *used && is_nan(value))
+        .map(|pixel| pixel.0.0)
 }

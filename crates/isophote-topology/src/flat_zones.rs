@@ -3,11 +3,12 @@
 use std::{hint::select_unpredictable, ops::Range};
 
 use fearless_simd::dispatch;
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array, ArrayView, ArrayView2, ArrayView3, Dimension, Ix2, Ix3};
 use rayon::prelude::*;
 
 use crate::{
-    error::{Error, check_image},
+    error::{Error, check_image, check_volume},
+    grid::{Grid, Step, steps_back},
     neighbours::Connectivity,
     sample::Sample,
 };
@@ -30,8 +31,8 @@ use crate::{
 /// # Ok::<(), isophote_topology::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct FlatZones<T> {
-    labels: Array2<u32>,
+pub struct FlatZones<T, D: Dimension = Ix2> {
+    labels: Array<u32, D>,
     levels: Vec<T>,
     edges: Vec<[u32; 2]>,
 }
@@ -67,17 +68,37 @@ impl<T: Sample> FlatZones<T> {
         let mask: Vec<bool> = mask.iter().copied().collect();
         Ok(Self::build(image, connectivity, |pixel| mask[pixel]))
     }
+}
 
+impl<T: Sample> FlatZones<T, Ix3> {
+    /// Finds the zones of a `[slice, row, column]` volume, with [`Connectivity::SIX`] or
+    /// [`Connectivity::TWENTY_SIX`]. A mask means what it does for [`FlatZones::masked`].
+    ///
+    /// # Errors
+    ///
+    /// An empty volume, a mask of another shape, or a NaN that is not masked.
+    pub fn of_volume(
+        volume: ArrayView3<T>,
+        mask: Option<ArrayView3<bool>>,
+        connectivity: Connectivity,
+    ) -> Result<Self, Error> {
+        check_volume(volume, mask)?;
+        let mask: Option<Vec<bool>> = mask.map(|mask| mask.iter().copied().collect());
+        Ok(Self::build(volume, connectivity, |voxel| mask.as_ref().is_none_or(|mask| mask[voxel])))
+    }
+}
+
+impl<T: Sample, D: Dimension> FlatZones<T, D> {
     fn build(
-        image: ArrayView2<T>,
+        image: ArrayView<T, D>,
         connectivity: Connectivity,
         used: impl Fn(usize) -> bool + Sync,
     ) -> Self {
-        let size = image.dim();
+        let size = image.raw_dim();
         let image = image.as_standard_layout();
         let values = image.as_slice().expect("the layout is standard");
 
-        let pairs = Pairs { width: size.1, connectivity };
+        let pairs = &Pairs::new(Grid::of(size.slice()), connectivity);
         let mut labels = link_equal(values, pairs, &used);
         let mut levels = vec![T::default(); values.len()];
         let mut count = 0;
@@ -91,7 +112,7 @@ impl<T: Sample> FlatZones<T> {
         levels.truncate(count);
 
         let edges = distinct_edges(pairs, &labels, &levels);
-        let labels = Array2::from_shape_vec(size, labels).expect("one label per pixel");
+        let labels = Array::from_shape_vec(size, labels).expect("one label per pixel");
         Self { labels, levels, edges }
     }
 
@@ -101,7 +122,7 @@ impl<T: Sample> FlatZones<T> {
     }
 
     /// Each pixel's zone.
-    pub fn labels(&self) -> ArrayView2<'_, u32> {
+    pub fn labels(&self) -> ArrayView<'_, u32, D> {
         self.labels.view()
     }
 
@@ -117,30 +138,30 @@ impl<T: Sample> FlatZones<T> {
 }
 
 /// The pairs of touching pixels.
-#[derive(Clone, Copy)]
 struct Pairs {
-    width: usize,
-    connectivity: Connectivity,
+    grid: Grid,
+    steps: Vec<Step>,
 }
 
 impl Pairs {
-    /// The pairs whose later pixel is in `row`, as runs of pixels and the distance back to their
-    /// partners. The first run is the one within the row.
-    fn runs(self, row: usize) -> impl Iterator<Item = (Range<usize>, usize)> {
-        let Self { width, connectivity } = self;
-        let (start, end) = (row * width, (row + 1) * width);
-        let count = match connectivity {
-            _ if row == 0 => 1,
-            Connectivity::Eight if width > 1 => 4,
-            _ => 2,
-        };
-        let diagonals = [(start + 1..end, width + 1), (start..end - 1, width - 1)];
-        [(start + 1..end, 1), (start..end, width)].into_iter().chain(diagonals).take(count)
+    fn new(grid: Grid, connectivity: Connectivity) -> Self {
+        Self {
+            grid,
+            steps: steps_back(connectivity).filter(|step| grid.0[0] > 1 || step[0] == 0).collect(),
+        }
+    }
+
+    /// The pairs whose later pixel is in `row`, which counts on through the slices, as runs of pixels and
+    /// the distance back to their partners.
+    fn runs(&self, row: usize) -> impl Iterator<Item = (Range<usize>, usize)> {
+        let run =
+            move |&step: &Step| (self.grid.run(row, step), self.grid.offset(step).unsigned_abs());
+        self.steps.iter().map(run).filter(|run| !run.0.is_empty())
     }
 
     /// Visits the labels of each pair of `row`, the smaller first.
     #[inline(always)]
-    fn for_each(self, row: usize, labels: &[u32], mut visit: impl FnMut(u32, u32)) {
+    fn for_each(&self, row: usize, labels: &[u32], mut visit: impl FnMut(u32, u32)) {
         for (run, back) in self.runs(row) {
             let partners = &labels[run.start - back..];
             for (&a, &b) in labels[run].iter().zip(partners) {
@@ -158,7 +179,7 @@ fn part_count(pixels: usize) -> usize {
 /// Makes the first pixel of each zone point to itself, and every other to an earlier one of its zone.
 fn link_equal<T: Sample>(
     values: &[T],
-    pairs: Pairs,
+    pairs: &Pairs,
     used: impl Fn(usize) -> bool + Sync,
 ) -> Vec<u32> {
     // Rem's union-find, on the links of the pixels from `first` on.
@@ -176,22 +197,27 @@ fn link_equal<T: Sample>(
             }
         }
     };
-    let height = values.len() / pairs.width;
+    let (height, width) = (pairs.grid.lines(), pairs.grid.width());
     let band_rows = height.div_ceil(part_count(values.len()));
+    // The runs of the band from `top` on whose partners lie in it, or those whose partners do not.
+    let runs = |top: usize, rows: usize, inside: bool| {
+        let all = (top..height.min(top + rows.min(band_rows))).flat_map(|row| pairs.runs(row));
+        all.filter(move |(run, back)| (run.start - back >= top * width) == inside)
+    };
     let mut links = vec![0; values.len()];
-    links.par_chunks_mut(band_rows * pairs.width).enumerate().for_each(|(band, links)| {
-        let (top, first) = (band * band_rows, band * band_rows * pairs.width);
+    links.par_chunks_mut(band_rows * width).enumerate().for_each(|(band, links)| {
+        let (top, first) = (band * band_rows, band * band_rows * width);
         links.iter_mut().zip(first as u32..).for_each(|(link, pixel)| *link = pixel);
-        let later = (top + 1..top + links.len() / pairs.width).flat_map(|row| pairs.runs(row));
-        pairs.runs(top).take(1).chain(later).for_each(|run| link(links, first, run));
+        runs(top, band_rows, true).for_each(|run| link(links, first, run));
     });
-    let seams = (0..height).step_by(band_rows).flat_map(|top| pairs.runs(top).skip(1));
+    let reach = if pairs.grid.0[0] > 1 { pairs.grid.0[1] + 1 } else { 1 };
+    let seams = (0..height).step_by(band_rows).flat_map(|top| runs(top, reach, false));
     seams.for_each(|run| link(&mut links, 0, run));
     links
 }
 
 /// The edges, in the order of their later zones.
-fn distinct_edges<T: Sample>(pairs: Pairs, labels: &[u32], levels: &[T]) -> Vec<[u32; 2]> {
+fn distinct_edges<T: Sample>(pairs: &Pairs, labels: &[u32], levels: &[T]) -> Vec<[u32; 2]> {
     let level = crate::simd::level();
     let later_zones = |row: usize| {
         let (mut least, mut most) = (MASKED, 0);
@@ -202,7 +228,7 @@ fn distinct_edges<T: Sample>(pairs: Pairs, labels: &[u32], levels: &[T]) -> Vec<
         }));
         [least, most]
     };
-    let rows = (0..labels.len() / pairs.width).into_par_iter();
+    let rows = (0..pairs.grid.lines()).into_par_iter();
     let spans: Vec<_> = rows.with_min_len(64).map(later_zones).collect();
     let parts = part_count(labels.len());
     let of_part = |part: usize| {
@@ -226,7 +252,7 @@ fn distinct_edges<T: Sample>(pairs: Pairs, labels: &[u32], levels: &[T]) -> Vec<
 fn edges_back_from<T: Sample>(
     zones: Range<u32>,
     rows: impl Iterator<Item = usize> + Clone,
-    pairs: Pairs,
+    pairs: &Pairs,
     labels: &[u32],
     levels: &[T],
 ) -> Vec<[u32; 2]> {

@@ -37,6 +37,13 @@
 //!      lower component of `q` holds all of it, and with it the pixel above the shape's first.
 //!      Climb the min-tree from that pixel to the value of `q`.
 //!
+//! # In a volume
+//!
+//! The argument uses the plane in three places, and each holds for 26-connected sets among 6-connected
+//! ones too. Shapes are disjoint or nested. The voxel above the first is outside the shape, as a straight
+//! line leads from it to the frame through earlier voxels. And the outer boundary of a connected set
+//! without holes is connected, in the other connectivity. The tests hold volumes against the definition.
+//!
 //! # An example
 //!
 //! A bright ring around a dark pixel and a grey one, in a frame of zeros:

@@ -6,7 +6,8 @@
 //!   neighbours.
 //! - [`GreyLevels`]: the distinct values, in order.
 //!
-//! Images are `[row, column]` views of `u8`, `u16`, `f32` or `f64`, in any memory layout.
+//! Images are `[row, column]` views of `u8`, `u16`, `f32` or `f64`, in any memory layout. The tree and
+//! the zones also take `[slice, row, column]` volumes, by their `of_volume`.
 //!
 //! ```
 //! use isophote_topology::TreeOfShapes;
@@ -25,6 +26,8 @@ mod error;
 mod flat_zones;
 mod fusion;
 mod grey_levels;
+mod grid;
+mod joins;
 mod level_line;
 mod neighbours;
 #[cfg(feature = "serde")]
@@ -40,6 +43,10 @@ extern crate self as isophote_topology;
 #[cfg(test)]
 #[path = "../tests/definitions.rs"]
 mod tests;
+
+#[cfg(test)]
+#[path = "../tests/volumes.rs"]
+mod volume_tests;
 
 pub use error::Error;
 pub use flat_zones::FlatZones;

@@ -20,6 +20,10 @@ pub enum Connectivity {
 }
 
 impl Connectivity {
+    /// In a volume, voxels that share a face.
+    pub const SIX: Self = Self::Four;
+    /// In a volume, voxels that share a face, an edge or a corner.
+    pub const TWENTY_SIX: Self = Self::Eight;
     /// The connectivity that a set's complement needs for Jordan's curve theorem to hold.
     pub(crate) fn dual(self) -> Self {
         if self == Self::Four { Self::Eight } else { Self::Four }

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
+use ndarray::{Array, Axis, Dimension, Ix2, Ix3};
 
 use crate::{
+    grid::Grid,
     level_line,
     neighbours::Connectivity,
     sample::Sample,
@@ -20,25 +21,28 @@ pub(crate) struct Attributes {
     /// In a depth-first listing, the places of each shape and its descendants.
     places: Vec<Range<u32>>,
     areas: Vec<u32>,
-    /// Top, left, bottom and right, inclusive.
-    boxes: Vec<[u32; 4]>,
+    /// The least slice, row and column, and then the greatest.
+    boxes: Vec<[u32; 6]>,
 }
 
 impl Attributes {
-    pub fn of<T: Sample>(tree: &TreeOfShapes<T>) -> Self {
+    pub fn of<T: Sample, D: Dimension>(tree: &TreeOfShapes<T, D>) -> Self {
         let (parents, count) = (tree.parents(), tree.shape_count());
-        let widen = |own: &mut [u32; 4], other: [u32; 4]| {
-            *own = [
-                own[0].min(other[0]),
-                own[1].min(other[1]),
-                own[2].max(other[2]),
-                own[3].max(other[3]),
-            ];
+        let widen = |own: &mut [u32; 6], other: [u32; 6]| {
+            *own = std::array::from_fn(|k| {
+                if k < 3 { own[k].min(other[k]) } else { own[k].max(other[k]) }
+            });
         };
-        let (mut areas, mut boxes) = (vec![0; count], vec![[u32::MAX, u32::MAX, 0, 0]; count]);
-        for ((row, column), &shape) in tree.smallest_shapes().indexed_iter() {
-            areas[shape as usize] += 1;
-            widen(&mut boxes[shape as usize], [row, column, row, column].map(|at| at as u32));
+        let (mut areas, mut boxes) =
+            (vec![0; count], vec![[u32::MAX, u32::MAX, u32::MAX, 0, 0, 0]; count]);
+        let shapes = tree.smallest_shapes();
+        let rows = Grid::of(shapes.shape()).0[1];
+        for (line, shapes) in shapes.lanes(Axis(shapes.ndim() - 1)).into_iter().enumerate() {
+            let (slice, row) = ((line / rows) as u32, (line % rows) as u32);
+            for (column, &shape) in (0..).zip(shapes) {
+                areas[shape as usize] += 1;
+                widen(&mut boxes[shape as usize], [slice, row, column, slice, row, column]);
+            }
         }
         let (mut sizes, mut child_starts) = (vec![1; count], vec![0; count + 1]);
         for shape in (1..count).rev() {
@@ -93,28 +97,30 @@ pub struct BoundingBox {
 /// assert_eq!(shape.level_line(), [(1, 1), (1, 3), (2, 3), (2, 1)]);
 /// # Ok::<(), isophote_topology::Error>(())
 /// ```
-#[derive(Clone, Copy)]
-pub struct Shape<'a, T> {
-    pub(crate) tree: &'a TreeOfShapes<T>,
+#[derive(Clone)]
+pub struct Shape<'a, T, D: Dimension = Ix2> {
+    pub(crate) tree: &'a TreeOfShapes<T, D>,
     pub(crate) index: usize,
 }
 
+impl<T: Copy, D: Dimension> Copy for Shape<'_, T, D> {}
+
 /// Equal shapes have one number in one tree.
-impl<T> PartialEq for Shape<'_, T> {
+impl<T, D: Dimension> PartialEq for Shape<'_, T, D> {
     fn eq(&self, other: &Self) -> bool {
         std::ptr::eq(self.tree, other.tree) && self.index == other.index
     }
 }
 
-impl<T> Eq for Shape<'_, T> {}
+impl<T, D: Dimension> Eq for Shape<'_, T, D> {}
 
-impl<T> std::hash::Hash for Shape<'_, T> {
+impl<T, D: Dimension> std::hash::Hash for Shape<'_, T, D> {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         self.index.hash(state);
     }
 }
 
-impl<T: Sample> std::fmt::Debug for Shape<'_, T> {
+impl<T: Sample, D: Dimension> std::fmt::Debug for Shape<'_, T, D> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter
             .debug_struct("Shape")
@@ -124,7 +130,7 @@ impl<T: Sample> std::fmt::Debug for Shape<'_, T> {
     }
 }
 
-impl<'a, T: Sample> Shape<'a, T> {
+impl<'a, T: Sample, D: Dimension> Shape<'a, T, D> {
     /// Its number in the tree.
     pub fn index(self) -> usize {
         self.index
@@ -159,15 +165,19 @@ impl<'a, T: Sample> Shape<'a, T> {
         self.tree.attributes().areas[self.index] as usize
     }
 
-    /// The smallest rectangle that holds it.
-    pub fn bounding_box(self) -> BoundingBox {
-        let [top, left, bottom, right] =
-            self.tree.attributes().boxes[self.index].map(|at| at as usize);
-        BoundingBox { rows: top..bottom + 1, columns: left..right + 1 }
+    fn extents(self) -> [Range<usize>; 3] {
+        let ends = self.tree.attributes().boxes[self.index];
+        [0, 1, 2].map(|axis| ends[axis] as usize..ends[axis + 3] as usize + 1)
     }
 
-    /// Whether it holds the pixel `(row, column)`, in constant time.
-    pub fn contains(self, pixel: (usize, usize)) -> bool {
+    /// The smallest rectangle that holds it; in a volume, on every slice.
+    pub fn bounding_box(self) -> BoundingBox {
+        let [_, rows, columns] = self.extents();
+        BoundingBox { rows, columns }
+    }
+
+    /// Whether it holds the pixel `(row, column)` or the voxel `(slice, row, column)`, in constant time.
+    pub fn contains(self, pixel: D::Pattern) -> bool {
         let places = &self.tree.attributes().places;
         self.tree
             .shape_at(pixel)
@@ -175,10 +185,23 @@ impl<'a, T: Sample> Shape<'a, T> {
     }
 
     /// Its pixels, as a mask of the image's size.
-    pub fn mask(self) -> Array2<bool> {
-        Array2::from_shape_fn(self.tree.smallest_shapes().dim(), |pixel| self.contains(pixel))
+    pub fn mask(self) -> Array<bool, D> {
+        let places = &self.tree.attributes().places;
+        self.tree
+            .smallest_shapes()
+            .mapv(|smallest| places[self.index].contains(&places[smallest as usize].start))
     }
+}
 
+impl<T: Sample> Shape<'_, T, Ix3> {
+    /// The slices that it reaches. With [`bounding_box`](Self::bounding_box), they make its box.
+    pub fn slices(self) -> Range<usize> {
+        let [slices, ..] = self.extents();
+        slices
+    }
+}
+
+impl<T: Sample> Shape<'_, T> {
     /// Its boundary, as the corners `(row, column)` of a closed polygon, clockwise on the screen.
     ///
     /// The pixel `(r, c)` is the square from `(r, c)` to `(r + 1, c + 1)`, and the polygon encloses

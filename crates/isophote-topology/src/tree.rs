@@ -2,12 +2,15 @@
 
 use std::sync::OnceLock;
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{
+    Array, ArrayView, ArrayView2, ArrayView3, Dimension, IntoDimension, Ix2, Ix3, Slice,
+};
 
 use crate::{
     components::ComponentTree,
-    error::{Error, check_image},
+    error::{Error, check_image, check_volume},
     fusion::fuse,
+    grid::Grid,
     neighbours::Connectivity,
     sample::Sample,
     shape::{Attributes, Shape},
@@ -77,11 +80,11 @@ impl<T> TreeOptions<T> {
 /// The max-tree and the min-tree are built on two threads and fused without following a contour.
 /// That takes O(n log n) time at worst, whatever the number of levels or the depth of the tree.
 #[derive(Clone, Debug)]
-pub struct TreeOfShapes<T> {
+pub struct TreeOfShapes<T, D: Dimension = Ix2> {
     parents: Vec<u32>,
     levels: Vec<T>,
     /// The smallest shape of each pixel, frame included.
-    framed: Array2<u32>,
+    framed: Array<u32, D>,
     upper: Connectivity,
     attributes: OnceLock<Attributes>,
 }
@@ -104,13 +107,46 @@ impl<T: Sample> TreeOfShapes<T> {
     /// An empty image, or a NaN in it or as the frame.
     pub fn with_options(image: ArrayView2<T>, options: &TreeOptions<T>) -> Result<Self, Error> {
         check_image(image, None)?;
-        let frame = options.frame.unwrap_or_else(|| lowest_on_border(image));
+        Self::build(image, options)
+    }
+}
+
+impl<T: Sample> TreeOfShapes<T, Ix3> {
+    /// Builds the tree of a `[slice, row, column]` volume, which the frame surrounds on all six sides. By
+    /// default, upper sets are 26-connected and lower ones 6-connected. An area counts voxels.
+    ///
+    /// # Errors
+    ///
+    /// An empty volume, or a NaN in it or as the frame.
+    ///
+    /// ```
+    /// use isophote_topology::{TreeOfShapes, TreeOptions, ndarray::Array3};
+    ///
+    /// // A bright shell around a dark voxel.
+    /// let cell = Array3::from_shape_fn((3, 3, 3), |at| if at == (1, 1, 1) { 1u8 } else { 5 });
+    /// let tree = TreeOfShapes::of_volume(cell.view(), &TreeOptions::default().with_frame(0))?;
+    /// assert!(tree.shapes().map(|shape| (shape.level(), shape.area())).eq([(0, 27), (5, 27), (1, 1)]));
+    /// # Ok::<(), isophote_topology::Error>(())
+    /// ```
+    pub fn of_volume(volume: ArrayView3<T>, options: &TreeOptions<T>) -> Result<Self, Error> {
+        check_volume(volume, None)?;
+        Self::build(volume, options)
+    }
+}
+
+/// All but the frame, along one axis.
+const INSIDE: Slice = Slice { start: 1, end: Some(-1), step: 1 };
+
+impl<T: Sample, D: Dimension> TreeOfShapes<T, D> {
+    fn build(image: ArrayView<T, D>, options: &TreeOptions<T>) -> Result<Self, Error> {
+        let frame = options.frame.unwrap_or_else(|| lowest_on_border(&image));
         if frame.to_f64().is_nan() {
             return Err(Error::Frame);
         }
-        let size = (image.nrows() + 2, image.ncols() + 2);
-        let mut framed = Array2::from_elem(size, frame);
-        framed.slice_mut(s![1..-1, 1..-1]).assign(&image);
+        let mut size = image.raw_dim();
+        size.slice_mut().iter_mut().for_each(|side| *side += 2);
+        let (mut framed, grid) = (Array::from_elem(size.clone(), frame), Grid::of(size.slice()));
+        framed.slice_each_axis_mut(|_| INSIDE).assign(&image);
         let values = framed.as_slice().expect("a new array is contiguous");
 
         let sorted = Sorted::new(values);
@@ -118,18 +154,18 @@ impl<T: Sample> TreeOfShapes<T> {
         let mut memory = isophote_pages::zeros(4 * values.len());
         let (first, second) = memory.split_at_mut(2 * values.len());
         let tree = |sign, touching, memory| {
-            ComponentTree::new(values, size.1, &sorted, sign, touching, memory)
+            ComponentTree::new(values, grid, &sorted, sign, touching, memory)
         };
         let trees = rayon::join(
             || tree(Sign::Upper, options.upper, first),
             || tree(Sign::Lower, options.upper.dual(), second),
         );
-        let fused = fuse(trees.into(), &sorted, size.1);
+        let fused = fuse(trees.into(), &sorted, grid.width());
 
         let value = |&rank: &u32| values[sorted.pixels[sorted.level(rank as usize).start] as usize];
         let mut levels: Vec<T> = fused.ranks.iter().map(value).collect();
         levels[0] = frame;
-        let framed = Array2::from_shape_vec(size, fused.shape_of).expect("one shape per pixel");
+        let framed = Array::from_shape_vec(size, fused.shape_of).expect("one shape per pixel");
         Ok(Self {
             parents: fused.parents,
             levels,
@@ -155,24 +191,29 @@ impl<T: Sample> TreeOfShapes<T> {
     }
 
     /// The smallest shape that holds each pixel.
-    pub fn smallest_shapes(&self) -> ArrayView2<'_, u32> {
-        self.framed.slice(s![1..-1, 1..-1])
+    pub fn smallest_shapes(&self) -> ArrayView<'_, u32, D> {
+        self.framed.slice_each_axis(|_| INSIDE)
     }
 
     /// The shape with this number, if there is one.
-    pub fn shape(&self, index: usize) -> Option<Shape<'_, T>> {
+    pub fn shape(&self, index: usize) -> Option<Shape<'_, T, D>> {
         (index < self.shape_count()).then_some(Shape { tree: self, index })
     }
 
     /// All shapes, from the root on.
-    pub fn shapes(&self) -> impl ExactSizeIterator<Item = Shape<'_, T>> + DoubleEndedIterator {
+    pub fn shapes(&self) -> impl ExactSizeIterator<Item = Shape<'_, T, D>> + DoubleEndedIterator {
         (0..self.shape_count()).map(|index| Shape { tree: self, index })
     }
 
-    /// The smallest shape that holds the pixel `(row, column)`, if that is in the image.
-    pub fn shape_at(&self, (row, column): (usize, usize)) -> Option<Shape<'_, T>> {
-        let inside = row < self.framed.nrows() - 2 && column < self.framed.ncols() - 2;
-        inside.then(|| Shape { tree: self, index: self.framed[[row + 1, column + 1]] as usize })
+    /// The smallest shape that holds the pixel `(row, column)` or the voxel `(slice, row, column)`, if that
+    /// is in the image.
+    pub fn shape_at(&self, pixel: D::Pattern) -> Option<Shape<'_, T, D>> {
+        let mut at = pixel.into_dimension();
+        let inside = at.slice().iter().zip(self.framed.shape()).all(|(at, side)| *at < side - 2);
+        inside.then(|| {
+            at.slice_mut().iter_mut().for_each(|at| *at += 1);
+            Shape { tree: self, index: self.framed[at] as usize }
+        })
     }
 
     /// The image in which each pixel has the value of its smallest shape. With
@@ -181,7 +222,7 @@ impl<T: Sample> TreeOfShapes<T> {
     /// # Errors
     ///
     /// Other than one value per shape.
-    pub fn reconstruct<U: Copy>(&self, values: &[U]) -> Result<Array2<U>, Error> {
+    pub fn reconstruct<U: Copy>(&self, values: &[U]) -> Result<Array<U, D>, Error> {
         if values.len() != self.shape_count() {
             return Err(Error::Length { expected: self.shape_count(), found: values.len() });
         }
@@ -190,7 +231,7 @@ impl<T: Sample> TreeOfShapes<T> {
 
     /// The image without the shapes for which `remove` is true. Their own pixels take the level of
     /// their nearest ancestor that stays; descendants that stay keep theirs. The root always stays.
-    pub fn without(&self, mut remove: impl FnMut(Shape<'_, T>) -> bool) -> Array2<T> {
+    pub fn without(&self, mut remove: impl FnMut(Shape<'_, T, D>) -> bool) -> Array<T, D> {
         let mut levels = self.levels.clone();
         for shape in self.shapes().skip(1).filter(|&shape| remove(shape)) {
             levels[shape.index] = levels[self.parents[shape.index] as usize];
@@ -208,7 +249,7 @@ impl<T: Sample> TreeOfShapes<T> {
     /// assert!(tree.grain_filter(2).iter().all(|&value| value == 4));
     /// # Ok::<(), isophote_topology::Error>(())
     /// ```
-    pub fn grain_filter(&self, min_area: usize) -> Array2<T> {
+    pub fn grain_filter(&self, min_area: usize) -> Array<T, D> {
         self.without(|shape| shape.area() < min_area)
     }
 
@@ -221,9 +262,9 @@ impl<T: Sample> TreeOfShapes<T> {
     }
 }
 
-fn lowest_on_border<T: Sample>(image: ArrayView2<T>) -> T {
-    let (height, width) = image.dim();
-    let sides = [image.row(0), image.row(height - 1), image.column(0), image.column(width - 1)];
-    let border = sides.into_iter().flatten();
-    border.fold(image[[0, 0]], |lowest, &value| if value < lowest { value } else { lowest })
+fn lowest_on_border<T: Sample, D: Dimension>(image: &ArrayView<T, D>) -> T {
+    let ends = [Slice::from(..1), Slice::from(-1..)];
+    let sides = image.axes().flat_map(|axis| ends.map(|end| image.slice_axis(axis.axis, end)));
+    let border = sides.flatten().copied();
+    border.reduce(|lowest, value| if value < lowest { value } else { lowest }).unwrap_or_default()
 }

@@ -52,6 +52,9 @@ pub enum Error {
         /// What would do.
         expected: &'static str,
     },
+    /// A job for planes was given a volume.
+    #[error("this job takes a plane, not a volume")]
+    Volume,
     /// Two views of a stereo pair match at no range of disparities.
     #[error(
         "the two views do not match along their rows; if they are a rectified pair, give the range"

@@ -13,11 +13,13 @@
 use std::fmt::Write;
 
 use isophote_topology::{Connectivity, Shape, Sign, TreeOfShapes, TreeOptions};
-use ndarray::{Array2, ArrayView2, Axis, CowArray};
+use ndarray::{Array2, ArrayView2, Axis, CowArray, Dimension};
 
 use crate::{
-    Channel, Error, Image, Sample, error::check_option, image::with_pixels,
-    raster::fill_from_nearest,
+    Channel, Error, Image, Sample,
+    error::check_option,
+    image::{unstacked, with_pixels},
+    raster::fill_volume,
 };
 
 /// The longest total of level lines that is drawn, in pixel sides.
@@ -90,7 +92,7 @@ pub struct Shapes {
     pub svg: Option<String>,
 }
 
-/// Builds an image's tree of shapes. Transparent and NaN pixels count as their nearest neighbour.
+/// Builds the tree of shapes of an image or a [volume](Image::volume). Transparent and NaN pixels count as their nearest neighbour.
 ///
 /// # Errors
 ///
@@ -98,6 +100,9 @@ pub struct Shapes {
 pub fn shapes(image: &Image, options: &ShapesOptions) -> Result<Shapes, Error> {
     let step = options.level_step.unwrap_or(1.0);
     check_option(step > 0.0 && step.is_finite(), "the level step", step, "positive")?;
+    if options.lines {
+        image.check_plane()?;
+    }
     let (usable, (height, width)) = (image.usable(), image.size());
     if usable.as_ref().is_some_and(|usable| !usable.iter().any(|&usable| usable)) {
         return Err(Error::Empty);
@@ -109,7 +114,7 @@ pub fn shapes(image: &Image, options: &ShapesOptions) -> Result<Shapes, Error> {
     let (mut found, mut filtered) =
         (Shapes { svg: options.lines.then_some(header), ..Shapes::default() }, Vec::new());
     for plane in image.planes(options.channel)? {
-        filtered.extend(with_pixels!(plane.pixels(), array => found.add(array.index_axis(Axis(2), 0), usable.as_ref(), options)?));
+        filtered.extend(with_pixels!(plane.pixels(), array => found.add(array.index_axis(Axis(2), 0), usable.as_ref(), image.slices(), options)?));
     }
     let planes: Vec<_> = filtered.iter().map(|plane: &Array2<f64>| plane.view()).collect();
     found.filtered = ndarray::stack(Axis(2), &planes).ok().map(|values| image.with_values(values));
@@ -123,49 +128,76 @@ impl Shapes {
         &mut self,
         plane: ArrayView2<T>,
         usable: Option<&Array2<bool>>,
+        slices: Option<usize>,
         options: &ShapesOptions,
     ) -> Result<Option<Array2<f64>>, Error> {
-        let filled = usable
-            .map_or(CowArray::from(plane), |usable| fill_from_nearest(plane, usable.view()).into());
+        let filled = usable.map_or(CowArray::from(plane), |usable| {
+            fill_volume(plane, usable.view(), slices).into()
+        });
         let mut conventions = TreeOptions::default().with_upper(options.upper);
         if let Some(frame) = options.frame {
             let is_sample = T::FULL_SCALE.is_none() || T::from_f64(frame).to_f64() == frame;
             check_option(is_sample, "the frame", frame, "a value of the image's sample type")?;
             conventions.frame = Some(T::from_f64(frame));
         }
-        let tree = TreeOfShapes::with_options(filled.view(), &conventions)?;
-        let is_kept = |shape: &Shape<T>| {
-            shape.index() == 0 || options.min_area <= 1 || shape.area() >= options.min_area
+        let filtered = match slices {
+            Some(slices) => self.count(
+                &TreeOfShapes::of_volume(unstacked(&filled.view(), slices)?.view(), &conventions)?,
+                options,
+            ),
+            None => {
+                let tree = TreeOfShapes::with_options(filled.view(), &conventions)?;
+                if let Some(svg) = &mut self.svg {
+                    let band = |shape: Shape<T>| {
+                        options.level_step.map(|step| (shape.level().to_f64() / step).floor())
+                    };
+                    let is_on_step = |shape: &Shape<T>| {
+                        shape.parent().is_some_and(|parent| {
+                            band(*shape).is_none() || band(*shape) != band(parent)
+                        })
+                    };
+                    draw(
+                        tree.shapes().filter(|shape| is_kept(shape, options)).filter(is_on_step),
+                        svg,
+                    )?;
+                }
+                self.count(&tree, options)
+            }
         };
-        let mut depths = vec![0; tree.shape_count()];
-        for shape in tree.shapes().skip(1) {
-            depths[shape.index()] = depths[tree.parents()[shape.index()] as usize] + 1;
-            *if shape.sign() == Some(Sign::Upper) { &mut self.upper } else { &mut self.lower } += 1;
-        }
-        self.count += tree.shape_count();
-        self.kept += tree.shapes().filter(is_kept).count();
-        self.depth = depths.into_iter().fold(self.depth, usize::max);
-        if let Some(svg) = &mut self.svg {
-            let band = |shape: Shape<T>| {
-                options.level_step.map(|step| (shape.level().to_f64() / step).floor())
-            };
-            let is_on_step = |shape: &Shape<T>| {
-                shape
-                    .parent()
-                    .is_some_and(|parent| band(*shape).is_none() || band(*shape) != band(parent))
-            };
-            draw(tree.shapes().filter(is_kept).filter(is_on_step), svg)?;
-        }
-        let restore = |mut filtered: Array2<f64>| {
+        Ok(filtered.map(|values| {
+            let mut filtered =
+                Array2::from_shape_vec(plane.dim(), values).expect("one value per pixel");
             let hidden = usable
                 .into_iter()
                 .flat_map(|usable| usable.indexed_iter())
                 .filter(|(_, usable)| !**usable);
             hidden.for_each(|(at, _)| filtered[at] = plane[at].to_f64());
             filtered
-        };
-        Ok(options.filter.then(|| restore(tree.grain_filter(options.min_area).mapv(T::to_f64))))
+        }))
     }
+
+    /// Adds a tree to the counts, and returns its filtered values in raster order if they are wanted.
+    fn count<T: Sample, D: Dimension>(
+        &mut self,
+        tree: &TreeOfShapes<T, D>,
+        options: &ShapesOptions,
+    ) -> Option<Vec<f64>> {
+        let mut depths = vec![0; tree.shape_count()];
+        for shape in tree.shapes().skip(1) {
+            depths[shape.index()] = depths[tree.parents()[shape.index()] as usize] + 1;
+            *if shape.sign() == Some(Sign::Upper) { &mut self.upper } else { &mut self.lower } += 1;
+        }
+        self.count += tree.shape_count();
+        self.kept += tree.shapes().filter(|shape| is_kept(shape, options)).count();
+        self.depth = depths.into_iter().fold(self.depth, usize::max);
+        options.filter.then(|| {
+            tree.grain_filter(options.min_area).iter().map(|value| value.to_f64()).collect()
+        })
+    }
+}
+
+fn is_kept<T: Sample, D: Dimension>(shape: &Shape<T, D>, options: &ShapesOptions) -> bool {
+    shape.index() == 0 || options.min_area <= 1 || shape.area() >= options.min_area
 }
 
 fn draw<'a, T: Sample>(

@@ -8,6 +8,7 @@ mod histogram;
 mod labelling;
 mod motion;
 mod smooth;
+mod volumes;
 
 use anyhow::{Context, Result};
 
@@ -24,6 +25,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("comparison", comparison::run),
     ("smooth", smooth::run),
     ("robust", comparison::robust),
+    ("volumes", volumes::run),
     ("changes", changes::run),
     ("alignment", alignment::run),
     ("histogram", histogram::run),

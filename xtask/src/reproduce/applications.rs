@@ -1,10 +1,11 @@
-//! Alignment and fusion.
+//! Alignment, fusion and volumes.
 
 use anyhow::Result;
 use image::imageops::{FilterType, resize};
 use isophote::{
     Image, Sample,
     align::{AlignOptions, align, align_with_options},
+    compare::{CompareOptions, Model, scores},
     fuse::{FuseOptions, fuse},
     io,
 };
@@ -27,6 +28,7 @@ pub const PARTS: &[Part] = &[
     ("Known homographies", false, homographies),
     ("Fusion", true, fusion),
     ("Fusion of satellite bands", true, super::bands::run),
+    ("A bleached stack", true, bleaching),
 ];
 
 fn alignment(_: &Data, section: &mut Section) -> Result<()> {
@@ -134,5 +136,26 @@ fn fusion(_: &Data, section: &mut Section) -> Result<()> {
         section.pictures(results.into_iter().chain([("Original", original)]).map(detail));
     }
     section.table(table);
+    Ok(())
+}
+
+fn bleaching(data: &Data, section: &mut Section) -> Result<()> {
+    section.text("A copy of a stack is given a gain that falls with depth, from 1 to a quarter, and is fitted to the original.");
+    let stack = data.stack()?;
+    let gain = |slice: usize| 0.25f32.powf(slice as f32 / (stack.dim().0 - 1) as f32);
+    let bleached =
+        Image::volume(Array3::from_shape_fn(stack.dim(), |at| f32::from(stack[at]) * gain(at.0)));
+    let (original, mut snr) = (Image::volume(stack), Vec::new());
+    let mut table = Table::new("SNR, dB", row!["Model", "SNR"]);
+    for model in [Model::None, Model::Global, Model::Tree, Model::Dag] {
+        snr.push(
+            scores(&original, &bleached, &CompareOptions::default().with_model(model))?
+                .score
+                .snr_db,
+        );
+        table.rows.push(row![model, format!("{:.2}", snr[snr.len() - 1])]);
+    }
+    section.table(table);
+    section.require("`dag` above `global`, dB", snr[3].min(300.0) - snr[1], Expected::Above(15.0));
     Ok(())
 }

@@ -49,7 +49,11 @@ const GROUPS: &[(&str, &str, &[Part])] = &[
         histograms::PARTS,
     ),
     ("changes", "Isophote's own evaluation of change detection", changes::PARTS),
-    ("applications", "Isophote's own evaluation of alignment and fusion", applications::PARTS),
+    (
+        "applications",
+        "Isophote's own evaluation of alignment, fusion and volumes",
+        applications::PARTS,
+    ),
 ];
 
 /// Run the papers' experiments, and write target/reproduce/report.html and report.json

@@ -17,7 +17,7 @@ use crate::{
     arguments::{self, check_named_output, choice},
     console::Console,
     paths::Paths,
-    report::{Report, number, table},
+    report::{Report, number, sized, table},
     selection::Selection,
 };
 
@@ -39,6 +39,9 @@ pub struct Arguments {
     selection: Selection,
     #[command(flatten)]
     aligning: Aligning,
+    /// Take the pages of a TIFF, or a 3-D .npy, as the slices of one volume
+    #[arg(long, conflicts_with_all = ["align", "motion", "ignore", "report", "rivals"])]
+    pub volume: bool,
     /// Exit with status 1 if any model scores below this
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = arguments::number)]
     min_snr: Option<f64>,
@@ -112,7 +115,7 @@ impl Arguments {
         let mut options = self.fitting.options(console)?.with_alpha(self.selection.alpha);
         options.cone.mask =
             self.selection.narrow(options.cone.mask.take(), [&reference, &image], console);
-        let mut json = json!({"width": reference.width(), "height": reference.height()});
+        let mut json = sized(&reference, json!({}));
         let mut text = self.aligning.apply(
             &reference,
             &mut image,

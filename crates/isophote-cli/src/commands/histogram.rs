@@ -12,7 +12,7 @@ use serde_json::json;
 use crate::{
     arguments::{choice, number_pair},
     console::Console,
-    report::Report,
+    report::{Report, sized},
 };
 
 /// Give an image an exactly flat histogram
@@ -31,6 +31,9 @@ pub struct Equalize {
     /// Count and change only the pixels that are not zero in this picture
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
+    /// Take the pages of a TIFF, or a 3-D .npy, as the slices of one volume
+    #[arg(long)]
+    pub volume: bool,
     /// Treat each colour channel by itself instead of keeping hue
     #[arg(long)]
     per_channel: bool,
@@ -52,7 +55,7 @@ pub struct Equalize {
   isophote match photo.png --target gaussian:128,40 -o out.png")]
 pub struct Match {
     #[command(flatten)]
-    common: Equalize,
+    pub common: Equalize,
     /// A picture of any size whose histogram is the target
     #[arg(
         long,
@@ -113,8 +116,7 @@ impl Equalize {
             console.warn("a large area of one colour was spread over many levels, which shows as static; --keep-flat leaves it as it is");
         }
         console.write(&self.output, &result, &console.metadata(&self.image))?;
-        let json =
-            json!({"width": image.width(), "height": image.height(), "channels": image.channels()});
+        let json = sized(&image, json!({"channels": image.channels()}));
         Ok(Report::of_fields(json))
     }
 }

@@ -49,3 +49,16 @@ commands! {
     Segment(segment::Arguments),
     Completions(completions::Arguments),
 }
+
+impl Command {
+    /// Whether it was told to read volumes; `None` if it cannot be.
+    pub fn volume(&self) -> Option<bool> {
+        match self {
+            Self::Compare(arguments) => Some(arguments.volume),
+            Self::Shapes(arguments) => Some(arguments.volume),
+            Self::Equalize(arguments) => Some(arguments.volume),
+            Self::Match(arguments) => Some(arguments.common.volume),
+            _ => None,
+        }
+    }
+}

@@ -12,7 +12,7 @@ use crate::{
     arguments::{self, choice},
     console::Console,
     paths::Paths,
-    report::Report,
+    report::{Report, sized},
 };
 
 /// Count an image's shapes, remove the small ones, or draw their level lines
@@ -34,19 +34,27 @@ pub struct Arguments {
     /// Draw only the lines at multiples of this grey level
     #[arg(long, value_name = "STEP", requires = "lines", value_parser = arguments::positive)]
     level_step: Option<f64>,
+    /// Take the pages of a TIFF, or a 3-D .npy, as the slices of one volume
+    #[arg(long, conflicts_with = "lines")]
+    pub volume: bool,
     /// The part of a colour picture to look at; `each` keeps OUT in colour
     #[arg(long, default_value = "luma", value_parser = arguments::channel())]
     channel: Channel,
     /// The value of the frame around the picture. Default: the lowest on its border
     #[arg(long, value_name = "VALUE", allow_negative_numbers = true, value_parser = arguments::number)]
     frame: Option<f64>,
-    /// The connectivity of upper level sets; lower ones have the other
+    /// The connectivity of upper level sets; lower ones have the other. In a volume, 4 means 6 and 8 means 26
     #[arg(long, default_value = "8", value_parser = connectivities())]
     upper: Connectivity,
 }
 
 fn connectivities() -> impl TypedValueParser<Value = Connectivity> {
-    choice([("4", Connectivity::Four), ("8", Connectivity::Eight)])
+    choice([
+        ("4", Connectivity::Four),
+        ("8", Connectivity::Eight),
+        ("6", Connectivity::SIX),
+        ("26", Connectivity::TWENTY_SIX),
+    ])
 }
 
 impl Arguments {
@@ -70,14 +78,14 @@ impl Arguments {
         if let Some((path, svg)) = self.lines.as_ref().zip(found.svg) {
             io::write_bytes(path, svg.as_bytes())?;
         }
-        Ok(Report::of_fields(json!({
-            "width": image.width(),
-            "height": image.height(),
+        Ok(Report::of_fields(sized(
+            &image,
+            json!({
             "shapes": found.count,
             "upper": found.upper,
             "lower": found.lower,
             "kept": found.kept,
-            "depth": found.depth,
-        })))
+            "depth": found.depth, }),
+        )))
     }
 }

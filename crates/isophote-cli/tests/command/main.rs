@@ -7,6 +7,7 @@ mod histogram;
 mod labelling;
 mod parts;
 mod readme;
+mod volumes;
 
 use std::{path::PathBuf, process::Command};
 

@@ -50,7 +50,10 @@ impl Field {
     }
 
     pub fn rational(value: f64) -> Self {
-        let denominator = if value < 4e5 { 10_000 } else { 1 };
+        let denominator = [1_000_000_000, 1_000_000, 10_000]
+            .into_iter()
+            .find(|&scale| value * (scale as f64) < 4e9)
+            .unwrap_or(1);
         Self {
             kind: RATIONAL,
             ..Self::longs(
@@ -229,7 +232,8 @@ impl Writer {
         (self.bytes.len() - data.len()) as u64
     }
 
-    pub fn add_directory(&mut self, directory: &Directory) -> u64 {
+    /// `next` is where the following directory lies, or 0.
+    pub fn add_directory(&mut self, directory: &Directory, next: u64) -> u64 {
         let (counter, word) = if self.is_big { (8, 8) } else { (2, 4) };
         let mut table = (directory.0.len() as u64).to_le_bytes()[..counter].to_vec();
         for (tag, Field { kind, bytes }) in &directory.0 {
@@ -245,12 +249,19 @@ impl Writer {
                     .concat(),
             );
         }
-        table.resize(table.len() + word, 0);
+        table.extend(&next.to_le_bytes()[..word]);
         self.add(&table)
     }
 
-    pub fn finish(mut self, first: &Directory) -> Vec<u8> {
-        let (at, word) = (self.add_directory(first), if self.is_big { 8 } else { 4 });
+    pub fn finish(self, first: &Directory) -> Vec<u8> {
+        self.finish_pages(std::slice::from_ref(first))
+    }
+
+    pub fn finish_pages(mut self, pages: &[Directory]) -> Vec<u8> {
+        let (at, word) = (
+            pages.iter().rfold(0, |next, page| self.add_directory(page, next)),
+            if self.is_big { 8 } else { 4 },
+        );
         self.bytes[word..2 * word].copy_from_slice(&at.to_le_bytes()[..word]);
         self.bytes
     }

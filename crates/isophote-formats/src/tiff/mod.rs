@@ -8,6 +8,7 @@ pub(crate) mod directory;
 mod fax;
 mod meaning;
 mod page;
+mod stack;
 pub(crate) mod tags;
 mod write;
 
@@ -36,9 +37,12 @@ pub(crate) fn decode(
     let file = Reader::new(bytes)?;
     let (first, mut next) = file.directory(file.first()?)?;
     let (mut directories, mut seen) = (vec![first], HashSet::from([0, file.first()?]));
-    while directories.len() < SEARCHED && seen.insert(next) {
+    while (options.volume || directories.len() < SEARCHED) && seen.insert(next) {
         // What follows a broken link might be a mask or a page.
         let Ok(found) = file.directory(next) else {
+            if options.volume {
+                return Err(Cause::Truncated);
+            }
             warnings.push(Warning::MorePages);
             break;
         };
@@ -50,12 +54,15 @@ pub(crate) fn decode(
     };
     let mut pages = directories.iter().filter(|directory| kind(directory) == 0);
     let directory = pages.next().unwrap_or(&directories[0]);
-    // ImageJ lists only the first page of a large stack.
-    let description = directory.text(tags::DESCRIPTION);
-    let is_stack = description.starts_with("ImageJ=")
-        && description
-            .lines()
-            .any(|line| line.strip_prefix("images=").is_some_and(|count| count != "1"));
+    if options.volume {
+        return stack::read(
+            file,
+            &[directory].into_iter().chain(pages).collect::<Vec<_>>(),
+            options,
+            warnings,
+        );
+    }
+    let is_stack = stack::Description(directory.text(tags::DESCRIPTION)).images() > Some(1);
     if (pages.next().is_some() || is_stack) && warnings.is_empty() {
         warnings.push(Warning::MorePages);
     }

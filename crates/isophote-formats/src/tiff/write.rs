@@ -1,4 +1,4 @@
-//! Writes one page, in strips compressed with Deflate.
+//! Writes one page, or one for each slice, in strips compressed with Deflate.
 
 use std::io::Write;
 
@@ -8,11 +8,13 @@ use rayon::prelude::*;
 
 use super::{
     directory::{Directory, Field, Writer},
+    stack::Description,
     tags,
 };
 use crate::{
     Cause, Picture, Samples, Warning,
     integer::with_integer,
+    metadata::{NO_DATA, VOXEL},
     picture::{Sample, with_samples},
     samples::{interleaved, needs_doubles, quantised},
 };
@@ -40,7 +42,8 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
         (colours..picture.channels()).map(|_| 0).chain(picture.alpha.as_ref().map(|_| 2)).collect();
     let samples = colours + extra.len();
     let (row_bytes, is_predicted) = (picture.width() * samples * size, format != FLOAT && size < 8);
-    let rows = (STRIP / row_bytes).clamp(1, picture.height());
+    let height = picture.height() / given.slices.unwrap_or(1);
+    let rows = (STRIP / row_bytes).clamp(1, height);
     let compress = |strip: &mut [u8]| {
         strip
             .chunks_mut(row_bytes)
@@ -50,8 +53,11 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
         encoder.write_all(strip)?;
         encoder.finish()
     };
-    let strips =
-        bytes.par_chunks_mut(rows * row_bytes).map(compress).collect::<Result<Vec<_>, _>>()?;
+    let pages = bytes.par_chunks_mut(height * row_bytes);
+    let strips = pages
+        .flat_map(|page| page.par_chunks_mut(rows * row_bytes))
+        .map(compress)
+        .collect::<Result<Vec<_>, _>>()?;
     drop(bytes);
 
     let lengths: Vec<u64> = strips.iter().map(|strip| strip.len() as u64).collect();
@@ -61,10 +67,8 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
     let mut directory = Directory(
         [
             (tags::WIDTH, long(picture.width())),
-            (tags::HEIGHT, long(picture.height())),
+            (tags::HEIGHT, long(height)),
             (tags::ROWS_PER_STRIP, long(rows)),
-            (tags::STRIP_OFFSETS, Field::longs(&offsets, file.is_big)),
-            (tags::STRIP_BYTE_COUNTS, Field::longs(&lengths, file.is_big)),
             (tags::COMPRESSION, Field::shorts(&[8])),
             (tags::PREDICTOR, Field::shorts(&[1 + u16::from(is_predicted)])),
             (tags::PHOTOMETRIC, Field::shorts(&[if colours == 3 { 2 } else { 1 }])),
@@ -81,10 +85,34 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
     given.metadata.add_to_tiff(&mut directory, &mut file, given.channels());
     given.metadata.warn_of_losses(
         given.channels(),
-        |part| part != crate::metadata::NO_DATA || no_data.is_some(),
+        |part| (part != NO_DATA || no_data.is_some()) && (part != VOXEL || given.slices.is_some()),
         warnings,
     );
-    Ok(file.finish(&directory))
+    if let Some(voxel) = given.metadata.voxel.as_ref().filter(|_| given.slices.is_some()) {
+        let [_, down, across] = voxel.sides.map(|side| Field::rational(1.0 / side));
+        directory.0.extend([
+            (tags::X_RESOLUTION, across),
+            (tags::Y_RESOLUTION, down),
+            (tags::RESOLUTION_UNIT, Field::shorts(&[1])),
+        ]);
+    }
+    let page = |(offsets, lengths): (&[u64], &[u64])| {
+        let mut page = directory.clone();
+        page.0.extend(
+            [(tags::STRIP_OFFSETS, offsets), (tags::STRIP_BYTE_COUNTS, lengths)]
+                .map(|(tag, values)| (tag, Field::longs(values, file.is_big))),
+        );
+        page
+    };
+    let mut pages: Vec<_> = offsets
+        .chunks(height.div_ceil(rows))
+        .zip(lengths.chunks(height.div_ceil(rows)))
+        .map(page)
+        .collect();
+    let description =
+        given.slices.map(|slices| Description::of_volume(slices, given.metadata.voxel.as_ref()));
+    pages[0].0.extend(description.map(|text| (tags::DESCRIPTION, Field::of_text(&text.0))));
+    Ok(file.finish_pages(&pages))
 }
 
 fn number(value: f64) -> String {

@@ -160,6 +160,7 @@ pub fn looks_misaligned(
     image: &Image,
     mask: Option<ArrayView2<bool>>,
 ) -> Result<bool, Error> {
+    reference.check_plane()?;
     let used = shared_mask(reference, image, mask.map(|mask| mask.to_owned()).as_ref())?;
     let images = [reference, image];
     let used = used.as_ref();

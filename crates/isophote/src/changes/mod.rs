@@ -127,6 +127,7 @@ pub fn changes_with_progress(
     options: &ChangesOptions,
     mut progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Changes, Error> {
+    reference.check_plane()?;
     let sensitivity = options.sensitivity;
     check_option(
         sensitivity > 0.0 && sensitivity.is_finite(),

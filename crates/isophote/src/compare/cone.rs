@@ -3,20 +3,21 @@
 use std::ops::ControlFlow;
 
 use isophote_isotonic::Settings;
+use isophote_topology::{Connectivity, FlatZones, TreeOfShapes, TreeOptions};
 use ndarray::{Array2, ArrayView2, CowArray, Zip};
 
 use super::{
     line::fit_line,
     model::Model,
-    regions::{Regions, zones_of},
+    regions::Regions,
     score::{Score, norm},
 };
 use crate::{
     Error, Sample,
     error::{check_option, check_sizes},
-    image::{checked_mask, inlier_range},
+    image::{checked_mask, inlier_range, unstacked},
     progress::Watcher,
-    raster::fill_from_nearest,
+    raster::fill_volume,
 };
 
 /// How a [`ContrastCone`] is prepared.
@@ -39,12 +40,22 @@ pub struct ConeOptions {
     /// First round the image to this many levels, evenly spaced over the range of its values
     /// (outliers aside), so that noise makes fewer level lines (section 5.6 of the paper). Default: no.
     pub quantize: Option<usize>,
+    /// The arrays are volumes of this many slices, one below the other. [`compare`](super::compare) takes
+    /// that from its [images](crate::Image::volume) instead. Default: planes.
+    pub slices: Option<usize>,
 }
 
 impl Default for ConeOptions {
     fn default() -> Self {
         let settings = Settings::default().with_gap(2.2e-3);
-        Self { model: Model::default(), mask: None, bounds: [0.5, 2.0], settings, quantize: None }
+        Self {
+            model: Model::default(),
+            mask: None,
+            bounds: [0.5, 2.0],
+            settings,
+            quantize: None,
+            slices: None,
+        }
     }
 }
 
@@ -68,18 +79,38 @@ impl Structure {
         used: Option<ArrayView2<bool>>,
         options: &ConeOptions,
     ) -> Result<Self, Error> {
-        let filled =
-            || used.map_or(CowArray::from(image), |used| fill_from_nearest(image, used).into());
+        let filled = || {
+            used.map_or(CowArray::from(image), |used| {
+                fill_volume(image, used, options.slices).into()
+            })
+        };
         Ok(match options.model {
             Model::None | Model::Linear | Model::Affine => Self::Values(filled().mapv(T::to_f64)),
             Model::Global => Self::Regions(Regions::grey_levels(filled().view())?),
-            Model::Tree => Self::Regions(Regions::shapes(filled().view())?),
-            Model::Dag => Self::Regions(Regions::flat_zones(&zones_of(image, used)?)?),
-            Model::Robust => Self::Regions(Regions::bounded_zones(
-                &zones_of(image, used)?,
-                options.bounds,
-                options.settings,
-            )?),
+            Model::Tree => Self::Regions(match (filled().view(), options.slices) {
+                (plane, None) => Regions::shapes(&TreeOfShapes::new(plane)?)?,
+                (rows, Some(slices)) => Regions::shapes(&TreeOfShapes::of_volume(
+                    unstacked(&rows, slices)?.view(),
+                    &TreeOptions::default(),
+                )?)?,
+            }),
+            Model::Dag | Model::Robust => Self::Regions(match (used, options.slices) {
+                (None, None) => {
+                    Regions::zones(FlatZones::new(image, Connectivity::Four)?, options)?
+                }
+                (Some(used), None) => {
+                    Regions::zones(FlatZones::masked(image, used, Connectivity::Four)?, options)?
+                }
+                (used, Some(slices)) => {
+                    let used = used.as_ref().map(|used| unstacked(used, slices)).transpose()?;
+                    let (volume, used) =
+                        (unstacked(&image, slices)?, used.as_ref().map(|used| used.view()));
+                    Regions::zones(
+                        FlatZones::of_volume(volume.view(), used, Connectivity::SIX)?,
+                        options,
+                    )?
+                }
+            }),
         })
     }
 

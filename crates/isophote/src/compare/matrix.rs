@@ -55,7 +55,7 @@ pub fn matrix_with_progress(
     let mask = images.iter().try_fold(options.cone.mask.clone(), |mask, image| {
         shared_mask(&images[0], image, mask.as_ref())
     })?;
-    let cone = ConeOptions { mask, ..options.cone.clone() };
+    let cone = ConeOptions { mask, slices: finest.slices(), ..options.cone.clone() };
     let scaled: Vec<Cow<Image>> = images.iter().map(|image| image.rescaled_to(finest)).collect();
     let planes =
         scaled.iter().map(|image| image.planes(options.channel)).collect::<Result<Vec<_>, _>>()?;

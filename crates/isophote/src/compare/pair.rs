@@ -84,6 +84,8 @@ pub struct Comparison {
     colours: usize,
     #[cfg_attr(feature = "serde", serde(skip))]
     used: Option<Array2<bool>>,
+    #[cfg_attr(feature = "serde", serde(skip))]
+    slices: Option<usize>,
 }
 
 /// The result of [`scores`]: a [`Comparison`] without its pictures.
@@ -168,6 +170,7 @@ impl Comparison {
             self.channels[..count].iter().map(|channel| part(channel).view()).collect();
         Image::from(ndarray::stack(Axis(2), &planes).expect("channels have one size"))
             .described(Depth::scale(self.full_scale), None)
+            .in_slices(self.slices.filter(|_| count == 1))
     }
 }
 
@@ -216,7 +219,17 @@ pub fn compare_with_progress(
         Scores::new(channels.iter().map(|channel| channel.score).collect(), backward);
     let (model, full_scale) = (options.cone.model, reference.full_scale());
     let used = used.filter(|mask| mask.iter().any(|&used| !used));
-    Ok(Comparison { model, score, forward, backward, channels, full_scale, colours, used })
+    Ok(Comparison {
+        model,
+        score,
+        forward,
+        backward,
+        channels,
+        full_scale,
+        colours,
+        used,
+        slices: reference.slices(),
+    })
 }
 
 /// The scores of [`compare`], to the last bit, without the time and memory of its pictures.
@@ -260,10 +273,11 @@ fn fit_channels<P: Send>(
     progress: Box<dyn FnMut(Progress) -> ControlFlow<()> + Send + '_>,
 ) -> Result<Fitted<P>, Error> {
     let (given, has_opacity) = ([reference, image], options.alpha.is_content([reference, image]));
+    let slices = reference.shared_slices(image)?;
     let opaque = has_opacity.then(|| given.map(Image::over_black));
     let [reference, image] = opaque.as_ref().map_or(given, |opaque| opaque.each_ref());
     let mask = shared_mask(reference, image, options.cone.mask.as_ref())?;
-    let cone = ConeOptions { mask, ..options.cone.clone() };
+    let cone = ConeOptions { mask, slices, ..options.cone.clone() };
     let image = image.rescaled_to(reference);
     let mut pairs = paired_planes(reference, &image, options.channel)?;
     let colours = pairs.len();

@@ -1,10 +1,14 @@
 //! The order models: an image as regions of one level each, and the order between them.
 
 use isophote_isotonic::{Differences, FitOptions, Order, Settings, Status};
-use isophote_topology::{Connectivity, FlatZones, GreyLevels, TreeOfShapes};
-use ndarray::{Array2, ArrayView2, Axis, Zip};
+use isophote_topology::{FlatZones, GreyLevels, TreeOfShapes};
+use ndarray::{Array2, ArrayView, ArrayView2, Axis, Dimension, Zip};
 
-use super::score::{norm, norm_of};
+use super::{
+    cone::ConeOptions,
+    model::Model,
+    score::{norm, norm_of},
+};
 use crate::{Error, Sample, progress::Watcher};
 
 #[derive(Clone, Debug)]
@@ -38,8 +42,7 @@ impl Regions {
         })
     }
 
-    pub fn shapes<T: Sample>(image: ArrayView2<T>) -> Result<Self, Error> {
-        let tree = TreeOfShapes::new(image)?;
+    pub fn shapes<T: Sample, D: Dimension>(tree: &TreeOfShapes<T, D>) -> Result<Self, Error> {
         let edges = (1..tree.shape_count()).map(|shape| {
             let parent = tree.parents()[shape] as usize;
             let is_upper = tree.levels()[shape] > tree.levels()[parent];
@@ -48,13 +51,19 @@ impl Regions {
         Self::assemble(tree.smallest_shapes(), tree.shape_count(), edges)
     }
 
-    pub fn flat_zones<T: Sample>(zones: &FlatZones<T>) -> Result<Self, Error> {
-        Self::assemble(zones.labels(), zones.zone_count(), zones.edges())
+    pub fn zones<T: Sample, D: Dimension>(
+        zones: FlatZones<T, D>,
+        options: &ConeOptions,
+    ) -> Result<Self, Error> {
+        match options.model {
+            Model::Robust => Self::bounded_zones(&zones, options.bounds, options.settings),
+            _ => Self::assemble(zones.labels(), zones.zone_count(), zones.edges()),
+        }
     }
 
     /// Each difference between touching zones may be scaled by a factor from `low` to `high`.
-    pub fn bounded_zones<T: Sample>(
-        zones: &FlatZones<T>,
+    fn bounded_zones<T: Sample, D: Dimension>(
+        zones: &FlatZones<T, D>,
         [low, high]: [f64; 2],
         settings: Settings,
     ) -> Result<Self, Error> {
@@ -70,18 +79,18 @@ impl Regions {
             (0..count).map(|zone| gain * level(zone)).collect(),
         );
         Ok(Self {
-            labels: zones.labels().to_owned(),
+            labels: stacked(zones.labels()),
             count,
             rule: Rule::Differences { bounds, settings, origin },
         })
     }
 
-    fn assemble(
-        labels: ArrayView2<u32>,
+    fn assemble<D: Dimension>(
+        labels: ArrayView<u32, D>,
         count: usize,
         edges: impl Iterator<Item = (usize, usize)> + Send,
     ) -> Result<Self, Error> {
-        let (order, labels) = rayon::join(|| Order::from_edges(count, edges), || labels.to_owned());
+        let (order, labels) = rayon::join(|| Order::from_edges(count, edges), || stacked(labels));
         Ok(Self { labels, count, rule: Rule::Order(order?) })
     }
 
@@ -195,12 +204,11 @@ fn level_of(levels: &[f64], region: u32) -> f64 {
     levels.get(region as usize).copied().unwrap_or(0.0)
 }
 
-pub(crate) fn zones_of<T: Sample>(
-    image: ArrayView2<T>,
-    mask: Option<ArrayView2<bool>>,
-) -> Result<FlatZones<T>, Error> {
-    Ok(match mask {
-        Some(mask) => FlatZones::masked(image, mask, Connectivity::Four)?,
-        None => FlatZones::new(image, Connectivity::Four)?,
-    })
+/// A plane as it is, or a volume's slices one below the other.
+fn stacked<D: Dimension>(labels: ArrayView<u32, D>) -> Array2<u32> {
+    let columns = labels.shape()[labels.ndim() - 1];
+    labels
+        .to_owned()
+        .into_shape_clone((labels.len() / columns, columns))
+        .expect("the size is the same")
 }

@@ -90,6 +90,7 @@ pub fn ssim_map(
     image: &Image,
     mask: Option<ArrayView2<bool>>,
 ) -> Result<Array2<f64>, Error> {
+    reference.check_plane()?;
     Ok(similarity(&Pair::of(reference, image, mask)?))
 }
 
@@ -108,6 +109,7 @@ pub fn ssim(
     image: &Image,
     mask: Option<ArrayView2<bool>>,
 ) -> Result<f64, Error> {
+    reference.check_plane()?;
     let pair = Pair::of(reference, image, mask)?;
     let (map, (rows, columns)) = (similarity(&pair), image.size());
     let mean_within = |border: usize| {
@@ -157,7 +159,8 @@ pub fn histogram_matched(
     mask: Option<ArrayView2<bool>>,
 ) -> Result<Score, Error> {
     let Pair { values: [reference, values], used, .. } = Pair::of(reference, image, mask)?;
-    let options = OrderOptions::default().with_mask(used.clone());
+    let mut options = OrderOptions::default().with_mask(used.clone());
+    options.slices = image.slices();
     let pixels = match image.is_integer() {
         true => PixelOrder::with_options(
             image.to_grey().to_f64().remove_axis(Axis(2)).mapv(u16::from_f64).view(),

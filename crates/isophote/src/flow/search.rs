@@ -105,7 +105,7 @@ const MOST_PIXELS: usize = 1 << 20;
 /// The flow on a grid twice as fine. Between vectors that differ much, the nearest is kept.
 fn doubled(coarse: &Plane, size: (usize, usize)) -> Plane {
     let beside = |at: usize, len: usize| {
-        if at % 2 == 0 { (at / 2).saturating_sub(1) } else { (at / 2 + 1).min(len - 1) }
+        if at.is_multiple_of(2) { (at / 2).saturating_sub(1) } else { (at / 2 + 1).min(len - 1) }
     };
     generate(size, |(row, column)| {
         let own = coarse[[row / 2, column / 2]];

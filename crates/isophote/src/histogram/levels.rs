@@ -71,7 +71,7 @@ impl Levels {
         let given = options.specify.full_scale.unwrap_or(self.white);
         check_option(given == self.white, "the full scale", given, "that of the image")?;
         let mut core = options.specify.clone().with_full_scale(self.white);
-        core.order.mask = self.mask.clone();
+        (core.order.mask, core.order.slices) = (self.mask.clone(), image.slices());
         if options.keeps_hue(image) {
             self.values = specify_colour(self.values.view(), target_of(0), &core)?;
         } else {
@@ -84,7 +84,9 @@ impl Levels {
             Pixels::U8(_) => Image::from(self.values.mapv(|level| level as u8)),
             _ => Image::from(self.values),
         };
-        Ok(specified.described(image.depth(), image.alpha().map(|alpha| alpha.to_owned())))
+        Ok(specified
+            .in_slices(image.slices())
+            .described(image.depth(), image.alpha().map(|alpha| alpha.to_owned())))
     }
 }
 

@@ -59,7 +59,7 @@ impl<'a> Reals<'a> {
         let is_own = given == u16::MAX || Some(given) == image.full_scale();
         check_option(is_own, "the full scale", given, "that of the image")?;
         let mut order = options.specify.order.clone();
-        order.mask = options.mask_of(image)?;
+        (order.mask, order.slices) = (options.mask_of(image)?, image.slices());
         let range = image.customary_range(order.mask.as_ref());
         Ok(Self { image, order, strength, keeps_hue: options.keeps_hue(image), range })
     }

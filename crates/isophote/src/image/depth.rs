@@ -54,7 +54,7 @@ impl Image {
             Pixels::F32(_) => values.mapv(|value| self.depth.round(value) as f32).into(),
             Pixels::F64(_) => values.mapv_into(|value| self.depth.round(value)).into(),
         };
-        image.described(self.depth, self.alpha.clone())
+        image.described(self.depth, self.alpha.clone()).in_slices(self.slices)
     }
 
     /// The image on another's scale, where both have one. No level is lost: the result has the

@@ -42,7 +42,7 @@ impl Image {
         if self.depth.limits.is_some() {
             return self.with_values(grey.to_f64());
         }
-        grey.described(self.depth, self.alpha.clone())
+        grey.described(self.depth, self.alpha.clone()).in_slices(self.slices)
     }
 
     /// One pixel's grey value, unrounded.

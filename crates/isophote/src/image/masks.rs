@@ -43,11 +43,13 @@ impl Image {
         alpha.map(|alpha| alpha.mapv(|alpha| alpha > 0.0))
     }
 
-    /// The [finite](Self::finite) pixels in `mask`, of which there must be one.
+    /// The [finite](Self::finite) pixels in `mask`, of which there must be one. It is for the jobs that
+    /// filter a plane.
     pub(crate) fn pixels_in_use(
         &self,
         mask: Option<&Array2<bool>>,
     ) -> Result<Option<Array2<bool>>, Error> {
+        self.check_plane()?;
         if let Some(mask) = mask {
             check_sizes(("image", "mask"), self.size(), mask.dim())?;
         }
@@ -91,6 +93,7 @@ pub(crate) fn shared_mask(
     image: &Image,
     mask: Option<&Array2<bool>>,
 ) -> Result<Option<Array2<bool>>, Error> {
+    reference.shared_slices(image)?;
     check_sizes(("reference", "image"), reference.size(), image.size())?;
     if let Some(mask) = mask {
         check_sizes(("image", "mask"), image.size(), mask.dim())?;

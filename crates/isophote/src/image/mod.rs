@@ -8,6 +8,7 @@
 //! | `luma` | The grey value of a pixel |
 //! | `masks` | Which pixels count |
 //! | `alpha` | What transparency shows, where it is content |
+//! | `volume` | Which rows make a slice |
 //! | `channels` | All of them together, as planes from 0 to 1 |
 
 mod alpha;
@@ -16,6 +17,7 @@ mod depth;
 mod luma;
 mod masks;
 mod range;
+mod volume;
 
 use isophote_topology::Sample;
 use ndarray::{Array2, Array3, ArrayView2, Axis};
@@ -27,6 +29,7 @@ pub(crate) use self::{
     luma::luma_of_planes,
     masks::{checked_mask, intersect, shared_mask},
     range::{Range, inlier_range},
+    volume::unstacked,
 };
 use crate::error::{Error, check_option, check_sizes};
 
@@ -64,7 +67,7 @@ macro_rules! conversions {
             fn from(array: Array3<$type>) -> Self {
                 let array =
                     if array.is_standard_layout() { array } else { array.as_standard_layout().into_owned() };
-                Self { pixels: Pixels::$variant(array), alpha: None, depth: Depth::scale(<$type>::FULL_SCALE) }
+                Self { pixels: Pixels::$variant(array), alpha: None, slices: None, depth: Depth::scale(<$type>::FULL_SCALE) }
             }
         }
 
@@ -102,6 +105,8 @@ impl From<Pixels> for Image {
 pub struct Image {
     pixels: Pixels,
     alpha: Option<Array2<f32>>,
+    #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
+    slices: Option<usize>,
     #[cfg_attr(feature = "serde", serde(flatten))]
     depth: Depth,
 }
@@ -186,6 +191,6 @@ impl Image {
 
     /// The same samples with another depth and alpha, which must suit them.
     pub(crate) fn described(self, depth: Depth, alpha: Option<Array2<f32>>) -> Self {
-        Self { pixels: self.pixels, alpha, depth }
+        Self { alpha, depth, ..self }
     }
 }

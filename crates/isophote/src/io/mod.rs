@@ -22,7 +22,7 @@ mod pictures;
 
 pub use input::{Decoded, read, read_array, read_histogram, read_with_options};
 pub use isophote_formats::{
-    Cause, Element, FileError, Format, Layout, Metadata, Numbers, ReadOptions, Warning,
+    Cause, Element, FileError, Format, Layout, Metadata, Numbers, ReadOptions, VoxelSize, Warning,
 };
 #[cfg(feature = "compare")]
 pub(crate) use output::encode_png;

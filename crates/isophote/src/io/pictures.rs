@@ -11,7 +11,7 @@ pub(super) fn to_image(picture: Picture) -> Image {
         Samples::F32(array) => array.into_owned().into(),
         Samples::F64(array) => array.into_owned().into(),
     };
-    image.described(
+    image.in_slices(picture.slices).described(
         Depth { full_scale: picture.full_scale, limits: picture.integer.map(Integer::limits) },
         picture.alpha.map(|alpha| alpha.as_standard_layout().into_owned()),
     )
@@ -29,6 +29,7 @@ pub(super) fn to_picture(image: &Image, in_colour: bool) -> Picture<'_> {
         Pixels::F64(array) => Samples::F64(array.broadcast(shape).expect(fits).into()),
     });
     (picture.alpha, picture.full_scale) = (image.alpha().map(Into::into), image.full_scale());
+    picture.slices = image.slices();
     let types = [Integer::I8, Integer::I16, Integer::I32, Integer::I64, Integer::U32, Integer::U64];
     picture.integer =
         types.into_iter().find(|integer| Some(integer.limits()) == image.depth().limits);

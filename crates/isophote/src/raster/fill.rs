@@ -12,6 +12,25 @@ pub(crate) fn fill_from_nearest<T: Copy>(
     image: ArrayView2<T>,
     mask: ArrayView2<bool>,
 ) -> Array2<T> {
+    fill_volume(image, mask, None)
+}
+
+/// The same for a volume of this many slices, one below the other.
+pub(crate) fn fill_volume<T: Copy>(
+    image: ArrayView2<T>,
+    mask: ArrayView2<bool>,
+    slices: Option<usize>,
+) -> Array2<T> {
+    let rows = (image.nrows() / slices.unwrap_or(1).max(1)).max(1);
+    let neighbours = |(row, column): (usize, usize)| {
+        let [above, left, right, below] = neighbours((row, column));
+        let (outside, place) = ((usize::MAX, 0), if row < rows { row } else { row % rows });
+        let (above, below) = (
+            if place > 0 { above } else { outside },
+            if place + 1 < rows { below } else { outside },
+        );
+        [(row.wrapping_sub(rows), column), above, left, right, below, (row + rows, column)]
+    };
     let (mut filled, mut known) = (image.to_owned(), mask.to_owned());
     let at_edge = |at| neighbours(at).iter().any(|&next| mask.get(next) == Some(&false));
     let mut front: VecDeque<_> =

@@ -9,7 +9,7 @@ mod tones;
 
 pub(crate) use self::{
     edges::{Colour, colour_step, colours, guided_median, step_weights},
-    fill::fill_from_nearest,
+    fill::{fill_from_nearest, fill_volume},
     filter::{blur, derivative, dilate, erode},
     grid::{generate, map_pixels, neighbours, sample_grid, window},
     resample::{area_means, block_means, cubic_taps, cubic_weights, resize, sample},

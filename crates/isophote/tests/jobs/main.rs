@@ -12,3 +12,4 @@ mod real_histograms;
 mod scenes;
 mod tiffs;
 mod units;
+mod volumes;
