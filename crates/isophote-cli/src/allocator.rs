@@ -40,13 +40,14 @@ fn map(len: usize) -> *mut u8 {
 }
 
 /// The addresses and lengths of a few mappings that were given back; a length of zero is a free slot.
-/// Filters ask for one size over and over, and new pages cost more than filtering them does.
+/// Filters ask for one size over and over, and new pages cost more than filtering them does. Nothing waits
+/// for this lock, which a fork could leave held.
 static SPARE: Mutex<[(usize, usize); 4]> = Mutex::new([(0, 0); 4]);
 
 /// A spare mapping of this length. If there is none, the others are released, so that they never add
 /// to the peak.
 fn take_spare(len: usize) -> Option<*mut u8> {
-    let mut spare = SPARE.lock().ok()?;
+    let mut spare = SPARE.try_lock().ok()?;
     if let Some(slot) = spare.iter_mut().find(|slot| slot.1 == len) {
         return Some(std::ptr::with_exposed_provenance_mut(std::mem::take(slot).0));
     }
@@ -59,7 +60,7 @@ fn take_spare(len: usize) -> Option<*mut u8> {
 
 /// Keeps a mapping as a spare, if there is room.
 fn keep_spare(block: *mut u8, len: usize) -> Option<()> {
-    *SPARE.lock().ok()?.iter_mut().find(|slot| slot.1 == 0)? = (block.expose_provenance(), len);
+    *SPARE.try_lock().ok()?.iter_mut().find(|slot| slot.1 == 0)? = (block.expose_provenance(), len);
     Some(())
 }
 

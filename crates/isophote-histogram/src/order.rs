@@ -142,6 +142,20 @@ impl PixelOrder {
             .collect()
     }
 
+    /// Puts some pixels, given by row and column, in this order.
+    ///
+    /// # Panics
+    ///
+    /// If one is outside the image.
+    pub fn sort(&self, pixels: &mut [(usize, usize)]) {
+        let mut places: Vec<u128> =
+            pixels.iter().map(|&(row, column)| self.place(row * self.size.1 + column)).collect();
+        places.par_sort_unstable();
+        for (pixel, place) in pixels.iter_mut().zip(places) {
+            *pixel = (place as u32 as usize / self.size.1, place as u32 as usize % self.size.1);
+        }
+    }
+
     /// The share of pixels that the keys leave tied, `(pixels - distinct keys) / pixels`: the
     /// paper's "Fail".
     pub fn tie_share(&self) -> f64 {

@@ -1,5 +1,7 @@
 //! A monotone function fitted to samples.
 
+use rayon::prelude::*;
+
 use crate::{
     data::{Data, check_values},
     error::{Error, check_length},
@@ -76,9 +78,15 @@ impl Curve {
             });
         }
         let data = Data::new(y, weights)?;
-        let mut sorted: Vec<usize> =
-            (0..x.len()).filter(|&sample| data.weight(sample) > 0.0).collect();
-        sorted.sort_by(|&a, &b| x[a].total_cmp(&x[b]));
+        // An integer that sorts as the number does, above the sample's index.
+        let key = |sample: usize| {
+            let bits = x[sample].to_bits();
+            u128::from(if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }) << 64 | sample as u128
+        };
+        let mut keys: Vec<u128> =
+            (0..x.len()).filter(|&sample| data.weight(sample) > 0.0).map(key).collect();
+        keys.par_sort_unstable();
+        let mut sorted: Vec<usize> = keys.into_iter().map(|key| key as usize).collect();
         if sorted.is_empty() {
             return Err(Error::NoWeight);
         }

@@ -7,6 +7,7 @@ use crate::{
     error::{Error, check_option},
     lanes::{LANES, Lanes, part},
     memory,
+    settings::Solver,
 };
 
 /// The solvers work in single precision, and square their weights.
@@ -91,17 +92,32 @@ impl Problem {
         Self::build(size, label_counts, &fill)
     }
 
-    /// Checks that a problem of this size and its solver fit in memory, before any work goes into it.
+    /// Checks that a problem of this size fits in memory with its solver, before any work goes into it.
     ///
     /// # Errors
     ///
     /// [`Error::Memory`].
-    pub fn check_memory(size: (usize, usize), label_counts: &[usize]) -> Result<(), Error> {
+    pub fn check_memory(
+        size: (usize, usize),
+        label_counts: &[usize],
+        solver: Option<Solver>,
+    ) -> Result<(), Error> {
         let counts = || label_counts.iter().map(|&count| count as f64);
-        // The costs, three numbers a level, and for one unknown a quarter more on the coarser grid.
-        let numbers = counts().product::<f64>() + 3.25 * counts().sum::<f64>() + 10.0;
+        let (cells, labels) = (counts().product::<f64>(), counts().sum::<f64>());
+        // Beyond the costs and three numbers a level, which the leanest solver needs.
+        let more = match solver {
+            Some(Solver::Joint | Solver::Alternating) => 0.0,
+            None if label_counts.len() > 1 => 0.0,
+            None | Some(Solver::Continuous) => labels / 3.0 + 12.0,
+            Some(Solver::GraphCut) => 6.0 * labels,
+            Some(Solver::Simplex | Solver::Product) => cells - labels + 10.0,
+            Some(_) if label_counts.len() == 1 => labels + 10.0,
+            Some(_) => cells + labels + 10.0,
+        };
         memory::check(
-            4.0 * numbers * size.0 as f64 * (size.1.div_ceil(LANES) as f64 * LANES as f64),
+            4.0 * (cells + 3.0 * labels + more)
+                * size.0 as f64
+                * (size.1.div_ceil(LANES) as f64 * LANES as f64),
         )
     }
 
@@ -110,7 +126,7 @@ impl Problem {
         if counts.is_empty() || shape.contains(&0) {
             return Err(Error::Shape { shape });
         }
-        Self::check_memory(size, counts)?;
+        Self::check_memory(size, counts, Some(Solver::Joint))?;
         // Cells are counted in single precision.
         let cells = counts.iter().map(|&count| count as f64).product::<f64>();
         check_option(

@@ -69,7 +69,19 @@ impl Bench {
         Ok(Self { data, folder, python, isophote: target()?.join("release/isophote") })
     }
 
-    fn script(&self, name: &str, arguments: &[&OsStr]) -> Result<Measured> {
+    /// Builds the Python package, and installs it beside the peers.
+    pub fn install_wheel(&self) -> Result<()> {
+        let install = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check"];
+        run(Command::new(&self.python).args(install).arg(root().join("crates/isophote-python")))
+            .map(drop)
+    }
+
+    /// What a script printed, as JSON.
+    pub fn script<T: serde::de::DeserializeOwned>(
+        &self,
+        name: &str,
+        arguments: &[&OsStr],
+    ) -> Result<T> {
         let mut python = Command::new(&self.python);
         python.arg("-B").arg(root().join("benches/peers").join(name)).args(arguments);
         // These would hold NumPy to an old, slow kernel.

@@ -2,6 +2,7 @@
 
 mod alignment;
 mod bench;
+mod bindings;
 mod changes;
 mod comparison;
 mod histogram;
@@ -32,6 +33,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("solvers", labelling::solvers),
     ("stereo", motion::stereo),
     ("flow", motion::flow),
+    ("python", bindings::run),
 ];
 
 /// Time Isophote beside pinned Python peers, which are installed under target/

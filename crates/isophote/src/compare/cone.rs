@@ -13,10 +13,10 @@ use super::{
     score::{Score, norm},
 };
 use crate::{
-    Error, Sample,
+    Error, Progress, Sample,
     error::{check_option, check_sizes},
     image::{checked_mask, inlier_range, unstacked},
-    progress::Watcher,
+    progress::{Parts, Watcher},
     raster::fill_volume,
 };
 
@@ -235,6 +235,21 @@ impl ContrastCone {
     /// A reference of another size, or with an infinite value.
     pub fn project<T: Sample>(&self, reference: ArrayView2<T>) -> Result<Projection, Error> {
         self.project_watched(reference, &|_| ControlFlow::Continue(()))
+    }
+
+    /// [`project`](Self::project), with a closure that hears which share of the work is done. It is called
+    /// from any of the pool's threads, one at a time.
+    ///
+    /// # Errors
+    ///
+    /// As for [`project`](Self::project), and [`Error::Cancelled`] if `progress` breaks.
+    pub fn project_with_progress<T: Sample>(
+        &self,
+        reference: ArrayView2<T>,
+        progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
+    ) -> Result<Projection, Error> {
+        let parts = Parts::new(1, progress);
+        self.project_watched(reference, &|share| parts.report(0, share))
     }
 
     /// The score of [`project`](Self::project), to the last bit. The order models get it without

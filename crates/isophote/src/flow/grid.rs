@@ -86,7 +86,7 @@ pub fn grid_problem(
         "positive",
     )?;
     let counts = &[us.len(), vs.len(), 2][..2 + usize::from(options.occlusions)];
-    Problem::check_memory(first.size(), counts)?;
+    Problem::check_memory(first.size(), counts, options.settings.solver)?;
     let [first, second] =
         Channels::of_pair(first, second, None, Scaling::Shared)?.map(|frame| frame.grey());
 

@@ -18,28 +18,55 @@ pub(crate) fn order_of_reals(
     values: ArrayView2<f64>,
     options: &OrderOptions,
 ) -> Result<Vec<(usize, usize)>, Error> {
-    let used = |at: (usize, usize)| options.mask.as_ref().is_none_or(|mask| mask[at]);
+    let (columns, mask) = (values.ncols(), options.mask.as_ref());
+    let used = mask.into_iter().flatten().copied().chain(std::iter::repeat(true));
     // Adding zero turns -0 into +0.
-    let mut sorted: Vec<_> = values
-        .indexed_iter()
-        .filter(|pixel| used(pixel.0))
-        .map(|(at, value)| (value + 0.0, at))
-        .collect();
-    sorted.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let runs = || sorted.chunk_by(|a, b| a.0 == b.0);
-    let (distinct, mut ranks) = (runs().count() as u64, Array2::<u16>::zeros(values.dim()));
-    for (rank, run) in (0u64..).zip(runs()) {
+    let keyed = |((pixel, value), _): ((u32, &f64), bool)| {
+        u128::from(sort_key(value + 0.0)) << 32 | u128::from(pixel)
+    };
+    let mut sorted: Vec<u128> =
+        (0..=u32::MAX).zip(values).zip(used).filter(|pixel| pixel.1).map(keyed).collect();
+    sorted.par_sort_unstable();
+    let place = |entry: &u128| {
+        ((*entry as u32 / columns as u32) as usize, (*entry as u32 % columns as u32) as usize)
+    };
+    let is_equal = |a: &u128, b: &u128| a >> 32 == b >> 32;
+    let distinct = sorted.chunk_by(is_equal).count() as u64;
+    if distinct == values.len() as u64 {
+        // With no ties, the method has nothing to decide, but its options must still make sense.
+        PixelOrder::with_options(
+            Array2::<u8>::zeros((options.slices.unwrap_or(1), 1)).view(),
+            &options_without_mask(options),
+        )?;
+        return Ok(sorted.par_iter().map(place).collect());
+    }
+    let mut ranks = Array2::<u16>::zeros(values.dim());
+    for (rank, run) in (0u64..).zip(sorted.chunk_by(is_equal)) {
         let level = (rank << 16) / distinct.max(1 << 16);
-        run.iter().for_each(|pixel| ranks[pixel.1] = level as u16);
+        run.iter().for_each(|entry| ranks[place(entry)] = level as u16);
     }
-    let mut pixels = PixelOrder::with_options(ranks.view(), options)?.sorted_pixels();
-    if distinct > 1 << 16 {
-        // Several values then share a rank. The sort is stable, so equal ones keep their order.
-        pixels
-            .par_chunk_by_mut(|&a, &b| ranks[a] == ranks[b])
-            .for_each(|run| run.sort_by(|&a, &b| (values[a] + 0.0).total_cmp(&(values[b] + 0.0))));
-    }
+    let (order, mut pixels) = (
+        PixelOrder::with_options(ranks.view(), options)?,
+        sorted.par_iter().map(place).collect::<Vec<_>>(),
+    );
+    let mut rest = &mut pixels[..];
+    let runs = sorted
+        .chunk_by(is_equal)
+        .filter_map(|run| rest.split_off_mut(..run.len()).filter(|run| run.len() > 1));
+    runs.collect::<Vec<_>>().into_par_iter().for_each(|run| order.sort(run));
     Ok(pixels)
+}
+
+fn options_without_mask(options: &OrderOptions) -> OrderOptions {
+    let mut bare = OrderOptions::default().with_method(options.method);
+    bare.slices = options.slices;
+    bare
+}
+
+/// An integer that sorts as the number does.
+fn sort_key(value: f64) -> u64 {
+    let bits = value.to_bits();
+    if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
 }
 
 /// An image of floats, and how to specify it.
@@ -90,11 +117,17 @@ impl<'a> Reals<'a> {
     ) -> Result<Image, Error> {
         let mask = counted(reference, mask)?;
         let sorted = |plane: Array2<f64>| {
-            let used =
-                plane.indexed_iter().filter(|pixel| mask.as_ref().is_none_or(|mask| mask[pixel.0]));
-            let mut values: Vec<f64> = used.map(|pixel| *pixel.1).collect();
-            values.par_sort_unstable_by(f64::total_cmp);
-            values
+            let used = mask.iter().flatten().copied().chain(std::iter::repeat(true));
+            let mut keys: Vec<u64> = plane
+                .iter()
+                .zip(used)
+                .filter(|pixel| pixel.1)
+                .map(|pixel| sort_key(*pixel.0))
+                .collect();
+            keys.par_sort_unstable();
+            keys.into_iter()
+                .map(|key| f64::from_bits(if key >> 63 == 1 { key ^ 1 << 63 } else { !key }))
+                .collect::<Vec<_>>()
         };
         let lists: Vec<_> = self.planes(&reference.to_f64()).into_iter().map(sorted).collect();
         if lists[0].is_empty() {
@@ -128,8 +161,14 @@ impl<'a> Reals<'a> {
         let mut values = self.image.to_f64();
         for (index, plane) in self.planes(&values).iter().enumerate() {
             let pixels = order_of_reals(plane.view(), &self.order)?;
-            let own: Vec<f64> = pixels.iter().map(|&at| plane[at]).collect();
-            let new = blend(&own, &wanted(index, own.len()), self.strength);
+            let mut new = wanted(index, pixels.len());
+            if self.strength < 1.0 || new.len() != pixels.len() {
+                new = blend(
+                    &pixels.par_iter().map(|&at| plane[at]).collect::<Vec<_>>(),
+                    &new,
+                    self.strength,
+                );
+            }
             for (&(row, column), new) in pixels.iter().zip(new) {
                 match self.keeps_hue {
                     true => relight(

@@ -37,6 +37,23 @@ impl Depth {
 }
 
 impl Image {
+    /// Says that these floats hold an integer type with these limits, such as `i16`. Jobs that keep the
+    /// depth then give whole numbers within them.
+    ///
+    /// # Errors
+    ///
+    /// An image of `u8` or `u16`, or limits that are not in order.
+    pub fn with_integer_limits(self, limits: [f64; 2]) -> Result<Self, crate::Error> {
+        let (valid, shown) = (!self.is_integer() && limits[0] < limits[1], format!("{limits:?}"));
+        crate::error::check_option(valid, "the pair of limits", shown, "rising, and for floats")?;
+        Ok(Self { depth: Depth { limits: Some(limits), ..self.depth }, ..self })
+    }
+
+    /// The limits of the integer type that these floats hold, if they do.
+    pub fn integer_limits(&self) -> Option<[f64; 2]> {
+        self.depth.limits
+    }
+
     pub(crate) fn depth(&self) -> Depth {
         self.depth
     }

@@ -24,10 +24,10 @@ pub use input::{Decoded, read, read_array, read_histogram, read_with_options};
 pub use isophote_formats::{
     Cause, Element, FileError, Format, Layout, Metadata, Numbers, ReadOptions, VoxelSize, Warning,
 };
-#[cfg(feature = "compare")]
-pub(crate) use output::encode_png;
+
 pub use output::{
-    check_destination, check_output, write, write_array, write_bytes, write_with_metadata,
+    check_destination, check_output, encode_png, write, write_array, write_bytes,
+    write_with_metadata,
 };
 
 /// Runs `attempt`, and adds the path to its error.

@@ -131,7 +131,11 @@ pub fn write_array<T: Element, D: Dimension>(
     write_bytes(path, &bytes)
 }
 
-#[cfg(feature = "compare")]
-pub(crate) fn encode_png(image: &Image) -> Result<Vec<u8>, FileError> {
+/// The bytes of an image as a PNG file.
+///
+/// # Errors
+///
+/// An image that PNG cannot hold.
+pub fn encode_png(image: &Image) -> Result<Vec<u8>, FileError> {
     at("an embedded picture".as_ref(), || Ok(encode(&to_picture(image, false), Format::Png)?.0))
 }

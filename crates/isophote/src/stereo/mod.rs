@@ -154,7 +154,7 @@ fn run(
         "from 0 to 1e12",
     )?;
     if !in_windows {
-        Problem::check_memory(left.size(), &[labels.len()])?;
+        Problem::check_memory(left.size(), &[labels.len()], *solver)?;
     }
     let views = prepare(left, right, options.cost)?;
     let colours = views[0].colours();

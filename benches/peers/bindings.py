@@ -1,0 +1,92 @@
+"""The Python package beside SciPy, scikit-learn and scikit-image, in one process."""
+
+import json
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from statistics import median
+
+import isophote
+import numpy as np
+from isophote.sklearn import IsotonicRegression
+from scipy import optimize
+from skimage import exposure, metrics
+from sklearn import isotonic
+
+from measure import median_time, versioned
+
+Work = Callable[[], object]
+
+
+def race(task: str, ours: Work, name: str, peer: Work) -> tuple[str, float, str, float, float]:
+    """The medians of five turns each, and of their ratios."""
+    turns = [(median_time(ours), median_time(peer)) for _ in range(5)]
+    own, theirs = (median(times) for times in zip(*turns, strict=True))
+    return task, own, name, theirs, median(b / a for a, b in turns)
+
+
+def run(first: str, second: str) -> None:
+    a, b = isophote.imread(first), isophote.imread(second)
+    random = np.random.default_rng(0)
+    long, short = (random.normal(np.linspace(0, 10, count)) for count in (10**7, 10**3))
+    x = random.random(10**6)
+    y = random.normal(10 * x)
+    tied, distinct = (a / 255, b / 255), (random.normal(a, 1.0), random.normal(b, 1.0))
+    scipy, skimage = versioned("SciPy"), versioned("scikit-image")
+
+    def chain(size: str, values: object) -> tuple[str, float, str, float, float]:
+        data = np.asarray(values)
+        return race(
+            f"`isotonic_regression`, {size} points",
+            lambda: isophote.isotonic_regression(data),
+            scipy,
+            lambda: optimize.isotonic_regression(data),
+        )
+
+    def matching(kind: str, pair: tuple[object, object]) -> tuple[str, float, str, float, float]:
+        image, reference = map(np.asarray, pair)
+        return race(
+            f"`match_histograms`, {kind}",
+            lambda: isophote.match_histograms(image, reference),
+            f"{skimage} (inexact)",
+            lambda: exposure.match_histograms(image, reference),
+        )
+
+    rows = [
+        race(
+            "`snr`",
+            lambda: isophote.snr(a, b),
+            f"{skimage} `structural_similarity`",
+            lambda: metrics.structural_similarity(a, b),
+        ),
+        chain("10⁷", long),
+        chain("10³", short),
+        race(
+            "The estimator's fit and predict, 10⁶ points",
+            lambda: IsotonicRegression().fit(x, y).predict(x),
+            versioned("scikit-learn"),
+            lambda: isotonic.IsotonicRegression().fit(x, y).predict(x),
+        ),
+        matching("8 bits", (a, b)),
+        matching("floats of 256 values", tied),
+        matching("floats that all differ", distinct),
+    ]
+    isophote.set_num_threads(1)
+    with ThreadPoolExecutor(2) as pool:
+
+        def calls(count: int) -> Work:
+            return lambda: list(pool.map(isophote.snr, [a] * count, [b] * count))
+
+        rows.append(
+            race(
+                "`snr` in each of two Python threads, with one of ours each",
+                calls(2),
+                "One such call",
+                calls(1),
+            )
+        )
+    print(json.dumps(rows))
+
+
+if __name__ == "__main__":
+    run(*sys.argv[1:])

@@ -1,0 +1,91 @@
+//! The `isophote` command: arguments in, one call to the library, output out.
+//!
+//! This is a library only so that the Python wheel can hold the command too. It sets the global allocator.
+
+mod alignment;
+#[cfg(target_os = "linux")]
+mod allocator;
+mod arguments;
+mod commands;
+mod console;
+mod paths;
+mod report;
+mod selection;
+mod solver;
+
+use std::ffi::OsString;
+
+use clap::Parser;
+use isophote::io::{Layout, ReadOptions};
+
+use crate::{commands::Command, console::Console};
+
+/// Compare images whatever the lighting, and other jobs on an image's level sets.
+#[derive(Parser)]
+#[command(name = "isophote", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object instead of a table
+    #[arg(long, global = true, help_heading = COMMON)]
+    json: bool,
+    /// Print no table, warning or progress; errors and --json still appear
+    #[arg(long, short, global = true, help_heading = COMMON)]
+    quiet: bool,
+    /// Threads to use; 0 means one per core. Results do not depend on it
+    #[arg(long, global = true, help_heading = COMMON, value_name = "N", default_value_t = 0,
+          value_parser = clap::value_parser!(u16).range(0..=1024))]
+    threads: u16,
+    /// Refuse files that claim more pixels than this
+    #[arg(long, global = true, help_heading = COMMON, value_name = "N", default_value_t = ReadOptions::default().max_pixels)]
+    max_pixels: u64,
+    /// What the axes of a 3-D .npy picture are; auto takes bands last, and four bands of uint8 as RGBA
+    #[arg(long, global = true, help_heading = COMMON, default_value = "auto", value_parser = arguments::layout())]
+    layout: Layout,
+}
+
+const COMMON: &str = "Options of every command";
+const AFTER_HELP: &str = "Example:
+  isophote compare before.png after.png --residual what-changed.png
+
+Exit status: 0 done, 1 the images differ, 2 error.";
+
+/// Runs a command line, whose first word is the program's name, and returns its exit status. It takes
+/// over the process: it prints, sets the panic hook, and exits on `--help`.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = Cli::parse_from(arguments);
+    // A decoder's panic becomes an error that names the file. Any other is reported in one line.
+    std::panic::set_hook(Box::new(|_| {}));
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli)))
+        .unwrap_or_else(|panic| {
+            let message = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref::<&str>().copied());
+            Err(anyhow::anyhow!("a fault in isophote itself: {}", message.unwrap_or("unknown")))
+        });
+    outcome.unwrap_or_else(|error| {
+        console::complain("error", format_args!("{error:#}"));
+        2
+    })
+}
+
+fn run(cli: Cli) -> anyhow::Result<u8> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.into()).build()?;
+    let console = Console::new(
+        cli.quiet,
+        ReadOptions::default().with_max_pixels(cli.max_pixels).with_layout(cli.layout),
+        cli.command.volume(),
+    );
+    let mut report = pool.install(|| cli.command.run(&console))?;
+    let warnings = console.finish();
+    if !warnings.is_empty() {
+        report.json["warnings"] = warnings.into();
+    }
+    if cli.json {
+        report::print(&format!("{}\n", report.json))?;
+    } else if !cli.quiet {
+        report::print(&report.text)?;
+    }
+    Ok(u8::from(report.differs))
+}

@@ -1,0 +1,58 @@
+"""Compare images whatever the lighting, and other jobs on an image's level sets.
+
+A 2-D array is a grey picture. A 3-D array whose last axis has 3 or 4 entries is a colour picture,
+and any other is a volume. `channel_axis` overrides both: `None` says that there are no channels.
+
+>>> import numpy as np, isophote
+>>> image = np.arange(64.0).reshape(8, 8)
+>>> isophote.snr(image, np.sqrt(image))
+inf
+"""
+
+from . import _native
+from ._changes import Alignment, Changes, Region, align, changes, fuse
+from ._compare import Comparison, ContrastCone, Projection, compare, snr
+from ._files import imread, imwrite
+from ._histogram import equalize_hist, match_histograms, specify_histogram
+from ._isotonic import BoundedFit, IsotonicResult, bounded_regression, isotonic_regression
+from ._labelling import Disparity, Labelling, Segmentation, flow, label, segment, stereo
+from ._results import IsophoteWarning
+from ._shapes import TreeOfShapes, tree_of_shapes
+from ._threads import get_num_threads, set_num_threads
+
+__version__: str = _native.VERSION
+
+__all__ = [
+    "Alignment",
+    "BoundedFit",
+    "Changes",
+    "Comparison",
+    "ContrastCone",
+    "Disparity",
+    "IsophoteWarning",
+    "IsotonicResult",
+    "Labelling",
+    "Projection",
+    "Region",
+    "Segmentation",
+    "TreeOfShapes",
+    "align",
+    "bounded_regression",
+    "changes",
+    "compare",
+    "equalize_hist",
+    "flow",
+    "fuse",
+    "get_num_threads",
+    "imread",
+    "imwrite",
+    "isotonic_regression",
+    "label",
+    "match_histograms",
+    "segment",
+    "set_num_threads",
+    "snr",
+    "specify_histogram",
+    "stereo",
+    "tree_of_shapes",
+]

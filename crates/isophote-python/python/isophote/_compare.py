@@ -1,0 +1,211 @@
+"""The contrast-invariant SNR."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Array, ChannelAxis, Picture, pair
+from ._results import Progress, Result, options, warn
+
+Model: TypeAlias = Literal["none", "linear", "affine", "global", "tree", "dag", "robust"]
+Channel: TypeAlias = Literal["luma", "red", "green", "blue", "each"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Result):
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    snr_db, rmse : float
+        The score, and the root mean square of the residual in the reference's units.
+    fit, residual : ndarray
+        The image with the reference's contrast, and the reference minus that. NaN where masked.
+    """
+
+    snr_db: float
+    rmse: float
+    fit: Array
+    residual: Array
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Projection(Comparison):
+    """The result of `ContrastCone.project`. Its fit and residual are zero where masked.
+
+    Attributes
+    ----------
+    loss : float
+        Half the squared distance from the reference to the cone.
+    """
+
+    loss: float
+
+    @property
+    def gradient(self) -> Array:
+        """The gradient of `loss` with respect to the reference, which is the residual."""
+        return self.residual
+
+
+def _check_gap(found: dict[str, Any]) -> None:
+    if found["max_snr_db"] > found["snr_db"] + 0.01:
+        warn(f"the fit ran out of iterations; its SNR may be up to {found['max_snr_db']:.3f} dB", 1)
+
+
+def snr(
+    reference: ArrayLike,
+    image: ArrayLike,
+    *,
+    model: Model = "tree",
+    mask: ArrayLike | None = None,
+    symmetric: bool = False,
+    channel: Channel = "luma",
+    channel_axis: ChannelAxis = "auto",
+    bounds: tuple[float, float] = (0.5, 2.0),
+    quantize: int | None = None,
+    progress: Progress = None,
+) -> float:
+    """How well `image` explains `reference` after the best change of contrast, in dB.
+
+    Parameters
+    ----------
+    reference, image : array_like
+        Pictures or volumes of one shape. NaN, masked and fully transparent pixels are left out.
+    model : {"tree", "dag", "robust", "global", "affine", "linear", "none"}
+        The changes of contrast to allow.
+    mask : array_like, optional
+        The pixels to use are not zero.
+    symmetric : bool
+        Fit in both directions, and score the worse.
+    channel : {"luma", "red", "green", "blue", "each"}
+        The part of a colour picture to compare.
+    channel_axis : int, None or "auto"
+        The axis of the channels. By default, the last if it has 3 or 4 entries.
+    bounds : (float, float)
+        The least and the most that the robust model may scale a difference by.
+    quantize : int, optional
+        First round `image` to this many levels, so that its noise makes fewer level lines.
+    progress : callable, optional
+        Hears the share that is done, from 0 to 1. An exception in it stops the job.
+
+    Returns
+    -------
+    float
+        Infinite for a perfect fit.
+
+    Examples
+    --------
+    >>> round(snr([[1, 2, 4, 3]], [[10, 20, 30, 40]], model="global"), 2)
+    17.78
+    """
+    first, second = pair(reference, image, channel_axis)
+    cone = {"model": model, "bounds": bounds, "quantize": quantize}
+    given = options(cone=cone, channel=channel, symmetric=bool(symmetric))
+    found = _native.compare([first.native, second.native], given, first.mask(mask), False, progress)
+    _check_gap(found)
+    return float(found["snr_db"])
+
+
+def compare(
+    reference: ArrayLike,
+    image: ArrayLike,
+    *,
+    model: Model = "tree",
+    mask: ArrayLike | None = None,
+    symmetric: bool = False,
+    channel: Channel = "luma",
+    channel_axis: ChannelAxis = "auto",
+    bounds: tuple[float, float] = (0.5, 2.0),
+    quantize: int | None = None,
+    progress: Progress = None,
+) -> Comparison:
+    """`snr`, with the fit and what it leaves. It warns if the pictures do not lie on each other.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> compare([[1, 2, 4, 3]], [[10, 20, 30, 40]], model="global").fit
+    array([[1. , 2. , 3.5, 3.5]])
+    """
+    first, second = pair(reference, image, channel_axis)
+    cone = {"model": model, "bounds": bounds, "quantize": quantize}
+    given = options(cone=cone, channel=channel, symmetric=bool(symmetric))
+    found = _native.compare([first.native, second.native], given, first.mask(mask), True, progress)
+    _check_gap(found)
+    if found["is_misaligned"]:
+        warn("the pictures do not seem to lie on each other; isophote.align lines them up")
+    return Comparison(found["snr_db"], found["rmse"], *map(first.field, found["pictures"]))
+
+
+class ContrastCone:
+    """All the contrast changes of one image, prepared once for any number of references.
+
+    Parameters
+    ----------
+    image : array_like
+        A picture, of which the luma counts, or a volume.
+    model, mask, channel_axis, bounds, quantize
+        As for `snr`.
+
+    Examples
+    --------
+    >>> found = ContrastCone([[10, 20, 30, 40]], model="dag").project([[1, 2, 4, 3]])
+    >>> round(found.loss, 9), found.gradient
+    (0.25, array([[ 0. ,  0. ,  0.5, -0.5]]))
+    """
+
+    def __init__(
+        self,
+        image: ArrayLike,
+        *,
+        model: Model = "tree",
+        mask: ArrayLike | None = None,
+        channel_axis: ChannelAxis = "auto",
+        bounds: tuple[float, float] = (0.5, 2.0),
+        quantize: int | None = None,
+    ) -> None:
+        self.model = model
+        given = options(model=model, bounds=bounds, quantize=quantize)
+        # Copies, from which a pickle prepares it again.
+        copies = [None if array is None else np.array(array, subok=True) for array in (image, mask)]
+        self.__setstate__((model, given, channel_axis, *copies))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._state
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._state = state
+        self.model, given, channel_axis, image, mask = state
+        picture = Picture(image, "image", channel_axis, fill=True)
+        used = picture.mask(mask)
+        if picture.alpha is not None:
+            used = (picture.alpha > 0) & (True if used is None else used)
+        self.shape = picture.shape
+        self._cone = _native.Cone(picture.native, given, used)
+
+    def __repr__(self) -> str:
+        return f"ContrastCone(model={self.model!r}, shape={self.shape})"
+
+    def project(self, reference: ArrayLike, *, progress: Progress = None) -> Projection:
+        """The contrast change that is closest to `reference`, whose values are taken as they are.
+
+        Parameters
+        ----------
+        reference : array_like
+            Of the cone's `shape`, without channels.
+        progress : callable, optional
+            As for `snr`.
+        """
+        picture = Picture(reference, "reference", None, fill=True)
+        if picture.shape != self.shape:
+            raise ValueError(f"reference has shape {picture.shape}, but the cone has {self.shape}")
+        found = self._cone.project(picture.native, progress)
+        _check_gap(found)
+        fit, residual = map(picture.field, found["pictures"])
+        return Projection(found["snr_db"], found["rmse"], fit, residual, found["loss"])

@@ -1,0 +1,76 @@
+"""Reading and writing files."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._arrays import Array, ChannelAxis, Picture, cast
+from ._results import warn
+
+
+def imread(path: str | os.PathLike[str], *, volume: bool = False) -> Array:
+    """Read a picture, upright and with its stored values.
+
+    Parameters
+    ----------
+    path : str or path
+        A PNG, JPEG, TIFF, PGM, PPM, BMP, GIF, WebP, PFM, .flo or .npy file.
+    volume : bool
+        Read the pages of a TIFF, or a 3-D .npy, as slices.
+
+    Returns
+    -------
+    ndarray
+        Channels come last. The transparency of a colour picture of `uint8` or `uint16` is a fourth
+        one. Any other picture with transparent or no-data pixels is a masked array.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     imwrite(f"{folder}/depth.tif", np.int16([[-5, 7]]))
+    ...     imread(f"{folder}/depth.tif")
+    array([[-5,  7]], dtype=int16)
+    """
+    found = _native.read(os.fspath(path), volume)
+    for message in found["warnings"]:
+        warn(f"{os.fspath(path)}: {message}")
+    samples: Array = found["samples"]
+    if found["limits"] is not None:
+        low, high = found["limits"]
+        bits = round(np.log2(high - low))
+        samples = cast(samples, np.dtype(f"{'int' if low < 0 else 'uint'}{bits}"))
+    if (alpha := found["alpha"]) is not None:
+        if samples.shape[2] == 3 and samples.dtype in (np.uint8, np.uint16):
+            samples = np.dstack(
+                [samples, (alpha * np.iinfo(samples.dtype).max).round().astype(samples.dtype)]
+            )
+        else:
+            samples = np.ma.MaskedArray(
+                samples, np.repeat(alpha[..., None] == 0, samples.shape[2], 2)
+            )
+    if volume:
+        return samples.reshape(found["slices"], -1, samples.shape[1])
+    return samples[..., 0] if samples.shape[2] == 1 else samples
+
+
+def imwrite(
+    path: str | os.PathLike[str], image: ArrayLike, *, channel_axis: ChannelAxis = "auto"
+) -> None:
+    """Write a picture or a volume, whole or not at all. A warning names what the format lost.
+
+    Parameters
+    ----------
+    path : str or path
+        Its extension picks the format. .npy, .pfm and .tif keep real values.
+    image : array_like
+        Masked pixels are written as transparent.
+    channel_axis
+        As for `snr`. For .flo, the last axis holds the two components.
+    """
+    name = os.fspath(path)
+    axis = -1 if channel_axis == "auto" and name.lower().endswith(".flo") else channel_axis
+    for message in _native.write(name, Picture(image, "image", axis).native):
+        warn(f"{name}: {message}")

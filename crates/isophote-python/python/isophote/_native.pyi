@@ -1,0 +1,109 @@
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, final
+
+from numpy.typing import NDArray
+
+_Array: TypeAlias = NDArray[Any]
+_Fields: TypeAlias = dict[str, Any]
+_Progress: TypeAlias = Callable[[float], object] | None
+_Pair: TypeAlias = Sequence[Picture]
+
+__all__ = [
+    "VERSION",
+    "Cone",
+    "Picture",
+    "Tree",
+    "align",
+    "bounded",
+    "chain",
+    "changes",
+    "command",
+    "compare",
+    "encode_png",
+    "fit_curve",
+    "flow",
+    "fuse",
+    "get_threads",
+    "label",
+    "ordered",
+    "predict",
+    "read",
+    "segment",
+    "set_threads",
+    "specify",
+    "stereo",
+    "write",
+]
+
+VERSION: str
+
+@final
+class Picture:
+    def __new__(
+        cls,
+        samples: _Array,
+        is_volume: bool,
+        alpha: _Array | None,
+        limits: Sequence[float] | None,
+        full_scale: int | None,
+    ) -> Picture: ...
+
+@final
+class Cone:
+    def __new__(cls, image: Picture, options: str, mask: _Array | None) -> Cone: ...
+    def project(self, reference: Picture, progress: _Progress) -> _Fields: ...
+
+@final
+class Tree:
+    @staticmethod
+    def build(image: Picture, frame: float | None, upper: str) -> _Fields: ...
+    def level_line(self, shape: int) -> list[tuple[int, int]] | None: ...
+
+def align(pair: _Pair, options: str, mask: _Array | None) -> _Fields: ...
+def bounded(
+    data: tuple[_Array, _Array | None],
+    edges: _Array,
+    bounds: tuple[_Array, _Array],
+    gap: float,
+    progress: _Progress,
+) -> _Fields: ...
+def chain(
+    values: _Array, weights: _Array | None, options: str | None
+) -> tuple[_Array, _Array, _Array]: ...
+def changes(pair: _Pair, options: str, mask: _Array | None, progress: _Progress) -> _Fields: ...
+def command(arguments: Sequence[str]) -> int: ...
+def compare(
+    pair: _Pair, options: str, mask: _Array | None, with_pictures: bool, progress: _Progress
+) -> _Fields: ...
+def encode_png(image: Picture) -> bytes: ...
+def fit_curve(
+    x: _Array, y: _Array, weights: _Array | None, options: str
+) -> tuple[_Array, _Array]: ...
+def flow(pair: _Pair, options: str, progress: _Progress) -> _Array: ...
+def fuse(pair: _Pair, options: str) -> _Fields: ...
+def get_threads() -> int: ...
+def label(
+    costs: _Array, smoothness: float, weights: _Array | None, settings: str, progress: _Progress
+) -> _Fields: ...
+def ordered(
+    data: tuple[_Array, _Array | None],
+    shape: Sequence[int],
+    edges: _Array | None,
+    options: str,
+    progress: _Progress,
+) -> tuple[_Array, _Array]: ...
+def predict(knots: tuple[_Array, _Array], out_of_range: str, x: _Array) -> _Array: ...
+def read(path: str, volume: bool) -> _Fields: ...
+def segment(image: Picture, count: int | None, options: str, progress: _Progress) -> _Fields: ...
+def set_threads(count: int) -> None: ...
+def specify(
+    image: Picture,
+    reference: Picture | None,
+    counts: Sequence[float] | None,
+    options: str,
+    masks: tuple[_Array | None, _Array | None],
+) -> _Array: ...
+def stereo(
+    pair: _Pair, range: Sequence[float] | None, step: float, options: str, progress: _Progress
+) -> _Fields: ...
+def write(path: str, image: Picture) -> list[str]: ...

@@ -1,0 +1,108 @@
+//! Between NumPy's arrays and the facade's images.
+
+use std::sync::Arc;
+
+use isophote::{
+    Image, Pixels,
+    ndarray::{Array, Array2, Array3, ArrayView, Dimension},
+};
+use numpy::{IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
+use pyo3::{exceptions::PyMemoryError, prelude::*};
+
+use crate::errors::raised;
+
+/// A copy in raster order. A broadcast array can be far larger than memory.
+pub fn copied<T: Copy + Send + Sync, D: Dimension>(
+    py: Python,
+    view: ArrayView<T, D>,
+) -> PyResult<Array<T, D>> {
+    let mut values = Vec::new();
+    if values.try_reserve_exact(view.len()).is_err() {
+        return Err(PyMemoryError::new_err(format!(
+            "there is not enough memory for an array of shape {:?}",
+            view.shape()
+        )));
+    }
+    py.detach(|| match view.as_slice() {
+        Some(all) => values.extend_from_slice(all),
+        None => view.iter().for_each(|&value| values.push(value)),
+    });
+    Ok(Array::from_shape_vec(view.raw_dim(), values).expect("the size is the same"))
+}
+
+pub type Mask<'py> = Option<PyReadonlyArray2<'py, bool>>;
+
+pub fn owned_mask(py: Python, mask: Mask) -> PyResult<Option<Array2<bool>>> {
+    mask.map(|mask| copied(py, mask.as_array())).transpose()
+}
+
+#[derive(FromPyObject)]
+pub enum Samples<'py> {
+    U8(PyReadonlyArray3<'py, u8>),
+    U16(PyReadonlyArray3<'py, u16>),
+    F32(PyReadonlyArray3<'py, f32>),
+    F64(PyReadonlyArray3<'py, f64>),
+}
+
+/// An image that Python cannot change while a job reads it.
+#[pyclass(frozen, module = "isophote._native")]
+pub struct Picture(pub Arc<Image>);
+
+#[pymethods]
+impl Picture {
+    #[new]
+    fn new(
+        py: Python,
+        samples: Samples,
+        is_volume: bool,
+        alpha: Option<PyReadonlyArray2<f32>>,
+        limits: Option<[f64; 2]>,
+        full_scale: Option<u16>,
+    ) -> PyResult<Self> {
+        fn image<T: Clone>(array: Array3<T>, is_volume: bool) -> Image
+        where
+            Image: From<Array3<T>> + From<Array2<T>>,
+        {
+            if is_volume { Image::volume(array) } else { array.into() }
+        }
+        let mut image = match samples {
+            Samples::U8(array) => image(copied(py, array.as_array())?, is_volume),
+            Samples::U16(array) => image(copied(py, array.as_array())?, is_volume),
+            Samples::F32(array) => image(copied(py, array.as_array())?, is_volume),
+            Samples::F64(array) => image(copied(py, array.as_array())?, is_volume),
+        };
+        if let Some(alpha) = alpha {
+            image = image.with_alpha(copied(py, alpha.as_array())?).map_err(raised)?;
+        }
+        if let Some(limits) = limits {
+            image = image.with_integer_limits(limits).map_err(raised)?;
+        }
+        if let Some(full_scale) = full_scale {
+            image = image.with_full_scale(full_scale).map_err(raised)?;
+        }
+        Ok(Self(Arc::new(image)))
+    }
+}
+
+/// The samples as `[row, column, channel]`, without a copy.
+pub fn samples_of(py: Python, image: Image) -> Bound<PyAny> {
+    match image.into_pixels() {
+        Pixels::U8(array) => array.into_pyarray(py).into_any(),
+        Pixels::U16(array) => array.into_pyarray(py).into_any(),
+        Pixels::F32(array) => array.into_pyarray(py).into_any(),
+        Pixels::F64(array) => array.into_pyarray(py).into_any(),
+        other => Image::from(other).to_f64().into_pyarray(py).into_any(),
+    }
+}
+
+/// A dictionary of these keys and values.
+macro_rules! fields {
+    ($py:expr, $($key:ident: $value:expr),* $(,)?) => {{
+        let fields = pyo3::types::PyDict::new($py);
+        $(fields.set_item(stringify!($key), $value)?;)*
+        fields
+    }};
+}
+pub(crate) use fields;
+
+pub type Fields<'py> = PyResult<Bound<'py, pyo3::types::PyDict>>;

@@ -1,0 +1,36 @@
+//! Our errors as Python's.
+
+use isophote::{
+    Error,
+    io::{Cause, FileError},
+    lifting,
+};
+use pyo3::{
+    exceptions::{PyMemoryError, PyOSError, PyValueError},
+    prelude::*,
+};
+
+pub fn raised(error: impl Into<Error>) -> PyErr {
+    let error = error.into();
+    match &error {
+        Error::Lifting(lifting::Error::Memory { .. })
+        | Error::File(FileError { cause: Cause::Memory { .. }, .. }) => {
+            PyMemoryError::new_err(error.to_string())
+        }
+        // The kind picks the subclass, such as `FileNotFoundError`.
+        Error::File(FileError { cause: Cause::System(cause), .. }) => {
+            std::io::Error::new(cause.kind(), error.to_string()).into()
+        }
+        Error::File(_) => PyOSError::new_err(error.to_string()),
+        _ => PyValueError::new_err(error.to_string()),
+    }
+}
+
+pub fn parsed<T: serde::de::DeserializeOwned>(json: &str) -> PyResult<T> {
+    serde_json::from_str(json).map_err(|error| {
+        let message = error.to_string();
+        PyValueError::new_err(
+            message.split(" at line ").next().unwrap_or_default().replace("variant", "name"),
+        )
+    })
+}

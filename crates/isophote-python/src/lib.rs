@@ -1,0 +1,32 @@
+//! The native half of the `isophote` wheel: arrays in, one call to the facade, arrays out.
+//!
+//! The Python half settles signatures, types and layouts. Options cross as the facade's own JSON.
+#![cfg(feature = "python")]
+
+mod arrays;
+mod errors;
+mod files;
+mod histogram;
+mod pairs;
+mod regression;
+mod running;
+mod solving;
+mod tree;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        arrays::Picture,
+        files::{command, encode_png, read, write},
+        histogram::specify,
+        pairs::{Cone, align, changes, compare, fuse},
+        regression::{bounded, chain, fit_curve, ordered, predict},
+        running::{get_threads, set_threads},
+        solving::{flow, label, segment, stereo},
+        tree::Tree,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,151 @@
+//! The jobs on two pictures of one scene.
+
+use std::sync::Arc;
+
+use isophote::{
+    Pixels,
+    align::{AlignOptions, Motion, align_with_options, looks_misaligned},
+    changes::{ChangesOptions, changes_with_progress},
+    compare::{
+        CompareOptions, ConeOptions, ContrastCone, compare_with_progress, scores_with_progress,
+    },
+    ndarray::Axis,
+};
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use crate::{
+    arrays::{Fields, Mask, Picture, fields, owned_mask, samples_of},
+    errors::parsed,
+    running::{Callback, run},
+};
+
+#[pyfunction]
+pub fn compare<'py>(
+    py: Python<'py>,
+    pair: [PyRef<Picture>; 2],
+    options: &str,
+    mask: Mask,
+    with_pictures: bool,
+    progress: Callback,
+) -> Fields<'py> {
+    let ([reference, image], mut options) =
+        (pair.map(|picture| picture.0.clone()), parsed::<CompareOptions>(options)?);
+    options.cone.mask = owned_mask(py, mask)?;
+    let (score, pictures, is_misaligned) = run(py, progress, move |watch| {
+        if !with_pictures {
+            return Ok((
+                scores_with_progress(&reference, &image, &options, watch.listener())?.score,
+                None,
+                false,
+            ));
+        }
+        let found = compare_with_progress(&reference, &image, &options, watch.listener())?;
+        let is_misaligned = looks_misaligned(
+            &reference,
+            &image,
+            options.cone.mask.as_ref().map(|mask| mask.view()),
+        );
+        Ok((
+            found.score,
+            Some([found.fit_with_nan(), found.residual_with_nan()]),
+            is_misaligned.is_ok_and(|is| is),
+        ))
+    })?;
+    let pictures = pictures.map(|pictures| pictures.map(|picture| samples_of(py, picture)));
+    Ok(
+        fields!(py, snr_db: score.snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, pictures: pictures, is_misaligned: is_misaligned),
+    )
+}
+
+#[pyclass(frozen, module = "isophote._native")]
+pub struct Cone(Arc<ContrastCone>);
+
+#[pymethods]
+impl Cone {
+    #[new]
+    fn new(py: Python, image: &Picture, options: &str, mask: Mask) -> PyResult<Self> {
+        let (image, mut options) = (image.0.clone(), parsed::<ConeOptions>(options)?);
+        (options.mask, options.slices) = (owned_mask(py, mask)?, image.slices());
+        run(py, None, move |_| {
+            let grey = image.to_grey();
+            let cone = match grey.pixels() {
+                Pixels::U8(grey) => {
+                    ContrastCone::with_options(grey.index_axis(Axis(2), 0), &options)
+                }
+                Pixels::U16(grey) => {
+                    ContrastCone::with_options(grey.index_axis(Axis(2), 0), &options)
+                }
+                _ => ContrastCone::with_options(grey.to_f64().index_axis(Axis(2), 0), &options),
+            };
+            Ok(Self(Arc::new(cone?)))
+        })
+    }
+
+    fn project<'py>(
+        &self,
+        py: Python<'py>,
+        reference: &Picture,
+        progress: Callback,
+    ) -> Fields<'py> {
+        let (cone, reference) = (self.0.clone(), reference.0.clone());
+        let found = run(py, progress, move |watch| {
+            cone.project_with_progress(reference.to_f64().index_axis(Axis(2), 0), watch.listener())
+        })?;
+        let (score, loss) = (found.score, found.loss());
+        let pictures = [found.fit, found.residual].map(|array| array.into_pyarray(py));
+        Ok(
+            fields!(py, snr_db: score.snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, loss: loss, pictures: pictures),
+        )
+    }
+}
+
+#[pyfunction]
+pub fn changes<'py>(
+    py: Python<'py>,
+    pair: [PyRef<Picture>; 2],
+    options: &str,
+    mask: Mask,
+    progress: Callback,
+) -> Fields<'py> {
+    let ([reference, image], mut options) =
+        (pair.map(|picture| picture.0.clone()), parsed::<ChangesOptions>(options)?);
+    options.mask = owned_mask(py, mask)?;
+    let (overlay, found) = run(py, progress, move |watch| {
+        let found = changes_with_progress(&reference, &image, &options, watch.listener())?;
+        Ok((found.overlay(&image)?, found))
+    })?;
+    let regions: Vec<_> =
+        found.regions.iter().map(|r| (r.x, r.y, r.width, r.height, r.area, r.score)).collect();
+    Ok(fields!(py,
+        verdict: found.verdict.to_string(), is_doubtful: found.is_doubtful(), judged: found.judged, regions: regions,
+        mask: found.mask.into_pyarray(py), evidence: found.evidence.into_pyarray(py), overlay: samples_of(py, overlay),
+    ))
+}
+
+#[pyfunction]
+pub fn align<'py>(
+    py: Python<'py>,
+    pair: [PyRef<Picture>; 2],
+    options: &str,
+    mask: Mask,
+) -> Fields<'py> {
+    let ([reference, image], mut options) =
+        (pair.map(|picture| picture.0.clone()), parsed::<AlignOptions>(options)?);
+    options.mask = owned_mask(py, mask)?;
+    let found = run(py, None, move |_| align_with_options(&reference, &image, &options))?;
+    Ok(fields!(py,
+        transform: found.transform, motion: found.motion.map(Motion::name), shift: (found.x, found.y), covered: found.covered.into_pyarray(py),
+        alpha: found.image.alpha().map(|alpha| alpha.to_owned().into_pyarray(py)),
+        samples: samples_of(py, found.image.clone()), picture: Picture(Arc::new(found.image)),
+    ))
+}
+
+#[pyfunction]
+pub fn fuse<'py>(py: Python<'py>, pair: [PyRef<Picture>; 2], options: &str) -> Fields<'py> {
+    let ([sharp, coarse], options) = (pair.map(|picture| picture.0.clone()), parsed(options)?);
+    let fused = run(py, None, move |_| isophote::fuse::fuse(&sharp, &coarse, &options))?;
+    Ok(
+        fields!(py, alpha: fused.alpha().map(|alpha| alpha.to_owned().into_pyarray(py)), samples: samples_of(py, fused)),
+    )
+}

@@ -1,0 +1,140 @@
+//! Running a job without the GIL, where Ctrl-C and a progress callable can reach it.
+
+use std::{
+    ops::ControlFlow,
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed},
+        mpsc,
+    },
+    time::Duration,
+};
+
+use isophote::{Error, Progress};
+use pyo3::{exceptions::PyRuntimeError, prelude::*};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::errors::raised;
+
+/// The threads of each call; 0 means one per core.
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+/// The pools that no call is using, each with the process that made it. It is locked only under the GIL, so
+/// a fork never finds it locked.
+static IDLE: Mutex<Vec<(u32, ThreadPool)>> = Mutex::new(Vec::new());
+
+#[pyfunction]
+pub fn set_threads(count: usize) {
+    THREADS.store(count, Relaxed);
+}
+
+#[pyfunction]
+pub fn get_threads() -> usize {
+    if THREADS.load(Relaxed) == 0 {
+        THREADS.store(std::thread::available_parallelism().map_or(1, usize::from), Relaxed);
+    }
+    THREADS.load(Relaxed)
+}
+
+/// Each call has a pool of its own, so that Python's threads do not wait for each other.
+fn take_pool(_: Python) -> PyResult<ThreadPool> {
+    while let Some((process, pool)) = IDLE.lock().ok().and_then(|mut idle| idle.pop()) {
+        if process != std::process::id() {
+            // Its threads did not come along in the fork, and dropping it would talk to them.
+            std::mem::forget(pool);
+        } else if pool.current_num_threads() == get_threads() {
+            return Ok(pool);
+        }
+    }
+    ThreadPoolBuilder::new()
+        .num_threads(get_threads())
+        .build()
+        .map_err(|error| PyRuntimeError::new_err(error.to_string()))
+}
+
+fn give_back(_: Python, pool: ThreadPool) {
+    if let Ok(mut idle) = IDLE.lock() {
+        idle.push((std::process::id(), pool));
+    }
+}
+
+fn ended<T>(outcome: std::thread::Result<Result<T, Error>>) -> PyResult<T> {
+    let fault = |panic: Box<dyn std::any::Any + Send>| {
+        let message = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
+        PyRuntimeError::new_err(format!(
+            "a fault in isophote itself: {}",
+            message.unwrap_or("unknown")
+        ))
+    };
+    outcome.map_err(fault)?.map_err(raised)
+}
+
+/// What a job and the thread that waits for it share.
+#[derive(Default)]
+pub struct Watch {
+    share: AtomicU64,
+    is_stopped: AtomicBool,
+}
+
+impl Watch {
+    pub fn tell(&self, share: f64) -> ControlFlow<()> {
+        // Numbers that are not negative sort as their bits do.
+        self.share.fetch_max(share.clamp(0.0, 1.0).abs().to_bits(), Relaxed);
+        if self.is_stopped.load(Relaxed) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+
+    pub fn listener(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send {
+        |done| self.tell(done.share)
+    }
+}
+
+pub type Callback<'py> = Option<Bound<'py, PyAny>>;
+
+/// Runs a job that owns its data. On an exception this returns at once, and the job ends at its next
+/// chance with no one waiting.
+pub fn run<T: Send + 'static>(
+    py: Python,
+    progress: Callback,
+    job: impl FnOnce(&Watch) -> Result<T, Error> + Send + 'static,
+) -> PyResult<T> {
+    let (pool, watch, (sender, mut receiver)) =
+        (take_pool(py)?, Arc::<Watch>::default(), mpsc::channel());
+    let theirs = Arc::clone(&watch);
+    pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| job(&theirs))))));
+    let tell = |share: f64| {
+        progress.as_ref().map_or(Ok(()), |progress| progress.call1((share,)).map(drop))
+    };
+    loop {
+        let waiting = &mut receiver;
+        if let Ok(outcome) = py.detach(move || waiting.recv_timeout(Duration::from_millis(50))) {
+            give_back(py, pool);
+            return ended(outcome).and_then(|result| tell(1.0).map(|()| result));
+        }
+        let heard =
+            py.check_signals().and_then(|()| tell(f64::from_bits(watch.share.load(Relaxed))));
+        heard.inspect_err(|_| watch.is_stopped.store(true, Relaxed))?;
+    }
+}
+
+/// Runs a job of one quick pass over `len` borrowed numbers.
+pub fn run_borrowing<T: Send>(
+    py: Python,
+    len: usize,
+    job: impl FnOnce() -> Result<T, Error> + Send,
+) -> PyResult<T> {
+    // So few make one task, and waking a thread would take longer than that.
+    if len <= 4096 {
+        return ended(catch_unwind(AssertUnwindSafe(job)));
+    }
+    let pool = take_pool(py)?;
+    let outcome = py.detach(|| pool.install(|| catch_unwind(AssertUnwindSafe(job))));
+    give_back(py, pool);
+    ended(outcome)
+}

@@ -1,0 +1,21 @@
+//! The Python package beside the libraries that it can replace.
+
+use anyhow::Result;
+
+use super::bench::{Bench, args, race_table};
+use crate::table::{Table, rounded, row, seconds};
+
+/// The task, our time, the peer, its time, and the ratio.
+type Line = (String, f64, String, f64, f64);
+
+pub fn run(bench: &Bench) -> Result<Vec<Table>> {
+    bench.install_wheel()?;
+    let ([first, second], mut table) =
+        (&bench.data.relit_pairs()[0], race_table("Calls in one Python process"));
+    let rows: Vec<Line> = bench.script("bindings.py", args![first, second])?;
+    let line = |(task, ours, peer, theirs, ratio): Line| {
+        row![task, seconds(ours), peer, seconds(theirs), rounded(ratio) + "x"]
+    };
+    table.rows.extend(rows.into_iter().map(line));
+    Ok(vec![table])
+}
