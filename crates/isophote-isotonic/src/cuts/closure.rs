@@ -43,7 +43,8 @@
 //! moves to *sinks*; `PULL` swaps the roles. It ends with the first round that moves nothing.
 //!
 //! On a photograph's graph, a few rounds decide nearly every node. On a smooth image's they decide next
-//! to none, and hundreds would follow. The flow is then dropped, and [`pseudoflow`](super::pseudoflow)
+//! to none, and hundreds would follow. So they would where a vast zone, such as a dark background, must pass
+//! its load on through its many narrow arcs, one a round. The flow is then dropped, and [`pseudoflow`](super::pseudoflow)
 //! takes over, for this graph and its parts.
 
 use std::hint::select_unpredictable;
@@ -55,9 +56,10 @@ use crate::real::Real;
 const STRIDE: usize = 8;
 const BATCH: usize = 128;
 /// The rounds give up on a graph of at least `LARGE` nodes if, after `TRIAL` of them, less than one node
-/// in `ONE_IN` is decided.
+/// in `ONE_IN` is decided. They also give up once they have searched it `SEARCHES` times over.
 const LARGE: usize = 1024;
 const TRIAL: usize = 3;
+const SEARCHES: usize = 16;
 const ONE_IN: usize = 8;
 
 /// How the flow is found.
@@ -171,7 +173,9 @@ impl Closure {
         self.undecided.extend(0..nodes as u32);
         // The first round moves the few to the many, which tends to decide the most nodes.
         let mut pull = 2 * excess.iter().filter(|&&excess| excess < R::ZERO).count() < nodes;
+        let mut searched = 0;
         for round in 1.. {
+            searched += self.undecided.len();
             // Termination is proven only for plain pushes along shortest paths, so they come last.
             let plain = round > nodes + 100;
             match pull && !plain {
@@ -181,7 +185,8 @@ impl Closure {
             if self.undecided.is_empty() || (nodes >= LARGE && !go_on()) {
                 break;
             }
-            if may_give_up && round == TRIAL && nodes - self.undecided.len() < nodes / ONE_IN {
+            let is_slow = round == TRIAL && nodes - self.undecided.len() < nodes / ONE_IN;
+            if may_give_up && (is_slow || searched > SEARCHES * nodes) {
                 return false;
             }
             pull = !pull;

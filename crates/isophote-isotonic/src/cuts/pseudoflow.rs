@@ -24,11 +24,12 @@ const BETWEEN_CHECKS: usize = 1 << 14;
 struct Node {
     /// The arc to the parent; its head is `NONE` at a root.
     up: Arc,
+    /// The children form a ring. Each has its parent's label or one more, and those that have the same come
+    /// first, so the next to visit is found at once however many there are.
     first_child: u32,
     next_sibling: u32,
     previous_sibling: u32,
-    /// The next child to visit.
-    visit: u32,
+
     /// The first of its arcs that may still lead one label down.
     arc: u32,
 }
@@ -62,7 +63,7 @@ impl Forest {
             first_child: NONE,
             next_sibling: NONE,
             previous_sibling: NONE,
-            visit: NONE,
+
             arc,
         };
         self.nodes.clear();
@@ -110,11 +111,11 @@ impl Forest {
         self.stack.push(root);
         while let Some(node) = self.stack.pop() {
             self.counts[std::mem::replace(&mut self.labels[node as usize], ASIDE) as usize] -= 1;
-            let mut child = self.nodes[node as usize].first_child;
-            while child != NONE {
-                self.stack.push(child);
-                child = self.nodes[child as usize].next_sibling;
-            }
+            let first = self.nodes[node as usize].first_child;
+            let next = |&child: &u32| {
+                Some(self.nodes[child as usize].next_sibling).filter(|&next| next != first)
+            };
+            self.stack.extend(std::iter::successors((first != NONE).then_some(first), next));
         }
     }
 
@@ -130,9 +131,10 @@ impl Forest {
                 self.hang(node, arc);
                 return self.push(root, network);
             }
-            self.nodes[node].visit = self.nodes[node].first_child;
+
             node = loop {
-                if let Some(child) = self.next_child(node, label) {
+                let child = self.nodes[node].first_child as usize;
+                if self.labels.get(child) == Some(&label) {
                     break child;
                 }
                 self.counts[label as usize] -= 1;
@@ -141,19 +143,11 @@ impl Forest {
                 if node == root {
                     return self.add_strong(root);
                 }
-                node = self.nodes[node].up.head as usize;
+                let Node { up, next_sibling, .. } = self.nodes[node];
+                node = up.head as usize;
+                self.nodes[node].first_child = next_sibling;
             };
         }
-    }
-
-    #[inline]
-    fn next_child(&mut self, node: usize, label: u32) -> Option<usize> {
-        let mut child = self.nodes[node].visit;
-        while child != NONE && self.labels[child as usize] != label {
-            child = self.nodes[child as usize].next_sibling;
-        }
-        self.nodes[node].visit = self.nodes.get(child as usize)?.next_sibling;
-        Some(child as usize)
     }
 
     #[inline]
@@ -173,13 +167,7 @@ impl Forest {
         loop {
             let old = self.nodes[node].up;
             self.detach(node);
-            let sibling =
-                std::mem::replace(&mut self.nodes[arc.head as usize].first_child, node as u32);
-            self.nodes[node] =
-                Node { up: arc, next_sibling: sibling, previous_sibling: NONE, ..self.nodes[node] };
-            if let Some(sibling) = self.nodes.get_mut(sibling as usize) {
-                sibling.previous_sibling = node as u32;
-            }
+            self.attach(node, arc);
             if old.head == NONE {
                 return;
             }
@@ -188,18 +176,30 @@ impl Forest {
     }
 
     #[inline]
+    fn attach(&mut self, node: usize, up: Arc) {
+        let (parent, own) = (up.head as usize, node as u32);
+        let (first, mut ring) = (self.nodes[parent].first_child, (own, own));
+        if first != NONE {
+            ring =
+                (std::mem::replace(&mut self.nodes[first as usize].previous_sibling, own), first);
+            self.nodes[ring.0 as usize].next_sibling = own;
+        }
+        if first == NONE || self.labels[node] == self.labels[parent] {
+            self.nodes[parent].first_child = own;
+        }
+        self.nodes[node] =
+            Node { up, previous_sibling: ring.0, next_sibling: ring.1, ..self.nodes[node] };
+    }
+
+    #[inline]
     fn detach(&mut self, node: usize) {
         let Node { up, next_sibling, previous_sibling, .. } = self.nodes[node];
-        if up.head == NONE {
-            return;
+        let Some(parent) = self.nodes.get_mut(up.head as usize) else { return };
+        if parent.first_child == node as u32 {
+            parent.first_child = if next_sibling == node as u32 { NONE } else { next_sibling };
         }
-        match previous_sibling {
-            NONE => self.nodes[up.head as usize].first_child = next_sibling,
-            previous => self.nodes[previous as usize].next_sibling = next_sibling,
-        }
-        if let Some(next) = self.nodes.get_mut(next_sibling as usize) {
-            next.previous_sibling = previous_sibling;
-        }
+        self.nodes[previous_sibling as usize].next_sibling = next_sibling;
+        self.nodes[next_sibling as usize].previous_sibling = previous_sibling;
         self.nodes[node].up.head = NONE;
     }
 
