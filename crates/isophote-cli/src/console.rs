@@ -7,7 +7,7 @@ use std::{
     ops::ControlFlow,
     path::{Path, PathBuf},
     sync::{
-        Mutex,
+        Mutex, RwLock,
         mpsc::{self, RecvTimeoutError, Sender},
     },
     thread::JoinHandle,
@@ -27,6 +27,18 @@ const STEPS: u64 = 1000;
 pub fn complain(kind: &str, message: impl Display) {
     let message = message.to_string().replace(['\n', '\r'], " ");
     let _ = writeln!(std::io::stderr(), "{kind}: {}", message.trim_end());
+}
+
+/// Shared by every write that is under way.
+static WRITING: RwLock<()> = RwLock::new(());
+
+/// Makes Ctrl-C wait for the files that are being written, so that it leaves no part of one.
+pub fn finish_writes_on_interrupt() {
+    // If another handler is in place, files still appear whole or not at all.
+    let _ = ctrlc::set_handler(|| {
+        let _alone = WRITING.write();
+        std::process::exit(130)
+    });
 }
 
 pub struct Console {
@@ -95,15 +107,39 @@ impl Console {
     }
 
     pub fn warn(&self, message: impl Display) {
-        if !self.quiet {
-            self.bar.suspend(|| complain("warning", &message));
-        }
+        self.mention("warning", &message);
         self.warnings.lock().expect("no warning panics").push(message.to_string());
     }
 
-    /// Ends the progress bar, and returns every warning given.
-    pub fn finish(self) -> Vec<String> {
-        std::mem::take(&mut self.warnings.lock().expect("no warning panics"))
+    /// Every warning given so far.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.lock().expect("no warning panics").clone()
+    }
+
+    /// Prints a line that is kept elsewhere. Only errors appear in spite of `--quiet`.
+    pub fn mention(&self, kind: &str, message: impl Display) {
+        if !self.quiet || kind == "error" {
+            self.bar.suspend(|| complain(kind, &message));
+        }
+    }
+
+    /// A silent console that keeps its own warnings, and knows the files that this one has read.
+    pub fn for_one_pair(&self) -> Self {
+        let own = Self::new(true, self.limits, self.takes_volumes.then_some(self.limits.volume));
+        own.metadata
+            .lock()
+            .expect("it is new")
+            .clone_from(&self.metadata.lock().expect("no insertion panics"));
+        own
+    }
+
+    pub fn reads_volumes(&self) -> bool {
+        self.limits.volume
+    }
+
+    pub fn write_bytes(&self, path: &Path, bytes: &[u8]) -> anyhow::Result<()> {
+        let _writing = WRITING.read();
+        Ok(io::write_bytes(path, bytes)?)
     }
 
     fn warn_of(&self, path: &Path, warnings: Vec<Warning>) {
@@ -175,6 +211,7 @@ impl Console {
     }
 
     pub fn write(&self, path: &Path, image: &Image, metadata: &Metadata) -> anyhow::Result<()> {
+        let _writing = WRITING.read();
         self.warn_of(path, io::write_with_metadata(path, image, metadata)?);
         Ok(())
     }

@@ -8,6 +8,7 @@ mod allocator;
 mod arguments;
 mod commands;
 mod console;
+mod pairs;
 mod paths;
 mod report;
 mod selection;
@@ -57,17 +58,19 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     // A decoder's panic becomes an error that names the file. Any other is reported in one line.
     std::panic::set_hook(Box::new(|_| {}));
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli)))
-        .unwrap_or_else(|panic| {
-            let message = panic
-                .downcast_ref::<String>()
-                .map(String::as_str)
-                .or(panic.downcast_ref::<&str>().copied());
-            Err(anyhow::anyhow!("a fault in isophote itself: {}", message.unwrap_or("unknown")))
-        });
+        .unwrap_or_else(|panic| Err(fault(panic)));
     outcome.unwrap_or_else(|error| {
         console::complain("error", format_args!("{error:#}"));
         2
     })
+}
+
+fn fault(panic: Box<dyn std::any::Any + Send>) -> anyhow::Error {
+    let message = panic
+        .downcast_ref::<String>()
+        .map(String::as_str)
+        .or(panic.downcast_ref::<&str>().copied());
+    anyhow::anyhow!("a fault in isophote itself: {}", message.unwrap_or("unknown"))
 }
 
 fn run(cli: Cli) -> anyhow::Result<u8> {
@@ -78,7 +81,8 @@ fn run(cli: Cli) -> anyhow::Result<u8> {
         cli.command.volume(),
     );
     let mut report = pool.install(|| cli.command.run(&console))?;
-    let warnings = console.finish();
+    let warnings = console.warnings();
+    drop(console);
     if !warnings.is_empty() {
         report.json["warnings"] = warnings.into();
     }
@@ -87,5 +91,5 @@ fn run(cli: Cli) -> anyhow::Result<u8> {
     } else if !cli.quiet {
         report::print(&report.text)?;
     }
-    Ok(u8::from(report.differs))
+    Ok(report.status())
 }

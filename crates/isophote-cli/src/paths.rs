@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 /// The file that a path leads to, whether or not it exists yet.
-fn resolved(path: &Path) -> PathBuf {
+pub fn resolved(path: &Path) -> PathBuf {
     let in_folder = || {
         let folder =
             path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));

@@ -14,6 +14,13 @@ pub struct Report {
 }
 
 impl Report {
+    /// The exit status: 2 if one of many pairs failed, else 1 if something differs.
+    pub fn status(&self) -> u8 {
+        let has_failed = self.json["pairs"]
+            .as_array()
+            .is_some_and(|pairs| pairs.iter().any(|pair| pair.get("error").is_some()));
+        if has_failed { 2 } else { self.differs.into() }
+    }
     /// Shows each key of a JSON object beside its value.
     pub fn of_fields(json: Value) -> Self {
         let shown = |value: &Value| match value {

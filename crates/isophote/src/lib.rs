@@ -57,6 +57,8 @@ mod linear;
 mod progress;
 mod raster;
 pub mod render;
+#[cfg(all(feature = "compare", feature = "io"))]
+pub mod report;
 #[cfg(feature = "lifting")]
 pub mod segment;
 pub mod shapes;

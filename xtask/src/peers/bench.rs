@@ -94,6 +94,14 @@ impl Bench {
         self.script(&format!("{script}.py"), arguments)
     }
 
+    /// The wall time of one run of the command.
+    pub fn once(&self, arguments: &[&OsStr]) -> Result<f64> {
+        let start = std::time::Instant::now();
+        let status = Command::new(&self.isophote).args(arguments).arg("--quiet").status()?;
+        ensure!(matches!(status.code(), Some(0 | 1)), "isophote {arguments:?} failed");
+        Ok(start.elapsed().as_secs_f64())
+    }
+
     /// Measures a whole `isophote` process.
     pub fn command(&self, arguments: &[&OsStr]) -> Result<Measured> {
         self.script("process.py", &[args![self.isophote], arguments].concat())

@@ -11,7 +11,7 @@ use isophote::{
 use ndarray::Array2;
 use rand::Rng;
 
-use super::bench::{Bench, args, growth_rows, growth_table, race_table, speed_row, speed_table};
+use super::bench::{Bench, args, growth_rows, growth_table, race, race_table};
 use crate::{
     data::read_grey,
     machine::median_times,
@@ -38,27 +38,25 @@ fn processes(bench: &Bench) -> Result<Table> {
 
 fn speed(bench: &Bench) -> Result<Table> {
     let [_, image] = &bench.data.relit_pairs()[0];
-    let mut table = speed_table("The parts of a comparison");
+    let mut table = race_table("The parts of a comparison");
 
     let pixels = read_grey(image)?;
-    let tree = median_times(|| TreeOfShapes::new(pixels.view()))?;
-    let pylena = bench.peer("comparison", args!["pylena_tree", image])?;
-    let higra = bench.peer("comparison", args!["higra_tree", image])?;
-
-    table.rows.extend([
-        speed_row("Tree of shapes", tree, &pylena),
-        speed_row("Tree of shapes", tree, &higra),
-    ]);
+    for peer in ["pylena_tree", "higra_tree"] {
+        let ours = || Ok(median_times(|| TreeOfShapes::new(pixels.view()))?[0]);
+        table
+            .rows
+            .push(race("Tree of shapes", ours, || bench.peer("comparison", args![peer, image]))?);
+    }
 
     let (count, mut random) = (10_000_000, seeded(1));
     let values: Vec<f64> =
         (0..count).map(|i| 10.0 * i as f64 / count as f64 + normal(&mut random)).collect();
     let weights: Vec<f64> = (0..count).map(|_| random.random_range(0.5..2.0)).collect();
-    let chain = median_times(|| isotonic::chain(&values, Some(&weights)))?;
-    let points =
-        bench.save("chain.npy", Array2::from_shape_vec((2, count), [values, weights].concat())?)?;
-    let scipy = bench.peer("comparison", args!["scipy_chain", points])?;
-    table.rows.push(speed_row("Weighted chain, 10⁷ noisy points", chain, &scipy));
+    let chain = || Ok(median_times(|| isotonic::chain(&values, Some(&weights)))?[0]);
+    let points = bench
+        .save("chain.npy", Array2::from_shape_vec((2, count), [&values[..], &weights].concat())?)?;
+    let scipy = || bench.peer("comparison", args!["scipy_chain", points])?;
+    table.rows.push(race("Weighted chain, 10⁷ noisy points", chain, scipy)?);
     Ok(table)
 }
 

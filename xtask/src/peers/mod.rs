@@ -5,6 +5,7 @@ mod bench;
 mod bindings;
 mod changes;
 mod comparison;
+mod folders;
 mod histogram;
 mod labelling;
 mod motion;
@@ -28,6 +29,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("robust", comparison::robust),
     ("volumes", volumes::run),
     ("changes", changes::run),
+    ("folders", folders::run),
     ("alignment", alignment::run),
     ("histogram", histogram::run),
     ("solvers", labelling::solvers),

@@ -9,13 +9,15 @@ use isophote::{
         rivals, scores_with_progress,
     },
     io,
+    report::{Entry, Previews},
 };
 use serde_json::{Value, json};
 
 use crate::{
     alignment::Aligning,
-    arguments::{self, check_named_output, choice},
+    arguments::{self, choice},
     console::Console,
+    pairs::{self, Batch, Given, Judge, Judged, Pair},
     paths::Paths,
     report::{Report, number, sized, table},
     selection::Selection,
@@ -26,9 +28,9 @@ use crate::{
 #[command(after_help = "Example:
   isophote compare before.png after.png --model global,tree --min-snr 20")]
 pub struct Arguments {
-    /// The picture to explain
+    /// The picture to explain, or a folder
     reference: PathBuf,
-    /// The picture whose contrast is fitted to REFERENCE
+    /// The picture whose contrast is fitted to REFERENCE, or a folder of them; the pictures written then go to folders too
     image: PathBuf,
     /// The contrast changes to allow; several may be given, with commas
     #[arg(long, value_name = "M", default_value = "tree", value_delimiter = ',', value_parser = models())]
@@ -54,9 +56,8 @@ pub struct Arguments {
     /// Write REFERENCE minus the fit: its values to .npy, .pfm or .tif, else a colour picture
     #[arg(long, value_name = "FILE")]
     residual: Option<PathBuf>,
-    /// Write a web page with the pictures, fits, residuals and scores
-    #[arg(long, value_name = "FILE.html")]
-    report: Option<PathBuf>,
+    #[command(flatten)]
+    batch: Batch,
 }
 
 /// The arguments that `compare` and `matrix` share.
@@ -80,10 +81,16 @@ pub struct Fitting {
 }
 
 impl Fitting {
-    pub fn options(&self, console: &Console) -> anyhow::Result<CompareOptions> {
+    /// All but the mask.
+    fn bare_options(&self) -> CompareOptions {
         let mut options =
             CompareOptions::default().with_channel(self.channel).with_symmetric(self.symmetric);
         (options.cone.bounds, options.cone.quantize) = (self.bounds, self.quantize);
+        options
+    }
+
+    pub fn options(&self, console: &Console) -> anyhow::Result<CompareOptions> {
+        let mut options = self.bare_options();
         options.cone.mask = console.read_mask(self.mask.as_deref())?;
         Ok(options)
     }
@@ -95,6 +102,35 @@ fn models() -> impl TypedValueParser<Value = &'static [Model]> {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        pairs::run(self, console)
+    }
+}
+
+impl Judge for Arguments {
+    fn given(&self) -> Given<'_> {
+        Given {
+            inputs: [&self.reference, &self.image],
+            mask: &self.fitting.mask,
+            outputs: [&self.fit, &self.residual],
+            batch: &self.batch,
+        }
+    }
+
+    fn columns(&self) -> Vec<String> {
+        self.model
+            .concat()
+            .iter()
+            .flat_map(|model| ["snr_db", "rmse"].map(|key| format!("{model}_{key}")))
+            .collect()
+    }
+
+    fn bytes_per_pixel(&self) -> f64 {
+        let fits = (1 + usize::from(self.fitting.symmetric))
+            * if self.fitting.channel == Channel::Each { 3 } else { 1 };
+        fits as f64 * if self.model.concat().contains(&Model::Robust) { 800.0 } else { 130.0 }
+    }
+
+    fn check_outputs(&self, paths: Paths) -> anyhow::Result<Paths> {
         let models = self.model.concat();
         let each = |path: &Option<PathBuf>| {
             let distinct = Model::ALL.iter().filter(|model| models.contains(model));
@@ -102,33 +138,33 @@ impl Arguments {
                 .flat_map(|&model| path.as_ref().map(|path| named(path, model, models.len() > 1)))
                 .collect::<Vec<_>>()
         };
-        Paths::reading([&self.reference, &self.image].into_iter().chain(&self.fitting.mask))
-            .writing(each(&self.residual))?
-            .writing(&self.report)?
-            .replacing(each(&self.fit))?;
+        let paths = paths.writing(each(&self.residual))?.replacing(each(&self.fit))?;
         for path in self.fit.iter().chain(&self.residual) {
             let channels = if io::Format::of_path(path)? == io::Format::Flo { 2 } else { 1 };
             io::check_output(path, channels)?;
         }
-        self.report.iter().try_for_each(|path| check_named_output(path, &["html", "htm"]))?;
-        let (reference, mut image) = console.read_pair(&self.reference, &self.image)?;
-        let mut options = self.fitting.options(console)?.with_alpha(self.selection.alpha);
+        Ok(paths)
+    }
+
+    fn judge(&self, mut pair: Pair, console: &Console) -> anyhow::Result<Judged> {
+        let (models, reference) = (self.model.concat(), pair.reference);
+        let mut options = self.fitting.bare_options().with_alpha(self.selection.alpha);
         options.cone.mask =
-            self.selection.narrow(options.cone.mask.take(), [&reference, &image], console);
-        let mut json = sized(&reference, json!({}));
+            self.selection.narrow(pair.mask.take(), [reference, &pair.image], console);
+        let mut json = sized(reference, json!({}));
         let mut text = self.aligning.apply(
-            &reference,
-            &mut image,
+            reference,
+            &mut pair.image,
             &mut options.cone.mask,
             &mut json,
             console,
         )?;
-        let mask = options.cone.mask.as_ref().map(|mask| mask.view());
+        let (image, mask) = (&pair.image, options.cone.mask.as_ref().map(|mask| mask.view()));
         let (scored, is_misaligned) = rayon::join(
-            || self.score_each(&models, [&reference, &image], &options, console),
+            || self.score_each(&models, &pair, &options, console),
             || {
                 !self.aligning.is_asked()
-                    && looks_misaligned(&reference, &image, mask).is_ok_and(|is| is)
+                    && looks_misaligned(reference, image, mask).is_ok_and(|is| is)
             },
         );
         let (scored, reported) = scored?;
@@ -150,39 +186,66 @@ impl Arguments {
         (json["results"], text) = (results.into(), text + &table(&rows));
         if self.rivals {
             let rivals = Report::of_fields(json!({
-                "ssim": rivals::ssim(&reference, &image, mask)?,
-                "mutual_information": rivals::mutual_information(&reference, &image, mask)?,
-                "histogram_matched_snr_db": rivals::histogram_matched(&reference, &image, mask)?.snr_db,
+                "ssim": rivals::ssim(reference, image, mask)?,
+                "mutual_information": rivals::mutual_information(reference, image, mask)?,
+                "histogram_matched_snr_db": rivals::histogram_matched(reference, image, mask)?.snr_db,
             }));
             (json["rivals"], text) = (rivals.json, text + "\n" + &rivals.text);
         }
-        if let Some(path) = &self.report {
-            let names = [&self.reference, &self.image].map(|path| path.to_string_lossy());
-            io::write_bytes(
-                path,
-                html_report(&reference, &image, [&names[0], &names[1]], &reported)?.as_bytes(),
-            )?;
+        let mut previews = None;
+        match &self.batch.report {
+            Some(path) if pair.is_alone => {
+                let names = pair.paths.map(Path::to_string_lossy);
+                console.write_bytes(
+                    path,
+                    html_report(reference, image, [&names[0], &names[1]], &reported)?.as_bytes(),
+                )?;
+            }
+            Some(_) => previews = Some(Previews::new(reference, image, None)?),
+            None => {}
         }
-        Ok(Report { json, text, differs })
+        let mut entry = Entry::new(
+            "",
+            self.min_snr.map_or("scored", |_| if differs { "below" } else { "passed" }),
+        );
+        let scores = || scored.iter().map(|scores| scores.score);
+        entry.notes.push(
+            models
+                .iter()
+                .zip(scores())
+                .map(|(model, score)| format!("{model} {:.2} dB", score.snr_db))
+                .collect::<Vec<_>>()
+                .join(", "),
+        );
+        entry.severity =
+            -scores().map(|score| score.snr_db).fold(f64::INFINITY, f64::min).max(-1e9);
+        let cells = scores()
+            .flat_map(|score| [score.snr_db, score.rmse].map(|value| value.to_string()))
+            .collect();
+        Ok(Judged { report: Report { json, text, differs }, entry, previews, cells })
     }
+}
 
+impl Arguments {
     /// Each model's scores, and its whole result if a report needs that.
     fn score_each(
         &self,
         models: &[Model],
-        [reference, image]: [&isophote::Image; 2],
+        pair: &Pair,
         options: &CompareOptions,
         console: &Console,
     ) -> anyhow::Result<(Vec<Scores>, Vec<Comparison>)> {
         let (mut scored, mut reported) = (Vec::new(), Vec::new());
+        let (reference, image, is_reported) =
+            (pair.reference, &pair.image, pair.is_alone && self.batch.report.is_some());
         for &model in models {
             let (options, listener) =
                 (options.clone().with_model(model), console.listener(model.name()));
-            if self.fit.is_some() || self.residual.is_some() || self.report.is_some() {
+            if is_reported || pair.outputs.iter().any(Option::is_some) {
                 let comparison = compare_with_progress(reference, image, &options, listener)?;
-                self.write_images(&comparison, models.len() > 1, console)?;
+                Self::write_images(pair, &comparison, models.len() > 1, console)?;
                 scored.push(comparison.scores());
-                reported.extend(self.report.is_some().then_some(comparison));
+                reported.extend(is_reported.then_some(comparison));
             } else {
                 scored.push(scores_with_progress(reference, image, &options, listener)?);
             }
@@ -191,24 +254,24 @@ impl Arguments {
     }
 
     fn write_images(
-        &self,
+        pair: &Pair,
         result: &Comparison,
         several: bool,
         console: &Console,
     ) -> anyhow::Result<()> {
         let named = |path: &Path| named(path, result.model, several);
-        if let Some(path) = &self.fit {
+        if let Some(path) = &pair.outputs[0] {
             console.write_field(
                 &named(path),
-                &self.reference,
+                pair.paths[0],
                 || result.fit_with_nan(),
                 || Ok(result.fit()),
             )?;
         }
-        if let Some(path) = &self.residual {
+        if let Some(path) = &pair.outputs[1] {
             console.write_field(
                 &named(path),
-                &self.reference,
+                pair.paths[0],
                 || result.residual_with_nan(),
                 || Ok(result.residual_picture()),
             )?;

@@ -3,6 +3,7 @@
 mod changes;
 mod compare;
 mod failures;
+mod folders;
 mod histogram;
 mod labelling;
 mod parts;

@@ -20,6 +20,13 @@ def real(values: ArrayLike, name: str) -> Array:
     return array
 
 
+def masked_entries(values: object) -> Array | None:
+    """The entries that are masked, if there are any."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        return np.ma.getmaskarray(values)
+    return None
+
+
 def native(array: Array, dtype: Any) -> Array:
     """The array itself, if it has this type in the machine's byte order and alignment."""
     converted: Array = array.astype(dtype, copy=False)
@@ -56,7 +63,7 @@ class Picture:
     ) -> None:
         """With `fill`, masked entries become NaN instead, for jobs that take plain arrays."""
         array = real(image, name)
-        hidden = np.ma.getmaskarray(image) if np.ma.is_masked(image) else None
+        hidden = masked_entries(image)
         self.dtype, self.is_masked = array.dtype, np.ma.isMaskedArray(image)
         if fill and hidden is not None:
             array, hidden = np.where(hidden, np.nan, array), None
@@ -67,7 +74,7 @@ class Picture:
             else None
             if channel_axis in ("auto", None)
             else operator.index(channel_axis)
-        )  # type: ignore[arg-type]
+        )
         if array.ndim not in ((2, 3) if self.axis is None else (3,)):
             raise ValueError(
                 f"{name} has shape {array.shape}; expected a picture, with or without one axis of channels, or a volume without"
@@ -78,7 +85,9 @@ class Picture:
         self.is_volume = len(self.shape) == 3
 
         alpha = None
-        self.opaque = {"u": float(2 ** (8 * array.itemsize) - 1), "f": 1.0}.get(array.dtype.kind)
+        self.opaque = {"u": float(2 ** (8 * array.itemsize) - 1), "f": 1.0}.get(
+            array.dtype.kind, 0.0
+        )
         fourth = array[..., 3] if is_colour and array.shape[2] == 4 and array.size else None
         self.has_alpha = bool(
             fourth is not None and self.opaque and fourth.min() >= 0 and fourth.max() <= self.opaque
@@ -107,7 +116,9 @@ class Picture:
         """Where a mask of these pixels is not zero, with a volume's slices below each other."""
         if mask is None:
             return None
-        used = (real(mask, name) != 0) & ~np.ma.getmaskarray(mask)
+        used = real(mask, name) != 0
+        if (hidden := masked_entries(mask)) is not None:
+            used &= ~hidden
         if used.shape != self.shape:
             raise ValueError(f"{name} has shape {used.shape}, but its image has {self.shape}")
         stacked: Array = used.reshape(int(np.prod(self.shape[:-1])), self.shape[-1])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, ChannelAxis, Picture, doubles, native, pair, real
+from ._arrays import Array, ChannelAxis, Picture, doubles, masked_entries, native, pair, real
 from ._results import Progress, Result, options, warn
 
 
@@ -104,7 +104,8 @@ def label(
     [[0, 0, 0, 0, 0, 3, 3, 3]]
     """
     array = real(costs, "costs")
-    array = np.where(np.ma.getmaskarray(costs), np.inf, array) if np.ma.is_masked(costs) else array
+    if (hidden := masked_entries(costs)) is not None:
+        array = np.where(hidden, np.inf, array)
     per_pixel = None if weights is None else doubles(weights, "weights")
     if per_pixel is not None and per_pixel.ndim != 2:
         raise ValueError(f"weights has shape {per_pixel.shape}, but must have one for each pixel")

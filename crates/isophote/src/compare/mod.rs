@@ -14,8 +14,7 @@ mod matrix;
 mod model;
 mod pair;
 mod regions;
-#[cfg(feature = "io")]
-mod report;
+
 pub mod rivals;
 mod score;
 
@@ -23,10 +22,10 @@ pub use cone::{ConeOptions, ContrastCone, Projection};
 pub use matrix::{matrix, matrix_with_progress};
 pub use model::Model;
 
+#[cfg(feature = "io")]
+pub use crate::report::comparison::html_report;
 pub use pair::{
     CompareOptions, Comparison, Scores, compare, compare_with_progress, scores,
     scores_with_progress,
 };
-#[cfg(feature = "io")]
-pub use report::html_report;
 pub use score::Score;

@@ -1,0 +1,225 @@
+//! Many pairs, side by side. One that fails does not stop the rest.
+
+use std::{
+    collections::HashMap,
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::{Path, PathBuf},
+    sync::{
+        OnceLock,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+};
+
+use anyhow::{Context, ensure};
+use isophote::{Image, io::Format, ndarray::Array2, report::Entry};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use serde_json::json;
+
+use super::{
+    Given, Judge, Judged, Pair,
+    budget::Budget,
+    listing::{self, Listing, name_of},
+    summary,
+};
+use crate::{
+    console::{self, Console},
+    paths::resolved,
+    report::Report,
+};
+
+/// What all the pairs share.
+struct Run<'a> {
+    judge: &'a dyn Judge,
+    given: Given<'a>,
+    listing: Listing,
+    /// The one reference, if it is not a folder.
+    reference: Option<Image>,
+    mask: Option<Array2<bool>>,
+    extension: &'a str,
+    /// How many images have each path, extension aside.
+    stems: HashMap<PathBuf, usize>,
+    /// The folder of the report's pictures.
+    previews: Option<PathBuf>,
+    budget: Budget,
+    pool: ThreadPool,
+}
+
+fn create(folder: &Path) -> anyhow::Result<()> {
+    std::fs::create_dir_all(folder).with_context(|| folder.display().to_string())
+}
+
+impl Run<'_> {
+    /// Where an image's result goes. It keeps its own extension too, where that tells two images apart.
+    fn output(&self, folder: &Path, image: &Path) -> anyhow::Result<PathBuf> {
+        let stem = image.with_extension("");
+        let mut name = if self.stems[&stem] > 1 { image } else { &stem }.as_os_str().to_owned();
+        name.push(format!(".{}", self.extension));
+        let path = folder.join(name);
+        create(path.parent().unwrap_or(folder))?;
+        Ok(path)
+    }
+
+    fn judge(&self, index: usize, console: &Console) -> anyhow::Result<Judged> {
+        let ((reference, image), [first, second]) = (&self.listing.pairs[index], self.given.inputs);
+        let paths =
+            [reference.as_ref().map_or(first.clone(), |path| first.join(path)), second.join(image)];
+        let (own, picture) = self.pool.install(|| match self.reference {
+            Some(_) => anyhow::Ok((None, console.read(&paths[1])?)),
+            None => console.read_pair(&paths[0], &paths[1]).map(|pair| (Some(pair.0), pair.1)),
+        })?;
+        let reference =
+            own.as_ref().or(self.reference.as_ref()).expect("there is one or the other");
+        let pixels =
+            (reference.width() * reference.height()).max(picture.width() * picture.height());
+        let _share = self.budget.take(pixels as f64 * self.judge.bytes_per_pixel());
+        let output = |k: usize| {
+            self.given.outputs[k].as_ref().map(|folder| self.output(folder, image)).transpose()
+        };
+        let (paths, outputs) = (paths.each_ref().map(PathBuf::as_path), [output(0)?, output(1)?]);
+        let pair = Pair {
+            paths,
+            reference,
+            image: picture,
+            mask: self.mask.clone(),
+            outputs,
+            is_alone: false,
+        };
+        let mut judged = self.pool.install(|| self.judge.judge(pair, console))?;
+        if let Some((folder, previews)) = self.previews.as_ref().zip(judged.previews.take()) {
+            let name = |file: usize| format!("{index}-{file}.png");
+            previews.files().iter().enumerate().try_for_each(|(file, bytes)| {
+                console.write_bytes(&folder.join(name(file)), bytes)
+            })?;
+            judged.entry.link(&previews, |file| {
+                format!("{}/{}", folder.file_name().unwrap_or_default().display(), name(file))
+            });
+        }
+        Ok(judged)
+    }
+
+    /// A pair's result or its error, with its name and warnings.
+    fn settle(&self, index: usize, shared: &Console) -> Judged {
+        let (name, console) = (name_of(&self.listing.pairs[index].1), shared.for_one_pair());
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.judge(index, &console)))
+            .unwrap_or_else(|panic| Err(crate::fault(panic)));
+        let mut judged = outcome.unwrap_or_else(|error| {
+            let (message, mut entry) = (format!("{error:#}"), Entry::new("", "error"));
+            shared.mention("error", format_args!("{name}: {message}"));
+            (entry.severity, entry.notes) = (f64::INFINITY, vec![message.clone()]);
+            Judged {
+                report: Report::of_fields(json!({"error": message})),
+                entry,
+                previews: None,
+                cells: Vec::new(),
+            }
+        });
+        let (warnings, mut json) =
+            (console.warnings(), serde_json::Map::from_iter([("name".into(), json!(name))]));
+        warnings
+            .iter()
+            .for_each(|warning| shared.mention("warning", format_args!("{name}: {warning}")));
+        json.extend(judged.report.json.as_object_mut().map(std::mem::take).unwrap_or_default());
+        json.extend((!warnings.is_empty()).then(|| ("warnings".into(), json!(warnings))));
+        judged.entry.notes.extend(warnings);
+        (judged.report.json, judged.report.text, judged.entry.name) =
+            (json.into(), String::new(), name);
+        judged
+    }
+
+    /// Threads of their own wait for memory, so that the pool's never do.
+    fn settle_all(&self, console: &Console) -> Vec<Judged> {
+        let (count, next, done) =
+            (self.listing.pairs.len(), AtomicUsize::new(0), AtomicUsize::new(0));
+        let results: Vec<OnceLock<Judged>> = (0..count).map(|_| OnceLock::new()).collect();
+        let work = || {
+            while let Some(index) = Some(next.fetch_add(1, Relaxed)).filter(|&index| index < count)
+            {
+                results[index].get_or_init(|| self.settle(index, console));
+                let done = done.fetch_add(1, Relaxed) + 1;
+                console
+                    .progress(format_args!("{done} of {count} pairs"), done as f64 / count as f64);
+            }
+        };
+        std::thread::scope(|scope| {
+            (0..self.pool.current_num_threads().min(count)).for_each(|_| drop(scope.spawn(work)))
+        });
+        results.into_iter().filter_map(OnceLock::into_inner).collect()
+    }
+}
+
+pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
+    let given = judge.given();
+    let (inputs, batch) = (given.inputs, given.batch);
+    let extension = batch
+        .extension
+        .as_deref()
+        .unwrap_or(if console.reads_volumes() { "tif" } else { "png" })
+        .trim_start_matches('.');
+    Format::of_path(format!("picture.{extension}")).context("--extension")?;
+    let previews = batch.report.as_ref().map(|page| {
+        page.with_file_name(format!("{}_files", page.file_stem().unwrap_or_default().display()))
+    });
+    let folders: Vec<&PathBuf> = given.outputs.into_iter().chain([&previews]).flatten().collect();
+    let mut written = Vec::new();
+    for folder in &folders {
+        let (place, shown) = (resolved(folder), folder.display());
+        ensure!(
+            inputs.iter().all(|input| !resolved(input).starts_with(&place)),
+            "{shown}: this holds an input, which a result could replace"
+        );
+        ensure!(
+            !written.contains(&place),
+            "{shown}: two kinds of result would be written to this folder"
+        );
+        written.push(place);
+    }
+    let skipped: Vec<_> = written
+        .into_iter()
+        .chain(batch.report.iter().chain(&batch.csv).chain(given.mask).map(|path| resolved(path)))
+        .collect();
+    let listing = listing::list(inputs, &skipped, console)?;
+    ensure!(
+        listing.pairs.len() + listing.unpaired.len() > 0,
+        "{}: there are no pictures in this folder",
+        inputs[1].display()
+    );
+    let reference = (!inputs[0].is_dir()).then(|| console.read(inputs[0])).transpose()?;
+    let (mask, mut stems) = (console.read_mask(given.mask.as_deref())?, HashMap::new());
+    listing.pairs.iter().for_each(|pair| *stems.entry(pair.1.with_extension("")).or_default() += 1);
+    folders.into_iter().try_for_each(|folder| create(folder))?;
+    console::finish_writes_on_interrupt();
+
+    let (budget, pool) = (
+        Budget::new(batch.memory),
+        ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build()?,
+    );
+    let run =
+        Run { judge, given, listing, reference, mask, extension, stems, previews, budget, pool };
+    let (mut pairs, mut entries, mut cells, mut differs) =
+        (Vec::new(), Vec::new(), Vec::new(), !run.listing.unpaired.is_empty());
+    for judged in run.settle_all(console) {
+        differs |= judged.report.differs;
+        pairs.push(judged.report.json);
+        entries.push(judged.entry);
+        cells.push(judged.cells);
+    }
+    for (path, side) in &run.listing.unpaired {
+        let mut entry = Entry::new(name_of(path), "unpaired");
+        (entry.severity, entry.notes) =
+            (f64::MAX, vec![format!("it has no partner, and is in {side}")]);
+        entries.push(entry);
+        cells.push(Vec::new());
+    }
+    if let Some(path) = &batch.csv {
+        console.write_bytes(
+            path,
+            &summary::csv(&judge.columns(), entries.iter().zip(cells.iter().map(Vec::as_slice)))?,
+        )?;
+    }
+    if let Some(path) = &batch.report {
+        console.write_bytes(path, summary::page(inputs, &entries).as_bytes())?;
+    }
+    let mut json = json!({"pairs": [], "unpaired": run.listing.unpaired.iter().map(|file| name_of(&file.0)).collect::<Vec<_>>()});
+    json["pairs"] = pairs.into();
+    Ok(Report { json, text: summary::text(&entries), differs })
+}

@@ -1,0 +1,13 @@
+//! Pages for people. They work from a file, with no network, and show names as plain text.
+//!
+//! [`review_page`] lists pairs to look through. [`html_report`](crate::compare::html_report) shows one
+//! comparison's fits and residuals.
+
+pub(crate) mod comparison;
+mod page;
+mod preview;
+#[cfg(feature = "changes")]
+mod review;
+
+#[cfg(feature = "changes")]
+pub use self::review::{Entry, Previews, review_page};

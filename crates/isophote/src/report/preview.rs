@@ -1,0 +1,55 @@
+//! Pictures as a browser can show them.
+
+use base64::Engine;
+use ndarray::{Array3, Axis};
+
+use crate::{Error, Image, Pixels, Sample, image::Range, io, raster::area_means};
+
+/// Pictures are reduced to at most this side.
+const LONGEST: usize = 1600;
+pub(super) const BYTES: Range = Range { low: 0.0, high: 255.0 };
+
+/// The rows and columns at which a picture is shown.
+pub(super) fn shown_size((rows, columns): (usize, usize)) -> (usize, usize) {
+    let factor = rows.max(columns).div_ceil(LONGEST).max(1);
+    (rows.div_ceil(factor), columns.div_ceil(factor))
+}
+
+/// An 8-bit PNG of the image, with `range` from black to white.
+pub(super) fn png(image: &Image, range: Range) -> Result<Vec<u8>, Error> {
+    image.check_plane()?;
+    if image.width() * image.height() * image.channels() == 0 {
+        return Err(Error::Empty);
+    }
+    let size = shown_size(image.size());
+    if matches!(image.pixels(), Pixels::U8(_))
+        && matches!(image.channels(), 1 | 3)
+        && size == image.size()
+        && range == BYTES
+        && image.full_scale() == Some(255)
+    {
+        return Ok(io::encode_png(image)?);
+    }
+    let values = if image.channels() == 3 { image.to_f64() } else { image.to_grey().to_f64() };
+    let shown = |value: f64| {
+        if value.is_nan() { 0.0 } else { 255.0 * range.share_of(value).clamp(0.0, 1.0) as f32 }
+    };
+    let planes: Vec<_> =
+        values.axis_iter(Axis(2)).map(|plane| area_means(&plane.mapv(shown), size)).collect();
+    let picture = Image::from(Array3::from_shape_fn((size.0, size.1, planes.len()), |at| {
+        u8::from_f64(planes[at.2][[at.0, at.1]].into())
+    }));
+    let alpha = image
+        .alpha()
+        .map(|alpha| area_means(&alpha.to_owned(), size).mapv_into(|alpha| alpha.min(1.0)));
+    Ok(io::encode_png(&alpha.into_iter().try_fold(picture, Image::with_alpha)?)?)
+}
+
+/// Black and white for showing an image by itself.
+pub(super) fn own_range(image: &Image) -> Range {
+    image.range(image.finite().as_ref())
+}
+
+pub(super) fn data_url(png: &[u8]) -> String {
+    format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(png))
+}
