@@ -22,7 +22,8 @@ pub struct OrderOptions {
     /// [`specify`](crate::specify) leaves them as they are.
     pub mask: Option<Array2<bool>>,
     /// The image is a volume of this many slices, one below the other, and so is the mask. Each voxel
-    /// then has six neighbours. Default: a plane.
+    /// then has six neighbours. It describes the array, so serde leaves it out. Default: a plane.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub slices: Option<usize>,
 }
 

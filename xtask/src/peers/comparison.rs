@@ -55,7 +55,7 @@ fn speed(bench: &Bench) -> Result<Table> {
     let chain = || Ok(median_times(|| isotonic::chain(&values, Some(&weights)))?[0]);
     let points = bench
         .save("chain.npy", Array2::from_shape_vec((2, count), [&values[..], &weights].concat())?)?;
-    let scipy = || bench.peer("comparison", args!["scipy_chain", points])?;
+    let scipy = || bench.peer("comparison", args!["scipy_chain", points]);
     table.rows.push(race("Weighted chain, 10⁷ noisy points", chain, scipy)?);
     Ok(table)
 }

@@ -180,7 +180,7 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
     let listing = listing::list(inputs, &skipped, console)?;
     ensure!(
         listing.pairs.len() + listing.unpaired.len() > 0,
-        "{}: there are no pictures in this folder",
+        "{}: this is a folder with no pictures in it",
         inputs[1].display()
     );
     let reference = (!inputs[0].is_dir()).then(|| console.read(inputs[0])).transpose()?;

@@ -16,9 +16,6 @@ pub(crate) const TAU_SIGMA: f32 = 1.3 / 8.0;
 
 /// Up to this many levels, trying all intervals is fastest.
 const SHORT: usize = 16;
-/// The most segments of a majorant that are found for all lanes at once.
-const WRAPS: usize = 32;
-
 /// Where the running sums, less 1 a level, and the running sums themselves are highest.
 pub(crate) struct Peaks<S: Simd> {
     pub ones_height: Vector<S>,
@@ -121,7 +118,8 @@ fn wrap<S: Simd>(
     end: Vector<S>,
     out: &mut [Lanes],
 ) -> Vector<S> {
-    for _ in 0..WRAPS {
+    // The narrower the machine's vectors, the sooner one lane at a time is quicker.
+    for _ in 0..2 * S::f32s::LEN {
         let (is_open, zero) = (corner.simd_lt(end), splat(simd, 0.0));
         let last = is_open.select(end, zero).reduce_max() as usize;
         let first = is_open.select(corner, splat(simd, last as f32)).reduce_min() as usize;

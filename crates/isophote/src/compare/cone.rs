@@ -41,7 +41,9 @@ pub struct ConeOptions {
     /// (outliers aside), so that noise makes fewer level lines (section 5.6 of the paper). Default: no.
     pub quantize: Option<usize>,
     /// The arrays are volumes of this many slices, one below the other. [`compare`](super::compare) takes
-    /// that from its [images](crate::Image::volume) instead. Default: planes.
+    /// that from its [images](crate::Image::volume) instead. It describes the arrays, so serde leaves it out.
+    /// Default: planes.
+    #[cfg_attr(feature = "serde", serde(skip))]
     pub slices: Option<usize>,
 }
 
