@@ -40,22 +40,20 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     let ([old, new], many) = (folders(bench, 200)?, folders(bench, 2000)?);
     let mut time =
         Table::new("200 pairs of 640x480", row!["Command", "As folders", "One by one", "Share"]);
-    for command in ["compare", "changes"] {
-        let each = |k: usize| {
-            bench.once(args![command, old.join(format!("{k}.png")), new.join(format!("{k}.png"))])
-        };
-        let turn = |_| {
-            Ok([bench.once(args![command, old, new])?, (0..200).map(each).sum::<Result<f64>>()?])
-        };
-        let turns = (0..3).map(turn).collect::<Result<Vec<_>>>()?;
-        let of = |part: fn(&[f64; 2]) -> f64| median(turns.iter().map(part).collect());
-        time.rows.push(row![
-            format!("`{command}`"),
-            seconds(of(|turn| turn[0])),
-            seconds(of(|turn| turn[1])),
-            rounded(of(|turn| turn[0] / turn[1]))
-        ]);
-    }
+    let command = "compare";
+    let each = |k: usize| {
+        bench.once(args![command, old.join(format!("{k}.png")), new.join(format!("{k}.png"))])
+    };
+    let turn =
+        |_| Ok([bench.once(args![command, old, new])?, (0..200).map(each).sum::<Result<f64>>()?]);
+    let turns = (0..3).map(turn).collect::<Result<Vec<_>>>()?;
+    let of = |part: fn(&[f64; 2]) -> f64| median(turns.iter().map(part).collect());
+    time.rows.push(row![
+        format!("`{command}`"),
+        seconds(of(|turn| turn[0])),
+        seconds(of(|turn| turn[1])),
+        rounded(of(|turn| turn[0] / turn[1]))
+    ]);
     let mut memory = Table::new("Peak memory of `compare` on folders", row!["Pairs", "Megabytes"]);
     for (count, [old, new]) in [(200, [old, new]), (2000, many)] {
         memory.rows.push(row![

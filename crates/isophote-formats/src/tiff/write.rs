@@ -35,7 +35,7 @@ pub(crate) fn encode(picture: &Picture, warnings: &mut Vec<Warning>) -> Result<V
 fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
     let filled = with_no_data(given, warnings);
     let picture = filled.as_ref().unwrap_or(given);
-    let (mut bytes, size, format) = little_endian(picture, warnings);
+    let (mut bytes, size, format) = little_endian(picture, given.slices.is_some(), warnings);
     let colours = if picture.channels() == 3 { 3 } else { 1 };
     // An extra sample is 0 for data, 2 for alpha.
     let extra: Vec<u16> =
@@ -124,7 +124,11 @@ fn number(value: f64) -> String {
 }
 
 /// The samples, the bytes of each, and their format.
-fn little_endian(picture: &Picture, warnings: &mut Vec<Warning>) -> (Vec<u8>, usize, u16) {
+fn little_endian(
+    picture: &Picture,
+    keeps_doubles: bool,
+    warnings: &mut Vec<Warning>,
+) -> (Vec<u8>, usize, u16) {
     match (&picture.samples, picture.fitting_integer()) {
         (_, Some(integer)) => with_integer!(integer, T => {
             let (bytes, [low, high]) = (|value: f64| (value.round() as T).to_le_bytes(), integer.limits());
@@ -139,11 +143,16 @@ fn little_endian(picture: &Picture, warnings: &mut Vec<Warning>) -> (Vec<u8>, us
             2,
             UNSIGNED,
         ),
-        _ if needs_doubles(picture) => (
-            interleaved(picture, Some(1.0), f64::to_le_bytes, f64::to_le_bytes).into_flattened(),
-            8,
-            FLOAT,
-        ),
+        (Samples::F64(_), _)
+            if needs_doubles(picture) || (keeps_doubles && picture.full_scale.is_none()) =>
+        {
+            (
+                interleaved(picture, Some(1.0), f64::to_le_bytes, f64::to_le_bytes)
+                    .into_flattened(),
+                8,
+                FLOAT,
+            )
+        }
         _ => {
             let single = |value: f64| (value as f32).to_le_bytes();
             (interleaved(picture, Some(1.0), single, single).into_flattened(), 4, FLOAT)

@@ -1,4 +1,5 @@
-//! The default cost of a match: the order of the pixels in a window, the gradient, and the colour.
+//! The default cost of a match: the order of the pixels in a window, and the gradient. Colour is left
+//! out, because reflections and a change of light mislead it more than it helps.
 
 use fearless_simd::{Level, dispatch, prelude::*, u8x32, u16x32};
 use rayon::prelude::*;
@@ -14,19 +15,19 @@ const DEAD_ZONE: u16 = 13;
 /// The disparity that a floor gains with each row, and what it costs to match as one.
 const LEAN: f32 = 0.7;
 const LEANING: u8 = 3;
-/// The most that the gradient costs, and four times the most that the colour does.
+/// The most that the gradient costs, since it does not survive every change of light.
 const WORST_SLOPE: u8 = 10;
-const WORST_COLOUR: u8 = 16;
+
 /// The cost of a match outside the other view: that of a poor match, so smoothness decides.
-const OUTSIDE: u8 = 26;
+const OUTSIDE: u8 = 24;
 /// A fraction of a pixel is rounded to this many phases, each of which is resampled once.
 const PHASES: f64 = 8.0;
 /// Labels are matched this many at once, and rows are padded for it.
 pub(super) const BLOCK: usize = 32;
-/// A pixel's bytes: which pixels of the window are darker than its centre, the three channels, and the
+/// A pixel's bytes: which pixels of the window are darker than its centre, and the
 /// horizontal derivative of the grey value.
 const ORDER: usize = 6;
-const BYTES: usize = ORDER + 4;
+const BYTES: usize = ORDER + 1;
 
 /// What a view's pixels are matched by. Each row has a padded line for each of their bytes.
 ///
@@ -65,8 +66,7 @@ fn order_lines<S: Simd>(simd: S, rows: &[Vec<u16>], lean: f32, lines: &mut [u8])
 
 impl Features {
     fn new(view: &View, is_right: bool) -> Self {
-        let (mean, colours, (rows, columns), level) =
-            (view.grey(), view.colours(), view.size(), Level::new());
+        let (mean, (rows, columns), level) = (view.grey(), view.size(), Level::new());
 
         let padded = |row: usize| {
             let values = mean.row(row).to_slice().expect("generated planes are contiguous");
@@ -91,9 +91,8 @@ impl Features {
         bytes.par_chunks_mut(lines * line).enumerate().for_each(|(row, bytes)| dispatch!(level, simd => {
             let window = &grey[row..=row + 2 * RADIUS];
             order_lines(simd, window, 0.0, &mut bytes[..ORDER * line]);
-            for (column, (colour, three)) in colours.row(row).iter().zip(window[RADIUS][2 * RADIUS - 1..].windows(3)).enumerate() {
-                (0..3).for_each(|channel| bytes[(ORDER + channel) * line + column] = colour[channel]);
-                bytes[(BYTES - 1) * line + column] = ((i32::from(three[2]) - i32::from(three[0]) + 128 * 16 + 8) >> 4).clamp(0, 255) as u8;
+            for (slope, three) in bytes[ORDER * line..][..columns].iter_mut().zip(window[RADIUS][2 * RADIUS - 1..].windows(3)) {
+                *slope = ((i32::from(three[2]) - i32::from(three[0]) + 128 * 16 + 8) >> 4).clamp(0, 255) as u8;
             }
             if is_right {
                 order_lines(simd, window, LEAN, &mut bytes[BYTES * line..]);
@@ -195,21 +194,13 @@ impl Census {
         let view = self.others[phase].as_ref().expect("each phase in use was resampled");
         let (own, others, line) = (self.own.from(at), view.from(other), view.line);
         let splat = |value: u8| u8x32::splat(simd, value);
-        let (mut upright, mut leaning, mut colour, mut slope) =
-            (splat(0), splat(LEANING), splat(0), splat(0));
-        for byte in 0..BYTES {
-            let (own, other) =
-                (splat(own[byte * line]), u8x32::from_slice(simd, &others[byte * line..][..BLOCK]));
-            if byte < ORDER {
-                upright += (own ^ other).count_ones();
-                leaning += (own
-                    ^ u8x32::from_slice(simd, &others[(BYTES + byte) * line..][..BLOCK]))
-                .count_ones();
-            } else {
-                (colour, slope) = (colour.saturating_add(slope), own.max(other) - own.min(other));
-            }
+        let other = |byte: usize| u8x32::from_slice(simd, &others[byte * line..][..BLOCK]);
+        let (mut upright, mut leaning, slope) =
+            (splat(0), splat(LEANING), splat(own[ORDER * line]));
+        for byte in 0..ORDER {
+            upright += (other(byte) ^ own[byte * line]).count_ones();
+            leaning += (other(BYTES + byte) ^ own[byte * line]).count_ones();
         }
-        // The last two level off, because they do not survive every change of light.
-        upright.min(leaning) + slope.min(WORST_SLOPE) + (colour.min(WORST_COLOUR) >> 2)
+        upright.min(leaning) + (slope.max(other(ORDER)) - slope.min(other(ORDER))).min(WORST_SLOPE)
     }
 }

@@ -19,7 +19,7 @@ use crate::{
 )]
 #[non_exhaustive]
 pub enum Cost {
-    /// The order of the pixels in a 7x7 window, and colour and its gradient once the tones of both
+    /// The order of the pixels in a 7x7 window, and the gradient once the tones of both
     /// views are matched. It survives a change of exposure. Jumps are cheaper along colour edges.
     Census,
     /// 50 times the mean absolute difference of colours from 0 to 1: Table 1 of Pock et al.
