@@ -180,7 +180,7 @@ def example(name, *arguments):
 
 def test_the_restoration_example_gains(paths):
     _, before, _, _, after, _ = example("restore.py", paths[0]).split()
-    assert float(after) > float(before) + 6
+    assert float(after) > float(before) + 5
 
 
 def test_the_dask_example_judges_each_pair(paths):

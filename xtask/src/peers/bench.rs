@@ -53,8 +53,8 @@ fn run(command: &mut Command) -> Result<Vec<u8>> {
 }
 
 impl Bench {
-    /// Installs the peers and builds the command.
-    pub fn new(data: Data) -> Result<Self> {
+    /// Installs the peers, and builds the command unless one is given.
+    pub fn new(data: Data, command: Option<PathBuf>) -> Result<Self> {
         let folder = output_folder("peers")?;
         let python = folder.join("venv/bin/python");
         if !python.exists() {
@@ -64,6 +64,9 @@ impl Bench {
         run(Command::new(&python)
             .args(install)
             .arg(root().join("benches/peers/requirements.txt")))?;
+        if let Some(isophote) = command {
+            return Ok(Self { data, folder, python, isophote });
+        }
         let build = ["build", "--release", "--quiet", "--workspace", "--bin", "isophote"];
         run(Command::new(env!("CARGO")).args(build).current_dir(root()))?;
         Ok(Self { data, folder, python, isophote: target()?.join("release/isophote") })

@@ -46,6 +46,9 @@ pub struct Arguments {
     suites: Vec<String>,
     #[command(flatten)]
     data: Data,
+    /// Time this `isophote` command, such as an earlier release's, instead of building one
+    #[arg(long, value_name = "FILE")]
+    command: Option<std::path::PathBuf>,
     /// Also put the tables into docs/performance.md
     #[arg(long)]
     update_docs: bool,
@@ -53,7 +56,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(self) -> Result<()> {
-        let bench = Bench::new(self.data)?;
+        let bench = Bench::new(self.data, self.command)?;
         for (name, suite) in SUITES {
             if !self.suites.is_empty() && !self.suites.iter().any(|wanted| wanted == name) {
                 continue;
