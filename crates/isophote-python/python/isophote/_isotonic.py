@@ -11,9 +11,6 @@ from ._arrays import Array, doubles, real
 from ._results import Progress, Result, options, warn
 
 
-_DOUBLE = np.dtype(np.float64)
-
-
 class IsotonicResult(dict[str, Array]):
     """The result of `isotonic_regression`. As in SciPy, its keys are also attributes."""
 
@@ -45,10 +42,6 @@ class BoundedFit(Result):
 
 def _data(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array | None]:
     """A masked value has no weight."""
-    # For short data, the general route takes as long as the fit.
-    if weights is None and type(y) is np.ndarray and y.dtype is _DOUBLE and y.ndim == 1:
-        if (flags := y.flags).c_contiguous and flags.aligned:
-            return y, None
     values = doubles(y, "y")
     given = None if weights is None else doubles(weights, "weights")
     if given is not None and given.shape != values.shape:
