@@ -4,6 +4,10 @@ use isophote_lifting::{Problem, Settings, Solution, Status, solve_with_progress}
 
 use crate::{Error, Progress, error::check_option, progress::Listener};
 
+pub(crate) fn check_smoothness(smoothness: f64) -> Result<(), Error> {
+    check_option((0.0..=1e12).contains(&smoothness), "the smoothness", smoothness, "from 0 to 1e12")
+}
+
 /// Solves a problem that makes up the shares `part` of a job.
 pub(crate) fn solve_part(
     problem: &Problem,

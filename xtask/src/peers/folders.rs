@@ -40,25 +40,30 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     let ([old, new], many) = (folders(bench, 200)?, folders(bench, 2000)?);
     let mut time =
         Table::new("200 pairs of 640x480", row!["Command", "As folders", "One by one", "Share"]);
-    let command = "compare";
-    let each = |k: usize| {
-        bench.once(args![command, old.join(format!("{k}.png")), new.join(format!("{k}.png"))])
-    };
-    let turn =
-        |_| Ok([bench.once(args![command, old, new])?, (0..200).map(each).sum::<Result<f64>>()?]);
-    let turns = (0..3).map(turn).collect::<Result<Vec<_>>>()?;
-    let of = |part: fn(&[f64; 2]) -> f64| median(turns.iter().map(part).collect());
-    time.rows.push(row![
-        format!("`{command}`"),
-        seconds(of(|turn| turn[0])),
-        seconds(of(|turn| turn[1])),
-        rounded(of(|turn| turn[0] / turn[1]))
-    ]);
-    let mut memory = Table::new("Peak memory of `compare` on folders", row!["Pairs", "Megabytes"]);
-    for (count, [old, new]) in [(200, [old, new]), (2000, many)] {
+    let mut memory =
+        Table::new("Peak megabytes on folders", row!["Command", "200 pairs", "2,000 pairs"]);
+    for command in ["compare", "changes"] {
+        let each = |k: usize| {
+            bench.once(args![command, old.join(format!("{k}.png")), new.join(format!("{k}.png"))])
+        };
+        let turn = |_| {
+            Ok([bench.once(args![command, old, new])?, (0..200).map(each).sum::<Result<f64>>()?])
+        };
+        let turns = (0..3).map(turn).collect::<Result<Vec<_>>>()?;
+        let of = |part: fn(&[f64; 2]) -> f64| median(turns.iter().map(part).collect());
+        time.rows.push(row![
+            format!("`{command}`"),
+            seconds(of(|turn| turn[0])),
+            seconds(of(|turn| turn[1])),
+            rounded(of(|turn| turn[0] / turn[1]))
+        ]);
+        let peak = |old: &PathBuf, new: &PathBuf| {
+            anyhow::Ok(rounded(bench.command(args![command, old, new, "--quiet"])?.bytes / 1e6))
+        };
         memory.rows.push(row![
-            count,
-            rounded(bench.command(args!["compare", old, new, "--quiet"])?.bytes / 1e6)
+            format!("`{command}`"),
+            peak(&old, &new)?,
+            peak(&many[0], &many[1])?
         ]);
     }
     Ok(vec![time, memory])

@@ -89,10 +89,11 @@ impl WindowedProblem<'_> {
             let gap = relative_gap(energy - floor, bound - floor);
             // Ties can keep the labels from the optimum long after the bound has reached it.
             let has_stalled = (previous - gap).abs() <= STALLED * settings.gap;
-            let is_free = tiles.relieve(self)? as f64 <= settings.gap * labels.len() as f64;
+            let is_free = tiles.pressed(self) as f64 <= settings.gap * labels.len() as f64;
             if is_free && (gap <= settings.gap || has_stalled) {
                 break Status::WindowLimit;
             }
+            tiles.relieve(self)?;
             let share = (settings.gap / gap)
                 .clamp(0.0, 1.0)
                 .max(iterations as f64 / settings.max_iterations as f64);

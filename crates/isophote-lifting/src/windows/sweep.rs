@@ -53,10 +53,15 @@ impl Tiles {
         }
     }
 
+    /// How many labels press on their windows.
+    pub fn pressed(&self, problem: &WindowedProblem) -> usize {
+        self.diagonals.par_iter().flatten().map(|tile| tile.pressed(problem.label_count)).sum()
+    }
+
     /// [`Tile::relieve`] on all.
-    pub fn relieve(&mut self, problem: &WindowedProblem) -> Result<usize, Error> {
+    pub fn relieve(&mut self, problem: &WindowedProblem) -> Result<(), Error> {
         let tiles = self.diagonals.par_iter_mut().flatten();
-        tiles.map(|tile| tile.relieve(problem)).collect::<Vec<_>>().into_iter().sum()
+        tiles.map(|tile| tile.relieve(problem)).collect::<Vec<_>>().into_iter().collect()
     }
 
     /// A pass from the first pixel also chooses the labels, and returns their energy. A pass from the

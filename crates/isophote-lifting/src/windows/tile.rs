@@ -62,20 +62,25 @@ impl Tile {
     pub fn new(problem: &WindowedProblem, (row, column): (usize, usize)) -> Result<Self, Error> {
         let span = |index: usize, len: usize| index * SIDE..len.min((index + 1) * SIDE);
         let (rows, columns) = (span(row, problem.size().0), span(column, problem.size().1));
-        let mut tile = Self {
-            labels: vec![0; rows.len() * columns.len()],
-            rows,
-            columns,
-            firsts: Vec::new(),
-            starts: Vec::new(),
-            chunks: Vec::new(),
-            floor: 0.0,
-        };
-        tile.reshape(problem, |tile, pixel| {
-            rounded(problem.windows[tile.place(pixel)], problem.label_count)
-        })?;
-        tile.labels.clone_from(&tile.firsts);
-        Ok(tile)
+        let windows = problem.windows.slice(ndarray::s![rows.clone(), columns.clone()]);
+        let total: usize =
+            windows.iter().map(|&window| rounded(window, problem.label_count).1).sum();
+        // A little room for windows that grow.
+        let mut chunks = Vec::with_capacity(total + total / 16);
+        let (mut firsts, mut starts, mut costs, mut floor) =
+            (Vec::with_capacity(windows.len()), vec![0], Vec::new(), 0.0);
+        for row in rows.clone() {
+            for column in columns.clone() {
+                let (first, count) = rounded(problem.windows[[row, column]], problem.label_count);
+                costs.resize(count, [0.0; CHUNK]);
+                problem.fill((row, column), first, costs.as_flattened_mut())?;
+                chunks.extend(costs.iter().map(|&costs| Chunk { costs, ..Chunk::default() }));
+                floor += lowest_cost(&chunks[chunks.len() - count..]);
+                firsts.push(first as u32);
+                starts.push(chunks.len() as u32);
+            }
+        }
+        Ok(Self { rows, columns, labels: firsts.clone(), firsts, starts, chunks, floor })
     }
 
     #[inline(always)]
@@ -96,55 +101,6 @@ impl Tile {
         self.starts[pixel] as usize..self.starts[pixel + 1] as usize
     }
 
-    /// Gives each pixel the window that `wanted` names, as [`rounded`] does. A new label takes the
-    /// messages of the nearest old one.
-    fn reshape(
-        &mut self,
-        problem: &WindowedProblem,
-        wanted: impl Fn(&Self, usize) -> (usize, usize),
-    ) -> Result<(), Error> {
-        let windows: Vec<_> = (0..self.labels.len()).map(|pixel| wanted(self, pixel)).collect();
-        let mut chunks = Vec::with_capacity(windows.iter().map(|window| window.1).sum());
-        let (mut starts, mut costs, mut floor) = (vec![0], Vec::new(), 0.0);
-        for (pixel, &(first, count)) in windows.iter().enumerate() {
-            let old = self
-                .firsts
-                .get(pixel)
-                .map(|&first| (first as usize, &self.chunks[self.span(pixel)]));
-            match old {
-                Some((was, old)) if (was, old.len()) == (first, count) => chunks.extend(old),
-                _ => {
-                    costs.resize(count, [0.0; CHUNK]);
-                    problem.fill(self.place(pixel), first, costs.as_flattened_mut())?;
-                    let message = |side: usize, label: usize| {
-                        old.map_or(0.0, |(was, old)| {
-                            let index = label.saturating_sub(was).min(old.len() * CHUNK - 1);
-                            old[index / CHUNK].messages[side][index % CHUNK]
-                        })
-                    };
-                    chunks.extend((first..).step_by(CHUNK).zip(&costs).map(|(first, &costs)| {
-                        let from = |side| std::array::from_fn(|k| message(side, first + k));
-                        let messages = if old.is_some() {
-                            std::array::from_fn(from)
-                        } else {
-                            Default::default()
-                        };
-                        Chunk { costs, messages }
-                    }));
-                }
-            }
-            let own = chunks[chunks.len() - count..].iter().map(|chunk: &Chunk| chunk.costs);
-            floor += f64::from(
-                own.flatten()
-                    .fold(f32::INFINITY, |least, cost| if cost < least { cost } else { least }),
-            );
-            starts.push(chunks.len() as u32);
-        }
-        self.firsts = windows.iter().map(|window| window.0 as u32).collect();
-        (self.starts, self.chunks, self.floor) = (starts, chunks, floor);
-        Ok(())
-    }
-
     /// The window that a pixel needs, if its label presses on an end of the one it has.
     fn relieved(&self, pixel: usize, label_count: usize) -> Option<(usize, usize)> {
         let (first, count) = (self.firsts[pixel] as usize, self.span(pixel).len());
@@ -159,18 +115,55 @@ impl Tile {
         }
     }
 
-    /// Widens or moves the windows that are pressed on, and returns how many.
-    pub fn relieve(&mut self, problem: &WindowedProblem) -> Result<usize, Error> {
-        let relieved = |tile: &Self, pixel| tile.relieved(pixel, problem.label_count);
-        let count = (0..self.labels.len()).filter_map(|pixel| relieved(self, pixel)).count();
-        if count > 0 {
-            self.reshape(problem, |tile, pixel| {
-                relieved(tile, pixel)
-                    .unwrap_or((tile.firsts[pixel] as usize, tile.span(pixel).len()))
-            })?;
-        }
-        Ok(count)
+    pub fn pressed(&self, label_count: usize) -> usize {
+        (0..self.labels.len()).filter_map(|pixel| self.relieved(pixel, label_count)).count()
     }
+
+    /// Widens or moves the windows that are pressed on. A new label takes the messages of the nearest old one.
+    pub fn relieve(&mut self, problem: &WindowedProblem) -> Result<(), Error> {
+        let moves: Vec<_> = (0..self.labels.len())
+            .filter_map(|pixel| Some((pixel, self.relieved(pixel, problem.label_count)?)))
+            .collect();
+        let mut growth: usize =
+            moves.iter().map(|&(pixel, (_, count))| count - self.span(pixel).len()).sum();
+        let (mut end, mut last) = (self.chunks.len(), self.labels.len());
+        self.chunks.reserve_exact(growth);
+        self.chunks.resize(end + growth, Chunk::default());
+        let (mut old, mut costs) = (Vec::new(), Vec::new());
+        // From the back, so that every chunk moves once, to a place that is free.
+        for &(pixel, (first, count)) in moves.iter().rev() {
+            let (span, was) = (self.span(pixel), self.firsts[pixel] as usize);
+            self.chunks.copy_within(span.end..end, span.end + growth);
+            self.starts[pixel + 1..=last].iter_mut().for_each(|start| *start += growth as u32);
+            self.chunks[span.clone()].clone_into(&mut old);
+            (end, last, growth) = (span.start, pixel, growth - (count - span.len()));
+            costs.resize(count, [0.0; CHUNK]);
+            problem.fill(self.place(pixel), first, costs.as_flattened_mut())?;
+            let chunks = &mut self.chunks[span.start + growth..][..count];
+            for (index, (chunk, &costs)) in chunks.iter_mut().zip(&costs).enumerate() {
+                let message = |side: usize, k: usize| {
+                    let nearest =
+                        (first + index * CHUNK + k).saturating_sub(was).min(old.len() * CHUNK - 1);
+                    old[nearest / CHUNK].messages[side][nearest % CHUNK]
+                };
+                *chunk = Chunk {
+                    costs,
+                    messages: std::array::from_fn(|side| std::array::from_fn(|k| message(side, k))),
+                };
+            }
+            self.floor += lowest_cost(chunks) - lowest_cost(&old);
+            self.firsts[pixel] = first as u32;
+        }
+        Ok(())
+    }
+}
+
+fn lowest_cost(chunks: &[Chunk]) -> f64 {
+    let lesser = |least: f32, cost: f32| if cost < least { cost } else { least };
+    chunks
+        .iter()
+        .fold(f32::INFINITY, |least, chunk| chunk.costs.into_iter().fold(least, lesser))
+        .into()
 }
 
 #[inline(always)]

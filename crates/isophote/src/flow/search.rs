@@ -13,8 +13,9 @@ use super::{
 };
 use crate::{
     Error, Image,
-    error::{check_option, check_sizes},
+    error::check_sizes,
     image::{Channels, Scaling},
+    labelling::check_smoothness,
     progress::{Listener, ignore_progress, report},
     raster::{
         Plane, block_means, colours, dilate, erode, generate, guided_median, step_weights, stretch,
@@ -82,13 +83,7 @@ pub fn flow_with_progress(
     mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
 ) -> Result<Flow, Error> {
     check_sizes(("first frame", "second frame"), first.size(), second.size())?;
-    let smoothness = options.smoothness;
-    check_option(
-        (0.0..=1e12).contains(&smoothness),
-        "the smoothness",
-        smoothness,
-        "from 0 to 1e12",
-    )?;
+    check_smoothness(options.smoothness)?;
     let frames = Channels::of_pair(first, second, None, Scaling::Separate)?;
     let mut grey = frames.each_ref().map(Channels::grey);
     let [Channels { planes: mut guide, .. }, _] = frames;

@@ -36,12 +36,18 @@ pub(crate) fn weighted_quantiles(
 fn some_of(plane: &Plane) -> impl Iterator<Item = f32> {
     // A step that shares no factor with the usual periods of rows and patterns.
     let step = (plane.len() >> 16..).find(|step| [2, 3, 5].iter().all(|factor| step % factor != 0));
-    plane.iter().copied().step_by(step.unwrap_or(1))
+    let columns = plane.ncols();
+    (0..plane.len())
+        .step_by(step.unwrap_or(1))
+        .map(move |index| plane[[index / columns, index % columns]])
 }
 
 /// Stretches planes alike, so that all but the extreme hundredths of their values span 0 to 1.
 pub(crate) fn stretch(planes: &mut [Plane]) {
-    let [low, high] = [0.01, 0.99].map(|share| quantile(planes.iter().flat_map(some_of), share));
+    let values =
+        planes.iter().map(|plane| some_of(plane).collect()).collect::<Vec<Vec<f32>>>().concat();
+    let end = |share: f64| quantile(values.iter().copied(), share);
+    let (low, high) = rayon::join(|| end(0.01), || end(0.99));
     // A few marks on a blank ground have no spread but their own.
     let ends = || [0.0, 1.0].map(|share| quantile(planes.iter().flatten().copied(), share));
     let [low, high] = if high > low { [low, high] } else { ends() };
@@ -49,23 +55,74 @@ pub(crate) fn stretch(planes: &mut [Plane]) {
     planes.iter_mut().for_each(|plane| plane.par_mapv_inplace(|value| (value - low) * gain));
 }
 
-/// Gives each value of `plane`, from 0 to 1, the mean of the values that have its ranks in `reference`.
+/// A plane's values in bins of equal width.
+struct Bins {
+    low: f32,
+    gain: f32,
+    /// How many each holds, and their sum.
+    contents: Vec<(usize, f64)>,
+}
+
+impl Bins {
+    const COUNT: usize = 1 << 14;
+
+    fn new(plane: &Plane) -> Self {
+        let widen = |[low, high]: [f32; 2], &value: &f32| {
+            [if value < low { value } else { low }, if value > high { value } else { high }]
+        };
+        let [low, high] = plane.fold([f32::MAX, f32::MIN], widen);
+        let mut bins = Self {
+            low,
+            gain: Self::COUNT as f32 / (high - low),
+            contents: vec![(0, 0.0); Self::COUNT],
+        };
+        plane.for_each(|&value| {
+            let index = bins.index(value);
+            let (count, sum) = &mut bins.contents[index];
+            (*count, *sum) = (*count + 1, *sum + f64::from(value));
+        });
+        bins
+    }
+
+    fn index(&self, value: f32) -> usize {
+        (((value - self.low) * self.gain) as u32 as usize).min(Self::COUNT - 1)
+    }
+}
+
+/// Gives each value of `plane` the mean of the values that have its ranks in `reference`, which is as large.
 pub(crate) fn match_tones(plane: &Plane, reference: &Plane) -> Plane {
-    const BINS: usize = 4096;
-    let sorted = |plane: &Plane| {
-        let mut values: Vec<f32> = some_of(plane).collect();
-        values.sort_unstable_by(f32::total_cmp);
-        values
+    let (own, wanted) = rayon::join(|| Bins::new(plane), || Bins::new(reference));
+    let (mut partners, mut left, mut mean) =
+        (wanted.contents.iter().filter(|bin| bin.0 > 0), 0, 0.0);
+    let tone = |&(count, _): &(usize, f64)| {
+        let (mut missing, mut sum) = (count, 0.0);
+        while missing > 0 {
+            if left == 0 {
+                let &(count, sum) = partners.next().expect("the planes are equally large");
+                (left, mean) = (count, sum / count as f64);
+            }
+            let taken = missing.min(left);
+            (missing, left, sum) = (missing - taken, left - taken, sum + taken as f64 * mean);
+        }
+        (sum / count.max(1) as f64) as f32
     };
-    let (own, wanted) = rayon::join(|| sorted(plane), || sorted(reference));
-    let [low, high] = [own[0], own[own.len() - 1]];
-    let bin = |value: f32| (((value - low) / (high - low) * BINS as f32) as usize).min(BINS - 1);
-    let tone = |index: usize| {
-        let [start, end] =
-            [index, index + 1].map(|index| own.partition_point(|&value| bin(value) < index));
-        let partners = &wanted[start.min(own.len() - 1)..end.max(start + 1).min(own.len())];
-        (partners.iter().map(|&value| f64::from(value)).sum::<f64>() / partners.len() as f64) as f32
-    };
-    let curve: Vec<f32> = (0..BINS).map(tone).collect();
-    Zip::from(plane).par_map_collect(|&value| curve[bin(value)])
+    let curve: Vec<f32> = own.contents.iter().map(tone).collect();
+    Zip::from(plane).par_map_collect(|&value| curve[own.index(value)])
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #[test]
+    fn tones_are_matched_as_by_sorting(pairs in proptest::collection::vec((0..9u8, 0..200u8), 1..60)) {
+        let [plane, reference] = [0, 1].map(|k| {
+            Plane::from_shape_fn((1, pairs.len()), |(_, x)| f32::from([pairs[x].0, pairs[x].1][k]) / 255.0)
+        });
+        let mut sorted: Vec<f32> = reference.iter().copied().collect();
+        sorted.sort_by(f32::total_cmp);
+        for (value, found) in plane.iter().zip(&match_tones(&plane, &reference)) {
+            let ranks = plane.iter().filter(|&other| other < value).count()..plane.iter().filter(|&other| other <= value).count();
+            let wanted = sorted[ranks.clone()].iter().sum::<f32>() / ranks.len() as f32;
+            proptest::prop_assert!((found - wanted).abs() < 1e-5);
+        }
+    }
 }

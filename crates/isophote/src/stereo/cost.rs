@@ -2,6 +2,7 @@
 
 use isophote_lifting::Problem;
 use ndarray::Axis;
+use rayon::prelude::*;
 
 use super::{StereoOptions, census::Census, view::View};
 use crate::{
@@ -19,8 +20,8 @@ use crate::{
 )]
 #[non_exhaustive]
 pub enum Cost {
-    /// The order of the pixels in a 7x7 window, and the gradient once the tones of both
-    /// views are matched. It survives a change of exposure. Jumps are cheaper along colour edges.
+    /// The order of those pixels in a 7x7 window that are like its centre, and the gradient once the
+    /// tones of both views are matched. It survives a change of exposure. Jumps are cheaper along colour edges.
     Census,
     /// 50 times the mean absolute difference of colours from 0 to 1: Table 1 of Pock et al.
     AbsoluteDifference,
@@ -30,7 +31,7 @@ pub enum Cost {
 }
 
 impl Cost {
-    pub(super) fn prepare(self, views: [Channels; 2]) -> [View; 2] {
+    pub(super) fn prepare(self, views: [Channels; 2]) -> [Vec<Plane>; 2] {
         let is_kept = |view: &Channels| self != Self::Census || view.planes.len() == 3;
         let [mut left, mut right] =
             views.map(|view| if is_kept(&view) { view.planes } else { vec![view.grey()] });
@@ -41,23 +42,26 @@ impl Cost {
             }
             Self::Census => {
                 stretch(&mut left);
-                right =
-                    right.iter().zip(&left).map(|(right, left)| match_tones(right, left)).collect();
+                right = right
+                    .par_iter()
+                    .zip(&left)
+                    .map(|(right, left)| match_tones(right, left))
+                    .collect();
             }
         }
-        [left, right].map(View)
+        [left, right]
     }
 }
 
 pub(super) fn problem(
-    [left, right]: [&View; 2],
+    [left, right]: &[Vec<Plane>; 2],
     labels: &[f64],
     options: &StereoOptions,
 ) -> Result<Problem, Error> {
     let problem = match options.cost {
-        Cost::Census => census_problem(left, right, labels)?,
-        Cost::AbsoluteDifference => difference_problem(&left.0, &right.0, labels, 50.0)?,
-        Cost::HighPass => difference_problem(&left.0, &right.0, labels, 30.0)?,
+        Cost::Census => census_problem(&View::of(left), &View::of(right), labels)?,
+        Cost::AbsoluteDifference => difference_problem(left, right, labels, 50.0)?,
+        Cost::HighPass => difference_problem(left, right, labels, 30.0)?,
     };
     Ok(problem.with_labels(0, labels)?.with_smoothness(options.smoothness)?)
 }
@@ -90,6 +94,6 @@ fn census_problem(left: &View, right: &View, labels: &[f64]) -> Result<Problem, 
     let problem =
         Problem::from_fn(census.size, &[labels.len()], |at, costs| census.fill(at, 0, costs))?;
     // No jump is truncated here, so those along colour edges must be all the cheaper.
-    let weights = step_weights(&left.colours(), |step| 12.0 * (0.06 + 0.94 * (-step / 10.0).exp()));
+    let weights = step_weights(&left.colours, |step| 12.0 * (0.06 + 0.94 * (-step / 10.0).exp()));
     Ok(problem.with_weights(weights.map_axis(Axis(2), |pair| pair[0].min(pair[1])).view())?)
 }

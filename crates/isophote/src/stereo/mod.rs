@@ -16,6 +16,7 @@
 
 mod census;
 mod cost;
+mod features;
 mod occlusion;
 mod search;
 mod semi_global;
@@ -33,9 +34,9 @@ use crate::{
     Error, Image, LabelRange,
     error::{check_option, check_sizes},
     image::{Channels, Scaling},
-    labelling::solve_part,
+    labelling::{check_smoothness, solve_part},
     progress::{Listener, ignore_progress},
-    raster::Plane,
+    raster::{Plane, colours},
 };
 
 /// How [`disparity`] works.
@@ -146,21 +147,15 @@ fn run(
     let is_plain = *neighbourhood == Neighbourhood::Four && *pairwise == Pairwise::Absolute;
     let in_windows =
         options.cost == Cost::Census && solver.is_none() && *start == Start::Automatic && is_plain;
-    let smoothness = options.smoothness;
-    check_option(
-        (0.0..=1e12).contains(&smoothness),
-        "the smoothness",
-        smoothness,
-        "from 0 to 1e12",
-    )?;
+    check_smoothness(options.smoothness)?;
     if !in_windows {
         Problem::check_memory(left.size(), &[labels.len()], *solver)?;
     }
-    let views = prepare(left, right, options.cost)?;
-    let colours = views[0].colours();
+    let planes = prepare(left, right, options.cost)?;
+    let colours = colours(&planes[0]);
     let (solution, mut occluded) = match in_windows {
-        true => search::run(views, labels, options, listener)?,
-        false => solve_whole(&views, labels, options, listener)?,
+        true => search::run(planes.map(|planes| View::of(&planes)), labels, options, listener)?,
+        false => solve_whole(&planes, labels, options, listener)?,
     };
     let mut values = values_of(&solution, labels, options);
     if options.occlusions {
@@ -188,22 +183,22 @@ fn values_of(solution: &Solution, labels: &[f64], options: &StereoOptions) -> Pl
 
 /// The left view's labelling over the whole volume, and the pixels that the right view's does not confirm.
 fn solve_whole(
-    [left, right]: &[View; 2],
+    views: &[Vec<Plane>; 2],
     labels: &[f64],
     options: &StereoOptions,
     listener: Listener,
 ) -> Result<(Solution, Array2<bool>), Error> {
-    let mut solve = |views: [&View; 2], settings: &Settings, part: [f64; 2]| {
+    let mut solve = |views: &[Vec<Plane>; 2], settings: &Settings, part: [f64; 2]| {
         solve_part(&cost::problem(views, labels, options)?, settings, part, listener)
     };
     let solution =
-        solve([left, right], &options.settings, [0.0, if options.occlusions { 0.6 } else { 1.0 }])?;
+        solve(views, &options.settings, [0.0, if options.occlusions { 0.6 } else { 1.0 }])?;
     if !options.occlusions {
-        return Ok((solution, Array2::from_elem(left.size(), false)));
+        return Ok((solution, Array2::from_elem(views[0][0].dim(), false)));
     }
     // It only has to confirm the left one, so a rougher solution will do. In a mirror, it is the left one.
     let rough = options.settings.clone().with_gap(5.0 * options.settings.gap);
-    let other = solve([&right.mirrored(), &left.mirrored()], &rough, [0.6, 1.0])?;
+    let other = solve(&[1, 0].map(|k| views[k].iter().map(mirror).collect()), &rough, [0.6, 1.0])?;
     let [own, other] = [&solution, &other].map(|solution| values_of(solution, labels, options));
     Ok((solution, occlusion::unconfirmed(&own, &mirror(&other), 1)))
 }
@@ -215,10 +210,11 @@ fn solve_whole(
 ///
 /// Sizes that differ, or [`Error::NoMatch`].
 pub fn find_range(left: &Image, right: &Image) -> Result<LabelRange, Error> {
-    search::range(prepare(left, right, Cost::Census)?).ok_or(Error::NoMatch)
+    let views = prepare(left, right, Cost::Census)?.map(|planes| View::of(&planes));
+    search::range(views).ok_or(Error::NoMatch)
 }
 
-fn prepare(left: &Image, right: &Image, cost: Cost) -> Result<[View; 2], Error> {
+fn prepare(left: &Image, right: &Image, cost: Cost) -> Result<[Vec<Plane>; 2], Error> {
     check_sizes(("left image", "right image"), left.size(), right.size())?;
     let scaling = if cost == Cost::Census { Scaling::Separate } else { Scaling::Shared };
     Ok(cost.prepare(Channels::of_pair(left, right, None, scaling)?))
@@ -236,7 +232,7 @@ pub fn problem(
     options: &StereoOptions,
 ) -> Result<Problem, Error> {
     let views = prepare(left, right, options.cost)?;
-    cost::problem([&views[0], &views[1]], &range.labels()?, options)
+    cost::problem(&views, &range.labels()?, options)
 }
 
 /// The share of pixels that are off by more than `tolerance`, among those where `truth` is finite

@@ -39,10 +39,17 @@ pub(super) fn background(disparity: &Plane, occluded: &Array2<bool>) -> Plane {
 /// other edges.
 pub(super) fn fill(disparity: &Plane, occluded: &Array2<bool>, colours: &Array2<Colour>) -> Plane {
     let filled = background(disparity, occluded);
-    let (low, high) = (erode(&filled, 3), dilate(&filled, 3));
-    let window =
-        |at| if occluded[at] { Some((3, 4)) } else { (high[at] - low[at] > 2.0).then_some((2, 2)) };
-    guided_median(&filled, colours, 16.0, window, |at| if occluded[at] { 0.2 } else { 1.0 })
+    let trust = |at| if occluded[at] { 0.2 } else { 1.0 };
+    let median = guided_median(&filled, colours, 16.0, |at| occluded[at].then_some((3, 3)), trust);
+    // Neighbours heard different voters, so they can alternate between two surfaces.
+    let (low, high) = (erode(&median, 1), dilate(&median, 1));
+    guided_median(
+        &median,
+        colours,
+        40.0,
+        |at| (high[at] - low[at] > 1.0).then_some((1, 1)),
+        |_| 1.0,
+    )
 }
 
 /// Averages each disparity with pairs of opposite pixels on the same surface. Total variation turns a
@@ -56,7 +63,7 @@ pub(super) fn smooth_steps(disparity: &Plane) -> Plane {
         let (line, mut counts) = (|row: usize| &values[row * columns..][..columns], vec![1.0f32; columns]);
         for down in 0..=RADIUS.min(row).min(rows - 1 - row) {
             for across in 0..=RADIUS.min((columns - 1) / 2) {
-                let (inner, reach) = (across..columns - across, 2.0 + 0.5 * down.max(across) as f32);
+                let (inner, reach) = (across..columns - across, 0.5 + 0.3 * down.max(across) as f32);
                 for (first, second) in [(row - down, row + down), (row + down, row - down)] {
                     let pairs = line(first).iter().zip(&line(second)[2 * across..]).zip(&line(row)[across..]);
                     for (((a, b), own), (sum, count)) in pairs.zip(sums[inner.clone()].iter_mut().zip(&mut counts[inner.clone()])) {

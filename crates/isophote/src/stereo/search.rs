@@ -21,7 +21,7 @@ const MOST_VOXELS: f64 = 1.2e8;
 /// No jump costs more than one of this many pixels.
 const TRUNCATION: f64 = 3.0;
 /// From so good a start, few pixels change once the gap in the windows is this many times the one asked for.
-const ROUGHER: f64 = 8.0;
+const ROUGHER: f64 = 12.0;
 /// A view with a shorter side is not halved.
 const SMALLEST: usize = 32;
 
@@ -33,22 +33,26 @@ fn whole_labels([min, max]: [f64; 2], scale: f64, columns: usize) -> Vec<f64> {
         .collect()
 }
 
-/// The semi-global disparity of the first view.
-fn start(views: [&View; 2], census: &Census, labels: &[f64], smoothness: f64) -> Plane {
+/// The semi-global disparities of both views, given the left one's costs.
+fn starts(
+    [left, right]: &[View; 2],
+    census: &Census,
+    labels: &[f64],
+    smoothness: f64,
+) -> [Plane; 2] {
     let still = (-labels[0]).clamp(0.0, (labels.len() - 1) as f64) as u32;
-    semi_global::labels(census, &views[0].colours(), smoothness, still)
-        .mapv(|label| labels[label as usize] as f32)
-}
-
-/// That of both views. In a mirror, the right view is the left one.
-fn starts([left, right]: &[View; 2], labels: &[f64], smoothness: f64) -> [Plane; 2] {
-    let of = |views: [&View; 2]| start(views, &Census::new(views, labels), labels, smoothness);
-    [of([left, right]), mirror(&of([&right.mirrored(), &left.mirrored()]))]
+    let of = |view: &View, census: &Census| {
+        semi_global::labels(census, &view.colours, smoothness, still)
+            .mapv(|label| labels[label as usize] as f32)
+    };
+    // In a mirror, the right view is the left one.
+    let (first, second) = rayon::join(|| right.mirrored(), || left.mirrored());
+    [of(left, census), mirror(&of(&first, &Census::new([&first, &second], labels)))]
 }
 
 /// The left view's semi-global disparity, and NaN where the right view does not confirm it.
 fn confirmed(views: &[View; 2], labels: &[f64]) -> Plane {
-    let [left, right] = starts(views, labels, 1.0);
+    let [left, right] = starts(views, &Census::new(views.each_ref(), labels), labels, 1.0);
     let doubted = occlusion::unconfirmed(&left, &right, 1);
     Zip::from(&left)
         .and(&doubted)
@@ -106,16 +110,19 @@ pub(super) fn run(
     }
     report(listener, 0.05)?;
     let depth = sizes.len() - 1;
+    let whole = labels_at(depth, &sizes[depth]);
+    let mut census = Census::new(sizes[depth].each_ref(), &whole);
     if sizes[depth][0].size().0.min(sizes[depth][0].size().1) >= 4 * SMALLEST {
         let half = halved(&sizes[depth]);
         let rough = confirmed(&half, &labels_at(depth + 1, &half));
-        if let Some(shift) = Shift::find(&Census::new(sizes[depth].each_ref(), &[0.0]), &rough) {
+        if let Some(shift) = Shift::find(&census, &rough) {
             sizes.iter_mut().for_each(|[_, right]| shift.undo(right));
+            census = Census::new(sizes[depth].each_ref(), &whole);
         }
     }
     report(listener, 0.15)?;
-    let [mut values, right] =
-        starts(&sizes[depth], &labels_at(depth, &sizes[depth]), options.smoothness);
+    let [mut values, right] = starts(&sizes[depth], &census, &whole, options.smoothness);
+    let mut known = Some(census);
     values = occlusion::background(&values, &occlusion::unconfirmed(&values, &right, 1));
     loop {
         let views = sizes.pop().expect("the full size ends the loop");
@@ -125,9 +132,14 @@ pub(super) fn run(
         );
         report(listener, part[0])?;
         let own = if left == 0 { labels.to_vec() } else { labels_at(left, &views) };
-        let mut solution = refine(views, &own, &values, options, depth == 0, &mut |done| {
-            listener(Progress { share: part[0] + done.share * (part[1] - part[0]) })
-        })?;
+        let census = known
+            .take()
+            .filter(|_| own == whole)
+            .unwrap_or_else(|| Census::new(views.each_ref(), &own));
+        let mut solution =
+            refine(views, &census, &own, &values, options, depth == 0, &mut |done| {
+                listener(Progress { share: part[0] + done.share * (part[1] - part[0]) })
+            })?;
         solution.values.mapv_inplace(|index| own[0] + index * step_of(&own));
         let found = solution.values_of(0).mapv(|value| value as f32);
         let occluded = occlusion::unconfirmed(&found, &right, 1 << (depth - left));
@@ -144,19 +156,18 @@ fn step_of(labels: &[f64]) -> f64 {
 /// Solves in windows that hold the start's values around each pixel, so that edges can move.
 fn refine(
     views: [View; 2],
+    census: &Census,
     labels: &[f64],
     start: &Plane,
     options: &StereoOptions,
     gives_bound: bool,
     listener: Listener,
 ) -> Result<Solution, Error> {
-    let (census, step) = (Census::new(views.each_ref(), labels), step_of(labels));
-    let weights = step_weights(&views[0].colours(), |step| 1.0 + 8.0 / (1.0 + step / 12.0));
+    let step = step_of(labels);
+    let weights = step_weights(&views[0].colours, |step| 1.0 + 8.0 / (1.0 + step / 12.0));
     drop(views);
     let index = |value: f32, margin: f64| {
-        ((f64::from(value) + margin - labels[0]) / step)
-            .round()
-            .clamp(0.0, (labels.len() - 1) as f64) as u32
+        (((f64::from(value) + margin - labels[0]) / step + 0.5) as u32).min(labels.len() as u32 - 1)
     };
     // Without iterations, a window's middle is the result, so it must be the start.
     let reach = usize::from(options.settings.max_iterations > 0);

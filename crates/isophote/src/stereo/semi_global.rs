@@ -4,7 +4,7 @@
 use fearless_simd::{Level, dispatch, prelude::*, u8x32, u16x16};
 use ndarray::Array2;
 
-use super::census::{BLOCK, Census};
+use super::{census::Census, features::BLOCK};
 use crate::raster::{Colour, colour_step};
 
 type Bytes = [u8; BLOCK];
@@ -23,9 +23,9 @@ impl Penalties {
         let scaled = |penalty: f32| (penalty * smoothness as f32).min(190.0) as u8;
 
         Self {
-            small: scaled(20.0),
+            small: scaled(32.0),
             large: std::array::from_fn(|step| {
-                scaled((190.0 / (1.0 + step as f32 / 12.0)).max(20.0))
+                scaled((190.0 / (1.0 + step as f32 / 12.0)).max(32.0))
             }),
         }
     }
@@ -42,92 +42,140 @@ struct Volume<'a> {
     ranks: Vec<Sums>,
 }
 
+/// Where a path comes from, in rows and columns before a pixel.
+const STEPS: [(isize, isize); 4] = [(0, 1), (1, 1), (1, 0), (1, -1)];
+
 /// The four paths that come from above and from the left, or the four opposite ones.
 struct Paths {
     /// 1 downwards, -1 upwards.
     sign: isize,
-    /// For the previous row and this one: the energies of each path at each pixel, less their least.
-    energies: [Vec<Bytes>; 2],
+    /// For the previous row and this one: the energies of the four paths at each pixel and block, and their
+    /// least at each pixel. There is a spare pixel at either end.
+    energies: [Vec<[Bytes; 4]>; 2],
+    least: [Vec<[u8; 4]>; 2],
+    /// This row's costs, and the penalty for a large jump into each pixel along each path.
+    costs: Vec<Bytes>,
+    large: [Vec<u8>; 4],
 }
 
 impl Paths {
-    /// Adds the energies of the next row to `sums`. With `ranks`, that completes them, and the rank of each
-    /// pixel's best label is written there instead.
+    fn new(sign: isize, columns: usize, blocks: usize) -> Self {
+        Self {
+            sign,
+            energies: [(); 2].map(|()| vec![[[0; BLOCK]; 4]; (columns + 2) * blocks]),
+            least: [(); 2].map(|()| vec![[0; 4]; columns + 2]),
+            costs: vec![[0; BLOCK]; columns * blocks],
+            large: [(); 4].map(|()| vec![0; columns]),
+        }
+    }
+
+    /// A path that starts at a pixel jumps into it for nothing, so what it holds there does not count.
     #[inline(always)]
-    fn advance<S: Simd>(
-        &mut self,
-        simd: S,
-        volume: &Volume,
-        row: usize,
-        sums: &mut [Sums],
-        mut ranks: Option<&mut [u16]>,
-    ) {
-        self.energies.swap(0, 1);
-        let (Self { sign, energies: [before, now] }, (rows, columns), blocks) =
-            (self, volume.census.size, volume.padding.len());
-        let (load, full) =
-            (|bytes: &Bytes| u8x32::load_array_ref(simd, bytes), u8x32::splat(simd, u8::MAX));
-        let (mut costs, fresh) = (vec![full; blocks], vec![[0; BLOCK]; blocks]);
-        for step in 0..columns {
-            let column = if *sign > 0 { step } else { columns - 1 - step };
-            for (block, costs) in costs.iter_mut().enumerate() {
-                *costs = volume.census.block(simd, (row, column), block * BLOCK)
-                    | load(&volume.padding[block]);
-            }
-            let (earlier, own) = now.split_at_mut(4 * step * blocks);
-            for (path, (down, across)) in [(0, 1), (1, 1), (1, 0), (1, -1)].into_iter().enumerate()
-            {
-                let (y, x) = (
-                    row.wrapping_add_signed(-*sign * down),
-                    column.wrapping_add_signed(-*sign * across),
-                );
-                let (mut previous, mut large) = (&fresh[..], 0);
-                if y < rows && x < columns {
-                    let start = (4 * step.wrapping_add_signed(-across) + path) * blocks;
-                    let edge = colour_step(
-                        volume.colours[y * columns + x],
-                        volume.colours[row * columns + column],
-                    );
-                    previous =
-                        &(if down == 0 { &*earlier } else { &before[..] })[start..][..blocks];
-                    large = volume.penalties.large[usize::from(edge)];
+    fn set_penalties(&mut self, volume: &Volume, row: usize) {
+        let (rows, columns) = volume.census.size;
+        let line = |row: usize| &volume.colours[row * columns..][..columns];
+        for (large, (down, across)) in self.large.iter_mut().zip(STEPS) {
+            let (before, ahead) = (row.wrapping_add_signed(-self.sign * down), self.sign * across);
+            large.fill(0);
+            if before < rows {
+                let (own, other) = (usize::from(ahead > 0), usize::from(ahead < 0));
+                let pairs = line(row)[own..].iter().zip(&line(before)[other..]);
+                for (large, (&a, &b)) in large[own..].iter_mut().zip(pairs) {
+                    *large = volume.penalties.large[usize::from(colour_step(a, b))];
                 }
-                let (out, mut least, mut lower, mut same) =
-                    (&mut own[path * blocks..][..blocks], full, full, load(&previous[0]));
-                for (block, (out, &costs)) in out.iter_mut().zip(&costs).enumerate() {
-                    let higher = previous.get(block + 1).map_or(full, load);
-                    let beside = lower.slide::<{ BLOCK - 1 }>(same).min(same.slide::<1>(higher));
-                    let energies = costs.saturating_add(
-                        same.min(beside.saturating_add(volume.penalties.small)).min(large),
-                    );
-                    (*out, least, lower, same) =
-                        (energies.to_array(), least.min(energies), same, higher);
-                }
-                let least = least.reduce_min();
-                out.iter_mut().for_each(|out| *out = (load(out) - least).to_array());
-            }
-            let (sums, mut least) =
-                (&mut sums[column * blocks..][..blocks], u16x16::splat(simd, u16::MAX));
-            for (block, sums) in sums.iter_mut().enumerate() {
-                let (mut low, mut high) = (
-                    u16x16::load_array_ref(simd, &sums[0]),
-                    u16x16::load_array_ref(simd, &sums[1]),
-                );
-                for path in 0..4 {
-                    let halves = load(&own[path * blocks + block]).widen();
-                    (low, high) = (low + halves.0, high + halves.1);
-                }
-                (*sums, least) = ([low.to_array(), high.to_array()], least.min(low.min(high)));
-            }
-            if let Some(ranks) = &mut ranks {
-                let (least, mut best) = (least.reduce_min(), u16x16::splat(simd, u16::MAX));
-                for (sums, ranks) in sums.as_flattened().iter().zip(volume.ranks.as_flattened()) {
-                    let is_least = u16x16::load_array_ref(simd, sums).simd_eq(least);
-                    best = is_least.select(best.min(u16x16::load_array_ref(simd, ranks)), best);
-                }
-                ranks[column] = best.reduce_min();
             }
         }
+    }
+
+    /// Adds the energies of the next row to `sums`.
+    #[inline(always)]
+    fn advance<S: Simd>(&mut self, simd: S, volume: &Volume, row: usize, sums: &mut [Sums]) {
+        self.energies.swap(0, 1);
+        self.least.swap(0, 1);
+        self.set_penalties(volume, row);
+        volume.census.fill_row(simd, row, &mut self.costs);
+        let Self { sign, energies: [before, now], least: [least_before, least_now], costs, large } =
+            self;
+        let (columns, blocks) = (volume.census.size.1, volume.padding.len());
+        let (load, splat) = (
+            |bytes: &Bytes| u8x32::load_array_ref(simd, bytes),
+            |byte: u8| u8x32::splat(simd, byte),
+        );
+        let (full, small) = (splat(u8::MAX), splat(volume.penalties.small));
+        // Pixels are stored in the order of their visit, after the spare one.
+        for step in 0..columns {
+            let column = if *sign > 0 { step } else { columns - 1 - step };
+            let (earlier, own) = now.split_at_mut((step + 1) * blocks);
+            let sources = [
+                &earlier[step * blocks..][..blocks],
+                &before[step * blocks..][..blocks],
+                &before[(step + 1) * blocks..][..blocks],
+                &before[(step + 2) * blocks..][..blocks],
+            ];
+            let floors = [
+                least_now[step][0],
+                least_before[step][1],
+                least_before[step + 1][2],
+                least_before[step + 2][3],
+            ];
+            let jumps = [large[0][column], large[1][column], large[2][column], large[3][column]];
+            let (own, costs, sums) = (
+                &mut own[..blocks],
+                &costs[column * blocks..][..blocks],
+                &mut sums[column * blocks..][..blocks],
+            );
+            let (mut least, mut lower) = ([full; 4], [full; 4]);
+            for block in 0..blocks {
+                let costs = load(&costs[block]) | load(&volume.padding[block]);
+                let [mut low, mut high] =
+                    [halve(simd, &sums[block], 0), halve(simd, &sums[block], 1)];
+                for path in 0..4 {
+                    let same = load(&sources[path][block][path]);
+                    let higher = if block + 1 < blocks {
+                        load(&sources[path][block + 1][path])
+                    } else {
+                        full
+                    };
+                    let beside =
+                        lower[path].slide::<{ BLOCK - 1 }>(same).min(same.slide::<1>(higher));
+                    let reached = same.min(beside.saturating_add(small)) - floors[path];
+                    let energies = costs.saturating_add(reached.min(jumps[path]));
+                    (own[block][path], least[path], lower[path]) =
+                        (energies.to_array(), least[path].min(energies), same);
+                    let halves = energies.widen();
+                    (low, high) = (low + halves.0, high + halves.1);
+                }
+                sums[block] = [low.to_array(), high.to_array()];
+            }
+            for (stored, least) in least_now[step + 1].iter_mut().zip(least) {
+                *stored = least.reduce_min();
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn halve<S: Simd>(simd: S, sums: &Sums, half: usize) -> u16x16<S> {
+    u16x16::load_array_ref(simd, &sums[half])
+}
+
+/// Writes the rank of each pixel's best label.
+#[inline(always)]
+fn choose<S: Simd>(simd: S, volume: &Volume, sums: &[Sums], ranks: &mut [u16]) {
+    let (load, most) = (
+        |half: &[u16; BLOCK / 2]| u16x16::load_array_ref(simd, half),
+        u16x16::splat(simd, u16::MAX),
+    );
+    for (rank, sums) in ranks.iter_mut().zip(sums.chunks_exact(volume.ranks.len())) {
+        let (mut least, mut best) = (most, most);
+        for sums in sums.as_flattened() {
+            least = least.min(load(sums));
+        }
+        let least = least.reduce_min();
+        for (sums, ranks) in sums.as_flattened().iter().zip(volume.ranks.as_flattened()) {
+            best = load(sums).simd_eq(least).select(best.min(load(ranks)), best);
+        }
+        *rank = best.reduce_min();
     }
 }
 
@@ -160,10 +208,7 @@ pub(super) fn labels(
             })
             .collect(),
     };
-    let [mut down, mut up] = [1, -1].map(|sign| Paths {
-        sign,
-        energies: [(); 2].map(|()| vec![[0; BLOCK]; 4 * columns * blocks]),
-    });
+    let [mut down, mut up] = [1, -1].map(|sign| Paths::new(sign, columns, blocks));
     let (mut sums, mut ranks) =
         (vec![Sums::default(); rows * columns * blocks], vec![0; rows * columns]);
     let run =
@@ -171,11 +216,13 @@ pub(super) fn labels(
             let count = sums.len() / (columns * blocks);
             for step in 0..count {
                 let index = if paths.sign > 0 { step } else { count - 1 - step };
-                let (sums, ranks) = (
-                    &mut sums[index * columns * blocks..],
-                    ranks.as_mut().map(|ranks| &mut ranks[index * columns..]),
-                );
-                dispatch!(level, simd => paths.advance(simd, &volume, first + index, sums, ranks));
+                let sums = &mut sums[index * columns * blocks..][..columns * blocks];
+                dispatch!(level, simd => {
+                    paths.advance(simd, &volume, first + index, sums);
+                    if let Some(ranks) = &mut ranks {
+                        choose(simd, &volume, sums, &mut ranks[index * columns..]);
+                    }
+                });
             }
         };
     // The two directions each take a half, and then swap.
@@ -210,9 +257,9 @@ mod tests {
 
         #[test]
         fn the_labels_follow_the_definition(rows in 1..7usize, columns in 1..12usize, count in 1..36usize, seed in 1..99usize) {
-            let view = |seed: usize| View(vec![generate((rows, columns), |(y, x)| ((y * 31 + x * x * seed) % 23) as f32 / 230.0)]);
+            let view = |seed: usize| View::of(&[generate((rows, columns), |(y, x)| ((y * 31 + x * x * seed) % 23) as f32 / 230.0)]);
             let disparities: Vec<f64> = (0..count).map(|label| label as f64 - 4.0).collect();
-            let (census, colours) = (Census::new([&view(seed), &view(seed + 1)], &disparities), view(seed).colours());
+            let (census, colours) = (Census::new([&view(seed), &view(seed + 1)], &disparities), view(seed).colours);
             let mut sums = Array3::<u32>::zeros((rows, columns, count));
             for (down, across) in (0..9).filter(|&k| k != 4).map(|k| (k / 3 - 1, k % 3 - 1)) {
                 for (at, _) in colours.indexed_iter() {

@@ -38,20 +38,16 @@ fn measure<S: Simd>(
     for row in
         (corner.0.max(REACH)..(corner.0 + side).min(rows.saturating_sub(REACH))).step_by(stride)
     {
+        let pairs: [_; 2 * REACH + 1] =
+            std::array::from_fn(|down| census.rows(row, row + down - REACH, 0));
         for column in (corner.1..columns.min(corner.1 + side)).step_by(stride) {
             let other = column as f32 - 2.0 * rough[[row / 2, column / 2]];
             if !(1.0..columns as f32 - 1.0).contains(&other) {
                 continue;
             }
-            for (down, sum) in sums.iter_mut().enumerate() {
-                let costs = census
-                    .between(
-                        simd,
-                        (row, column),
-                        0,
-                        (row + down - REACH, columns - 2 - other as usize),
-                    )
-                    .to_array();
+            for (pair, sum) in pairs.iter().zip(&mut sums) {
+                let costs =
+                    pair.block(simd, column, column as isize - other as isize - 1).to_array();
                 *sum += f64::from(costs[0].min(costs[1]).min(costs[2]));
             }
             (count, place) = (count + 1.0, [place[0] + row as f64, place[1] + f64::from(other)]);
@@ -103,13 +99,14 @@ impl Shift {
                 + rows as f64 * self.at([row as f64 / rows as f64, column as f64 / columns as f64]))
                 as f32
         });
-        for plane in &mut view.0 {
-            *plane = generate((rows, columns), |at| {
-                cubic_taps(sources[at], rows)
-                    .iter()
-                    .map(|&(row, weight)| weight * plane[[row, at.1]])
-                    .sum()
-            });
-        }
+        let taps = |at: (usize, usize)| {
+            cubic_taps(sources[at], rows).map(|(row, weight)| ([row, at.1], weight))
+        };
+        view.grey = generate((rows, columns), |at| {
+            taps(at).iter().map(|&(at, weight)| weight * view.grey[at]).sum()
+        });
+        view.colours = generate((rows, columns), |at| {
+            view.colours[[((sources[at] + 0.5) as usize).min(rows - 1), at.1]]
+        });
     }
 }
