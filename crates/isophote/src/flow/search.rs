@@ -61,8 +61,8 @@ pub struct Flow {
 
 /// Finds the flow of each pixel of the first frame.
 ///
-/// It matches the directions of the gradient, so the lighting may change. Patches of 16 pixels are found
-/// however far they move. Of motions that fit equally well, it takes the smallest.
+/// It matches the directions of the gradient, so the lighting may change. Things larger than about 20 pixels
+/// are found however far they move. Of motions that fit equally well, it takes the smallest.
 ///
 /// # Errors
 ///
