@@ -6,7 +6,7 @@ use isophote::{
     segment::{chan_vese_with_progress, grey_levels_with_progress},
     stereo::{disparity_with_progress, find_range},
 };
-use numpy::{IntoPyArray, PyArray3, PyReadonlyArray2, PyReadonlyArrayDyn};
+use numpy::{IntoPyArray, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::{
@@ -96,12 +96,12 @@ pub fn flow<'py>(
     pair: [PyRef<Picture>; 2],
     options: &str,
     progress: Callback,
-) -> PyResult<Bound<'py, PyArray3<f32>>> {
+) -> Fields<'py> {
     let ([first, second], options) = (pair.map(|picture| picture.0.clone()), parsed(options)?);
     let found = run(py, progress, move |watch| {
         isophote::flow::flow_with_progress(&first, &second, &options, watch.listener())
     })?;
-    Ok(found.vectors.into_pyarray(py))
+    Ok(fields!(py, is_doubtful: found.is_doubtful(), vectors: found.vectors.into_pyarray(py)))
 }
 
 /// Into `count` evenly spaced levels, or else into two that it finds.

@@ -113,6 +113,10 @@ def test_doubt_is_a_warning():
     with pytest.warns(isophote.IsophoteWarning, match="no alignment") as caught:
         assert isophote.align(FIRST, SECOND).transform is None
     assert caught[0].filename == __file__
+    with pytest.warns(isophote.IsophoteWarning, match="few patches"):
+        isophote.flow(*np.random.default_rng(0).random((2, 96, 96)))
+    with pytest.warns(isophote.IsophoteWarning, match="100% of the pixels"):
+        isophote.stereo(*np.zeros((2, 20, 30)), range=(0, 5))
 
 
 def test_results_pickle_and_show_themselves(pair):

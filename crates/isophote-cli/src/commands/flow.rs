@@ -103,8 +103,13 @@ impl Arguments {
         let Some([min, max]) = self.range else {
             let mut options = FlowOptions::default().with_smoothness(self.smoothness);
             self.solver.apply(&mut options.settings);
-            let vectors = flow::flow_with_progress(first, second, &options, listener)?.vectors;
-            return Ok((vectors, json!({"width": first.width(), "height": first.height()})));
+            let found = flow::flow_with_progress(first, second, &options, listener)?;
+            if found.is_doubtful() {
+                console.warn("few patches match, so most of the flow is a guess; check that the frames show one scene");
+            }
+            let json =
+                json!({"width": first.width(), "height": first.height(), "matched": found.matched});
+            return Ok((found.vectors, json));
         };
         let mut options = GridOptions::default().with_occlusions(self.occlusion.is_some());
         options.smoothness *= self.smoothness;

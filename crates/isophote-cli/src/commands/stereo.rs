@@ -141,7 +141,7 @@ impl Arguments {
         let doubted = found.occluded.iter().filter(|&&occluded| occluded).count() * 100
             / found.occluded.len();
         if doubted >= 50 {
-            console.warn(format!("the two views disagree on {doubted} % of the pixels; check the range, and that the pair is rectified"));
+            console.warn(format!("{doubted} % of the pixels have no match that both views confirm; check the range, and that the views are rectified and not blank"));
         }
         if let Some(truth) = &truth {
             for (key, tolerance) in [

@@ -74,3 +74,22 @@ fn stereo_flow_and_segment_write_values_or_pictures() {
     session.json("segment a.png --chan-vese -o s.png");
     assert!(session.load("s.png").to_f64().iter().all(|&value| value == 0.0 || value == 255.0));
 }
+
+#[test]
+fn stereo_and_flow_warn_when_they_cannot_tell() {
+    let session = Session::new();
+    for (name, source, left) in [("a", "camera", 230), ("b", "camera", 228), ("c", "brick", 0)] {
+        let whole = io::read(crate::bundled(source)).unwrap().to_f64();
+        let part = Array2::from_shape_fn((120, 160), |(y, x)| whole[[y + 130, x + left, 0]] as u8);
+        session.save(&format!("{name}.png"), part);
+    }
+    session.save("stripes.png", Array2::from_shape_fn((120, 160), |(y, _)| (y * y) as u8));
+    assert_eq!(session.run("stereo b.png a.png --range 0:9 -o d.pfm").err, "");
+    for pair in ["stripes.png stripes.png", "a.png stripes.png", "stripes.png a.png"] {
+        let said = session.run(&format!("stereo {pair} --range 0:9 -o d.pfm")).err;
+        assert!(said.contains("100 % of the pixels have no match"), "{pair}: {said}");
+    }
+    let one_scene = session.json("flow a.png b.png -o f.flo");
+    assert!(one_scene["matched"].as_f64().unwrap() > 0.8 && one_scene["warnings"].is_null());
+    assert!(session.run("flow a.png c.png -o f.flo").err.contains("few patches match"));
+}

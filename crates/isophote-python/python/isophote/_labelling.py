@@ -167,7 +167,8 @@ def stereo(
     found = _native.stereo([view.native for view in views], range, step, given, progress)
     if (doubted := found["occluded"].mean()) >= 0.5:
         warn(
-            f"the views disagree on {doubted:.0%} of the pixels; check the range, and that they are rectified"
+            f"{doubted:.0%} of the pixels have no match that both views confirm; "
+            "check the range, and that the views are rectified and not blank"
         )
     return Disparity(**{**found, "solution": _labelling(found["solution"])})
 
@@ -180,7 +181,7 @@ def flow(
     channel_axis: ChannelAxis = "auto",
     progress: Progress = None,
 ) -> Array:
-    """The optical flow: `first[y, x]` matches `second[y + v, x + u]`.
+    """The optical flow: `first[y, x]` matches `second[y + v, x + u]`. It warns if few patches match.
 
     Parameters
     ----------
@@ -201,9 +202,13 @@ def flow(
     [4.0, -2.0]
     """
     frames = pair(first, second, channel_axis, ("first", "second"))
-    return _native.flow(
+    found = _native.flow(
         [frame.native for frame in frames], options(smoothness=smoothness), progress
     )
+    if found["is_doubtful"]:
+        warn("few patches match, so most of the flow is a guess; check that they show one scene")
+    vectors: Array = found["vectors"]
+    return vectors
 
 
 def segment(

@@ -9,7 +9,7 @@ use super::{
     matches::{self, CELL},
     pyramid,
     refine::Frames,
-    spread::spread,
+    spread::{drop_specks, spread},
 };
 use crate::{
     Error, Image,
@@ -57,6 +57,16 @@ setters!(FlowOptions { with_smoothness(smoothness: f64), with_settings(settings:
 pub struct Flow {
     /// The flow `(u, v)`, as `[row, column, 2]`.
     pub vectors: Array3<f32>,
+    /// The share of patches whose match leads back and agrees with their neighbours'. The flow of the
+    /// others is filled in. `None` if the options name a solver or a start, which match no patches.
+    pub matched: Option<f64>,
+}
+
+impl Flow {
+    /// Whether so few patches matched that the frames may show different scenes.
+    pub fn is_doubtful(&self) -> bool {
+        self.matched.is_some_and(|share| share < 0.25)
+    }
 }
 
 /// Finds the flow of each pixel of the first frame.
@@ -89,9 +99,15 @@ pub fn flow_with_progress(
     let [Channels { planes: mut guide, .. }, _] = frames;
     rayon::join(|| grey.chunks_mut(1).for_each(stretch), || stretch(&mut guide));
     let is_named = options.settings.solver.is_some() || options.settings.start != Start::Automatic;
-    let field = if is_named { pyramid::run } else { run }(grey, guide, options, &mut progress)?;
+    let (field, matched) = match is_named {
+        true => (pyramid::run(grey, guide, options, &mut progress)?, None),
+        false => {
+            run(grey, guide, options, &mut progress).map(|(field, share)| (field, Some(share)))?
+        }
+    };
     let component = |(row, column, axis): (usize, usize, usize)| field[axis][[row, column]];
-    Ok(Flow { vectors: Array3::from_shape_fn((first.height(), first.width(), 2), component) })
+    let vectors = Array3::from_shape_fn((first.height(), first.width(), 2), component);
+    Ok(Flow { vectors, matched })
 }
 
 /// Patches are matched at a size that has at most this many pixels.
@@ -111,13 +127,14 @@ fn doubled(coarse: &Plane, size: (usize, usize)) -> Plane {
     })
 }
 
+/// The flow, and the share of patches that matched.
 /// `guide` has the first frame's colours, whose edges the flow's should follow.
 fn run(
     grey: [Plane; 2],
     guide: Vec<Plane>,
     options: &FlowOptions,
     listener: Listener,
-) -> Result<[Plane; 2], Error> {
+) -> Result<([Plane; 2], f64), Error> {
     let mut sizes = vec![(grey, guide)];
     let matched =
         (0..).find(|depth| sizes[0].0[0].len() >> (2 * depth) <= MOST_PIXELS).unwrap_or(0);
@@ -126,12 +143,13 @@ fn run(
         sizes.push((grey.each_ref().map(half), guide.iter().map(half).collect()));
     }
     report(listener, 0.05)?;
-    let found = matches::confirmed(&sizes[matched].0);
+    let mut found = matches::confirmed(&sizes[matched].0);
+    drop_specks(&mut found);
     report(listener, 0.25)?;
     let mut settings = options.settings.clone().with_pooling(0);
     settings.max_iterations = settings.max_iterations.min(4);
     let mut field =
-        spread(found, &colours(&sizes[sizes.len() - 1].1), options.smoothness, &settings)?
+        spread(&found, &colours(&sizes[sizes.len() - 1].1), options.smoothness, &settings)?
             .map(|part| part / CELL as f32);
     let coarsest = sizes.len() - 1;
     while let Some((grey, guide)) = sizes.pop() {
@@ -160,5 +178,5 @@ fn run(
             report(listener, 0.3 + 0.7 / f64::from(2 << (2 * depth)))?;
         }
     }
-    Ok(field)
+    Ok((field, found.iter().flatten().count() as f64 / found.len() as f64))
 }

@@ -14,8 +14,9 @@ use crate::{
 /// Patches overlap, so fewer cells than this can share one chance match.
 const SPECK: usize = 10;
 
-/// Drops the matches that fewer than `least` cells in one piece agree with.
-fn without_specks(matches: &mut Array2<Option<Vector>>, least: usize) {
+/// Drops the matches that few cells in one piece agree with.
+pub(super) fn drop_specks(matches: &mut Array2<Option<Vector>>) {
+    let least = SPECK.min(matches.len() / 4);
     let mut seen = Array2::from_elem(matches.dim(), false);
     for start in ndarray::indices(matches.dim()) {
         let (mut piece, mut done) = (Vec::new(), 0);
@@ -63,16 +64,13 @@ fn nearest(matches: &Array2<Option<Vector>>, colours: &Array2<Colour>) -> Array2
 /// Each component is a labelling problem: near the matches, with few jumps, and those along colour edges.
 /// It is solved in windows around the nearest matches.
 pub(super) fn spread(
-    mut matches: Array2<Option<Vector>>,
+    matches: &Array2<Option<Vector>>,
     colours: &Array2<Colour>,
     smoothness: f64,
     settings: &Settings,
 ) -> Result<[Plane; 2], Error> {
-    let least = SPECK.min(matches.len() / 4);
-    without_specks(&mut matches, least);
-
     let (start, weights) =
-        (nearest(&matches, colours), step_weights(colours, |step| 1.0 / (1.0 + step / 10.0)));
+        (nearest(matches, colours), step_weights(colours, |step| 1.0 / (1.0 + step / 10.0)));
     let solve = |axis: usize| -> Result<Plane, Error> {
         let [least, most] = start.fold([0, 0], |[least, most], vector| {
             [least.min(vector[axis]), most.max(vector[axis])]

@@ -101,7 +101,8 @@ setters!(StereoOptions {
 pub struct Disparity {
     /// The left view's disparity. It is infinite where the left image is transparent or NaN.
     pub values: Array2<f32>,
-    /// The pixels that were filled in, because the right view does not confirm them.
+    /// The pixels that were filled in, because the right view does not confirm them. If either view
+    /// is blank, with one colour along each row, that is all of them.
     pub occluded: Array2<bool>,
     /// The left view's labelling before refinement and filling, with its energies and gap.
     pub solution: Solution,
@@ -152,7 +153,7 @@ fn run(
         Problem::check_memory(left.size(), &[labels.len()], *solver)?;
     }
     let planes = prepare(left, right, options.cost)?;
-    let colours = colours(&planes[0]);
+    let (colours, is_blank) = (colours(&planes[0]), planes.iter().any(|view| is_blank(view)));
     let (solution, mut occluded) = match in_windows {
         true => search::run(planes.map(|planes| View::of(&planes)), labels, options, listener)?,
         false => solve_whole(&planes, labels, options, listener)?,
@@ -160,6 +161,7 @@ fn run(
     let mut values = values_of(&solution, labels, options);
     if options.occlusions {
         values = occlusion::fill(&values, &occluded, &colours);
+        occluded |= is_blank;
     } else {
         occluded.fill(false);
     }
@@ -172,6 +174,11 @@ fn run(
         });
     }
     Ok(Disparity { values, occluded, solution })
+}
+
+/// Whether nothing varies along the rows. Every disparity then fits, and agreement confirms none.
+fn is_blank(view: &[Plane]) -> bool {
+    view.iter().flat_map(|plane| plane.rows()).all(|row| row.iter().all(|&value| value == row[0]))
 }
 
 fn values_of(solution: &Solution, labels: &[f64], options: &StereoOptions) -> Plane {
