@@ -53,9 +53,7 @@ pub mod io;
 mod json;
 #[cfg(feature = "lifting")]
 mod labelling;
-mod linear;
 mod progress;
-mod raster;
 pub mod render;
 #[cfg(all(feature = "compare", feature = "io"))]
 pub mod report;
@@ -64,6 +62,8 @@ pub mod segment;
 pub mod shapes;
 #[cfg(feature = "lifting")]
 pub mod stereo;
+
+use isophote_raster as raster;
 
 #[cfg(feature = "isotonic")]
 pub use isophote_isotonic as isotonic;

@@ -2,7 +2,7 @@
 
 use std::{array::from_fn, fmt};
 
-use crate::linear::LeastSquares;
+use crate::raster::LeastSquares;
 
 /// A family of transforms. Each holds those before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2};
 use super::pair::{Pair, beyond_range};
 use crate::{
     image::luma_of_planes,
-    linear::{LeastSquares, cholesky, forward},
+    raster::{LeastSquares, cholesky, forward_substitution},
     raster::{Plane, blur, map_pixels, quantile},
 };
 
@@ -123,16 +123,21 @@ fn add_whitened(sum: &mut Plane, differences: &[Plane], samples: &[(usize, usize
         for (vector, weight) in vectors.iter().zip(&weights) {
             moments.add(vector.as_slice().expect("it was collected"), 0.0, weight / total);
         }
-        (0..count).for_each(|k| moments.pull(k, 0.0, f64::from(0.01 * contrast).powi(2)));
+        (0..count).for_each(|k| moments.add_prior(k, 0.0, f64::from(0.01 * contrast).powi(2)));
         let usual = moments.matrix.diag().sum() / count as f64;
         lower = cholesky(&(moments.matrix / usual)).unwrap_or(lower);
-        let sizes: Vec<f64> =
-            vectors.iter().map(|vector| forward(&lower, vector.view()).pow2().sum()).collect();
+        let sizes: Vec<f64> = vectors
+            .iter()
+            .map(|vector| forward_substitution(&lower, vector.view()).pow2().sum())
+            .collect();
         let scale = 3.0 * f64::from(quantile(sizes.iter().map(|&size| size as f32), 0.5)) + 1e-12;
         weights = sizes.iter().map(|size| (1.0 + size / scale).powi(-2)).collect();
     }
-    let columns: Vec<_> =
-        Array2::eye(count).rows().into_iter().map(|unit| forward(&lower, unit)).collect();
+    let columns: Vec<_> = Array2::eye(count)
+        .rows()
+        .into_iter()
+        .map(|unit| forward_substitution(&lower, unit))
+        .collect();
     for row in 0..count {
         let mut whitened = Plane::zeros(sum.dim());
         for (column, difference) in columns.iter().zip(differences).take(row + 1) {

@@ -12,7 +12,7 @@ use super::{
     pair::{Pair, is_white},
 };
 use crate::{
-    linear::LeastSquares,
+    raster::LeastSquares,
     raster::{Plane, sample_grid, weighted_quantiles, window},
 };
 
@@ -218,13 +218,14 @@ impl Fit {
             }
         }
         for (k, [down, across]) in POWERS.into_iter().enumerate() {
-            system.pull(
+            system.add_prior(
                 k,
                 -gain[k],
                 1e-5 * information + 0.5 * f64::from(down + across).powi(2) * unexplained,
             );
         }
-        (0..LEVELS).for_each(|level| system.pull(POWERS.len() + level, 0.0, 1e-6 * information));
+        (0..LEVELS)
+            .for_each(|level| system.add_prior(POWERS.len() + level, 0.0, 1e-6 * information));
         system.solve().map_or(*gain, |step| std::array::from_fn(|k| gain[k] + step[k]))
     }
 }

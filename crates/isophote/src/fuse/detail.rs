@@ -4,7 +4,7 @@ use super::{FuseOptions, grids::Grids};
 use crate::{
     Error, Sample,
     compare::ContrastCone,
-    linear::LeastSquares,
+    raster::LeastSquares,
     raster::{Plane, blur, stretch},
 };
 
@@ -92,7 +92,7 @@ impl Guide {
         }
         // The two regressions are much alike, so they are drawn towards equal shares.
         for (guess, usual) in [0.5, 0.5, 0.0].into_iter().enumerate() {
-            system.pull(guess, usual, 0.005 * system.matrix[[guess, guess]] + 1e-12);
+            system.add_prior(guess, usual, 0.005 * system.matrix[[guess, guess]] + 1e-12);
         }
         Ok(system.solve().map_or([0.5, 0.5, 0.0], |weights| {
             [weights[0], weights[1], weights[2].clamp(0.0, 1.0)]

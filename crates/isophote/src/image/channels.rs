@@ -1,12 +1,11 @@
 //! An image as planes from 0 to 1, for the jobs that filter and resample.
 
 use ndarray::{Array2, Axis};
-use rayon::prelude::*;
 
-use super::{Image, Range, luma::luma_of_planes, with_pixels};
+use super::{Image, Range, luma_of_planes, with_pixels};
 use crate::{
     Error, Sample,
-    raster::{Plane, fill_from_nearest},
+    raster::{Plane, fill_from_nearest, map_indices},
 };
 
 /// How two images of floats are scaled.
@@ -59,7 +58,7 @@ impl Channels {
             });
             mask.map(|mask| fill_from_nearest(plane.view(), mask.view())).unwrap_or(plane)
         };
-        Self { planes: (0..image.channels()).into_par_iter().map(plane).collect(), range }
+        Self { planes: map_indices(image.channels(), &plane), range }
     }
 
     /// Both images, grey unless they have equally many channels.

@@ -5,12 +5,7 @@ use std::borrow::Cow;
 use ndarray::{Array2, ArrayView3, Axis, Zip, s};
 
 use super::{Image, with_pixels};
-use crate::{Error, Sample, raster::Plane};
-
-/// The weights of Rec. 709, in whole numbers so that integer samples round exactly.
-const RED: f64 = 2126.0;
-const BLUE: f64 = 722.0;
-const ALL: f64 = 10000.0;
+use crate::{Error, Sample, raster::luma_of_rgb};
 
 /// Which part of a colour image a job looks at. A grey image has the same values in all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -49,7 +44,7 @@ impl Image {
     #[inline]
     pub(crate) fn luma_at(&self, (row, column): (usize, usize)) -> f64 {
         with_pixels!(&self.pixels, array => match array.dim().2 {
-            3 => mix([0, 1, 2].map(|channel| array[[row, column, channel]].to_f64())),
+            3 => luma_of_rgb([0, 1, 2].map(|channel| array[[row, column, channel]].to_f64())),
             count => (0..count).map(|channel| array[[row, column, channel]].to_f64()).sum::<f64>() / count as f64,
         })
     }
@@ -84,27 +79,6 @@ fn luma<T: Sample>(array: ArrayView3<T>) -> Array2<T> {
     }
     let [red, green, blue] = [0, 1, 2].map(|channel| array.index_axis(Axis(2), channel));
     Zip::from(red).and(green).and(blue).par_map_collect(|red, green, blue| {
-        T::from_f64(mix([red, green, blue].map(|value| value.to_f64())))
+        T::from_f64(luma_of_rgb([red, green, blue].map(|value| value.to_f64())))
     })
-}
-
-/// Written around green, so that a grey pixel keeps its value exactly.
-#[inline]
-fn mix([red, green, blue]: [f64; 3]) -> f64 {
-    let tint = (RED * (red - green) + BLUE * (blue - green)) / ALL;
-    if tint.is_finite() { green + tint } else { red + green + blue }
-}
-
-/// The same mix, of planes.
-pub(crate) fn luma_of_planes(planes: &[Plane]) -> Plane {
-    let [red, green, blue] = [RED, ALL - RED - BLUE, BLUE].map(|weight| (weight / ALL) as f32);
-    match planes {
-        [r, g, b] => {
-            Zip::from(r).and(g).and(b).par_map_collect(|r, g, b| r * red + g * green + b * blue)
-        }
-        _ => {
-            planes[1..].iter().fold(planes[0].clone(), |sum, plane| sum + plane)
-                / planes.len() as f32
-        }
-    }
 }

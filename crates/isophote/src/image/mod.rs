@@ -26,12 +26,11 @@ pub use self::{alpha::Alpha, luma::Channel};
 pub(crate) use self::{
     channels::{Channels, Scaling},
     depth::Depth,
-    luma::luma_of_planes,
     masks::{checked_mask, intersect, shared_mask},
-    range::{Range, inlier_range},
     volume::unstacked,
 };
 use crate::error::{Error, check_option, check_sizes};
+pub(crate) use crate::raster::{Range, inlier_range, luma_of_planes};
 
 /// Samples as `[row, column, channel]`.
 #[derive(Clone, Debug, PartialEq)]

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::{census::Census, view::View};
 use crate::{
-    linear::LeastSquares,
+    raster::LeastSquares,
     raster::{Plane, cubic_taps, generate},
 };
 
@@ -75,7 +75,7 @@ impl Shift {
         let (total, mut shift) = (blocks.iter().map(|block| block.2).sum::<f64>(), Self([0.0; 6]));
         for tolerance in [4.0, 1.0, 0.5, 0.25, 0.25] {
             let mut fit = LeastSquares::new(6);
-            (0..6).for_each(|term| fit.pull(term, 0.0, 2e-3));
+            (0..6).for_each(|term| fit.add_prior(term, 0.0, 2e-3));
             for &(place, found, weight) in &blocks {
                 let error = (found - shift.at(place)) / tolerance;
                 fit.add(&terms(place), found, weight / total / (1.0 + error * error));

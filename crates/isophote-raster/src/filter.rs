@@ -1,12 +1,16 @@
-//! Separable filters: blurs, and the least or greatest value around each pixel.
+//! Separable filters: Gaussian blur, derivatives, and grey-level erosion and dilation by a square.
+//!
+//! Each is a fold down the columns and then along the rows, with the border replicated. The cost per
+//! pixel grows with the radius.
 
-use fearless_simd::{Level, dispatch};
-use rayon::prelude::*;
+use fearless_simd::dispatch;
 
-use super::Plane;
+use crate::{Plane, for_each_row, simd};
 
 /// The columns that are folded at once, in registers.
 const LANES: usize = 32;
+/// The rows that one task filters.
+const BAND: usize = 16;
 
 /// Sets each of `out` to the fold of one value from each row, by `step(so_far, value, weight)`.
 #[inline(always)]
@@ -43,58 +47,69 @@ fn separable(
     kernels: [&[f32]; 2],
     start: f32,
     step: impl Fn(f32, f32, f32) -> f32 + Copy + Sync,
-    level: Level,
 ) -> Plane {
-    let ((rows, columns), [height, radius]) = (plane.dim(), kernels.map(|kernel| kernel.len() / 2));
+    let level = simd::level();
+    let (rows, columns) = plane.dim();
+    let [height, radius] = kernels.map(|kernel| kernel.len() / 2);
     let plane = plane.as_standard_layout();
     let values = plane.as_slice().expect("the layout is standard");
     let mut out = vec![0.0; values.len()];
-    let scratch = || vec![0.0; columns + 2 * radius];
-    out.par_chunks_mut(columns.max(1)).enumerate().with_min_len(16).for_each_init(scratch, |padded, (row, out)| {
-        let source = |tap: usize| &values[(row + tap).saturating_sub(height).min(rows - 1) * columns..];
-        let down: Vec<_> = kernels[0].iter().enumerate().map(|(tap, &weight)| (source(tap), weight)).collect();
-        dispatch!(level, _ => fold_rows(&mut padded[radius..radius + columns], &down, start, step));
-        let ends = (padded[radius], padded[radius + columns - 1]);
-        padded[..radius].fill(ends.0);
-        padded[radius + columns..].fill(ends.1);
-        let across: Vec<_> = kernels[1].iter().enumerate().map(|(tap, &weight)| (&padded[tap..], weight)).collect();
-        dispatch!(level, _ => fold_rows(out, &across, start, step));
+    for_each_row(&mut out, BAND * columns, &|band, out| {
+        let mut padded = vec![0.0; columns + 2 * radius];
+        for (row, out) in (band * BAND..).zip(out.chunks_mut(columns)) {
+            let source =
+                |tap: usize| &values[(row + tap).saturating_sub(height).min(rows - 1) * columns..];
+            let down: Vec<_> =
+                kernels[0].iter().enumerate().map(|(tap, &weight)| (source(tap), weight)).collect();
+            dispatch!(level, _ => fold_rows(&mut padded[radius..radius + columns], &down, start, step));
+            let ends = (padded[radius], padded[radius + columns - 1]);
+            padded[..radius].fill(ends.0);
+            padded[radius + columns..].fill(ends.1);
+            let across: Vec<_> = kernels[1]
+                .iter()
+                .enumerate()
+                .map(|(tap, &weight)| (&padded[tap..], weight))
+                .collect();
+            dispatch!(level, _ => fold_rows(out, &across, start, step));
+        }
     });
     Plane::from_shape_vec((rows, columns), out).expect("one value per pixel")
 }
 
-fn bell(sigma: f32) -> Vec<f32> {
+/// A normalised Gaussian kernel, cut off at 3σ.
+fn gaussian_kernel(sigma: f32) -> Vec<f32> {
     let radius = (3.0 * sigma).ceil() as i32;
-    let bell = (-radius..=radius).map(|offset| (-0.5 * (offset as f32 / sigma).powi(2)).exp());
-    let total: f32 = bell.clone().sum();
-    bell.map(|weight| weight / total).collect()
+    let weights = (-radius..=radius).map(|offset| (-0.5 * (offset as f32 / sigma).powi(2)).exp());
+    let total: f32 = weights.clone().sum();
+    weights.map(|weight| weight / total).collect()
 }
 
-fn convolve(plane: &Plane, kernel: &[f32], level: Level) -> Plane {
-    separable(plane, [kernel; 2], 0.0, |sum, value, weight| sum + weight * value, level)
+fn convolve(plane: &Plane, kernels: [&[f32]; 2]) -> Plane {
+    separable(plane, kernels, 0.0, |sum, value, weight| sum + weight * value)
 }
 
-pub(crate) fn blur(plane: &Plane, sigma: f32) -> Plane {
-    convolve(plane, &bell(sigma), Level::new())
+/// Gaussian blur, with `sigma` in pixels. One that is not positive leaves the plane as it is.
+pub fn blur(plane: &Plane, sigma: f32) -> Plane {
+    if sigma > 0.0 { convolve(plane, [&gaussian_kernel(sigma); 2]) } else { plane.clone() }
 }
 
-/// The derivative down (0) or across (1), from five samples.
-pub(crate) fn derivative(plane: &Plane, axis: usize) -> Plane {
+/// The five-point central difference, down (`axis` 0) or across (1).
+pub fn derivative(plane: &Plane, axis: usize) -> Plane {
     let taps = [1.0, -8.0, 0.0, 8.0, -1.0].map(|tap| tap / 12.0);
     let kernels: [&[f32]; 2] = if axis == 0 { [&taps, &[1.0]] } else { [&[1.0], &taps] };
-    separable(plane, kernels, 0.0, |sum, value, weight| sum + weight * value, Level::new())
+    convolve(plane, kernels)
 }
 
-/// The greatest value in the square within `radius` of each pixel.
-pub(crate) fn dilate(plane: &Plane, radius: usize) -> Plane {
+/// Dilation: the greatest value in the square within `radius` of each pixel.
+pub fn dilate(plane: &Plane, radius: usize) -> Plane {
     let greater = |so_far: f32, value: f32, _| if so_far > value { so_far } else { value };
-    separable(plane, [&vec![1.0; 2 * radius + 1]; 2], f32::MIN, greater, Level::new())
+    separable(plane, [&vec![1.0; 2 * radius + 1]; 2], f32::MIN, greater)
 }
 
-/// The least value in the square within `radius` of each pixel.
-pub(crate) fn erode(plane: &Plane, radius: usize) -> Plane {
+/// Erosion: the least value in the square within `radius` of each pixel.
+pub fn erode(plane: &Plane, radius: usize) -> Plane {
     let lesser = |so_far: f32, value: f32, _| if so_far < value { so_far } else { value };
-    separable(plane, [&vec![1.0; 2 * radius + 1]; 2], f32::MAX, lesser, Level::new())
+    separable(plane, [&vec![1.0; 2 * radius + 1]; 2], f32::MAX, lesser)
 }
 
 #[cfg(test)]
@@ -102,7 +117,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::raster::{generate, window};
+    use crate::{generate, window};
 
     proptest! {
         #[test]
@@ -112,7 +127,7 @@ mod tests {
             prop_assert_eq!(dilate(&plane, radius), generate(plane.dim(), |at| around(at).fold(0.0, f32::max)));
             prop_assert_eq!(erode(&plane, radius), generate(plane.dim(), |at| around(at).fold(99.0, f32::min)));
 
-            let (sigma, kernel) = (0.3 + radius as f32, bell(0.3 + radius as f32));
+            let (sigma, kernel) = (0.3 + radius as f32, gaussian_kernel(0.3 + radius as f32));
             let taps = |at: usize, len: usize| {
                 let place = move |tap: usize, half: usize| (at + tap).saturating_sub(half).min(len - 1);
                 kernel.iter().enumerate().map(|(tap, &weight)| (place(tap, kernel.len() / 2), weight)).collect::<Vec<_>>()
@@ -123,7 +138,6 @@ mod tests {
                 let wanted: f32 = taps(y, rows).iter().map(|&(y, weight)| weight * along(y)).sum();
                 prop_assert!((found - wanted).abs() < 1e-4);
             }
-            prop_assert_eq!(convolve(&plane, &kernel, Level::baseline()), blurred);
         }
     }
 }

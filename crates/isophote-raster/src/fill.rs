@@ -1,22 +1,20 @@
-//! Values for the pixels under a mask.
+//! Values for the pixels under a mask, by breadth-first search from its edge: the nearest pixel in use,
+//! in city-block distance.
 
 use std::collections::VecDeque;
 
 use ndarray::{Array2, ArrayView2};
 
-use super::neighbours;
+use crate::neighbours;
 
 /// Gives each masked pixel the value of the nearest one in use. That adds no level and depends on
 /// no contrast, and around a rectangle it leaves the rectangle's own tree of shapes.
-pub(crate) fn fill_from_nearest<T: Copy>(
-    image: ArrayView2<T>,
-    mask: ArrayView2<bool>,
-) -> Array2<T> {
+pub fn fill_from_nearest<T: Copy>(image: ArrayView2<T>, mask: ArrayView2<bool>) -> Array2<T> {
     fill_volume(image, mask, None)
 }
 
 /// The same for a volume of this many slices, one below the other.
-pub(crate) fn fill_volume<T: Copy>(
+pub fn fill_volume<T: Copy>(
     image: ArrayView2<T>,
     mask: ArrayView2<bool>,
     slices: Option<usize>,

@@ -1,14 +1,16 @@
 //! Values between pixels, and planes at other sizes.
+//!
+//! Interpolation is bicubic, with the kernel of Keys, "Cubic convolution interpolation for digital image
+//! processing" (a = −½). The border is replicated, where the paper extrapolates it.
 
-use ndarray::{Array1, Axis};
-use rayon::prelude::*;
+use ndarray::{Array1, s};
 
-use super::{Plane, blur, generate};
+use crate::{Plane, blur, generate, generate_rows};
 
 /// The four samples around a position along an axis of length `len`, and their weights in Keys's
 /// cubic interpolation.
 #[inline]
-pub(crate) fn cubic_taps(position: f32, len: usize) -> [(usize, f32); 4] {
+pub fn cubic_taps(position: f32, len: usize) -> [(usize, f32); 4] {
     let position = position.clamp(0.0, (len - 1) as f32);
     let (base, t) = (position as usize, position - (position as usize) as f32);
     let (places, weights) = ([base.saturating_sub(1), base, base + 1, base + 2], cubic_weights(t));
@@ -17,7 +19,7 @@ pub(crate) fn cubic_taps(position: f32, len: usize) -> [(usize, f32); 4] {
 
 /// Those weights, at the share `t` of the way from the second sample to the third.
 #[inline]
-pub(crate) fn cubic_weights(t: f32) -> [f32; 4] {
+pub fn cubic_weights(t: f32) -> [f32; 4] {
     let u = 1.0 - t;
     [
         -0.5 * t * u * u,
@@ -29,7 +31,7 @@ pub(crate) fn cubic_weights(t: f32) -> [f32; 4] {
 
 /// The value between pixels, by cubic interpolation; beyond the border, the border's.
 #[inline]
-pub(crate) fn sample(plane: &Plane, row: f32, column: f32) -> f32 {
+pub fn sample(plane: &Plane, row: f32, column: f32) -> f32 {
     let across = cubic_taps(column, plane.ncols());
     let along = |row: usize| {
         across.iter().map(|&(column, weight)| weight * plane[[row, column]]).sum::<f32>()
@@ -37,8 +39,9 @@ pub(crate) fn sample(plane: &Plane, row: f32, column: f32) -> f32 {
     cubic_taps(row, plane.nrows()).iter().map(|&(row, weight)| weight * along(row)).sum()
 }
 
-/// The plane over the same area at another size, blurred first if it shrinks.
-pub(crate) fn resize(plane: &Plane, size: (usize, usize)) -> Plane {
+/// The plane, which must not be empty, over the same area at another size. It is low-pass filtered first
+/// if it shrinks.
+pub fn resize(plane: &Plane, size: (usize, usize)) -> Plane {
     let scale = [plane.nrows() as f32 / size.0 as f32, plane.ncols() as f32 / size.1 as f32];
     let shrink = scale[0].max(scale[1]);
     let blurred = (shrink > 1.0).then(|| blur(plane, 0.45 * (shrink * shrink - 1.0).sqrt()));
@@ -49,7 +52,7 @@ pub(crate) fn resize(plane: &Plane, size: (usize, usize)) -> Plane {
 }
 
 /// The mean over the area of each pixel of a coarser grid.
-pub(crate) fn area_means(plane: &Plane, size: (usize, usize)) -> Plane {
+pub fn area_means(plane: &Plane, size: (usize, usize)) -> Plane {
     let overlaps = |at: usize, fine: usize, coarse: usize| {
         // In units in which a fine pixel is `coarse` long, and a coarse one `fine`.
         let (start, end) = (at * fine, (at + 1) * fine);
@@ -69,15 +72,37 @@ pub(crate) fn area_means(plane: &Plane, size: (usize, usize)) -> Plane {
 }
 
 /// The means of square blocks. Those at the right and at the bottom may be smaller.
-pub(crate) fn block_means(plane: &Plane, side: usize) -> Plane {
-    let mut means = Plane::zeros((plane.nrows().div_ceil(side), plane.ncols().div_ceil(side)));
-    let bands = plane.axis_chunks_iter(Axis(0), side).into_par_iter();
-    bands.zip(means.outer_iter_mut()).for_each(|(band, mut means)| {
+pub fn block_means(plane: &Plane, side: usize) -> Plane {
+    let side = side.max(1);
+    generate_rows((plane.nrows().div_ceil(side), plane.ncols().div_ceil(side)), &|row, means| {
+        let band = plane.slice(s![row * side..plane.nrows().min((row + 1) * side), ..]);
         let mut sums = Array1::<f32>::zeros(band.ncols());
         band.rows().into_iter().for_each(|row| sums += &row);
         for (mean, sums) in means.iter_mut().zip(sums.as_slice().expect("it is new").chunks(side)) {
             *mean = sums.iter().sum::<f32>() / (sums.len() * band.nrows()) as f32;
         }
-    });
-    means
+    })
+}
+
+/// A pyramid, the finest level first. `coarser` makes each level from the one before it, or ends the
+/// pyramid with `None`.
+pub fn pyramid<Level>(finest: Level, coarser: impl FnMut(&Level) -> Option<Level>) -> Vec<Level> {
+    std::iter::successors(Some(finest), coarser).collect()
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #[test]
+    fn bicubic_interpolation_reproduces_quadratics(c in proptest::array::uniform4(-1.0..1.0f32), y in 1.0..6.0f32, x in 1.0..6.0f32) {
+        let surface = |y: f32, x: f32| c[0] * x + c[1] * y * y + c[2] * x * y + c[3];
+        let plane = generate((9, 9), |(y, x)| surface(y as f32, x as f32));
+        proptest::prop_assert!((sample(&plane, y, x) - surface(y, x)).abs() < 1e-3);
+    }
+
+    #[test]
+    fn block_means_are_area_means(rows in 1..6usize, columns in 1..6usize, side in 1..5usize) {
+        let plane = generate((rows * side, columns * side), |(y, x)| ((y * 7 + x * x) % 11) as f32);
+        let difference = block_means(&plane, side) - area_means(&plane, (rows, columns));
+        proptest::prop_assert!(difference.iter().all(|step| step.abs() < 1e-4));
+    }
 }

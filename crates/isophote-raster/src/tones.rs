@@ -1,19 +1,17 @@
-//! The distribution of a plane's values.
+//! The distribution of a plane's values: quantiles, contrast stretching and histogram matching.
 
-use ndarray::Zip;
+use crate::{Plane, grid::sampling_step, map_pixels};
 
-use super::Plane;
-
-/// The value below which this share of the plane lies.
-pub(crate) fn quantile(plane: impl IntoIterator<Item = f32>, share: f64) -> f32 {
+/// The value below which this share, from 0 to 1, of the values lies; 0 if there are none.
+pub fn quantile(plane: impl IntoIterator<Item = f32>, share: f64) -> f32 {
     let mut values: Vec<f32> = plane.into_iter().collect();
     let Some(last) = values.len().checked_sub(1) else { return 0.0 };
-    *values.select_nth_unstable_by((last as f64 * share) as usize, f32::total_cmp).1
+    *values.select_nth_unstable_by(((last as f64 * share) as usize).min(last), f32::total_cmp).1
 }
 
 /// For each of the rising `shares`, the value below which that share of the weight lies. The samples
 /// are pairs of a value and a weight.
-pub(crate) fn weighted_quantiles(
+pub fn weighted_quantiles(
     samples: impl IntoIterator<Item = (f32, f32)>,
     shares: &[f64],
 ) -> Vec<f32> {
@@ -33,26 +31,23 @@ pub(crate) fn weighted_quantiles(
 }
 
 /// Enough of a plane's values to tell their distribution.
-fn some_of(plane: &Plane) -> impl Iterator<Item = f32> {
-    // A step that shares no factor with the usual periods of rows and patterns.
-    let step = (plane.len() >> 16..).find(|step| [2, 3, 5].iter().all(|factor| step % factor != 0));
+fn subsample(plane: &Plane) -> impl Iterator<Item = f32> {
     let columns = plane.ncols();
-    (0..plane.len())
-        .step_by(step.unwrap_or(1))
-        .map(move |index| plane[[index / columns, index % columns]])
+    let indices = (0..plane.len()).step_by(sampling_step(plane.len(), 1 << 16));
+    indices.map(move |index| plane[[index / columns, index % columns]])
 }
 
 /// Stretches planes alike, so that all but the extreme hundredths of their values span 0 to 1.
-pub(crate) fn stretch(planes: &mut [Plane]) {
+pub fn stretch(planes: &mut [Plane]) {
     let values =
-        planes.iter().map(|plane| some_of(plane).collect()).collect::<Vec<Vec<f32>>>().concat();
+        planes.iter().map(|plane| subsample(plane).collect()).collect::<Vec<Vec<f32>>>().concat();
     let end = |share: f64| quantile(values.iter().copied(), share);
     let (low, high) = rayon::join(|| end(0.01), || end(0.99));
     // A few marks on a blank ground have no spread but their own.
     let ends = || [0.0, 1.0].map(|share| quantile(planes.iter().flatten().copied(), share));
     let [low, high] = if high > low { [low, high] } else { ends() };
     let gain = 1.0 / (high - low).max(1e-4);
-    planes.iter_mut().for_each(|plane| plane.par_mapv_inplace(|value| (value - low) * gain));
+    planes.iter_mut().for_each(|plane| plane.mapv_inplace(|value| (value - low) * gain));
 }
 
 /// A plane's values in bins of equal width.
@@ -89,8 +84,13 @@ impl Bins {
     }
 }
 
-/// Gives each value of `plane` the mean of the values that have its ranks in `reference`, which is as large.
-pub(crate) fn match_tones(plane: &Plane, reference: &Plane) -> Plane {
+/// Histogram matching: each value of `plane` becomes the mean of the values that have its ranks in
+/// `reference`. Values within 2⁻¹⁴ of the range count as ties.
+///
+/// # Panics
+///
+/// If `reference` has fewer pixels.
+pub fn match_tones(plane: &Plane, reference: &Plane) -> Plane {
     let (own, wanted) = rayon::join(|| Bins::new(plane), || Bins::new(reference));
     let (mut partners, mut left, mut mean) =
         (wanted.contents.iter().filter(|bin| bin.0 > 0), 0, 0.0);
@@ -107,7 +107,7 @@ pub(crate) fn match_tones(plane: &Plane, reference: &Plane) -> Plane {
         (sum / count.max(1) as f64) as f32
     };
     let curve: Vec<f32> = own.contents.iter().map(tone).collect();
-    Zip::from(plane).par_map_collect(|&value| curve[own.index(value)])
+    map_pixels([plane], |[value]| curve[own.index(value)])
 }
 
 #[cfg(test)]

@@ -1,0 +1,40 @@
+//! Plain operations on single-precision planes, indexed `[row, column]`.
+//!
+//! They know nothing of depth or files. Each runs on the current `rayon` pool, and its result does not
+//! depend on the pool's size or on the machine's vector instructions. As in `ndarray`, planes of
+//! different sizes are a programming error and panic; the crates above this one check their input first.
+//!
+//! ```
+//! use isophote_raster::{dilate, erode, generate};
+//!
+//! let speck = generate((9, 9), |at| f32::from(at == (4, 4)));
+//! assert_eq!(dilate(&speck, 1).sum(), 9.0);
+//! assert_eq!(dilate(&erode(&speck, 1), 1).sum(), 0.0);
+//! ```
+
+mod fill;
+mod filter;
+mod grid;
+mod guided;
+mod linear;
+mod luma;
+mod range;
+mod resample;
+mod simd;
+mod tones;
+
+pub use fill::{fill_from_nearest, fill_volume};
+pub use filter::{blur, derivative, dilate, erode};
+pub use grid::{
+    for_each_row, generate, generate_rows, map_indices, map_pixels, neighbours, sample_grid, window,
+};
+pub use guided::{Colour, colour_step, colours, guided_median, step_weights};
+pub use linear::{LeastSquares, cholesky, forward_substitution, geman_mcclure};
+pub use luma::{luma_of_planes, luma_of_rgb};
+pub use ndarray;
+pub use range::{Range, inlier_range};
+pub use resample::{area_means, block_means, cubic_taps, cubic_weights, pyramid, resize, sample};
+pub use tones::{match_tones, quantile, stretch, weighted_quantiles};
+
+/// One channel of a picture.
+pub type Plane = ndarray::Array2<f32>;
