@@ -2,7 +2,7 @@
 
 use isophote::{
     Image,
-    align::{AlignOptions, Alignment, Motion, align_with_options},
+    align::{Alignment, Motion, align_pair},
     ndarray::Array2,
 };
 use serde_json::{Value, json};
@@ -20,27 +20,18 @@ pub struct MotionArgument {
     pub motion: Family,
 }
 
-/// Aligns, notes the result in `json`, and returns it with a line for people.
-pub fn find(
-    reference: &Image,
-    image: &Image,
-    options: &AlignOptions,
-    json: &mut Value,
-    console: &Console,
-) -> anyhow::Result<(Alignment, String)> {
-    console.progress("aligning", 0.0);
-    let found = align_with_options(reference, image, options)?;
+/// Notes an alignment in `json`, and returns a line for people.
+pub fn describe(found: &Alignment, json: &mut Value) -> String {
     json["motion"] = json!(found.motion.map(Motion::name));
     json["shift"] = json!({"x": found.x, "y": found.y});
     json["transform"] = json!(found.transform);
-    let text = match found.motion {
+    match found.motion {
         Some(motion) => format!(
             "{motion}: the image shows the reference's centre {:.2} pixels to the right and {:.2} below\n",
             found.x, found.y
         ),
         None => "no alignment was found\n".into(),
-    };
-    Ok((found, text))
+    }
 }
 
 #[derive(clap::Args)]
@@ -70,9 +61,9 @@ impl Aligning {
         if !self.is_asked() {
             return Ok(String::new());
         }
-        let mut options = AlignOptions::default();
-        (options.motion, options.mask) = (self.motion.motion, mask.clone());
-        let (found, text) = find(reference, image, &options, json, console)?;
+        console.progress("aligning", 0.0);
+        let found = align_pair(reference, image, mask, self.motion.motion)?;
+        let text = describe(&found, json);
         if found.transform.is_none() {
             anyhow::ensure!(
                 reference.size() == image.size(),
@@ -81,9 +72,6 @@ impl Aligning {
             console.warn("no alignment was found; the pictures are taken as they are");
             return Ok(String::new());
         }
-        *mask =
-            Some(options.mask.map_or_else(|| found.covered.clone(), |mask| mask & &found.covered));
-        *image = found.image;
         Ok(text)
     }
 }

@@ -1,6 +1,6 @@
 //! Plain operations on single-precision planes, indexed `[row, column]`.
 //!
-//! They know nothing of depth or files. Each runs on the current `rayon` pool, and its result does not
+//! A [`View`] turns a picture of any depth into them. Each runs on the current `rayon` pool, and its result does not
 //! depend on the pool's size or on the machine's vector instructions. As in `ndarray`, planes of
 //! different sizes are a programming error and panic; the crates above this one check their input first.
 //!
@@ -22,6 +22,7 @@ mod range;
 mod resample;
 mod simd;
 mod tones;
+mod view;
 
 pub use fill::{fill_from_nearest, fill_volume};
 pub use filter::{blur, derivative, dilate, erode};
@@ -35,6 +36,7 @@ pub use ndarray;
 pub use range::{Range, inlier_range};
 pub use resample::{area_means, block_means, cubic_taps, cubic_weights, pyramid, resize, sample};
 pub use tones::{match_tones, quantile, stretch, weighted_quantiles};
+pub use view::{Samples, View, real};
 
 /// One channel of a picture.
 pub type Plane = ndarray::Array2<f32>;

@@ -2,8 +2,9 @@
 //!
 //! | Job | Modules | Cargo feature |
 //! |---|---|---|
-//! | Compare, align and fuse two images | [`compare`], [`align`], [`fuse`] | `compare` |
-//! | Find what changed | [`changes`] | `changes` |
+//! | Compare and fuse two images | [`compare`], [`fuse`] | `compare`, which brings `align` |
+//! | Align two images | [`align`] | `align` |
+//! | Find what changed | [`changes`] | `detect`; `changes` adds `compare` and `lifting` |
 //! | Tree of shapes, level lines, colour pictures | [`topology`], [`shapes`], [`render`] | always there |
 //! | Isotonic regression | [`isotonic`] | `isotonic` |
 //! | Labelling, stereo, flow, segmentation | [`lifting`], [`stereo`], [`flow`], [`segment`] | `lifting` |
@@ -33,9 +34,9 @@
 #[macro_use]
 mod setters;
 
-#[cfg(feature = "compare")]
+#[cfg(feature = "align")]
 pub mod align;
-#[cfg(feature = "changes")]
+#[cfg(feature = "detect")]
 pub mod changes;
 #[cfg(feature = "compare")]
 pub mod compare;

@@ -1,6 +1,9 @@
 use std::path::PathBuf;
 
-use isophote::{align::AlignOptions, io};
+use isophote::{
+    align::{AlignOptions, align_with_options},
+    io,
+};
 use serde_json::json;
 
 use crate::{
@@ -41,7 +44,9 @@ impl Arguments {
         (options.motion, options.mask) =
             (self.motion.motion, console.read_mask(self.mask.as_deref())?);
         let mut json = json!({"width": reference.width(), "height": reference.height()});
-        let (found, text) = alignment::find(&reference, &image, &options, &mut json, console)?;
+        console.progress("aligning", 0.0);
+        let found = align_with_options(&reference, &image, &options)?;
+        let text = alignment::describe(&found, &mut json);
         if found.transform.is_some() {
             let metadata =
                 console.metadata(&self.image).on_grid_of(&console.metadata(&self.reference));

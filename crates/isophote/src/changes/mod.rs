@@ -17,31 +17,20 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
-mod agreement;
-mod cues;
-mod curve;
-mod evidence;
-mod exact;
-mod examine;
-mod findings;
-mod lighting;
-mod noise;
 mod overlay;
-mod pair;
-mod regions;
+mod region;
 mod verdict;
 
 use std::ops::ControlFlow;
 
 use ndarray::Array2;
 
-use self::{examine::examine, findings::Findings, pair::Pair};
-pub use self::{regions::Region, verdict::Verdict};
+pub use self::{region::Region, verdict::Verdict};
 use crate::{
     Alpha, Error, Image, Progress,
     error::check_option,
     image::{Range, shared_mask},
-    progress::{ignore_progress, report},
+    progress::ignore_progress,
 };
 
 /// How [`changes`] works.
@@ -140,14 +129,29 @@ pub fn changes_with_progress(
     let images = opaque.as_ref().map_or(given, |opaque| opaque.each_ref());
     let used = shared_mask(images[0], images[1], options.mask.as_ref())?;
     let used = images[1].pixels_in_use(images[0].pixels_in_use(used.as_ref())?.as_ref())?;
-    report(&mut progress, 0.0)?;
-
-    let (mut findings, is_misaligned) = examine(images, used.as_ref(), options, &mut progress)?;
-    if opaque.is_some() {
-        let opacities = given.map(|image| image.opacity(Range::UNIT));
-        let pair = Pair::new(opacities.each_ref(), used.as_ref(), [Range::UNIT; 2], false);
-        findings.add(Findings::of_exact(&pair, options));
-    }
-    report(&mut progress, 0.95)?;
-    Ok(findings.conclude(options.min_area, is_misaligned))
+    let opacities = opaque.as_ref().map(|_| {
+        given.map(|image| image.opacity(Range::UNIT).to_f64().remove_axis(ndarray::Axis(2)))
+    });
+    let mut asked = isophote_changes::Options::default();
+    (asked.sensitivity, asked.min_area, asked.in_colour) =
+        (sensitivity, options.min_area, options.in_colour);
+    asked.mask = used.as_ref().map(|array| array.view());
+    asked.opacities = opacities.as_ref().map(|planes| planes.each_ref().map(|array| array.view()));
+    let listener = &mut |share| progress(Progress { share });
+    let found = isophote_changes::detect(images[0].view(), images[1].view(), &asked, listener)
+        .map_err(|_| Error::Cancelled)?;
+    let verdict = match found.verdict {
+        isophote_changes::Verdict::Same => Verdict::Same,
+        isophote_changes::Verdict::Misaligned => Verdict::Misaligned,
+        isophote_changes::Verdict::Unrelated => Verdict::Unrelated,
+        _ => Verdict::Changed,
+    };
+    let regions = found.regions.iter().map(Region::from).collect();
+    Ok(Changes {
+        verdict,
+        mask: found.mask,
+        regions,
+        evidence: found.evidence,
+        judged: found.judged,
+    })
 }

@@ -81,7 +81,7 @@ pub fn fuse(sharp: &Image, coarse: &Image, options: &FuseOptions) -> Result<Imag
         .map(|band| guide.sharpen(band, trial.as_ref(), has_data))
         .collect::<Result<Vec<_>, _>>()?;
 
-    let (given, numbers) = (coarse.to_f64(), sharp.numbers());
+    let (given, numbers) = (coarse.to_f64(), sharp.view().finite());
     let sources = generate(sharp.size(), |at| {
         let source = down.holder(at.0).zip(across.holder(at.1));
         source.filter(|&source| {

@@ -1,12 +1,9 @@
 //! An image as planes from 0 to 1, for the jobs that filter and resample.
 
-use ndarray::{Array2, Axis};
+use ndarray::Array2;
 
-use super::{Image, Range, luma_of_planes, with_pixels};
-use crate::{
-    Error, Sample,
-    raster::{Plane, fill_from_nearest, map_indices},
-};
+use super::{Image, Range, luma_of_planes};
+use crate::{Error, raster::Plane};
 
 /// How two images of floats are scaled.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,13 +49,7 @@ impl Channels {
     /// The image over a given range, clipped this far beyond 0 and 1.
     /// `mask` is that of [`Image::pixels_in_use`].
     pub fn over(image: &Image, mask: Option<&Array2<bool>>, range: Range, headroom: f64) -> Self {
-        let plane = |channel: usize| {
-            let plane = with_pixels!(image.pixels(), array => {
-                array.index_axis(Axis(2), channel).mapv(|value| range.share_of(value.to_f64()).clamp(-headroom, 1.0 + headroom) as f32)
-            });
-            mask.map(|mask| fill_from_nearest(plane.view(), mask.view())).unwrap_or(plane)
-        };
-        Self { planes: map_indices(image.channels(), &plane), range }
+        Self { planes: image.view().planes(mask, range, headroom), range }
     }
 
     /// Both images, grey unless they have equally many channels.

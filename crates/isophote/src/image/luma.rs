@@ -40,15 +40,6 @@ impl Image {
         grey.described(self.depth, self.alpha.clone()).in_slices(self.slices)
     }
 
-    /// One pixel's grey value, unrounded.
-    #[inline]
-    pub(crate) fn luma_at(&self, (row, column): (usize, usize)) -> f64 {
-        with_pixels!(&self.pixels, array => match array.dim().2 {
-            3 => luma_of_rgb([0, 1, 2].map(|channel| array[[row, column, channel]].to_f64())),
-            count => (0..count).map(|channel| array[[row, column, channel]].to_f64()).sum::<f64>() / count as f64,
-        })
-    }
-
     /// The grey planes that `channel` selects.
     pub(crate) fn planes(&self, channel: Channel) -> Result<Vec<Cow<'_, Self>>, Error> {
         let found = self.channels();

@@ -30,12 +30,7 @@ impl Image {
 
     /// The pixels that are not fully transparent and hold finite numbers; `None` if that is all.
     pub(crate) fn finite(&self) -> Option<Array2<bool>> {
-        intersect(self.visible(), self.numbers())
-    }
-
-    /// The pixels that hold finite numbers; `None` if that is all.
-    pub(crate) fn numbers(&self) -> Option<Array2<bool>> {
-        with_pixels!(&self.pixels, array => pixels_without(array.view(), |value| !value.is_finite()))
+        intersect(self.visible(), self.view().finite())
     }
 
     fn visible(&self) -> Option<Array2<bool>> {
@@ -75,14 +70,7 @@ pub(crate) fn intersect(a: Option<Array2<bool>>, b: Option<Array2<bool>>) -> Opt
 
 /// The pixels with no NaN in any channel; `None` if that is all of them.
 fn without_nan<T: Sample>(array: ArrayView3<T>) -> Option<Array2<bool>> {
-    pixels_without(array, f64::is_nan)
-}
-
-fn pixels_without<T: Sample>(
-    array: ArrayView3<T>,
-    is_bad: fn(f64) -> bool,
-) -> Option<Array2<bool>> {
-    let is_bad = |value: &T| is_bad(value.to_f64());
+    let is_bad = |value: &T| value.to_f64().is_nan();
     (T::FULL_SCALE.is_none() && array.iter().any(is_bad))
         .then(|| array.map_axis(Axis(2), |pixel| !pixel.iter().any(is_bad)))
 }

@@ -29,8 +29,11 @@ pub(crate) use self::{
     masks::{checked_mask, intersect, shared_mask},
     volume::unstacked,
 };
-use crate::error::{Error, check_option, check_sizes};
 pub(crate) use crate::raster::{Range, inlier_range, luma_of_planes};
+use crate::{
+    error::{Error, check_option, check_sizes},
+    raster::View,
+};
 
 /// Samples as `[row, column, channel]`.
 #[derive(Clone, Debug, PartialEq)]
@@ -186,6 +189,13 @@ impl Image {
     /// The samples as `f64`, unscaled.
     pub fn to_f64(&self) -> Array3<f64> {
         with_pixels!(&self.pixels, array => array.mapv(Sample::to_f64))
+    }
+
+    /// The samples and their scale, as the estimators take them.
+    pub(crate) fn view(&self) -> View<'_> {
+        let mut view = with_pixels!(&self.pixels, array => View::from(array.view()));
+        view.full_scale = self.full_scale();
+        view
     }
 
     /// The same samples with another depth and alpha, which must suit them.

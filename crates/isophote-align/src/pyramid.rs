@@ -1,0 +1,160 @@
+//! A Gaussian pyramid of a picture's grey values, with two levels an octave.
+
+use ndarray::Array2;
+
+use crate::transform::{Point, Transform};
+use isophote_raster::{
+    Plane, Range, View, blur, erode, fill_from_nearest, for_each_row, generate, map_pixels, pyramid,
+};
+
+/// The finest level has at most this many pixels. Thousands of patches give a precision far below one
+/// of them.
+const MOST_PIXELS: f64 = 1.5e6;
+/// The coarsest level's shorter side is at least this long.
+const SHORTEST: usize = 40;
+
+pub(crate) struct Level {
+    /// From 0 to 1. The square root of the brightness, which evens out the contrast of light and shade.
+    pub grey: Plane,
+    /// 1 where the pixel is in use and 0 where it is not; `None` if all are.
+    pub used: Option<Plane>,
+    /// The picture's pixels that one of these spans.
+    pub factor: f64,
+}
+
+impl Level {
+    pub fn to_picture(&self) -> Transform {
+        Transform::enlarging(self.factor)
+    }
+
+    pub fn of_picture(&self) -> Transform {
+        Transform::enlarging(self.factor.recip())
+    }
+
+    /// Whether a point is inside, and in use.
+    #[inline]
+    pub fn has(&self, [x, y]: Point) -> bool {
+        let inside = |position: f64, len: usize| position >= 0.0 && position <= (len - 1) as f64;
+        inside(x, self.grey.ncols())
+            && inside(y, self.grey.nrows())
+            && self
+                .used
+                .as_ref()
+                .is_none_or(|used| used[[(y + 0.5) as usize, (x + 0.5) as usize]] > 0.0)
+    }
+
+    fn smaller(&self) -> Option<Self> {
+        let step = std::f64::consts::SQRT_2;
+        let size = (
+            (self.grey.nrows() as f64 / step) as usize,
+            (self.grey.ncols() as f64 / step) as usize,
+        );
+        let shrunk = |plane: &Plane| warped(plane, size, &Transform::enlarging(step));
+        (size.0.min(size.1) >= SHORTEST).then(|| Self {
+            grey: shrunk(&blur(&self.grey, 0.6)),
+            used: self.used.as_ref().map(|used| shrunk(used).mapv(|share| f32::from(share > 0.99))),
+            factor: self.factor * step,
+        })
+    }
+}
+
+/// The plane at the points that `transform` takes each pixel to, by linear interpolation. Beyond the
+/// border it has the border's values.
+pub(crate) fn warped(plane: &Plane, size: (usize, usize), transform: &Transform) -> Plane {
+    let ((rows, columns), mut out) = (plane.dim(), Plane::zeros(size));
+    let values = plane.as_slice().expect("levels are contiguous");
+    let level = crate::simd::level();
+    let Transform([across, down, depth]) = *transform;
+    const BAND: usize = 16;
+    for_each_row(out.as_slice_mut().expect("it is new"), BAND * size.1, &|band, out| {
+        let mut ys = vec![0.0; size.1];
+        for (row, xs) in (band * BAND..).zip(out.chunks_mut(size.1)) {
+            // Along a row, each coordinate is a start and a step.
+            let line = |[step, per_row, start]: [f64; 3]| {
+                [(start + per_row * row as f64) as f32, step as f32]
+            };
+            let (u, v, w, last) =
+                (line(across), line(down), line(depth), [(columns - 1) as f32, (rows - 1) as f32]);
+            fearless_simd::dispatch!(level, _ => {
+                for (column, (x, y)) in xs.iter_mut().zip(ys.iter_mut()).enumerate() {
+                    let at = column as i32 as f32;
+                    let scale = (w[0] + w[1] * at).recip();
+                    *x = ((u[0] + u[1] * at) * scale).max(0.0).min(last[0]);
+                    *y = ((v[0] + v[1] * at) * scale).max(0.0).min(last[1]);
+                }
+            });
+            for (x, &y) in xs.iter_mut().zip(ys.iter()) {
+                let (left, top) = (*x as u32, y as u32);
+                let (across, down, at) =
+                    (*x - left as f32, y - top as f32, top as usize * columns + left as usize);
+                let (right, below) =
+                    (usize::from(across > 0.0), if down > 0.0 { columns } else { 0 });
+                let along = |at: usize| values[at] + across * (values[at + right] - values[at]);
+                let (upper, lower) = (along(at), along(at + below));
+                *x = upper + down * (lower - upper);
+            }
+        }
+    });
+    out
+}
+
+/// The levels, the finest first.
+pub(crate) struct Pyramid {
+    pub levels: Vec<Level>,
+    /// The rows and columns of the picture.
+    pub size: (usize, usize),
+}
+
+impl Pyramid {
+    pub fn new(image: View, used: Option<&Array2<bool>>) -> Self {
+        let (rows, columns) = image.size();
+        let side = ((rows * columns) as f64 / MOST_PIXELS).sqrt().ceil() as usize;
+        let side = side.clamp(1, rows.min(columns));
+        let size = (rows / side, columns / side);
+        let span = move |at: usize| at * side..(at + 1) * side;
+        let block = |at: (usize, usize)| {
+            span(at.0).flat_map(move |row| span(at.1).map(move |column| (row, column)))
+        };
+        let used = used.map(|used| generate(size, |at| block(at).all(|at| used[at])));
+        let mean = |at| match side {
+            1 => image.luma_at(at),
+            _ => block(at).map(|at| image.luma_at(at) / (side * side) as f64).sum::<f64>(),
+        };
+        let means = generate(size, mean);
+        let range = Range::between(View::from(means.view()).extremes(used.as_ref()));
+        let grey = shares(&means, range, used.as_ref());
+        // Filters reach across the edge of what is in use.
+        let used = used.map(|used| erode(&used.mapv(f32::from), 1));
+        let finest = Level {
+            grey: map_pixels([&grey], |[share]| (share + 0.03).sqrt()),
+            used,
+            factor: side as f64,
+        };
+        Self { levels: pyramid(finest, Level::smaller), size: image.size() }
+    }
+
+    /// The level whose pixels span about `factor` of the picture's, and rather fewer than more.
+    pub fn near(&self, factor: f64) -> &Level {
+        self.levels
+            .iter()
+            .rev()
+            .find(|level| level.factor <= 1.1 * factor)
+            .unwrap_or(&self.levels[0])
+    }
+
+    /// The index of the finest level that has at most this many pixels, or else of the coarsest.
+    pub fn within(&self, pixels: usize) -> usize {
+        self.levels
+            .iter()
+            .position(|level| level.grey.len() <= pixels)
+            .unwrap_or(self.levels.len() - 1)
+    }
+}
+
+fn shares(means: &Array2<f64>, range: Range, used: Option<&Array2<bool>>) -> Plane {
+    let grey = generate(means.dim(), |at| {
+        let share = range.share_of(means[at]) as f32;
+        if share > 0.0 { share.min(1.0) } else { 0.0 }
+    });
+    used.map(|used| fill_from_nearest(grey.view(), used.view())).unwrap_or(grey)
+}
