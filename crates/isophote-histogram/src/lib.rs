@@ -23,8 +23,6 @@ mod energy;
 mod error;
 mod filter;
 mod method;
-#[cfg(feature = "serde")]
-mod non_finite;
 mod order;
 mod plane;
 mod rivals;

@@ -96,7 +96,7 @@ pub struct Variational {
     /// The number of iterations; with a tolerance, the most. Default: 5.
     pub iterations: usize,
     /// Stop once no component of the energy's gradient exceeds this. Default: none.
-    #[cfg_attr(feature = "serde", serde(with = "crate::non_finite"))]
+    #[cfg_attr(feature = "serde", serde(with = "isophote_floats::non_finite::optional"))]
     pub tolerance: Option<f64>,
 }
 

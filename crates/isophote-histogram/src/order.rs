@@ -174,8 +174,7 @@ impl PixelOrder {
 
     /// An integer that sorts as the pixel does: its key, a tie-breaker, and its index.
     pub(crate) fn place(&self, pixel: usize) -> u128 {
-        let bits = (self.keys[pixel] + 0.0).to_bits();
-        let key = if bits >> 63 == 1 { !bits } else { bits | 1 << 63 };
+        let key = isophote_floats::sort_key(self.keys[pixel] + 0.0);
         let tie_breaker = if self.scrambled { scramble(pixel as u32) } else { 0 };
         u128::from(key) << 64 | u128::from(tie_breaker) << 32 | pixel as u128
     }

@@ -79,10 +79,8 @@ impl Curve {
         }
         let data = Data::new(y, weights)?;
         // An integer that sorts as the number does, above the sample's index.
-        let key = |sample: usize| {
-            let bits = x[sample].to_bits();
-            u128::from(if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }) << 64 | sample as u128
-        };
+        let key =
+            |sample: usize| u128::from(isophote_floats::sort_key(x[sample])) << 64 | sample as u128;
         let mut keys: Vec<u128> =
             (0..x.len()).filter(|&sample| data.weight(sample) > 0.0).map(key).collect();
         keys.par_sort_unstable();

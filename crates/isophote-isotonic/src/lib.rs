@@ -39,8 +39,6 @@ mod curve;
 mod cuts;
 mod data;
 mod error;
-#[cfg(feature = "serde")]
-mod float_text;
 mod forest;
 mod graph;
 mod options;

@@ -54,10 +54,10 @@ pub struct FitOptions {
     /// Reverse the order, so that an edge `(i, j)` asks for `fit[i] >= fit[j]`. Default: no.
     pub decreasing: bool,
     /// No fitted value is below this. Default: none.
-    #[cfg_attr(feature = "serde", serde(with = "crate::float_text::optional"))]
+    #[cfg_attr(feature = "serde", serde(with = "isophote_floats::non_finite::optional"))]
     pub min: Option<f64>,
     /// No fitted value is above this. Default: none.
-    #[cfg_attr(feature = "serde", serde(with = "crate::float_text::optional"))]
+    #[cfg_attr(feature = "serde", serde(with = "isophote_floats::non_finite::optional"))]
     pub max: Option<f64>,
 }
 

@@ -49,8 +49,6 @@ mod error;
 mod lanes;
 mod memory;
 mod methods;
-#[cfg(feature = "serde")]
-mod non_finite;
 mod primal_dual;
 mod problem;
 mod refine;

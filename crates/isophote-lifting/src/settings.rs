@@ -104,7 +104,7 @@ pub struct Settings {
     pub solver: Option<Solver>,
     /// Stop at this [`gap`](crate::Solution::gap). The non-convex solvers stop once no single unknown
     /// could gain this share; the graph cut always runs to the optimum. Default: 1e-3.
-    #[cfg_attr(feature = "serde", serde(with = "crate::non_finite"))]
+    #[cfg_attr(feature = "serde", serde(with = "isophote_floats::non_finite"))]
     pub gap: f64,
     /// The most iterations in one run. Default: 10,000.
     pub max_iterations: usize,

@@ -30,8 +30,6 @@ mod grid;
 mod joins;
 mod level_line;
 mod neighbours;
-#[cfg(feature = "serde")]
-mod non_finite;
 mod sample;
 mod shape;
 mod simd;

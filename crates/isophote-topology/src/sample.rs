@@ -56,6 +56,5 @@ samples! {
 #[inline]
 fn float_key(value: impl Into<f64>) -> u64 {
     // Adding zero turns -0 into +0.
-    let bits = (value.into() + 0.0).to_bits();
-    if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
+    isophote_floats::sort_key(value.into() + 0.0)
 }

@@ -42,7 +42,7 @@ pub enum Sign {
 #[non_exhaustive]
 pub struct TreeOptions<T> {
     /// The value of the frame around the image. Default: the lowest value on the image's border.
-    #[cfg_attr(feature = "serde", serde(with = "crate::non_finite"))]
+    #[cfg_attr(feature = "serde", serde(with = "isophote_floats::non_finite::optional"))]
     pub frame: Option<T>,
     /// The connectivity of upper level sets; lower ones have the other. Default: eight.
     pub upper: Connectivity,

@@ -6,7 +6,7 @@ use std::{fmt, marker::PhantomData};
 
 use ndarray::Array2;
 use serde::{
-    Deserialize, Deserializer, Serialize, Serializer,
+    Deserialize, Deserializer,
     de::{
         IgnoredAny, MapAccess, SeqAccess, Visitor,
         value::{MapAccessDeserializer, SeqAccessDeserializer},
@@ -167,34 +167,18 @@ short_keys!("histogram",
     mask: Array2<bool> => with_mask,
     strength: f64 => with_strength);
 
-/// A number, or one of the words `inf` and `-inf`, since JSON has no number for those.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-enum Real {
-    #[serde(rename = "inf")]
-    Infinity,
-    #[serde(rename = "-inf")]
-    NegativeInfinity,
-    #[serde(untagged)]
-    Finite(f64),
-}
-
-impl From<Real> for f64 {
-    fn from(real: Real) -> Self {
-        match real {
-            Real::Infinity => f64::INFINITY,
-            Real::NegativeInfinity => f64::NEG_INFINITY,
-            Real::Finite(value) => value,
-        }
-    }
-}
+/// A number, `"inf"`, `"-inf"` or `null`.
+#[derive(Deserialize)]
+#[serde(transparent)]
+struct Bound(#[serde(with = "isophote_floats::non_finite::strict")] Option<f64>);
 
 /// A lower and an upper bound. `null`, which JSON writes for an infinite one, is no bound.
 #[derive(Deserialize)]
-struct Bounds([Option<Real>; 2]);
+struct Bounds([Bound; 2]);
 
 impl From<Bounds> for [f64; 2] {
     fn from(Bounds([low, high]): Bounds) -> Self {
-        [low.unwrap_or(Real::NegativeInfinity).into(), high.unwrap_or(Real::Infinity).into()]
+        [low.0.unwrap_or(f64::NEG_INFINITY), high.0.unwrap_or(f64::INFINITY)]
     }
 }
 
@@ -202,27 +186,5 @@ pub(crate) fn bounds<'de, D: Deserializer<'de>>(source: D) -> Result<[f64; 2], D
     match source.is_human_readable() {
         true => Bounds::deserialize(source).map(Into::into),
         false => Deserialize::deserialize(source),
-    }
-}
-
-/// An optional number that may be infinite.
-pub(crate) mod any_real {
-    use super::{Deserialize, Deserializer, Real, Serialize, Serializer};
-
-    pub fn serialize<S: Serializer>(value: &Option<f64>, sink: S) -> Result<S::Ok, S::Error> {
-        match *value {
-            Some(f64::INFINITY) if sink.is_human_readable() => Real::Infinity.serialize(sink),
-            Some(f64::NEG_INFINITY) if sink.is_human_readable() => {
-                Real::NegativeInfinity.serialize(sink)
-            }
-            _ => value.serialize(sink),
-        }
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(source: D) -> Result<Option<f64>, D::Error> {
-        match source.is_human_readable() {
-            true => Ok(Option::<Real>::deserialize(source)?.map(Into::into)),
-            false => Deserialize::deserialize(source),
-        }
     }
 }

@@ -33,7 +33,7 @@ pub struct ShapesOptions {
     /// The part of a colour image to look at. Default: luma.
     pub channel: Channel,
     /// The value of the frame around the image. Default: the lowest on its border.
-    #[cfg_attr(feature = "serde", serde(with = "crate::json::any_real"))]
+    #[cfg_attr(feature = "serde", serde(with = "isophote_floats::non_finite::strict"))]
     pub frame: Option<f64>,
     /// The connectivity of upper level sets. Default: eight.
     pub upper: Connectivity,

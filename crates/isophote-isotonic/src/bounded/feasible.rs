@@ -6,6 +6,8 @@ use std::{
     collections::{BinaryHeap, VecDeque},
 };
 
+use isophote_floats::sort_key;
+
 use super::Link;
 use crate::error::Error;
 
@@ -48,17 +50,18 @@ impl ConstraintGraph {
 
     /// The highest feasible point at or below `x`, by Dijkstra's method. No room may be negative.
     pub fn highest_below(&self, mut x: Vec<f64>) -> Vec<f64> {
-        let key = |value: f64| value.to_bits() as i64 ^ ((value.to_bits() as i64 >> 63) & i64::MAX);
         let is_violated = |node: &usize| {
             self.of(*node).iter().any(|&(other, room)| x[other as usize] > x[*node] + room)
         };
-        let mut heap: BinaryHeap<_> =
-            (0..x.len()).filter(is_violated).map(|node| Reverse((key(x[node]), node))).collect();
+        let mut heap: BinaryHeap<_> = (0..x.len())
+            .filter(is_violated)
+            .map(|node| Reverse((sort_key(x[node]), node)))
+            .collect();
         while let Some(Reverse((was, node))) = heap.pop() {
-            for &(other, room) in if was == key(x[node]) { self.of(node) } else { &[] } {
+            for &(other, room) in if was == sort_key(x[node]) { self.of(node) } else { &[] } {
                 if x[other as usize] > x[node] + room {
                     x[other as usize] = x[node] + room;
-                    heap.push(Reverse((key(x[other as usize]), other as usize)));
+                    heap.push(Reverse((sort_key(x[other as usize]), other as usize)));
                 }
             }
         }

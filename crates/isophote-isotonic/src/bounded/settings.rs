@@ -28,7 +28,7 @@ pub struct Settings {
     /// Default: automatic.
     pub solver: Solver,
     /// Stop at this [`gap`](Solution::gap). Default: 1e-6.
-    #[cfg_attr(feature = "serde", serde(with = "crate::float_text::required"))]
+    #[cfg_attr(feature = "serde", serde(with = "isophote_floats::non_finite"))]
     pub gap: f64,
     /// Default: 100,000.
     pub max_iterations: usize,

@@ -1,6 +1,7 @@
 //! Images of floats. Their pixels are sorted by value, and the values wanted are dealt out in that
 //! order, so nothing is rounded.
 
+use isophote_floats::{from_sort_key, sort_key};
 use isophote_histogram::{OrderOptions, PixelOrder, Target};
 use ndarray::{Array2, Array3, ArrayView2, ArrayViewMut1, Axis};
 use rayon::prelude::*;
@@ -63,12 +64,6 @@ fn options_without_mask(options: &OrderOptions) -> OrderOptions {
     bare
 }
 
-/// An integer that sorts as the number does.
-fn sort_key(value: f64) -> u64 {
-    let bits = value.to_bits();
-    if bits >> 63 == 1 { !bits } else { bits | 1 << 63 }
-}
-
 /// An image of floats, and how to specify it.
 pub(super) struct Reals<'a> {
     image: &'a Image,
@@ -125,9 +120,7 @@ impl<'a> Reals<'a> {
                 .map(|pixel| sort_key(*pixel.0))
                 .collect();
             keys.par_sort_unstable();
-            keys.into_iter()
-                .map(|key| f64::from_bits(if key >> 63 == 1 { key ^ 1 << 63 } else { !key }))
-                .collect::<Vec<_>>()
+            keys.into_iter().map(from_sort_key).collect::<Vec<_>>()
         };
         let lists: Vec<_> = self.planes(&reference.to_f64()).into_iter().map(sorted).collect();
         if lists[0].is_empty() {
