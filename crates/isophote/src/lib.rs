@@ -10,7 +10,8 @@
 //! | Exact histograms | [`histogram`] | `histogram` |
 //! | Files | [`io`] | `io` |
 //!
-//! All are on by default. The feature `serde` makes options and results serialisable. Jobs run on
+//! All are on by default. The feature `serde` makes options and results serialisable, and `image`
+//! converts an [`Image`] from and to that crate's `DynamicImage`. Jobs run on
 //! the current `rayon` pool, and their results do not depend on its size.
 //!
 //! ```

@@ -12,8 +12,11 @@
 //! | `channels` | All of them together, as planes from 0 to 1 |
 
 mod alpha;
+mod arrays;
 mod channels;
 mod depth;
+#[cfg(feature = "image")]
+mod dynamic;
 mod luma;
 mod masks;
 mod range;

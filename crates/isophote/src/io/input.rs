@@ -62,10 +62,14 @@ pub fn read_with_options(
         // Before reading on, since a device may never end.
         Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
         file.read_to_end(&mut bytes)?;
-        let (mut picture, warnings) = decode(bytes, options)?;
-        let metadata = std::mem::take(&mut picture.metadata);
-        Ok(Decoded { image: to_image(picture), warnings, metadata })
+        decoded(bytes, options)
     })
+}
+
+pub(super) fn decoded(bytes: Vec<u8>, options: &ReadOptions) -> Result<Decoded, Cause> {
+    let (mut picture, warnings) = decode(bytes, options)?;
+    let metadata = std::mem::take(&mut picture.metadata);
+    Ok(Decoded { image: to_image(picture), warnings, metadata })
 }
 
 /// Reads a `.npy` array of any shape, order and byte order, of booleans, integers or floats.

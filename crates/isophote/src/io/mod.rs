@@ -15,6 +15,7 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+mod bytes;
 mod input;
 pub mod kitti;
 mod output;
