@@ -18,11 +18,11 @@ from measure import median_time, versioned
 Work = Callable[[], object]
 
 
-def race(task: str, ours: Work, name: str, peer: Work) -> tuple[str, float, str, float, float]:
-    """The medians of five turns each, and of their ratios."""
+def race(task: str, ours: Work, name: str, peer: Work) -> tuple[str, float, str, float]:
+    """The medians of five turns each."""
     turns = [(median_time(ours), median_time(peer)) for _ in range(5)]
     own, theirs = (median(times) for times in zip(*turns, strict=True))
-    return task, own, name, theirs, median(b / a for a, b in turns)
+    return task, own, name, theirs
 
 
 def run(first: str, second: str) -> None:
@@ -34,7 +34,7 @@ def run(first: str, second: str) -> None:
     tied, distinct = (a / 255, b / 255), (random.normal(a, 1.0), random.normal(b, 1.0))
     scipy, skimage = versioned("SciPy"), versioned("scikit-image")
 
-    def chain(size: str, values: object) -> tuple[str, float, str, float, float]:
+    def chain(size: str, values: object) -> tuple[str, float, str, float]:
         data = np.asarray(values)
         return race(
             f"`isotonic_regression`, {size} points",
@@ -43,7 +43,7 @@ def run(first: str, second: str) -> None:
             lambda: optimize.isotonic_regression(data),
         )
 
-    def matching(kind: str, pair: tuple[object, object]) -> tuple[str, float, str, float, float]:
+    def matching(kind: str, pair: tuple[object, object]) -> tuple[str, float, str, float]:
         image, reference = map(np.asarray, pair)
         return race(
             f"`match_histograms`, {kind}",

@@ -51,6 +51,7 @@ class Zones:
     areas: Floats
     means: Floats
     levels: Floats
+    labels: NDArray[np.int32]
 
     @staticmethod
     def of(reference: Floats, image: Floats) -> "Zones":
@@ -70,11 +71,40 @@ class Zones:
         means, levels = (
             np.bincount(zone, picture.ravel()) / areas for picture in (reference, image)
         )
-        return Zones(nodes[high] - nodes[low], areas, means, levels)
+        return Zones(nodes[high] - nodes[low], areas, means, levels, zone.reshape(image.shape))
 
 
 def read_floats(path: str) -> Floats:
     return np.array(Image.open(path), dtype=np.float64)
+
+
+def clarabel_dag(reference: str, image: str, output: str) -> None:
+    """The `dag` fit as a quadratic program, with Clarabel's defaults. Finding zones is not timed.
+
+    The unknown is each zone's step from its mean, so that the objective is the error to be
+    minimised, with no large constant to loosen the relative tolerance.
+    """
+    import clarabel
+
+    zones = Zones.of(read_floats(reference), read_floats(image))
+    hessian = sparse.csc_matrix(sparse.diags_array(zones.areas))
+    falls = sparse.csc_matrix(-zones.differences)
+    rises = zones.differences @ zones.means
+    cones = [clarabel.NonnegativeConeT(len(rises))]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    solutions = []
+
+    def solve() -> None:
+        linear = np.zeros(len(zones.areas))
+        solver = clarabel.DefaultSolver(hessian, linear, falls, rises, cones, settings)
+        solutions.append(solver.solve())
+
+    seconds = median_time(solve)
+    if solutions[0].status != clarabel.SolverStatus.Solved:
+        raise SystemExit(f"Clarabel ended with {solutions[0].status}")
+    np.save(output, (zones.means + solutions[0].x)[zones.labels])
+    report(versioned("Clarabel"), seconds)
 
 
 def algorithm_1(reference: str, image: str) -> None:
@@ -89,7 +119,8 @@ def algorithm_1(reference: str, image: str) -> None:
             previous, dual = dual, np.minimum(ahead + zones.differences @ fit / 16, 0)
             ahead = dual + (k - 1) / (k + 2) * (dual - previous)
 
-    report(f"Algorithm 1 in {versioned('SciPy')}, 5,000 iterations", 50 * median_time(iterate))
+    name = f"Our script of Algorithm 1 in {versioned('SciPy')}, 5,000 iterations"
+    report(f"{name}, extrapolated from 100", 50 * median_time(iterate))
 
 
 def algorithm_2(reference: str, image: str, iterations: str) -> None:
@@ -107,9 +138,9 @@ def algorithm_2(reference: str, image: str, iterations: str) -> None:
             previous, dual = dual, (moved - np.clip(moved, lower, upper)) / 16
             ahead = dual + (k - 1) / (k + 2) * (dual - previous)
 
-    name = f"Algorithm 2 in {versioned('SciPy')}, {int(iterations):,} iterations"
-    report(name, int(iterations) / 100 * median_time(iterate))
+    name = f"Our script of Algorithm 2 in {versioned('SciPy')}, {int(iterations):,} iterations"
+    report(f"{name}, extrapolated from 100", int(iterations) / 100 * median_time(iterate))
 
 
 if __name__ == "__main__":
-    main(pylena_tree, higra_tree, higra_volume, scipy_chain, algorithm_1, algorithm_2)
+    main(pylena_tree, higra_tree, higra_volume, scipy_chain, clarabel_dag, algorithm_1, algorithm_2)

@@ -1,7 +1,11 @@
 //! Pairs of pictures with a known homography between them.
 
 use anyhow::{Context, Result};
-use isophote::{Image, Sample, io};
+use isophote::{
+    Image, Sample,
+    align::{AlignOptions, align_with_options},
+    io,
+};
 use nalgebra::{Matrix3, Point2, Vector2};
 use ndarray::{Array3, Axis, s};
 use rand::Rng;
@@ -34,6 +38,17 @@ impl Retake {
             })
             .sum::<f64>()
             / 4.0
+    }
+
+    /// The error of our alignment, with its defaults.
+    pub fn our_error(&self) -> Result<f64> {
+        let [reference, image] = &self.images;
+        Ok(self.error(align_with_options(reference, image, &AlignOptions::default())?.transform))
+    }
+
+    /// What docs/performance.md calls a group of [`relit`](Self::relit) pairs.
+    pub fn group_label(scene: &str, count: usize) -> String {
+        format!("{scene}, relit: median (worst) of {count}")
     }
 
     /// The Oxford pairs; none without a data folder.

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use isophote::{Image, LabelRange, io, stereo};
+use isophote::{Image, LabelRange, Sample, io, stereo};
 use ndarray::{Array2, Array3, ArrayView2};
 
-use crate::data::{Data, bundled, read_grey};
+use crate::data::{Data, bundled, output_folder, read_grey};
 
 pub struct StereoScene {
     pub name: &'static str,
@@ -43,6 +43,30 @@ impl StereoScene {
         let files =
             ["left", "right", "disparity"].map(|part| bundled(&format!("motorcycle-{part}")));
         Self::load("Motorcycle", files, 63.0, 256.0)
+    }
+
+    fn darkened_motorcycle() -> Result<Self> {
+        let mut scene =
+            Self { name: "Motorcycle, right view with gamma 1.8", ..Self::motorcycle()? };
+        let darken = |value: f64| u8::from_f64(255.0 * (value / 255.0).powf(1.8));
+        scene.views[1] = scene.views[1].to_f64().mapv(darken).into();
+        scene.paths[1] = output_folder("scenes")?.join("dark.png");
+        io::write(&scene.paths[1], &scene.views[1])?;
+        Ok(scene)
+    }
+
+    /// The sets of docs/performance.md that are at hand: each one's title, its scenes, and the
+    /// error in pixels above which a disparity counts as wrong.
+    pub fn sets(data: &Data) -> Result<Vec<(&'static str, Vec<Self>, f32)>> {
+        let bundled = vec![Self::motorcycle()?, Self::darkened_motorcycle()?];
+        let mut sets = vec![
+            ("Middlebury 2014", Self::third_version(data)?, 1.0),
+            ("KITTI 2015", Self::kitti(data)?, 3.0),
+            ("Middlebury 2001 and 2003", Self::published(data)?, 1.0),
+            ("The bundled pair, occlusions included", bundled, 1.0),
+        ];
+        sets.retain(|set| !set.1.is_empty());
+        Ok(sets)
     }
 
     /// Middlebury's four scenes, Tsukuba first; none without a data folder.

@@ -53,7 +53,7 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
             )
         };
         accuracy.rows.push(row![
-            format!("{scene}, relit: median (worst) of {}", all.len()),
+            Retake::group_label(scene, all.len()),
             summary(0),
             summary(1),
             summary(2)

@@ -13,7 +13,7 @@ use serde::Deserialize;
 use crate::{
     data::{Data, output_folder, root, target},
     machine::median,
-    table::{Table, rounded, row, seconds},
+    table::{Table, ratio, rounded, row, seconds},
 };
 
 /// What a Python script measured.
@@ -133,11 +133,10 @@ pub fn race_table(title: &str) -> Table {
     Table::new(title, row!["Task", "Ours", "Peer", "Its time", "Ours is faster by"])
 }
 
-/// The medians of three turns each, and of the ratios of the peer's time to ours.
+/// The medians of three turns each.
 pub struct Turns {
     pub ours: f64,
     pub peer: Measured,
-    pub ratio: f64,
 }
 
 pub fn take_turns(
@@ -146,9 +145,8 @@ pub fn take_turns(
 ) -> Result<Turns> {
     let mut turns = (0..3).map(|_| Ok((ours()?, peer()?))).collect::<Result<Vec<_>>>()?;
     let of = |part: fn(&(f64, Measured)) -> f64| median(turns.iter().map(part).collect());
-    let (ours, seconds, ratio) =
-        (of(|turn| turn.0), of(|turn| turn.1.seconds), of(|(ours, peer)| peer.seconds / ours));
-    Ok(Turns { ours, peer: Measured { seconds, ..turns.swap_remove(0).1 }, ratio })
+    let (ours, seconds) = (of(|turn| turn.0), of(|turn| turn.1.seconds));
+    Ok(Turns { ours, peer: Measured { seconds, ..turns.swap_remove(0).1 } })
 }
 
 /// A row of [`race_table`].
@@ -157,8 +155,12 @@ pub fn race(
     ours: impl Fn() -> Result<f64>,
     peer: impl Fn() -> Result<Measured>,
 ) -> Result<Vec<String>> {
-    let Turns { ours, peer, ratio } = take_turns(ours, peer)?;
-    Ok(row![task, seconds(ours), peer.name, seconds(peer.seconds), rounded(ratio) + "x"])
+    let Turns { ours, peer } = take_turns(ours, peer)?;
+    Ok(race_row(task, ours, &peer.name, peer.seconds))
+}
+
+pub fn race_row(task: &str, ours: f64, peer: &str, theirs: f64) -> Vec<String> {
+    row![task, seconds(ours), peer, seconds(theirs), ratio(theirs, ours) + "x"]
 }
 
 pub fn speed_table(title: &str) -> Table {
@@ -166,7 +168,7 @@ pub fn speed_table(title: &str) -> Table {
 }
 
 pub fn speed_row(task: &str, ours: [f64; 2], peer: &Measured) -> Vec<String> {
-    let ratio = format!("{}x", rounded(peer.seconds / ours[0]));
+    let ratio = ratio(peer.seconds, ours[0]) + "x";
     row![task, seconds(ours[0]), seconds(ours[1]), peer.name, seconds(peer.seconds), ratio]
 }
 
@@ -177,7 +179,7 @@ pub fn growth_table(title: &str) -> Table {
 /// One row per size; growth is against the first.
 pub fn growth_rows(task: &str, runs: &[(usize, Measured)]) -> Vec<Vec<String>> {
     let line = |(pixels, run): &(usize, Measured)| {
-        let (pixels, growth) = (*pixels as f64, rounded(run.seconds / runs[0].1.seconds));
+        let (pixels, growth) = (*pixels as f64, ratio(run.seconds, runs[0].1.seconds));
         row![
             task,
             rounded(pixels / 1e6),

@@ -2,20 +2,18 @@
 
 use anyhow::Result;
 
-use super::bench::{Bench, args, race_table};
-use crate::table::{Table, rounded, row, seconds};
+use super::bench::{Bench, args, race_row, race_table};
+use crate::table::Table;
 
-/// The task, our time, the peer, its time, and the ratio.
-type Line = (String, f64, String, f64, f64);
+/// The task, our time, the peer, and its time.
+type Line = (String, f64, String, f64);
 
 pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     bench.install_wheel()?;
     let ([first, second], mut table) =
         (&bench.data.relit_pairs()[0], race_table("Calls in one Python process"));
     let rows: Vec<Line> = bench.script("bindings.py", args![first, second])?;
-    let line = |(task, ours, peer, theirs, ratio): Line| {
-        row![task, seconds(ours), peer, seconds(theirs), rounded(ratio) + "x"]
-    };
+    let line = |(task, ours, peer, theirs): Line| race_row(&task, ours, &peer, theirs);
     table.rows.extend(rows.into_iter().map(line));
     Ok(vec![table])
 }

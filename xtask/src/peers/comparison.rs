@@ -2,19 +2,19 @@
 
 use std::{ffi::OsStr, path::PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use isophote::{
     compare::{ContrastCone, Model},
-    isotonic,
+    io, isotonic,
     topology::{Connectivity, FlatZones, TreeOfShapes},
 };
-use ndarray::Array2;
+use ndarray::{Array2, Axis, s};
 use rand::Rng;
 
 use super::bench::{Bench, args, growth_rows, growth_table, race, race_table};
 use crate::{
     data::read_grey,
-    machine::median_times,
+    machine::{median_time, median_times},
     synthetic::{mosaic, normal, seeded},
     table::Table,
 };
@@ -58,6 +58,40 @@ fn speed(bench: &Bench) -> Result<Table> {
     let scipy = || bench.peer("comparison", args!["scipy_chain", points]);
     table.rows.push(race("Weighted chain, 10⁷ noisy points", chain, scipy)?);
     Ok(table)
+}
+
+/// The `dag` fit beside a general solver of quadratic programs, on a size that it finishes.
+pub fn clarabel(bench: &Bench) -> Result<Vec<Table>> {
+    const SIDE: usize = 256;
+    let centre = |path: &PathBuf| {
+        let picture = read_grey(path)?;
+        let [top, left] = [picture.nrows(), picture.ncols()].map(|len| (len - SIDE) / 2);
+        anyhow::Ok(picture.slice(s![top..top + SIDE, left..left + SIDE]).to_owned())
+    };
+    let paths = &bench.data.relit_pairs()[0];
+    let (reference, image) = (centre(&paths[0])?, centre(&paths[1])?);
+    let inputs =
+        [bench.save("reference.png", reference.clone())?, bench.save("image.png", image.clone())?];
+    let output = bench.folder.join("peer.npy");
+    let fit = || ContrastCone::new(image.view(), Model::Dag)?.project(reference.view());
+    let row = race(
+        &format!("The exact `dag` fit of {SIDE}x{SIDE} pixels"),
+        || Ok(median_time(fit)?),
+        || bench.peer("comparison", args!["clarabel_dag", inputs[0], inputs[1], output]),
+    )?;
+
+    let (ours, theirs) = (fit()?.fit, io::read(&output)?.to_f64().remove_axis(Axis(2)));
+    let error = |fit: &Array2<f64>| (fit - reference.mapv(f64::from)).pow2().sum();
+    let excess = error(&theirs) / error(&ours) - 1.0;
+    let distance = (&theirs - &ours).abs().fold(0.0, |most, &apart| apart.max(most));
+    ensure!(
+        excess.abs() < 1e-6 && distance < 0.05,
+        "the optima differ: by {excess:e} of the squared error, and by {distance} grey levels"
+    );
+    let mut table = race_table("The `dag` fit beside a general solver");
+    table.header.push("The fits differ by at most".into());
+    table.rows.push([row, vec![format!("{distance:.1e} grey levels")]].concat());
+    Ok(vec![table])
 }
 
 /// The iterations after which Algorithm 2, as printed, has a dual objective of at least `wanted`,

@@ -10,7 +10,7 @@ use crate::{
     data::read_grey,
     machine::median,
     synthetic::mosaic,
-    table::{Table, rounded, row, seconds},
+    table::{Table, ratio, rounded, row, seconds},
 };
 
 /// Two folders of this many pairs of 640x480.
@@ -55,7 +55,7 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
             format!("`{command}`"),
             seconds(of(|turn| turn[0])),
             seconds(of(|turn| turn[1])),
-            rounded(of(|turn| turn[0] / turn[1]))
+            ratio(of(|turn| turn[0]), of(|turn| turn[1]))
         ]);
         let peak = |old: &PathBuf, new: &PathBuf| {
             anyhow::Ok(rounded(bench.command(args![command, old, new, "--quiet"])?.bytes / 1e6))

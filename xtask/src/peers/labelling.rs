@@ -13,7 +13,7 @@ use crate::{
     machine::median_times,
     scenes::StereoScene,
     synthetic::mosaic,
-    table::{Table, rounded, row, seconds},
+    table::{Table, ratio, rounded, row, seconds},
 };
 
 fn megabytes(run: &Measured) -> String {
@@ -78,15 +78,15 @@ pub fn solvers(bench: &Bench) -> Result<Vec<Table>> {
         ];
         let run =
             bench.command(&[args!["stereo", left, right, "-o", output], &fixed[..]].concat())?;
-        let (ratio, per_voxel) = (
-            run.seconds / *first.get_or_insert(run.seconds),
+        let (factor, per_voxel) = (
+            ratio(run.seconds, *first.get_or_insert(run.seconds)),
             run.bytes / (rows * columns * 121) as f64,
         );
         growth.rows.push(row![
             format!("{columns}x{rows}"),
             121,
             seconds(run.seconds),
-            rounded(ratio) + "x",
+            factor + "x",
             rounded(per_voxel)
         ]);
     }

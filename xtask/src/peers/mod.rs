@@ -25,6 +25,7 @@ type Suite = fn(&Bench) -> Result<Vec<Table>>;
 
 const SUITES: &[(&str, Suite)] = &[
     ("comparison", comparison::run),
+    ("clarabel", comparison::clarabel),
     ("smooth", smooth::run),
     ("robust", comparison::robust),
     ("volumes", volumes::run),

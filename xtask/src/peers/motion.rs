@@ -9,11 +9,15 @@ use ndarray::{Array2, Array3, Axis};
 use super::bench::{Bench, Turns, args, growth_rows, growth_table, take_turns};
 use crate::{
     scenes::{FlowScene, StereoScene, singles},
-    table::{Table, rounded, row, seconds},
+    table::{Table, ratio, row, seconds},
 };
 
 fn times(turns: &Turns) -> Vec<String> {
-    row![seconds(turns.ours), seconds(turns.peer.seconds), rounded(1.0 / turns.ratio) + "x"]
+    row![
+        seconds(turns.ours),
+        seconds(turns.peer.seconds),
+        ratio(turns.ours, turns.peer.seconds) + "x"
+    ]
 }
 
 fn read_disparity(path: &Path) -> Result<Array2<f32>> {
@@ -98,18 +102,7 @@ fn stereo_growth(bench: &Bench, scene: &StereoScene) -> Result<Table> {
 }
 
 pub fn stereo(bench: &Bench) -> Result<Vec<Table>> {
-    let mut darkened = StereoScene::motorcycle()?;
-    let dark =
-        darkened.views[1].to_f64().mapv(|value| u8::from_f64(255.0 * (value / 255.0).powf(1.8)));
-    (darkened.name, darkened.paths[1]) =
-        ("Motorcycle, right view with gamma 1.8", bench.save("dark.png", dark)?);
-    let mut sets = vec![
-        ("Middlebury 2014", StereoScene::third_version(&bench.data)?, 1.0),
-        ("KITTI 2015", StereoScene::kitti(&bench.data)?, 3.0),
-        ("Middlebury 2001 and 2003", StereoScene::published(&bench.data)?, 1.0),
-        ("The bundled pair, occlusions included", vec![StereoScene::motorcycle()?, darkened], 1.0),
-    ];
-    sets.retain(|set| !set.1.is_empty());
+    let sets = StereoScene::sets(&bench.data)?;
     let tables = sets
         .iter()
         .map(|(title, scenes, tolerance)| stereo_table(bench, title, scenes, *tolerance));

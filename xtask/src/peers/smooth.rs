@@ -8,7 +8,7 @@ use rand::Rng;
 use super::bench::{Bench, Measured, args, growth_rows, growth_table};
 use crate::{
     synthetic::seeded,
-    table::{Table, rounded, row, seconds},
+    table::{Table, ratio, row, seconds},
 };
 
 /// A Gaussian blur, with the border repeated.
@@ -74,7 +74,7 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
             names[0],
             names[1],
             seconds(time),
-            rounded(time / *photographs.get_or_insert(time))
+            ratio(time, *photographs.get_or_insert(time))
         ]);
     }
     let mut growth = growth_table("The same at ten times the pixels");

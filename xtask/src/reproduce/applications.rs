@@ -1,10 +1,10 @@
-//! Alignment, fusion and volumes.
+//! Shifts, fusion and volumes.
 
 use anyhow::Result;
 use image::imageops::{FilterType, resize};
 use isophote::{
     Image, Sample,
-    align::{AlignOptions, align, align_with_options},
+    align::align,
     compare::{CompareOptions, Model, scores},
     fuse::{FuseOptions, fuse},
     io,
@@ -18,14 +18,12 @@ use super::{
 };
 use crate::{
     data::{Data, PHOTOGRAPHS, bundled},
-    retakes::Retake,
     synthetic::{Lighting, block_means, reduced, seeded},
     table::{Table, row},
 };
 
 pub const PARTS: &[Part] = &[
     ("Known shifts", false, alignment),
-    ("Known homographies", false, homographies),
     ("Fusion", true, fusion),
     ("Fusion of satellite bands", true, super::bands::run),
     ("A bleached stack", true, bleaching),
@@ -63,28 +61,6 @@ fn alignment(_: &Data, section: &mut Section) -> Result<()> {
     }
     section.table(table);
     section.require("Largest error, pixels", worst, Expected::AtMost(0.25));
-    Ok(())
-}
-
-fn homographies(data: &Data, section: &mut Section) -> Result<()> {
-    section.text("One of two pictures under different lights is warped. In every other pair, a third of it is then replaced. The error is the mean distance at the corners, and includes any that the two had before.");
-    let mut table = Table::new("Errors in pixels", row!["Scene", "Each pair"]);
-    for (scene, retakes) in Retake::relit(data)? {
-        let error = |retake: &Retake| {
-            Ok(retake.error(
-                align_with_options(&retake.images[0], &retake.images[1], &AlignOptions::default())?
-                    .transform,
-            ))
-        };
-        let errors = retakes.iter().map(error).collect::<Result<Vec<f64>>>()?;
-        table.rows.push(row![scene, format!("{errors:.2?}")]);
-        section.require(
-            format!("{scene}: largest error, pixels"),
-            errors.into_iter().fold(0.0, larger),
-            Expected::AtMost(1.0),
-        );
-    }
-    section.table(table);
     Ok(())
 }
 

@@ -1,5 +1,6 @@
 //! The papers' experiments, and our own evaluations, as one report.
 
+mod accuracy;
 mod applications;
 mod bands;
 mod changes;
@@ -7,6 +8,7 @@ mod histograms;
 mod lifting;
 mod misses;
 mod page;
+mod published;
 mod relaxations;
 mod section;
 mod snr;
@@ -49,9 +51,10 @@ const GROUPS: &[(&str, &str, &[Part])] = &[
         histograms::PARTS,
     ),
     ("changes", "Isophote's own evaluation of change detection", changes::PARTS),
+    ("accuracy", "Isophote's own figures for alignment, stereo and flow", accuracy::PARTS),
     (
         "applications",
-        "Isophote's own evaluation of alignment, fusion and volumes",
+        "Isophote's own evaluation of shifts, fusion and volumes",
         applications::PARTS,
     ),
 ];

@@ -13,23 +13,17 @@ use isophote::{
 use ndarray::{Array2, Zip, s};
 use rayon::prelude::*;
 
-use super::baselines;
+use super::{
+    baselines::{self, Baseline},
+    published,
+};
 use crate::{
     data::{Data, bundled, entries},
     reproduce::section::{Expected, Section},
     retakes::Retake,
-    table::{Table, row},
 };
 
-/// Each set, and the F1 that it must reach.
-const SETS: [(&str, f64); 6] = [
-    ("pets", 0.72),
-    ("sbi", 0.87),
-    ("cdnet", 0.62),
-    ("sztaki", 0.48),
-    ("landsat", 0.75),
-    ("deeppcb", 0.75),
-];
+const SETS: [&str; 6] = ["pets", "sbi", "cdnet", "sztaki", "landsat", "deeppcb"];
 
 pub struct Pair {
     pub images: [Image; 2],
@@ -97,11 +91,10 @@ fn by_defect(mask: &Array2<bool>, boxes: &str) -> Result<Counts> {
 }
 
 /// Our mask, then each baseline's.
-fn masks(pair: &Pair) -> Result<Vec<Array2<bool>>> {
+fn masks(pair: &Pair, rivals: &[(&str, Baseline)]) -> Result<Vec<Array2<bool>>> {
     let [reference, image] = &pair.images;
-    let theirs = baselines::ALL
-        .iter()
-        .map(|(_, score)| Ok(baselines::above_otsu(&score(reference, image)?)));
+    let theirs =
+        rivals.iter().map(|(_, score)| Ok(baselines::above_otsu(&score(reference, image)?)));
     [Ok(changes(reference, image, &ChangesOptions::default())?.mask)]
         .into_iter()
         .chain(theirs)
@@ -109,41 +102,40 @@ fn masks(pair: &Pair) -> Result<Vec<Array2<bool>>> {
 }
 
 pub fn run(data: &Data, section: &mut Section) -> Result<()> {
+    score_sets(data, section, &[])
+}
+
+pub fn with_baselines(data: &Data, section: &mut Section) -> Result<()> {
+    score_sets(data, section, &baselines::ALL)
+}
+
+fn score_sets(data: &Data, section: &mut Section, rivals: &[(&str, Baseline)]) -> Result<()> {
     let Some(folder) = data.folder.as_ref().map(|folder| folder.join("changes")) else {
         section.skip("it needs --data");
         return Ok(());
     };
     section.text("F1 over all the pixels of a set; deeppcb by defect. Each baseline has Otsu's threshold for each pair. The defaults of changes were tuned on these pairs.");
-    let names = baselines::ALL.map(|baseline| baseline.0.to_owned());
-    let mut table = Table::new("F1", [row!["Set", "Pairs", "changes"], names.into()].concat());
-    for (set, least) in SETS {
+    let mut columns = vec![Vec::new(); 1 + rivals.len()];
+    for set in SETS {
         let pairs = Pair::all(&folder.join(set))?;
-        let score = |pair: &Pair| masks(pair)?.iter().map(|mask| pair.score(mask)).collect();
+        let score =
+            |pair: &Pair| masks(pair, rivals)?.iter().map(|mask| pair.score(mask)).collect();
         let counts: Vec<Vec<Counts>> = pairs.par_iter().map(score).collect::<Result<_>>()?;
-        let scores: Vec<f64> =
-            (0..=baselines::ALL.len()).map(|k| f1(counts.iter().map(|counts| counts[k]))).collect();
-        section.require(format!("{set}: F1"), scores[0], Expected::Above(least));
-        table.rows.push(
-            [row![set, pairs.len()], scores.iter().map(|score| format!("{score:.2}")).collect()]
-                .concat(),
-        );
+        for (k, figures) in columns.iter_mut().enumerate() {
+            figures.push((set.into(), vec![f1(counts.iter().map(|counts| counts[k]))]));
+        }
         let [reference, image] = &pairs[0].images;
         let overlay = changes(reference, image, &ChangesOptions::default())?.overlay(image)?;
         section.pictures([(set, reference.clone()), ("With the regions found", overlay)]);
     }
-    let quiet: Vec<_> =
-        Pair::all(&folder.join("nochange"))?.par_iter().map(masks).collect::<Result<_>>()?;
-    let flagged =
-        |k: usize| quiet.iter().filter(|masks| masks[k].iter().any(|&found| found)).count();
-    section.require("nochange: pairs flagged", flagged(0) as f64, Expected::AtMost(1.0));
-    table.rows.push(
-        [
-            row!["nochange, pairs flagged", quiet.len()],
-            (0..=baselines::ALL.len()).map(|k| flagged(k).to_string()).collect(),
-        ]
-        .concat(),
-    );
-    section.table(table);
+    let quiet = Pair::all(&folder.join("nochange"))?;
+    let quiet: Vec<_> = quiet.par_iter().map(|pair| masks(pair, rivals)).collect::<Result<_>>()?;
+    let names = ["`changes`"].into_iter().chain(rivals.iter().map(|rival| rival.0));
+    for (k, (name, mut figures)) in names.zip(columns).enumerate() {
+        let flagged = quiet.iter().filter(|masks| masks[k].iter().any(|&found| found)).count();
+        figures.push(("nochange, pairs flagged".into(), vec![flagged as f64]));
+        published("Accuracy", name).hold(section, &figures)?;
+    }
     Ok(())
 }
 
@@ -156,11 +148,14 @@ pub fn aligned(data: &Data, section: &mut Section) -> Result<()> {
         let moved = align_with_options(reference, image, &AlignOptions::default())?;
         anyhow::Ok((changes(reference, &moved.image, &ChangesOptions::default())?, moved))
     };
-    for retake in Retake::published(data)?.iter().filter(|retake| retake.name != "boat2") {
+    for retake in Retake::published(data)? {
         let (found, moved) = run(&retake.images)?;
-        // A car has come into the second view of the wall.
-        let expected =
-            if retake.name == "graf2" { Expected::Above(0.0) } else { Expected::AtMost(0.0) };
+        // A car has come into the second view of the wall. On the boat's quay, people have moved.
+        let expected = if ["graf2", "boat2"].contains(&&*retake.name) {
+            Expected::Above(0.0)
+        } else {
+            Expected::AtMost(0.0)
+        };
         section.require(format!("{}: regions", retake.name), found.regions.len() as f64, expected);
         if !found.regions.is_empty() {
             section.pictures([

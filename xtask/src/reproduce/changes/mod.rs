@@ -4,12 +4,18 @@ mod baselines;
 mod labelled;
 mod synthetic;
 
-use super::Part;
+use super::{Part, published::Published};
+
+/// A column of F1 scores in docs/changes.md.
+fn published<'a>(heading: &'a str, column: &'a str) -> Published<'a> {
+    Published { page: "docs/changes.md", heading, column, tolerance: (0.01, 0.0) }
+}
 
 pub const PARTS: &[Part] = &[
-    ("Labelled pairs", false, labelled::run),
-    ("Pairs that need aligning", false, labelled::aligned),
+    ("Labelled pairs", true, labelled::run),
+    ("Labelled pairs, beside the baselines", false, labelled::with_baselines),
+    ("Pairs that need aligning", true, labelled::aligned),
     ("Different photographs", true, labelled::unrelated),
-    ("Pasted objects", false, synthetic::pasted_objects),
+    ("Pasted objects", true, synthetic::pasted_objects),
     ("Nothing but light and a camera", true, synthetic::quiet_pairs),
 ];

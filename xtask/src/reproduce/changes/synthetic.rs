@@ -10,7 +10,7 @@ use ndarray::{Array2, Array3, Axis, s};
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
-use super::baselines;
+use super::{baselines, published};
 use crate::{
     data::{Data, PHOTOGRAPHS, bundled},
     reproduce::section::{Expected, Section, larger},
@@ -27,7 +27,7 @@ fn groups(data: &Data, random: &mut ChaCha8Rng) -> Result<Vec<(&'static str, Vec
         let other = Lighting::random(random).apply(&values, random).mapv(f64::from);
         relit.push([values, other]);
     }
-    let mut groups = vec![("Relit photographs", relit)];
+    let mut groups = vec![("Synthetically relit photographs", relit)];
     if let Some(folder) = &data.folder {
         let toys = data
             .relit_pairs()
@@ -47,8 +47,8 @@ fn groups(data: &Data, random: &mut ChaCha8Rng) -> Result<Vec<(&'static str, Vec
             .map(|(a, b)| Ok([exposure(a)?, exposure(b)?]));
         let toys = toys.collect::<Result<Vec<Pair>>>()?;
         groups.extend([
-            ("Toys", [toys.clone(), toys].concat()),
-            ("Memorial", stops.collect::<Result<_>>()?),
+            ("Toys under two lights, with cast shadows", [toys.clone(), toys].concat()),
+            ("Memorial church, two to four stops apart", stops.collect::<Result<_>>()?),
         ]);
     }
     Ok(groups)
@@ -127,7 +127,8 @@ pub fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
             "SSIM map"
         ],
     );
-    for ((group, pairs), least) in groups(data, &mut random)?.into_iter().zip([0.89, 0.36, 0.82]) {
+    let mut figures = Vec::new();
+    for (group, pairs) in groups(data, &mut random)? {
         let (mut counts, mut baselines, mut shown) =
             ([0.0; 3], [Vec::new(), Vec::new()], Vec::new());
         for mut pair in pairs.clone() {
@@ -174,11 +175,21 @@ pub fn pasted_objects(data: &Data, section: &mut Section) -> Result<()> {
             scores[0],
             Expected::Above(larger(baselines[0], baselines[1])),
         );
-        section.require(format!("{group}: F1"), scores[0], Expected::Above(least));
+        figures.push((group.into(), vec![scores[0]]));
         section.pictures(shown);
     }
     section.table(table);
-    Ok(())
+    match data.folder {
+        Some(_) => published("Pasted objects", "`changes`").hold(section, &figures),
+        None => {
+            section.require(
+                format!("{}: F1", figures[0].0),
+                figures[0].1[0],
+                Expected::Above(0.89),
+            );
+            Ok(())
+        }
+    }
 }
 
 pub fn quiet_pairs(_: &Data, section: &mut Section) -> Result<()> {
