@@ -5,5 +5,7 @@
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-isotonic/README.md"))]
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-lifting/README.md"))]
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-raster/README.md"))]
+#![cfg_attr(doctest, doc = include_str!("../crates/isophote-stereo/README.md"))]
+#![cfg_attr(doctest, doc = include_str!("../crates/isophote-flow/README.md"))]
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-topology/README.md"))]
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-formats/README.md"))]

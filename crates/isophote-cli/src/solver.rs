@@ -15,10 +15,10 @@ pub struct SolverArguments {
     solver: Option<Solver>,
     /// Stop at this relative distance from the lower bound
     #[arg(long, value_name = "G", allow_negative_numbers = true)]
-    gap: Option<f64>,
+    pub gap: Option<f64>,
     /// Stop after this many iterations
     #[arg(long, value_name = "N")]
-    max_iterations: Option<usize>,
+    pub max_iterations: Option<usize>,
     /// The neighbours that graph-cut links; implies that solver if there is no --solver
     #[arg(long, value_parser = neighbourhoods())]
     neighbors: Option<Neighbourhood>,

@@ -119,6 +119,17 @@ def test_doubt_is_a_warning():
         isophote.stereo(*np.zeros((2, 20, 30)), range=(0, 5))
 
 
+def test_stereo_and_flow_take_a_method() -> None:
+    scene = np.random.default_rng(0).random((32, 42))
+    views = scene[:, :40], scene[:, 2:]
+    whole = isophote.stereo(*views, range=(0, 4), method="whole-volume")
+    named = isophote.stereo(*views, range=(0, 4), solver="continuous")
+    assert np.array_equal(whole.disparity, named.disparity)
+    with pytest.raises(ValueError, match="whole-volume"):
+        isophote.stereo(*views, range=(0, 4), method="semi-global", solver="continuous")
+    assert isophote.flow(*views, method="coarse-to-fine")[16, 20].round().tolist() == [-2, 0]
+
+
 def test_results_pickle_and_show_themselves(pair):
     found, cone = isophote.changes(*pair), isophote.ContrastCone(SECOND)
     others = [

@@ -18,6 +18,7 @@ mod grid;
 mod guided;
 mod linear;
 mod luma;
+mod picture;
 mod range;
 mod resample;
 mod simd;
@@ -32,8 +33,11 @@ pub use guided::{Colour, colour_step, colours, guided_median, step_weights};
 pub use linear::{LeastSquares, cholesky, forward_substitution, geman_mcclure};
 pub use luma::{luma_of_planes, luma_of_rgb};
 pub use ndarray;
+pub use picture::{Picture, PictureError};
 pub use range::{Range, inlier_range};
-pub use resample::{area_means, block_means, cubic_taps, cubic_weights, pyramid, resize, sample};
+pub use resample::{
+    area_means, block_means, cubic_gather, cubic_taps, cubic_weights, pyramid, resize, sample,
+};
 pub use tones::{match_tones, quantile, stretch, weighted_quantiles};
 
 /// One channel of a picture.

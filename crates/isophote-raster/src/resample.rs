@@ -3,6 +3,8 @@
 //! Interpolation is bicubic, with the kernel of Keys, "Cubic convolution interpolation for digital image
 //! processing" (a = −½). The border is replicated, where the paper extrapolates it.
 
+use std::ops::{Add, Mul};
+
 use ndarray::{Array1, s};
 
 use crate::{Plane, blur, generate, generate_rows};
@@ -29,14 +31,32 @@ pub fn cubic_weights(t: f32) -> [f32; 4] {
     ]
 }
 
+/// Bicubic interpolation at `[row, column]` of the values `pixel(row, column)`, on a grid of this size.
+/// They may be vectors, and their sums start at `zero`.
+#[inline(always)]
+pub fn cubic_gather<T: Copy + Add<Output = T> + Mul<f32, Output = T>>(
+    (rows, columns): (usize, usize),
+    [row, column]: [f32; 2],
+    zero: T,
+    pixel: impl Fn(usize, usize) -> T,
+) -> T {
+    let across = cubic_taps(column, columns);
+    let mut sum = zero;
+    for (row, row_weight) in cubic_taps(row, rows) {
+        let mut along = zero;
+        for (column, weight) in across {
+            along = along + pixel(row, column) * weight;
+        }
+        sum = sum + along * row_weight;
+    }
+    sum
+}
+
 /// The value between pixels, by cubic interpolation; beyond the border, the border's.
 #[inline]
 pub fn sample(plane: &Plane, row: f32, column: f32) -> f32 {
-    let across = cubic_taps(column, plane.ncols());
-    let along = |row: usize| {
-        across.iter().map(|&(column, weight)| weight * plane[[row, column]]).sum::<f32>()
-    };
-    cubic_taps(row, plane.nrows()).iter().map(|&(row, weight)| weight * along(row)).sum()
+    // Negative zero is the identity of addition, so it costs no instruction.
+    cubic_gather(plane.dim(), [row, column], -0.0, |row, column| plane[[row, column]])
 }
 
 /// The plane, which must not be empty, over the same area at another size. It is low-pass filtered first

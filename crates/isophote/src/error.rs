@@ -64,7 +64,7 @@ pub enum Error {
     #[error("the job was cancelled")]
     Cancelled,
     /// From [`lifting`](crate::lifting).
-    #[cfg(feature = "lifting")]
+    #[cfg(any(feature = "flow", feature = "segment", feature = "stereo"))]
     #[error(transparent)]
     Lifting(#[from] isophote_lifting::Error),
     /// From [`topology`](crate::topology).

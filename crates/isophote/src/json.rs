@@ -84,9 +84,9 @@ macro_rules! settings_with_defaults {
 
 settings_with_defaults!("compare", cone_settings: isophote_isotonic::Settings = crate::compare::ConeOptions::default(),
     gap: f64);
-settings_with_defaults!("lifting", stereo_settings: isophote_lifting::Settings = crate::stereo::StereoOptions::default(),
+settings_with_defaults!("stereo", stereo_settings: isophote_lifting::Settings = crate::stereo::StereoOptions::default(),
     gap: f64, rounding: isophote_lifting::Rounding, pooling: usize);
-settings_with_defaults!("lifting", flow_settings: isophote_lifting::Settings = crate::flow::FlowOptions::default(),
+settings_with_defaults!("flow", flow_settings: isophote_lifting::Settings = crate::flow::FlowOptions::default(),
     gap: f64, max_iterations: usize, rounding: isophote_lifting::Rounding, pooling: usize);
 
 /// The value of a short key. Stored options may hold keys of their owner's, which are ignored, so

@@ -2,10 +2,20 @@
 
 use isophote_lifting::{Problem, Settings, Solution, Status, solve_with_progress};
 
-use crate::{Error, Progress, error::check_option, progress::Listener};
+use crate::{
+    Error, Image, Progress,
+    error::check_option,
+    image::{Channels, Scaling},
+    progress::Listener,
+    raster::Picture,
+};
 
-pub(crate) fn check_smoothness(smoothness: f64) -> Result<(), Error> {
-    check_option((0.0..=1e12).contains(&smoothness), "the smoothness", smoothness, "from 0 to 1e12")
+/// Both images as the stereo and flow crates take them.
+pub(crate) fn pictures(images: [&Image; 2], scaling: Scaling) -> Result<[Picture; 2], Error> {
+    // Channels are of one size, filled in and within 0 to 1, so they can only be empty.
+    let [first, second] = Channels::of_pair(images[0], images[1], None, scaling)?
+        .map(|channels| Picture::new(channels.planes, None).map_err(|_| Error::Empty));
+    Ok([first?, second?])
 }
 
 /// Solves a problem that makes up the shares `part` of a job.

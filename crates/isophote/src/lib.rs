@@ -6,7 +6,7 @@
 //! | Find what changed | [`changes`] | `changes` |
 //! | Tree of shapes, level lines, colour pictures | [`topology`], [`shapes`], [`render`] | always there |
 //! | Isotonic regression | [`isotonic`] | `isotonic` |
-//! | Labelling, stereo, flow, segmentation | [`lifting`], [`stereo`], [`flow`], [`segment`] | `lifting` |
+//! | Labelling, stereo, flow, segmentation | [`lifting`], [`stereo`], [`flow`], [`segment`] | `stereo`, `flow`, `segment`; `lifting` for all |
 //! | Exact histograms | [`histogram`] | `histogram` |
 //! | Files | [`io`] | `io` |
 //!
@@ -40,7 +40,7 @@ pub mod changes;
 #[cfg(feature = "compare")]
 pub mod compare;
 mod error;
-#[cfg(feature = "lifting")]
+#[cfg(feature = "flow")]
 pub mod flow;
 #[cfg(feature = "compare")]
 pub mod fuse;
@@ -51,16 +51,16 @@ mod image;
 pub mod io;
 #[cfg(feature = "serde")]
 mod json;
-#[cfg(feature = "lifting")]
+#[cfg(any(feature = "flow", feature = "segment", feature = "stereo"))]
 mod labelling;
 mod progress;
 pub mod render;
 #[cfg(all(feature = "compare", feature = "io"))]
 pub mod report;
-#[cfg(feature = "lifting")]
+#[cfg(feature = "segment")]
 pub mod segment;
 pub mod shapes;
-#[cfg(feature = "lifting")]
+#[cfg(feature = "stereo")]
 pub mod stereo;
 
 use isophote_raster as raster;
@@ -70,7 +70,7 @@ pub use isophote_isotonic as isotonic;
 pub use isophote_topology as topology;
 pub use isophote_topology::Sample;
 pub use ndarray;
-#[cfg(feature = "lifting")]
+#[cfg(any(feature = "flow", feature = "segment", feature = "stereo"))]
 pub use {isophote_lifting as lifting, labelling::LabelRange};
 
 pub use crate::{

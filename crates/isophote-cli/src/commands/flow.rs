@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
+use clap::builder::TypedValueParser;
 use isophote::{
     Image, LabelRange,
-    flow::{self, FlowOptions, GridOptions},
+    flow::{self, FlowOptions, GridOptions, Method},
     io::{self, Format},
     ndarray::Array3,
     render,
@@ -10,17 +11,21 @@ use isophote::{
 use serde_json::{Value, json};
 
 use crate::{
-    arguments::number_pair,
+    arguments::{choice, number_pair},
     console::Console,
     paths::Paths,
     report::Report,
     solver::{SolverArguments, summary},
 };
 
+const ITERATIONS_HELP: &str = "Stop after this many iterations. Default: 4 for the interpolation of \
+    patch-match, 150 for each correction of coarse-to-fine, 10000 with --range";
+
 /// Find the optical flow: first(x, y) matches second(x + u, y + v)
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   isophote flow first.png second.png -o motion.flo")]
+#[command(mut_arg("max_iterations", |limit| limit.help(ITERATIONS_HELP)))]
 pub struct Arguments {
     /// The frame whose pixels are followed
     first: PathBuf,
@@ -32,6 +37,10 @@ pub struct Arguments {
     /// A .png as OUT or as the truth is in KITTI's format: 16 bits, 64 to a pixel
     #[arg(long)]
     kitti: bool,
+    /// PatchMatch and a variational refinement, or a solver's correction at every size, which is over ten
+    /// times slower. Default: patch-match, but coarse-to-fine with --solver or --start
+    #[arg(long, value_parser = methods(), conflicts_with = "range")]
+    method: Option<Method>,
     /// Multiplies the weight of total variation
     #[arg(long, value_name = "W", default_value_t = 1.0, allow_negative_numbers = true)]
     smoothness: f64,
@@ -49,6 +58,10 @@ pub struct Arguments {
     occlusion: Option<PathBuf>,
     #[command(flatten)]
     solver: SolverArguments,
+}
+
+fn methods() -> impl TypedValueParser<Value = Method> {
+    choice([("patch-match", Method::PatchMatch), ("coarse-to-fine", Method::CoarseToFine)])
 }
 
 impl Arguments {
@@ -103,12 +116,18 @@ impl Arguments {
         let Some([min, max]) = self.range else {
             let mut options = FlowOptions::default().with_smoothness(self.smoothness);
             self.solver.apply(&mut options.settings);
+            options.method = self.method;
+            options.window_iterations = self.solver.max_iterations;
             let found = flow::flow_with_progress(first, second, &options, listener)?;
             if found.is_doubtful() {
                 console.warn("few patches match, so most of the flow is a guess; check that the frames show one scene");
             }
-            let json =
-                json!({"width": first.width(), "height": first.height(), "matched": found.matched});
+            let json = json!({
+                "width": first.width(),
+                "height": first.height(),
+                "matched": found.matched,
+                "method": options.chosen_method().to_string(),
+            });
             return Ok((found.vectors, json));
         };
         let mut options = GridOptions::default().with_occlusions(self.occlusion.is_some());
@@ -119,6 +138,8 @@ impl Arguments {
         if let Some((path, occluded)) = self.occlusion.as_ref().zip(found.occluded) {
             console.write(path, &Image::from_mask(occluded.view()), &console.place(&self.first))?;
         }
-        Ok((found.vectors, summary(&found.solution)))
+        let mut json = summary(&found.solution);
+        json["method"] = "grid".into();
+        Ok((found.vectors, json))
     }
 }

@@ -5,7 +5,7 @@ use isophote::{
     Image, LabelRange, io,
     ndarray::Array2,
     render,
-    stereo::{self, Cost, StereoOptions},
+    stereo::{self, Cost, Method, StereoOptions},
 };
 
 use crate::{
@@ -16,10 +16,14 @@ use crate::{
     solver::{SolverArguments, summary},
 };
 
+const GAP_HELP: &str = "Stop at this relative distance from the lower bound. Default: 0.12 within the \
+    windows of semi-global; for whole-volume 0.01, or 0.001 with the paper's costs";
+
 /// Find the disparity of a rectified pair: left(x, y) matches right(x - d, y)
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   isophote stereo left.png right.png -o disparity.pfm")]
+#[command(mut_arg("gap", |gap| gap.help(GAP_HELP)))]
 pub struct Arguments {
     /// The left view, whose disparity is found
     left: PathBuf,
@@ -37,6 +41,10 @@ pub struct Arguments {
     /// The distance between the disparities searched
     #[arg(long, default_value_t = 1.0, allow_negative_numbers = true)]
     step: f64,
+    /// Semi-global matching refined in windows of labels, or the convex relaxation of every label.
+    /// Default: semi-global, but whole-volume with --solver, --start, --neighbors or the paper's costs
+    #[arg(long, value_parser = methods())]
+    method: Option<Method>,
     /// How pixels are matched. The paper's two costs come without refinement or occlusion handling
     #[arg(long, default_value = "census", value_parser = costs())]
     cost: Cost,
@@ -60,6 +68,10 @@ pub struct Arguments {
     truth_mask: Option<PathBuf>,
     #[command(flatten)]
     solver: SolverArguments,
+}
+
+fn methods() -> impl TypedValueParser<Value = Method> {
+    choice([("semi-global", Method::SemiGlobal), ("whole-volume", Method::WholeVolume)])
 }
 
 fn costs() -> impl TypedValueParser<Value = Cost> {
@@ -106,6 +118,8 @@ impl Arguments {
         let occlusions = self.occlusion.is_some() || (preset.occlusions && !self.no_occlusions);
         let mut options = preset.with_smoothness(self.smoothness).with_occlusions(occlusions);
         self.solver.apply(&mut options.settings);
+        options.method = self.method;
+        options.window_gap = self.solver.gap;
         let range = match self.range {
             Some([min, max]) => LabelRange::new(min, max),
             None => stereo::find_range(&left, &right)?,
@@ -138,6 +152,7 @@ impl Arguments {
         }
         let mut json = summary(&found.solution);
         (json["min_disparity"], json["max_disparity"]) = (range.min.into(), range.max.into());
+        json["method"] = options.chosen_method().to_string().into();
         let doubted = found.occluded.iter().filter(|&&occluded| occluded).count() * 100
             / found.occluded.len();
         if doubted >= 50 {

@@ -53,6 +53,20 @@ fn stereo_flow_and_segment_write_values_or_pictures() {
     let flow = session.json("flow a.png b.png -o f.flo --truth truth.flo");
     assert!(flow["end_point_error"].as_f64().unwrap() < 0.1);
 
+    assert_eq!([&stereo["method"], &flow["method"]], ["semi-global", "patch-match"]);
+    for choice in ["--solver continuous", "--method whole-volume", "--cost high-pass"] {
+        let report = session.json(&format!("stereo a.png b.png --range -6:3 -o d.pfm {choice}"));
+        assert_eq!(report["method"], "whole-volume");
+    }
+    for choice in ["--solver joint", "--method coarse-to-fine"] {
+        let report = session.json(&format!("flow a.png b.png -o f.flo {choice}"));
+        assert_eq!(report["method"], "coarse-to-fine");
+    }
+    let conflict = "stereo a.png b.png -o d.pfm --method semi-global --solver pock";
+    assert!(session.error(conflict).contains("whole-volume"));
+    let conflict = "flow a.png b.png -o f.flo --method patch-match --solver joint";
+    assert!(session.error(conflict).contains("coarse-to-fine"));
+
     session.json("stereo b.png a.png --kitti -o k.png");
     assert!((session.load("k.png").to_f64()[[30, 40, 0]] - 512.0).abs() < 50.0);
     assert_eq!(

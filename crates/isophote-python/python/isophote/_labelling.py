@@ -129,6 +129,7 @@ def stereo(
     step: float = 1.0,
     smoothness: float = 1.0,
     occlusions: bool = True,
+    method: str | None = None,
     solver: str | None = None,
     channel_axis: ChannelAxis = "auto",
     progress: Progress = None,
@@ -147,8 +148,11 @@ def stereo(
         Multiplies the weight of total variation.
     occlusions : bool
         Fill in the pixels on which the views disagree.
+    method : {"semi-global", "whole-volume"}, optional
+        Semi-global matching refined in windows of labels, or the convex relaxation of every label.
+        The default is "semi-global", or "whole-volume" if there is a `solver`.
     solver : str, optional
-        Solve the whole volume with this, as in `label`, rather than in windows.
+        The solver of "whole-volume", as in `label`.
     channel_axis, progress
         As for `snr`.
 
@@ -163,7 +167,12 @@ def stereo(
     3
     """
     views = pair(left, right, channel_axis, ("left", "right"))
-    given = options(smoothness=smoothness, occlusions=bool(occlusions), settings={"solver": solver})
+    given = options(
+        smoothness=smoothness,
+        occlusions=bool(occlusions),
+        method=method,
+        settings={"solver": solver},
+    )
     found = _native.stereo([view.native for view in views], range, step, given, progress)
     if (doubted := found["occluded"].mean()) >= 0.5:
         warn(
@@ -178,6 +187,7 @@ def flow(
     second: ArrayLike,
     *,
     smoothness: float = 1.0,
+    method: str = "patch-match",
     channel_axis: ChannelAxis = "auto",
     progress: Progress = None,
 ) -> Array:
@@ -187,6 +197,9 @@ def flow(
     ----------
     first, second : array_like
         Pictures of one size.
+    method : {"patch-match", "coarse-to-fine"}
+        PatchMatch and a variational refinement, or a labelled correction at every size, which is
+        over ten times slower and never warns.
     smoothness, channel_axis, progress
         As for `stereo`.
 
@@ -203,7 +216,7 @@ def flow(
     """
     frames = pair(first, second, channel_axis, ("first", "second"))
     found = _native.flow(
-        [frame.native for frame in frames], options(smoothness=smoothness), progress
+        [frame.native for frame in frames], options(smoothness=smoothness, method=method), progress
     )
     if found["is_doubtful"]:
         warn("few patches match, so most of the flow is a guess; check that they show one scene")

@@ -2,16 +2,17 @@
 
 use std::ops::ControlFlow;
 
+use isophote_flow as inner;
 use isophote_lifting::{Problem, Settings, Solution};
 use ndarray::{Array2, Array3};
 
+use super::outer_error;
 use crate::{
     Error, Image, LabelRange,
-    error::{check_option, check_sizes},
-    image::{Channels, Scaling},
-    labelling::solve_part,
+    error::check_sizes,
+    image::Scaling,
+    labelling::{pictures, solve_part},
     progress::ignore_progress,
-    raster::sample,
 };
 
 /// How [`grid_flow`] works. The defaults are those of the paper's Figure 6.6.
@@ -33,14 +34,9 @@ pub struct GridOptions {
 
 impl Default for GridOptions {
     fn default() -> Self {
-        let settings = Settings::default();
-        Self {
-            truncation: 40.0 / 255.0,
-            smoothness: 0.04,
-            occlusions: false,
-            mask_smoothness: 0.005,
-            settings,
-        }
+        let inner::GridOptions { truncation, smoothness, occlusions, mask_smoothness, .. } =
+            Default::default();
+        Self { truncation, smoothness, occlusions, mask_smoothness, settings: Settings::default() }
     }
 }
 
@@ -78,37 +74,17 @@ pub fn grid_problem(
     options: &GridOptions,
 ) -> Result<Problem, Error> {
     check_sizes(("first frame", "second frame"), first.size(), second.size())?;
-    let (us, vs, truncation) = (ranges[0].labels()?, ranges[1].labels()?, options.truncation);
-    check_option(
-        truncation > 0.0 && truncation.is_finite(),
-        "the truncation",
-        truncation,
-        "positive",
-    )?;
+    let us = ranges[0].labels()?;
+    let vs = ranges[1].labels()?;
     let counts = &[us.len(), vs.len(), 2][..2 + usize::from(options.occlusions)];
     Problem::check_memory(first.size(), counts, options.settings.solver)?;
-    let [first, second] =
-        Channels::of_pair(first, second, None, Scaling::Shared)?.map(|frame| frame.grey());
-
-    let inside = |position: f64, len: usize| (0.0..=(len - 1) as f64).contains(&position);
-    let problem = Problem::from_fn(first.dim(), counts, |(row, column), costs| {
-        for (cell, costs) in costs.chunks_mut(counts.len() - 1).enumerate() {
-            let (x, y) = (column as f64 + us[cell / vs.len()], row as f64 + vs[cell % vs.len()]);
-            costs.fill(truncation);
-            if inside(x, second.ncols()) && inside(y, second.nrows()) {
-                let mismatch =
-                    f64::from(first[[row, column]] - sample(&second, y as f32, x as f32)).abs();
-                costs[0] = if options.occlusions { mismatch } else { mismatch.min(truncation) };
-            }
-        }
-    })?;
-    let problem =
-        problem.with_labels(0, &us)?.with_labels(1, &vs)?.with_smoothness(options.smoothness)?;
-    Ok(if options.occlusions {
-        problem.with_smoothness_of(2, options.mask_smoothness)?
-    } else {
-        problem
-    })
+    let terms = inner::GridOptions::default()
+        .with_truncation(options.truncation)
+        .with_smoothness(options.smoothness)
+        .with_occlusions(options.occlusions)
+        .with_mask_smoothness(options.mask_smoothness);
+    inner::grid_problem(pictures([first, second], Scaling::Shared)?, [&us, &vs], &terms)
+        .map_err(outer_error)
 }
 
 /// Finds the flow among the labels `[u, v]`. Time and memory grow with their product.

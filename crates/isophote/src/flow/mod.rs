@@ -17,19 +17,15 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+mod dense;
 mod grid;
-mod matches;
-mod patterns;
-mod pyramid;
-mod refine;
-mod search;
-mod spread;
 
+use isophote_flow as inner;
 use ndarray::{ArrayView3, Axis};
 
 pub use self::{
+    dense::{Flow, FlowOptions, Method, flow, flow_with_progress},
     grid::{GridFlow, GridOptions, grid_flow, grid_flow_with_progress, grid_problem},
-    search::{Flow, FlowOptions, flow, flow_with_progress},
 };
 use crate::{Error, error::check_sizes, render::flow_size};
 
@@ -46,4 +42,19 @@ pub fn end_point_error(flow: ArrayView3<f32>, truth: ArrayView3<f32>) -> Result<
         (sum + f64::from((a[0] - b[0]).hypot(a[1] - b[1])), count + 1.0)
     });
     if count > 0.0 { Ok(sum / count) } else { Err(Error::Empty) }
+}
+
+fn outer_error(error: inner::Error) -> Error {
+    match error {
+        inner::Error::Option { name, value, expected, .. } => {
+            Error::Option { name, value, expected }
+        }
+        inner::Error::Cancelled => Error::Cancelled,
+        inner::Error::Lifting(error) => Error::Lifting(error),
+        other => Error::Option {
+            name: "the pair",
+            value: format!("refused ({other})"),
+            expected: "valid",
+        },
+    }
 }

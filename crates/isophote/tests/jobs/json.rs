@@ -50,6 +50,21 @@ fn what_is_left_out_keeps_the_default_of_the_job() {
 }
 
 #[test]
+fn methods_have_the_names_that_they_print() {
+    use isophote::{flow, stereo};
+    for method in [stereo::Method::SemiGlobal, stereo::Method::WholeVolume] {
+        let read: StereoOptions =
+            from_value(json!({"method": method.to_string(), "window_gap": 0.5})).unwrap();
+        assert_eq!(read, StereoOptions::default().with_method(method).with_window_gap(0.5));
+    }
+    for method in [flow::Method::PatchMatch, flow::Method::CoarseToFine] {
+        let read: FlowOptions =
+            from_value(json!({"method": method.to_string(), "window_iterations": 9})).unwrap();
+        assert_eq!(read, FlowOptions::default().with_method(method).with_window_iterations(9));
+    }
+}
+
+#[test]
 fn a_key_does_what_the_setter_of_its_name_does() {
     let read: CompareOptions =
         from_str(r#"{"model": "dag", "bounds": [0, null], "quantize": 9, "symmetric": true}"#)

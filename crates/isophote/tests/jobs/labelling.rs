@@ -112,6 +112,49 @@ fn a_named_solver_takes_the_whole_volume_and_tiny_pairs_pass() {
 }
 
 #[test]
+fn stereo_runs_the_method_and_the_gap_that_it_is_given() {
+    let solve = |options: &StereoOptions| {
+        let range = LabelRange::new(-5.0, 9.0);
+        stereo::disparity(&stereo_view(0.0, 1.0), &stereo_view(1.0, 1.8), range, options)
+    };
+    let default = StereoOptions::default();
+    let mut named = default.clone();
+    named.settings.solver = Some(Solver::Continuous);
+    assert_eq!(default.chosen_method(), stereo::Method::SemiGlobal);
+    assert_eq!(named.chosen_method(), stereo::Method::WholeVolume);
+    let whole = default.clone().with_method(stereo::Method::WholeVolume);
+    assert_eq!(solve(&whole).unwrap(), solve(&named).unwrap());
+    let conflict = solve(&named.with_method(stereo::Method::SemiGlobal));
+    assert!(matches!(conflict, Err(Error::Option { name: "the method", .. })));
+
+    let found = solve(&default).unwrap();
+    assert_eq!(found, solve(&default.clone().with_window_gap(0.12)).unwrap());
+    let tight = solve(&default.with_window_gap(1e-3)).unwrap();
+    assert!(tight.solution.iterations > found.solution.iterations);
+}
+
+#[test]
+fn flow_runs_the_method_and_the_iterations_that_it_is_given() {
+    let solve =
+        |options: &FlowOptions| flow::flow(&stereo_view(0.0, 1.0), &stereo_view(1.0, 1.0), options);
+    let default = FlowOptions::default();
+    let mut named = default.clone();
+    named.settings.solver = Some(Solver::Joint);
+    assert_eq!(default.chosen_method(), flow::Method::PatchMatch);
+    assert_eq!(named.chosen_method(), flow::Method::CoarseToFine);
+    let slow = default.clone().with_method(flow::Method::CoarseToFine);
+    assert_eq!(solve(&slow).unwrap(), solve(&named).unwrap());
+    let conflict = solve(&named.with_method(flow::Method::PatchMatch));
+    assert!(matches!(conflict, Err(Error::Option { name: "the method", .. })));
+
+    let moving = |options: &FlowOptions| solve(options).unwrap();
+    let mut none = default.clone();
+    none.settings.max_iterations = 0;
+    assert_eq!(moving(&none), moving(&default.clone().with_window_iterations(0)));
+    assert_eq!(moving(&default), moving(&none.with_window_iterations(4)));
+}
+
+#[test]
 fn of_equal_fits_flow_takes_the_smallest_motion() {
     let board = |shift: f64| {
         picture((128, 160), |x, y| {

@@ -1,46 +1,51 @@
-//! From scattered matches to a vector for every cell.
+//! From sparse matches to a vector for every cell.
+//!
+//! Each cell starts with its geodesically nearest match, as in Revaud, Weinzaepfel, Harchaoui and Schmid,
+//! "EpicFlow: edge-preserving interpolation of correspondences for optical flow". The paper then fits local
+//! affine models. Here each component `u` instead minimises the Potts energy
+//!
+//! ```text
+//! Σ weight(p) · min(|u(p) - start(p)|, truncation)  +  smoothness · Σ over neighbours of  w(colour step) · [u(p) ≠ u(q)]
+//! ```
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 use isophote_lifting::{Settings, WindowedProblem};
+use isophote_raster::{Colour, Plane, colour_step, dilate, erode, neighbours, step_weights};
 use ndarray::{Array2, Zip};
 
-use super::matches::Vector;
-use crate::{
-    Error,
-    raster::{Colour, Plane, colour_step, dilate, erode, neighbours, step_weights},
-};
+use crate::{Error, patch_match::Vector, tuning::TUNING};
 
-/// Patches overlap, so fewer cells than this can share one chance match.
-const SPECK: usize = 10;
-
-/// Drops the matches that few cells in one piece agree with.
-pub(super) fn drop_specks(matches: &mut Array2<Option<Vector>>) {
-    let least = SPECK.min(matches.len() / 4);
+/// A speckle filter: drops the small connected components of matches that agree.
+pub(crate) fn remove_speckles(matches: &mut Array2<Option<Vector>>) {
+    let least = TUNING.speckle_size.min(matches.len() / 4);
     let mut seen = Array2::from_elem(matches.dim(), false);
     for start in ndarray::indices(matches.dim()) {
-        let (mut piece, mut done) = (Vec::new(), 0);
-        piece.extend((!std::mem::replace(&mut seen[start], true)).then_some(start));
-        while let Some((at, Some([u, v]))) = piece.get(done).map(|&at| (at, matches[at])) {
+        let mut component = Vec::new();
+        let mut done = 0;
+        component.extend((!std::mem::replace(&mut seen[start], true)).then_some(start));
+        while let Some((at, Some([u, v]))) = component.get(done).map(|&at| (at, matches[at])) {
             for next in neighbours(at) {
                 let agrees = |other: &Option<Vector>| {
-                    other.is_some_and(|[x, y]| (x - u).abs() + (y - v).abs() <= 3)
+                    other.is_some_and(|[x, y]| {
+                        (x - u).abs() + (y - v).abs() <= TUNING.speckle_tolerance
+                    })
                 };
                 if matches.get(next).is_some_and(agrees)
                     && !std::mem::replace(&mut seen[next], true)
                 {
-                    piece.push(next);
+                    component.push(next);
                 }
             }
             done += 1;
         }
-        if piece.len() < least {
-            piece.into_iter().for_each(|at| matches[at] = None);
+        if component.len() < least {
+            component.into_iter().for_each(|at| matches[at] = None);
         }
     }
 }
 
-/// The vector of the nearest match, where crossing a colour edge is a long way. Zero if there is none.
+/// The vector of the geodesically nearest match, by Dijkstra's algorithm. Zero if there is none.
 fn nearest(matches: &Array2<Option<Vector>>, colours: &Array2<Colour>) -> Array2<Vector> {
     let mut vectors = matches.mapv(Option::unwrap_or_default);
     let mut distances = matches.mapv(|found| if found.is_some() { 0 } else { u32::MAX });
@@ -51,9 +56,12 @@ fn nearest(matches: &Array2<Option<Vector>>, colours: &Array2<Colour>) -> Array2
         distances.indexed_iter().filter(at_edge).map(|(at, _)| Reverse((0, at))).collect();
     while let Some(Reverse((distance, at))) = front.pop() {
         for next in neighbours(at).into_iter().filter(|&next| colours.get(next).is_some()) {
-            let further = distance + 3 + u32::from(colour_step(colours[at], colours[next]));
+            let further = distance
+                + TUNING.geodesic_step
+                + u32::from(colour_step(colours[at], colours[next]));
             if further < distances[next] {
-                (distances[next], vectors[next]) = (further, vectors[at]);
+                distances[next] = further;
+                vectors[next] = vectors[at];
                 front.push(Reverse((further, next)));
             }
         }
@@ -61,31 +69,30 @@ fn nearest(matches: &Array2<Option<Vector>>, colours: &Array2<Colour>) -> Array2
     vectors
 }
 
-/// Each component is a labelling problem: near the matches, with few jumps, and those along colour edges.
-/// It is solved in windows around the nearest matches.
-pub(super) fn spread(
+/// Minimises the energy of each component, in windows of labels around the nearest matches.
+pub(crate) fn interpolate(
     matches: &Array2<Option<Vector>>,
     colours: &Array2<Colour>,
     smoothness: f64,
     settings: &Settings,
 ) -> Result<[Plane; 2], Error> {
-    let (start, weights) =
-        (nearest(matches, colours), step_weights(colours, |step| 1.0 / (1.0 + step / 10.0)));
+    let start = nearest(matches, colours);
+    let weights =
+        step_weights(colours, |step| 1.0 / (1.0 + step / TUNING.interpolation_colour_scale));
     let solve = |axis: usize| -> Result<Plane, Error> {
         let [least, most] = start.fold([0, 0], |[least, most], vector| {
             [least.min(vector[axis]), most.max(vector[axis])]
         });
         let labels = start.mapv(|vector| (vector[axis] - least) as f32);
-        let reach = usize::from(settings.max_iterations > 0);
-        let windows = Zip::from(&erode(&labels, reach))
-            .and(&dilate(&labels, reach))
+        let radius = usize::from(settings.max_iterations > 0);
+        let windows = Zip::from(&erode(&labels, radius))
+            .and(&dilate(&labels, radius))
             .map_collect(|&low, &high| low as u32..high as u32 + 1);
         let costs = |at: (usize, usize), first: usize, costs: &mut [f32]| {
-            // Where nothing matched, a slight pull keeps to the start.
-            let (weight, wanted) =
-                (if matches[at].is_some() { 1.0 } else { 0.02 }, labels[at] - first as f32);
+            let weight = if matches[at].is_some() { 1.0 } else { TUNING.unmatched_weight };
+            let wanted = labels[at] - first as f32;
             costs.iter_mut().zip(0..).for_each(|(cost, label): (_, i32)| {
-                *cost = weight * (label as f32 - wanted).abs().min(4.0)
+                *cost = weight * (label as f32 - wanted).abs().min(TUNING.match_truncation)
             });
         };
         let problem = WindowedProblem::new((most - least) as usize + 1, windows.view(), costs)?

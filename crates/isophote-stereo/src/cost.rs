@@ -1,27 +1,24 @@
-//! How well two pixels match.
+//! The matching costs, and the labelling problem that they make.
+//!
+//! The two differences of colour are those of Pock, Schoenemann, Graber, Bischof and Cremers, "A convex
+//! formulation of continuous multi-label problems". The census cost is not in that paper, and neither is
+//! its weighting of total variation by colour edges.
 
 use isophote_lifting::Problem;
-use ndarray::Axis;
-use rayon::prelude::*;
-
-use super::{StereoOptions, census::Census, view::View};
-use crate::{
-    Error,
-    image::Channels,
-    raster::{Plane, blur, match_tones, step_weights, stretch},
+use isophote_raster::{
+    Plane, blur, luma_of_planes, map_indices, match_tones, step_weights, stretch,
 };
+use ndarray::Axis;
+
+use crate::{Error, Options, census::Census, tuning::TUNING, view::View};
 
 /// How pixels are matched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(rename_all = "kebab-case")
-)]
 #[non_exhaustive]
 pub enum Cost {
-    /// The order of those pixels in a 7x7 window that are like its centre, and the gradient once the
-    /// tones of both views are matched. It survives a change of exposure. Jumps are cheaper along colour edges.
+    /// The Hamming distance of 7x7 census transforms, over the pixels that are like the centre in colour,
+    /// plus a truncated difference of gradients after histogram matching. It survives a change of exposure.
+    /// Jumps are cheaper along colour edges.
     Census,
     /// 50 times the mean absolute difference of colours from 0 to 1: Table 1 of Pock et al.
     AbsoluteDifference,
@@ -31,37 +28,42 @@ pub enum Cost {
 }
 
 impl Cost {
-    pub(super) fn prepare(self, views: [Channels; 2]) -> [Vec<Plane>; 2] {
-        let is_kept = |view: &Channels| self != Self::Census || view.planes.len() == 3;
-        let [mut left, mut right] =
-            views.map(|view| if is_kept(&view) { view.planes } else { vec![view.grey()] });
+    /// The planes that the cost compares.
+    pub(crate) fn prepare(self, views: [Vec<Plane>; 2]) -> [Vec<Plane>; 2] {
+        let channels = views[0].len();
+        let keeps_channels = channels == views[1].len() && (self != Self::Census || channels == 3);
+        let [mut left, mut right] = views.map(|planes| match keeps_channels || planes.len() == 1 {
+            true => planes,
+            false => vec![luma_of_planes(&planes)],
+        });
         match self {
             Self::AbsoluteDifference => {}
-            Self::HighPass => {
-                left.iter_mut().chain(&mut right).for_each(|plane| *plane -= &blur(plane, 3.0))
-            }
+            Self::HighPass => left
+                .iter_mut()
+                .chain(&mut right)
+                .for_each(|plane| *plane -= &blur(plane, TUNING.high_pass_sigma)),
             Self::Census => {
                 stretch(&mut left);
-                right = right
-                    .par_iter()
-                    .zip(&left)
-                    .map(|(right, left)| match_tones(right, left))
-                    .collect();
+                right = map_indices(left.len(), &|channel| {
+                    match_tones(&right[channel], &left[channel])
+                });
             }
         }
         [left, right]
     }
 }
 
-pub(super) fn problem(
+pub(crate) fn problem(
     [left, right]: &[Vec<Plane>; 2],
     labels: &[f64],
-    options: &StereoOptions,
+    options: &Options,
 ) -> Result<Problem, Error> {
     let problem = match options.cost {
         Cost::Census => census_problem(&View::of(left), &View::of(right), labels)?,
-        Cost::AbsoluteDifference => difference_problem(left, right, labels, 50.0)?,
-        Cost::HighPass => difference_problem(left, right, labels, 30.0)?,
+        Cost::AbsoluteDifference => {
+            difference_problem(left, right, labels, TUNING.difference_weight)?
+        }
+        Cost::HighPass => difference_problem(left, right, labels, TUNING.high_pass_weight)?,
     };
     Ok(problem.with_labels(0, labels)?.with_smoothness(options.smoothness)?)
 }
@@ -77,7 +79,8 @@ fn difference_problem(
     Ok(Problem::from_fn(left[0].dim(), &[labels.len()], |(row, column), costs| {
         for (cost, disparity) in costs.iter_mut().zip(labels) {
             let position = (column as f64 - disparity).clamp(0.0, last as f64);
-            let (before, share) = (position as usize, position - (position as usize) as f64);
+            let before = position as usize;
+            let share = position - before as f64;
             let difference = |(left, right): (&Plane, &Plane)| {
                 let [a, b] =
                     [before, last.min(before + 1)].map(|column| f64::from(right[[row, column]]));
@@ -93,7 +96,9 @@ fn census_problem(left: &View, right: &View, labels: &[f64]) -> Result<Problem, 
     let census = Census::new([left, right], labels);
     let problem =
         Problem::from_fn(census.size, &[labels.len()], |at, costs| census.fill(at, 0, costs))?;
-    // No jump is truncated here, so those along colour edges must be all the cheaper.
-    let weights = step_weights(&left.colours, |step| 12.0 * (0.06 + 0.94 * (-step / 10.0).exp()));
+    let weights = step_weights(&left.colours, |step| {
+        let edge = TUNING.census_edge;
+        TUNING.census_weight * (edge.floor + edge.gain * (-step / edge.scale).exp())
+    });
     Ok(problem.with_weights(weights.map_axis(Axis(2), |pair| pair[0].min(pair[1])).view())?)
 }

@@ -14,30 +14,66 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
-mod census;
-mod cost;
-mod features;
-mod occlusion;
-mod search;
-mod semi_global;
-mod vertical;
-mod view;
+use std::{fmt, ops::ControlFlow};
 
-use std::ops::ControlFlow;
-
-use isophote_lifting::{Neighbourhood, Pairwise, Problem, Rounding, Settings, Solution, Start};
+use isophote_lifting::{Neighbourhood, Pairwise, Problem, Settings, Solution, Start, Status};
+use isophote_stereo as inner;
 use ndarray::{Array2, ArrayView2, Axis, Zip};
 
-pub use self::cost::Cost;
-use self::view::{View, mirror};
 use crate::{
-    Error, Image, LabelRange,
+    Error, Image, LabelRange, Progress,
     error::{check_option, check_sizes},
-    image::{Channels, Scaling},
-    labelling::{check_smoothness, solve_part},
-    progress::{Listener, ignore_progress},
-    raster::{Plane, colours},
+    image::Scaling,
+    labelling::pictures,
+    progress::ignore_progress,
+    raster::Picture,
 };
+
+/// How pixels are matched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Cost {
+    /// The Hamming distance of 7x7 census transforms, over the pixels that are like the centre in colour,
+    /// plus a truncated difference of gradients after histogram matching. It survives a change of exposure.
+    /// Jumps are cheaper along colour edges.
+    Census,
+    /// 50 times the mean absolute difference of colours from 0 to 1: Table 1 of Pock et al.
+    AbsoluteDifference,
+    /// 30 times the same, after subtracting a Gaussian blur of σ = 3: their section 4.2, which does
+    /// not specify the filter.
+    HighPass,
+}
+
+/// How the labelling is found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Method {
+    /// Semi-global matching, then message passing within a window of labels around its result. A slight
+    /// vertical shift between the views is undone first. It takes only [`Cost::Census`], and settings that
+    /// name no solver, start, neighbourhood or pairwise term.
+    SemiGlobal,
+    /// The whole of [`problem`], by the solver of the settings.
+    WholeVolume,
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.pad(match self {
+            Self::SemiGlobal => "semi-global",
+            Self::WholeVolume => "whole-volume",
+        })
+    }
+}
 
 /// How [`disparity`] works.
 #[derive(Clone, Debug, PartialEq)]
@@ -56,20 +92,22 @@ pub struct StereoOptions {
     /// The solver. Default: a gap of 0.01, beyond which few pixels change, a threshold of 0.5 and a
     /// pooling of 2. Change it in place to keep those.
     ///
-    /// With [`Cost::Census`], and no solver or start named, the labels are sought in windows around a
-    /// semi-global match, and a slight vertical shift between the views is undone. Otherwise the whole
-    /// of [`problem`] is solved.
+    /// [`Method::SemiGlobal`] stops at the [`window_gap`](Self::window_gap). It has converged only if it
+    /// also proves this gap over all the labels.
     #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::json::stereo_settings"))]
     pub settings: Settings,
+    /// Default: `None`, which is [`Method::SemiGlobal`] if that takes the cost and the settings, and else
+    /// [`Method::WholeVolume`]. [`chosen_method`](Self::chosen_method) says which.
+    pub method: Option<Method>,
+    /// The gap within the windows at which [`Method::SemiGlobal`] stops. Default: `None`, which is 12 times
+    /// the gap of the settings, so 0.12.
+    pub window_gap: Option<f64>,
 }
 
 impl Default for StereoOptions {
     fn default() -> Self {
-        let settings = Settings::default()
-            .with_gap(1e-2)
-            .with_rounding(Rounding::Threshold(0.5))
-            .with_pooling(2);
-        Self { cost: Cost::Census, smoothness: 1.0, occlusions: true, sub_pixel: true, settings }
+        let settings = inner::Options::new(inner::Method::WholeVolume).settings;
+        Self { occlusions: true, sub_pixel: true, settings, ..Self::paper(Cost::Census) }
     }
 }
 
@@ -82,7 +120,40 @@ impl StereoOptions {
             occlusions: false,
             sub_pixel: false,
             settings: Settings::default(),
+            method: None,
+            window_gap: None,
         }
+    }
+
+    /// The method that [`disparity`] runs with these options.
+    pub fn chosen_method(&self) -> Method {
+        let Settings { solver, start, neighbourhood, pairwise, .. } = &self.settings;
+        let suits_windows = self.cost == Cost::Census
+            && solver.is_none()
+            && *start == Start::Automatic
+            && *neighbourhood == Neighbourhood::Four
+            && *pairwise == Pairwise::Absolute;
+        self.method.unwrap_or(if suits_windows { Method::SemiGlobal } else { Method::WholeVolume })
+    }
+
+    fn to_inner(&self) -> inner::Options {
+        let (method, gap) = match self.chosen_method() {
+            Method::SemiGlobal => {
+                (inner::Method::SemiGlobal, self.window_gap.unwrap_or(12.0 * self.settings.gap))
+            }
+            Method::WholeVolume => (inner::Method::WholeVolume, self.settings.gap),
+        };
+        let cost = match self.cost {
+            Cost::Census => inner::Cost::Census,
+            Cost::AbsoluteDifference => inner::Cost::AbsoluteDifference,
+            Cost::HighPass => inner::Cost::HighPass,
+        };
+        inner::Options::new(method)
+            .with_cost(cost)
+            .with_smoothness(self.smoothness)
+            .with_occlusions(self.occlusions)
+            .with_sub_pixel(self.sub_pixel)
+            .with_settings(self.settings.clone().with_gap(gap))
     }
 }
 
@@ -92,6 +163,8 @@ setters!(StereoOptions {
     with_occlusions(occlusions: bool),
     with_sub_pixel(sub_pixel: bool),
     with_settings(settings: Settings),
+    with_method(method: Method),
+    with_window_gap(window_gap: f64),
 });
 
 /// The result of [`disparity`].
@@ -132,41 +205,18 @@ pub fn disparity_with_progress(
     right: &Image,
     range: LabelRange,
     options: &StereoOptions,
-    mut progress: impl FnMut(crate::Progress) -> ControlFlow<()>,
+    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Disparity, Error> {
-    run(left, right, &range.labels()?, options, &mut progress)
-}
-
-fn run(
-    left: &Image,
-    right: &Image,
-    labels: &[f64],
-    options: &StereoOptions,
-    listener: Listener,
-) -> Result<Disparity, Error> {
-    let Settings { solver, start, neighbourhood, pairwise, .. } = &options.settings;
-    let is_plain = *neighbourhood == Neighbourhood::Four && *pairwise == Pairwise::Absolute;
-    let in_windows =
-        options.cost == Cost::Census && solver.is_none() && *start == Start::Automatic && is_plain;
-    check_smoothness(options.smoothness)?;
-    if !in_windows {
-        Problem::check_memory(left.size(), &[labels.len()], *solver)?;
-    }
-    let planes = prepare(left, right, options.cost)?;
-    let (colours, is_blank) = (colours(&planes[0]), planes.iter().any(|view| is_blank(view)));
-    let (solution, mut occluded) = match in_windows {
-        true => search::run(planes.map(|planes| View::of(&planes)), labels, options, listener)?,
-        false => solve_whole(&planes, labels, options, listener)?,
-    };
-    let mut values = values_of(&solution, labels, options);
-    if options.occlusions {
-        values = occlusion::fill(&values, &occluded, &colours);
-        occluded |= is_blank;
-    } else {
-        occluded.fill(false);
-    }
-    if options.sub_pixel {
-        values = occlusion::smooth_steps(&values);
+    let labels = range.labels()?;
+    let views = views(left, right, options.cost)?;
+    let listener = |share| progress(Progress { share });
+    let inner::Disparity { mut values, occluded, mut solution, .. } =
+        inner::disparity_with_progress(views, &labels, &options.to_inner(), listener)
+            .map_err(outer_error)?;
+    let is_unproven =
+        options.chosen_method() == Method::SemiGlobal && solution.gap > Some(options.settings.gap);
+    if solution.status == Status::Converged && is_unproven {
+        solution.status = Status::WindowLimit;
     }
     if let Some(known) = left.finite() {
         values.zip_mut_with(&known, |value, &known| {
@@ -176,40 +226,6 @@ fn run(
     Ok(Disparity { values, occluded, solution })
 }
 
-/// Whether nothing varies along the rows. Every disparity then fits, and agreement confirms none.
-fn is_blank(view: &[Plane]) -> bool {
-    view.iter().flat_map(|plane| plane.rows()).all(|row| row.iter().all(|&value| value == row[0]))
-}
-
-fn values_of(solution: &Solution, labels: &[f64], options: &StereoOptions) -> Plane {
-    match options.sub_pixel {
-        true => solution.values_of(0).mapv(|value| value as f32),
-        false => solution.labels_of(0).mapv(|label| labels[label as usize] as f32),
-    }
-}
-
-/// The left view's labelling over the whole volume, and the pixels that the right view's does not confirm.
-fn solve_whole(
-    views: &[Vec<Plane>; 2],
-    labels: &[f64],
-    options: &StereoOptions,
-    listener: Listener,
-) -> Result<(Solution, Array2<bool>), Error> {
-    let mut solve = |views: &[Vec<Plane>; 2], settings: &Settings, part: [f64; 2]| {
-        solve_part(&cost::problem(views, labels, options)?, settings, part, listener)
-    };
-    let solution =
-        solve(views, &options.settings, [0.0, if options.occlusions { 0.6 } else { 1.0 }])?;
-    if !options.occlusions {
-        return Ok((solution, Array2::from_elem(views[0][0].dim(), false)));
-    }
-    // It only has to confirm the left one, so a rougher solution will do. In a mirror, it is the left one.
-    let rough = options.settings.clone().with_gap(5.0 * options.settings.gap);
-    let other = solve(&[1, 0].map(|k| views[k].iter().map(mirror).collect()), &rough, [0.6, 1.0])?;
-    let [own, other] = [&solution, &other].map(|solution| values_of(solution, labels, options));
-    Ok((solution, occlusion::unconfirmed(&own, &mirror(&other), 1)))
-}
-
 /// A range that holds the disparities of a pair, with a margin. It looks from -1/4 to 1/2 of the width
 /// in a small copy, so it can miss a very small thing that is far nearer than the rest.
 ///
@@ -217,14 +233,29 @@ fn solve_whole(
 ///
 /// Sizes that differ, or [`Error::NoMatch`].
 pub fn find_range(left: &Image, right: &Image) -> Result<LabelRange, Error> {
-    let views = prepare(left, right, Cost::Census)?.map(|planes| View::of(&planes));
-    search::range(views).ok_or(Error::NoMatch)
+    let [min, max] = inner::find_range(views(left, right, Cost::Census)?).map_err(outer_error)?;
+    Ok(LabelRange::new(min, max))
 }
 
-fn prepare(left: &Image, right: &Image, cost: Cost) -> Result<[Vec<Plane>; 2], Error> {
+fn views(left: &Image, right: &Image, cost: Cost) -> Result<[Picture; 2], Error> {
     check_sizes(("left image", "right image"), left.size(), right.size())?;
-    let scaling = if cost == Cost::Census { Scaling::Separate } else { Scaling::Shared };
-    Ok(cost.prepare(Channels::of_pair(left, right, None, scaling)?))
+    pictures([left, right], if cost == Cost::Census { Scaling::Separate } else { Scaling::Shared })
+}
+
+fn outer_error(error: inner::Error) -> Error {
+    match error {
+        inner::Error::Option { name, value, expected, .. } => {
+            Error::Option { name, value, expected }
+        }
+        inner::Error::NoMatch => Error::NoMatch,
+        inner::Error::Cancelled => Error::Cancelled,
+        inner::Error::Lifting(error) => Error::Lifting(error),
+        other => Error::Option {
+            name: "the pair",
+            value: format!("refused ({other})"),
+            expected: "valid",
+        },
+    }
 }
 
 /// The left view's labelling problem, for solving it yourself.
@@ -238,8 +269,8 @@ pub fn problem(
     range: LabelRange,
     options: &StereoOptions,
 ) -> Result<Problem, Error> {
-    let views = prepare(left, right, options.cost)?;
-    cost::problem(&views, &range.labels()?, options)
+    let views = views(left, right, options.cost)?;
+    inner::problem(views, &range.labels()?, &options.to_inner()).map_err(outer_error)
 }
 
 /// The share of pixels that are off by more than `tolerance`, among those where `truth` is finite
@@ -261,10 +292,12 @@ pub fn bad_share(
         mask.map_or(truth.dim(), |mask| mask.dim()),
     )?;
     check_option(tolerance >= 0.0, "the tolerance", tolerance, "zero or more")?;
-    let (mut counted, mut good) = (0, 0);
+    let mut counted = 0;
+    let mut good = 0;
     Zip::indexed(disparity).and(truth).for_each(|at, found, truth| {
         if truth.is_finite() && mask.is_none_or(|mask| mask[at]) {
-            (counted, good) = (counted + 1, good + usize::from((found - truth).abs() <= tolerance));
+            counted += 1;
+            good += usize::from((found - truth).abs() <= tolerance);
         }
     });
     if counted > 0 { Ok((counted - good) as f64 / counted as f64) } else { Err(Error::Empty) }

@@ -1,14 +1,13 @@
-//! One picture of a pair as the census sees it, at one size.
+//! One picture of a pair at one level of a pyramid: grey for the census transform, colour for its support.
 
-use ndarray::{Array2, s};
-use rayon::prelude::*;
-
-use crate::{
-    image::luma_of_planes,
-    raster::{Colour, Plane, block_means, colours, generate},
+use isophote_raster::{
+    Colour, Plane, block_means, colours, for_each_row, generate, luma_of_planes, map_indices,
 };
+use ndarray::{Array2, s};
 
-pub(super) struct View {
+use crate::tuning::TUNING;
+
+pub(crate) struct View {
     /// From 0 to 1, or a little beyond.
     pub grey: Plane,
     pub colours: Array2<Colour>,
@@ -17,7 +16,7 @@ pub(super) struct View {
 impl View {
     pub fn of(planes: &[Plane]) -> Self {
         let mut grey = luma_of_planes(planes);
-        level_columns(&mut grey);
+        remove_column_pattern(&mut grey);
         Self { grey, colours: colours(planes) }
     }
 
@@ -26,7 +25,8 @@ impl View {
     }
 
     pub fn halved(&self) -> Self {
-        let (grey, (rows, columns)) = (block_means(&self.grey, 2), self.size());
+        let grey = block_means(&self.grey, 2);
+        let (rows, columns) = self.size();
         let colours = generate(grey.dim(), |(row, column)| {
             let block = [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(down, across)| {
                 self.colours
@@ -44,30 +44,29 @@ impl View {
     }
 }
 
-/// Removes the constant difference between odd and even columns that many cameras have. On a plain
-/// surface the census would match that instead of the scene.
-fn level_columns(grey: &mut Plane) {
-    /// A column that stands out by more is part of the scene.
-    const FAINT: f32 = 0.02;
-    let columns = grey.ncols();
+/// Removes fixed-pattern noise: the constant difference between odd and even columns that many cameras
+/// have. On a plain surface the census would match that instead of the scene.
+fn remove_column_pattern(grey: &mut Plane) {
+    let (rows, columns) = grey.dim();
+    let limit = TUNING.column_pattern_limit;
     let values = grey.as_slice_mut().expect("generated planes are contiguous");
     let excess = |row: &[f32]| {
-        let raised = |a: f32, b: f32, c: f32| ((2.0 * b - a - c) / 4.0).clamp(-FAINT, FAINT);
+        let raised = |a: f32, b: f32, c: f32| ((2.0 * b - a - c) / 4.0).clamp(-limit, limit);
         row.windows(4)
             .step_by(2)
             .map(|v| raised(v[1], v[2], v[3]) - raised(v[0], v[1], v[2]))
             .sum::<f32>()
     };
-    let sums: Vec<f32> = values.par_chunks(columns).map(excess).collect();
+    let sums = map_indices(rows, &|row| excess(&values[row * columns..][..columns]));
     let even = sums.iter().sum::<f32>() / values.len() as f32;
-    values.par_chunks_mut(columns).for_each(|row| {
+    for_each_row(values, columns, &|_, row| {
         row.iter_mut()
             .enumerate()
             .for_each(|(column, value)| *value -= if column % 2 == 0 { even } else { -even });
     });
 }
 
-pub(super) fn mirror<T: Copy + Default>(plane: &Array2<T>) -> Array2<T> {
+pub(crate) fn mirror<T: Copy + Default>(plane: &Array2<T>) -> Array2<T> {
     let mut mirrored = Array2::default(plane.dim());
     mirrored.assign(&plane.slice(s![.., ..;-1]));
     mirrored

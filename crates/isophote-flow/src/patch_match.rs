@@ -1,31 +1,26 @@
-//! Matches for a grid of patches, however far they move.
+//! An approximate nearest-neighbour field for a grid of patches, after Barnes, Shechtman, Finkelstein and
+//! Goldman, "PatchMatch: a randomized correspondence algorithm for structural image editing". Each patch
+//! seeks the vector with the least sum of absolute differences of gradient directions, plus its length.
 //!
-//! Each patch takes the best of a few offers: the vectors of its neighbours, as in Barnes, Shechtman,
-//! Finkelstein and Goldman's "PatchMatch"; those of a coarser level; and the places whose surroundings
-//! hash alike, which finds small things that a coarser level does not show.
+//! Propagation and random search are the paper's, but the search radius is small and fixed. Far motion
+//! comes instead from two more kinds of candidate: the vector of a coarser level, and locality-sensitive
+//! hashing, which finds small things that a coarser level does not show.
 
-use fearless_simd::{Level, dispatch, prelude::*, u8x64};
+use fearless_simd::{dispatch, prelude::*, u8x64};
+use isophote_raster::{Plane, block_means, blur, for_each_row, generate, map_indices, pyramid};
 use ndarray::Array2;
-use rayon::prelude::*;
 
-use crate::raster::{Plane, block_means, blur, generate};
+use crate::{simd, tuning::TUNING};
 
 /// Each square of this side has one patch, about its middle.
-pub(super) const CELL: usize = 4;
+pub(crate) const CELL: usize = 4;
 /// Half the side of a patch. Every other row of it is compared.
 const HALF: usize = 8;
-/// A picture with a shorter side is not halved.
-const SMALLEST: usize = 64;
-/// A gradient below this, from 0 to 1 over two pixels, is mostly noise.
-const FAINT: f32 = 0.01;
-/// The passes over the cells, in turn forwards and backwards.
-const PASSES: usize = 4;
-/// The hash tables, and the bits of a key.
-const TABLES: usize = 4;
+/// The bits of a hash key. Each compares two pixels of the patch, as in BRIEF.
 const BITS: usize = 16;
 
 /// Columns, then rows.
-pub(super) type Vector = [i32; 2];
+pub(crate) type Vector = [i32; 2];
 
 /// What the patches of one frame are compared by. All planes have a margin of `HALF`.
 struct Frame {
@@ -52,62 +47,80 @@ fn padded(plane: &Plane, margin: usize) -> Vec<f32> {
     all
 }
 
-/// The next of a fixed sequence of scattered numbers from `-reach` to `reach`.
+/// A pseudo-random offset from `-radius` to `radius`, by a linear congruential generator with Knuth's
+/// constants.
 #[inline(always)]
-fn scattered(state: &mut u64, reach: i32) -> i32 {
+fn random_offset(state: &mut u64, radius: i32) -> i32 {
     *state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-    (((*state >> 32) * (2 * reach + 1) as u64) >> 32) as i32 - reach
+    (((*state >> 32) * (2 * radius + 1) as u64) >> 32) as i32 - radius
 }
 
 impl Frame {
     fn new(grey: &Plane) -> Self {
-        let ((rows, columns), level) = (grey.dim(), Level::new());
-        let [fine, coarse] = [0.8, 2.0].map(|sigma| padded(&blur(grey, sigma), HALF + 1));
+        let (rows, columns) = grey.dim();
+        let level = simd::level();
+        let [fine, coarse] =
+            TUNING.descriptor_sigmas.map(|sigma| padded(&blur(grey, sigma), HALF + 1));
         let wide = columns + 2 * HALF;
+        let noise = TUNING.descriptor_noise;
         let mut directions = vec![[0; 4]; (rows + 2 * HALF) * wide];
-        directions.par_chunks_mut(wide).enumerate().for_each(|(row, out)| dispatch!(level, _ => {
-            for (scale, plane) in [&fine, &coarse].into_iter().enumerate() {
-                let line = |down: usize, across: usize| &plane[(row + down) * (wide + 2) + across..][..wide];
-                let (left, right, above, below, out) = (line(1, 0), line(1, 2), line(0, 1), line(2, 1), &mut out[..wide]);
-                for k in 0..wide {
-                    let (x, y) = (right[k] - left[k], below[k] - above[k]);
-                    let gain = 15.5 / (x * x + y * y + FAINT * FAINT).sqrt();
-                    // Adding 2²³ leaves the nearest whole number in the low bits.
-                    let byte = |slope: f32| (slope * gain + 15.5 + 8_388_608.0).to_bits() & 31;
-                    out[k] = (u32::from_le_bytes(out[k]) | (byte(x) | byte(y) << 8) << (16 * scale)).to_le_bytes();
-                }
-            }
-        }));
-        let table = |table: usize| {
-            let (mut keys, mut state) = (vec![0u16; rows * columns], table as u64);
-            let mut place = || (scattered(&mut state, HALF as i32 - 1) + HALF as i32 + 1) as usize;
-            let pairs = [(); BITS].map(|()| [(); 2].map(|()| place() * (wide + 2) + place()));
-            keys.chunks_mut(columns).enumerate().for_each(|(row, keys)| dispatch!(level, _ => {
-                for [a, b] in pairs {
-                    let (a, b) = (&coarse[row * (wide + 2) + a..], &coarse[row * (wide + 2) + b..]);
-                    for ((key, a), b) in keys.iter_mut().zip(a).zip(b) {
-                        *key = *key << 1 | u16::from(a < b);
+        for_each_row(&mut directions, wide, &|row, out| {
+            dispatch!(level, _ => {
+                for (scale, plane) in [&fine, &coarse].into_iter().enumerate() {
+                    let line = |down: usize, across: usize| &plane[(row + down) * (wide + 2) + across..][..wide];
+                    let left = line(1, 0);
+                    let right = line(1, 2);
+                    let above = line(0, 1);
+                    let below = line(2, 1);
+                    let out = &mut out[..wide];
+                    for k in 0..wide {
+                        let x = right[k] - left[k];
+                        let y = below[k] - above[k];
+                        let gain = 15.5 / (x * x + y * y + noise * noise).sqrt();
+                        // Adding 2²³ leaves the nearest whole number in the low bits.
+                        let byte = |gradient: f32| (gradient * gain + 15.5 + 8_388_608.0).to_bits() & 31;
+                        out[k] = (u32::from_le_bytes(out[k]) | (byte(x) | byte(y) << 8) << (16 * scale)).to_le_bytes();
                     }
                 }
-            }));
+            })
+        });
+        let table = |table: usize| {
+            let mut keys = vec![0u16; rows * columns];
+            let mut state = table as u64;
+            let mut place =
+                || (random_offset(&mut state, HALF as i32 - 1) + HALF as i32 + 1) as usize;
+            let pairs = [(); BITS].map(|()| [(); 2].map(|()| place() * (wide + 2) + place()));
+            keys.chunks_mut(columns).enumerate().for_each(|(row, keys)| {
+                dispatch!(level, _ => {
+                    for [a, b] in pairs {
+                        let a = &coarse[row * (wide + 2) + a..];
+                        let b = &coarse[row * (wide + 2) + b..];
+                        for ((key, a), b) in keys.iter_mut().zip(a).zip(b) {
+                            *key = *key << 1 | u16::from(a < b);
+                        }
+                    }
+                })
+            });
             keys
         };
-        let (bytes, step, mut envelope) =
-            (directions.as_flattened(), 4 * wide, [directions.clone(), directions.clone()]);
+        let bytes = directions.as_flattened();
+        let step = 4 * wide;
+        let mut envelope = [directions.clone(), directions.clone()];
         let [low, high] = envelope.each_mut().map(|side| &mut side.as_flattened_mut()[step..]);
         for other in [0, step - 4, step + 4, 2 * step] {
             for ((low, high), (own, other)) in
                 low.iter_mut().zip(&mut *high).zip(bytes[step..].iter().zip(&bytes[other..]))
             {
                 let between = own.wrapping_add(*other) / 2;
-                (*low, *high) = (between.min(*low), between.max(*high));
+                *low = between.min(*low);
+                *high = between.max(*high);
             }
         }
         Self {
             size: (rows, columns),
             directions,
             envelope,
-            keys: (0..TABLES).into_par_iter().map(table).collect(),
+            keys: map_indices(TUNING.hash_tables, &table),
         }
     }
 
@@ -128,7 +141,7 @@ impl Frame {
         u8x64::from_slice(simd, plane[start..][..2 * HALF].as_flattened())
     }
 
-    /// How badly the patch at `at` fits the other frame after a move. Of equal fits, the shorter is better.
+    /// The Birchfield-Tomasi dissimilarity of the patch at `at` after a move, plus the length of the move.
     #[inline(always)]
     fn mismatch<S: Simd>(&self, simd: S, other: &Self, at: (usize, usize), [u, v]: Vector) -> u32 {
         let to = (at.0.wrapping_add_signed(v as isize), at.1.wrapping_add_signed(u as isize));
@@ -137,8 +150,8 @@ impl Frame {
         }
         let mut sums = u8x64::splat(simd, 0);
         for line in 0..HALF {
-            let (own, [low, high]) =
-                (self.patch(simd, &self.directions, at, line), &other.envelope);
+            let own = self.patch(simd, &self.directions, at, line);
+            let [low, high] = &other.envelope;
             sums += own.saturating_sub(other.patch(simd, high, to, line))
                 + other.patch(simd, low, to, line).saturating_sub(own);
         }
@@ -160,31 +173,37 @@ impl Frame {
             (0..).zip(keys).for_each(|(pixel, &key)| places[usize::from(key)] = pixel);
             places
         };
-        let (places, columns): (Vec<_>, _) =
-            (other.keys.iter().map(place_of).collect(), self.size.1);
+        let places: Vec<_> = other.keys.iter().map(place_of).collect();
+        let columns = self.size.1;
         let cells = (self.size.0.div_ceil(CELL), columns.div_ceil(CELL));
         let mut found = Array2::from_elem(cells, ([0, 0], u32::MAX));
-        let (mut state, mut offers) = (0, Vec::new());
-        for pass in 0..PASSES {
-            let nth = |k: usize, len: usize| if pass % 2 == 0 { k } else { len - 1 - k };
+        let mut state = 0;
+        let mut candidates = Vec::new();
+        for scan in 0..TUNING.scans {
+            let nth = |k: usize, len: usize| if scan % 2 == 0 { k } else { len - 1 - k };
             for cell in (0..cells.0).flat_map(|row| {
                 (0..cells.1).map(move |column| (nth(row, cells.0), nth(column, cells.1)))
             }) {
-                let (at, mut best, back) =
-                    (self.middle(cell), found[cell], if pass % 2 == 0 { -1 } else { 1 });
+                let at = self.middle(cell);
+                let mut best = found[cell];
+                let back = if scan % 2 == 0 { -1 } else { 1 };
                 let before = [
                     (cell.0.wrapping_add_signed(back), cell.1),
                     (cell.0, cell.1.wrapping_add_signed(back)),
                 ];
-                offers.clear();
-                offers
+                // Propagation, from the two neighbours that this scan has visited.
+                candidates.clear();
+                candidates
                     .extend(before.iter().filter_map(|&cell| found.get(cell)).map(|found| found.0));
-                if pass == 0 {
-                    offers.extend([[0, 0], [(); 2].map(|()| scattered(&mut state, 8))]);
-                    offers.extend(
+                if scan == 0 {
+                    candidates.extend([
+                        [0, 0],
+                        [(); 2].map(|()| random_offset(&mut state, TUNING.start_radius)),
+                    ]);
+                    candidates.extend(
                         coarse.map(|coarse| coarse[[cell.0 / 2, cell.1 / 2]].map(|part| 2 * part)),
                     );
-                    offers.extend(self.keys.iter().zip(&places).map(|(keys, places)| {
+                    candidates.extend(self.keys.iter().zip(&places).map(|(keys, places)| {
                         let place = places[usize::from(keys[at.0 * columns + at.1])];
                         [
                             (place % columns as u32) as i32 - at.1 as i32,
@@ -192,17 +211,18 @@ impl Frame {
                         ]
                     }));
                 }
+                // Local and random search, around the best vector so far.
                 let steps = [
-                    if pass / 2 % 2 == 0 { [back as i32, 0] } else { [0, back as i32] },
-                    [(); 2].map(|()| scattered(&mut state, 2)),
+                    if scan / 2 % 2 == 0 { [back as i32, 0] } else { [0, back as i32] },
+                    [(); 2].map(|()| random_offset(&mut state, TUNING.search_radius)),
                 ];
-                for index in 0..offers.len() + steps.len() {
-                    let offer = offers.get(index).copied().unwrap_or_else(|| {
-                        [0, 1].map(|axis| best.0[axis] + steps[index - offers.len()][axis])
+                for index in 0..candidates.len() + steps.len() {
+                    let candidate = candidates.get(index).copied().unwrap_or_else(|| {
+                        [0, 1].map(|axis| best.0[axis] + steps[index - candidates.len()][axis])
                     });
-                    if offer != best.0 || best.1 == u32::MAX {
-                        let mismatch = self.mismatch(simd, other, at, offer);
-                        best = if mismatch < best.1 { (offer, mismatch) } else { best };
+                    if candidate != best.0 || best.1 == u32::MAX {
+                        let mismatch = self.mismatch(simd, other, at, candidate);
+                        best = if mismatch < best.1 { (candidate, mismatch) } else { best };
                     }
                 }
                 found[cell] = best;
@@ -212,15 +232,15 @@ impl Frame {
     }
 }
 
-/// Each cell's vector, if the match leads back to it.
-pub(super) fn confirmed(grey: &[Plane; 2]) -> Array2<Option<Vector>> {
-    let (mut sizes, level) = (vec![grey.clone()], Level::new());
-    while let Some(last) =
-        sizes.last().filter(|last| last[0].nrows().min(last[0].ncols()) >= SMALLEST)
-    {
-        sizes.push(last.each_ref().map(|plane| block_means(plane, 2)));
-    }
-    let (mut vectors, mut finest) = ([None, None], None);
+/// Each cell's vector, if it passes the forward-backward check.
+pub(crate) fn consistent_matches(grey: &[Plane; 2]) -> Array2<Option<Vector>> {
+    let level = simd::level();
+    let sizes = pyramid(grey.clone(), |finer| {
+        let is_large = finer[0].nrows().min(finer[0].ncols()) >= TUNING.halving_side;
+        is_large.then(|| finer.each_ref().map(|plane| block_means(plane, 2)))
+    });
+    let mut vectors = [None, None];
+    let mut finest = None;
     for [first, second] in sizes.iter().rev() {
         let frames = <[Frame; 2]>::from(rayon::join(|| Frame::new(first), || Frame::new(second)));
         let search = |k: usize| {
@@ -236,11 +256,12 @@ pub(super) fn confirmed(grey: &[Plane; 2]) -> Array2<Option<Vector>> {
     };
 
     generate(forward.dim(), |cell| {
-        let (at, [u, v]) = (frame.middle(cell), forward[cell]);
+        let at = frame.middle(cell);
+        let [u, v] = forward[cell];
         let back = backward[[
             at.0.wrapping_add_signed(v as isize) / CELL,
             at.1.wrapping_add_signed(u as isize) / CELL,
         ]];
-        ((u + back[0]).abs() + (v + back[1]).abs() <= 2).then_some([u, v])
+        ((u + back[0]).abs() + (v + back[1]).abs() <= TUNING.consistency).then_some([u, v])
     })
 }

@@ -1,33 +1,37 @@
-//! The default cost of a match: the order of the pixels in a window, and the gradient. Colour only says
-//! which pixels count, because reflections and a change of light mislead a comparison of it.
+//! The census cost of Zabih and Woodfill, "Non-parametric local transforms for computing visual
+//! correspondence": the Hamming distance between the census transforms of two pixels. Here
+//!
+//! ```text
+//! cost = min(Hamming(upright), Hamming(slanted) + penalty) + min(|difference of gradients|, cap)
+//! ```
+//!
+//! The paper has only the upright window. The slanted one follows a ground plane, whose disparity grows
+//! with each row. Only the bits in the left pixel's adaptive support count. Colour picks that support but
+//! is not compared, because reflections and a change of light alter it.
 
 use fearless_simd::{Level, dispatch, prelude::*, u8x32};
+use isophote_raster::{generate, sample};
 
-use super::{
-    features::{self, BLOCK, BYTES, Line, Own, Run, STRIDE},
+use crate::{
+    features::{self, BLOCK, BYTES, Descriptor, Line, Run, STRIDE},
+    simd,
+    tuning::TUNING,
     view::View,
 };
-use crate::raster::{generate, sample};
 
-/// What it costs to match as a floor.
-const LEANING: u8 = 3;
-/// The most that the gradient costs, since it does not survive every change of light.
-const WORST_SLOPE: u8 = 10;
-/// The cost of a match outside the other view: that of a poor match, so smoothness decides.
-const OUTSIDE: u8 = 24;
 /// A fraction of a pixel is rounded to this many phases, each of which is resampled once.
 const PHASES: f64 = 8.0;
 
-/// The costs of a pair, on demand.
-pub(super) struct Census {
+/// The cost volume of a pair, computed on demand.
+pub(crate) struct Census {
     pub size: (usize, usize),
-    own: Vec<Own>,
+    own: Vec<Descriptor>,
     /// The right view at each phase that is used.
     others: Vec<Option<Vec<Run>>>,
     /// Each label as whole columns to the left, then a phase to the right.
     shifts: Vec<(isize, usize)>,
     /// Whether the labels are one apart.
-    is_even: bool,
+    has_unit_step: bool,
     level: Level,
 }
 
@@ -50,8 +54,8 @@ impl Census {
             || features::of_left(left),
             || (0..PHASES as usize).map(at_phase).collect(),
         );
-        let is_even = shifts.windows(2).all(|pair| pair[1] == (pair[0].0 + 1, pair[0].1));
-        Self { size: left.size(), own, others, shifts, is_even, level: Level::new() }
+        let has_unit_step = shifts.windows(2).all(|pair| pair[1] == (pair[0].0 + 1, pair[0].1));
+        Self { size: left.size(), own, others, shifts, has_unit_step, level: simd::level() }
     }
 
     pub fn label_count(&self) -> usize {
@@ -61,7 +65,7 @@ impl Census {
     /// Sets a pixel's costs from the label `first` on.
     #[inline]
     pub fn fill<T: From<u8>>(&self, (row, column): (usize, usize), first: usize, costs: &mut [T]) {
-        let run = if self.is_even { BLOCK } else { 1 };
+        let run = if self.has_unit_step { BLOCK } else { 1 };
         dispatch!(self.level, simd => for (index, costs) in costs.chunks_mut(run).enumerate() {
             let (shift, phase) = self.shifts[first + index * run];
             let block = self.rows(row, row, phase).block(simd, column, shift).to_array();
@@ -87,14 +91,15 @@ impl Census {
     #[inline(always)]
     pub fn rows(&self, own: usize, other: usize, phase: usize) -> Rows<'_> {
         let view = self.others[phase].as_ref().expect("each phase in use was resampled");
-        let (columns, runs) = (self.size.1, self.size.1.div_ceil(STRIDE));
+        let columns = self.size.1;
+        let runs = self.size.1.div_ceil(STRIDE);
         Rows { own: &self.own[own * columns..][..columns], other: &view[other * runs..][..runs] }
     }
 }
 
 /// Two rows to match.
-pub(super) struct Rows<'a> {
-    own: &'a [Own],
+pub(crate) struct Rows<'a> {
+    own: &'a [Descriptor],
     other: &'a [Run],
 }
 
@@ -106,17 +111,18 @@ impl Rows<'_> {
         // The place of the first match in its reversed row.
         let place = columns - 1 - column as isize + disparity;
         if place >= columns || place <= -(BLOCK as isize) {
-            return u8x32::splat(simd, OUTSIDE);
+            return u8x32::splat(simd, TUNING.outside_cost);
         }
         let start = place.max(0);
         let mut costs = self.inside(simd, column, start as usize);
         if start + BLOCK as isize > columns {
             let lanes = u8x32::load_array(simd, std::array::from_fn(|lane| lane as u8));
-            costs =
-                lanes.simd_lt((columns - start) as u8).select(costs, u8x32::splat(simd, OUTSIDE));
+            costs = lanes
+                .simd_lt((columns - start) as u8)
+                .select(costs, u8x32::splat(simd, TUNING.outside_cost));
         }
         if place < 0 {
-            let padded = [[OUTSIDE; BLOCK], costs.to_array()];
+            let padded = [[TUNING.outside_cost; BLOCK], costs.to_array()];
             costs = u8x32::from_slice(
                 simd,
                 &padded.as_flattened()[BLOCK.wrapping_add_signed(place)..][..BLOCK],
@@ -127,16 +133,21 @@ impl Rows<'_> {
 
     #[inline(always)]
     fn inside<S: Simd>(&self, simd: S, column: usize, place: usize) -> u8x32<S> {
-        let (own, run, lane) = (&self.own[column], &self.other[place / STRIDE], place % STRIDE);
+        let own = &self.own[column];
+        let run = &self.other[place / STRIDE];
+        let lane = place % STRIDE;
         let load = |line: &Line| u8x32::from_slice(simd, &line[lane..][..BLOCK]);
-        let (mut upright, mut leaning) = (u8x32::splat(simd, 0), u8x32::splat(simd, LEANING));
+        let mut upright = u8x32::splat(simd, 0);
+        let mut slanted = u8x32::splat(simd, TUNING.slant_penalty);
         for byte in 0..BYTES {
-            upright += ((load(&run.order[byte]) ^ own.order[byte]) & own.alike[byte]).count_ones();
-            leaning +=
-                ((load(&run.leaning[byte]) ^ own.order[byte]) & own.alike[byte]).count_ones();
+            upright +=
+                ((load(&run.census[byte]) ^ own.census[byte]) & own.support[byte]).count_ones();
+            slanted +=
+                ((load(&run.slanted[byte]) ^ own.census[byte]) & own.support[byte]).count_ones();
         }
-        let slopes = load(&run.slope);
-        upright.min(leaning) + (slopes.max(own.slope) - slopes.min(own.slope)).min(WORST_SLOPE)
+        let gradients = load(&run.gradient);
+        upright.min(slanted)
+            + (gradients.max(own.gradient) - gradients.min(own.gradient)).min(TUNING.gradient_cap)
     }
 }
 
@@ -148,16 +159,18 @@ proptest::proptest! {
     fn blocks_hold_the_costs_of_single_matches(columns in 1..210usize, least in -70..40isize, count in 1..70usize, seed in 1..99usize) {
         let view = |seed: usize| View::of(&[generate((2, columns), |(y, x)| ((y * 31 + x * x * seed) % 23) as f32 / 230.0)]);
         let labels: Vec<f64> = (least..).take(count).map(|disparity| disparity as f64).collect();
-        let (census, mut costs) = (Census::new([&view(seed), &view(seed + 1)], &labels), vec![0u8; count]);
+        let census = Census::new([&view(seed), &view(seed + 1)], &labels);
+        let mut costs = vec![0u8; count];
         let Rows { own, other } = census.rows(1, 1, 0);
         for (column, own) in own.iter().enumerate() {
             let cost = |disparity: isize| {
-                let Some(x) = column.checked_add_signed(-disparity).filter(|&x| x < columns) else { return OUTSIDE };
-                let (run, lane) = (&other[(columns - 1 - x) / STRIDE], (columns - 1 - x) % STRIDE);
+                let Some(x) = column.checked_add_signed(-disparity).filter(|&x| x < columns) else { return TUNING.outside_cost };
+                let run = &other[(columns - 1 - x) / STRIDE];
+                let lane = (columns - 1 - x) % STRIDE;
                 let differ = |lines: &[Line; BYTES]| {
-                    (0..BYTES).map(|byte| ((lines[byte][lane] ^ own.order[byte]) & own.alike[byte]).count_ones() as u8).sum::<u8>()
+                    (0..BYTES).map(|byte| ((lines[byte][lane] ^ own.census[byte]) & own.support[byte]).count_ones() as u8).sum::<u8>()
                 };
-                differ(&run.order).min(differ(&run.leaning) + LEANING) + run.slope[lane].abs_diff(own.slope).min(WORST_SLOPE)
+                differ(&run.census).min(differ(&run.slanted) + TUNING.slant_penalty) + run.gradient[lane].abs_diff(own.gradient).min(TUNING.gradient_cap)
             };
             census.fill((1, column), 0, &mut costs);
             proptest::prop_assert_eq!(&costs, &(least..).take(count).map(cost).collect::<Vec<_>>());

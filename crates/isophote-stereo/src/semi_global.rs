@@ -1,31 +1,46 @@
-//! A start for the labelling, by Hirschmüller's "Stereo processing by semiglobal matching and mutual
-//! information": each pixel takes the label that is best over eight straight paths that end in it.
+//! Semi-global matching, after Hirschmüller, "Stereo processing by semiglobal matching and mutual
+//! information". Along each of eight directions `r`, the path cost is
+//!
+//! ```text
+//! L(p, d) = C(p, d) + min(L(p - r, d), L(p - r, d ± 1) + P1, min L(p - r, ·) + P2) - min L(p - r, ·)
+//! ```
+//!
+//! and each pixel takes the label with the least sum of the eight. Unlike the paper, `C` is the census cost
+//! and not mutual information, P2 falls with the step in colour and not in grey, and ties go to the
+//! disparity nearest zero.
 
-use fearless_simd::{Level, dispatch, prelude::*, u8x32, u16x16};
+use fearless_simd::{dispatch, prelude::*, u8x32, u16x16};
+use isophote_raster::{Colour, Plane, colour_step, generate};
 use ndarray::Array2;
 
-use super::{census::Census, features::BLOCK};
-use crate::raster::{Colour, colour_step};
+use crate::{
+    census::Census,
+    features::BLOCK,
+    occlusion::left_right_check,
+    simd,
+    tuning::TUNING,
+    view::{View, mirror},
+};
 
 type Bytes = [u8; BLOCK];
 /// Each block's sums are kept as two halves.
 type Sums = [[u16; BLOCK / 2]; 2];
 
-/// What a step of one label costs along a path, and what any larger one does across each colour step.
+/// P1, and P2 for each colour step.
 struct Penalties {
-    small: u8,
-    large: [u8; 256],
+    p1: u8,
+    p2: [u8; 256],
 }
 
 impl Penalties {
     fn new(smoothness: f64) -> Self {
         // With any cost added, a path's energy still fits in a byte.
-        let scaled = |penalty: f32| (penalty * smoothness as f32).min(190.0) as u8;
+        let scaled = |penalty: f32| (penalty * smoothness as f32).min(TUNING.p2) as u8;
 
         Self {
-            small: scaled(32.0),
-            large: std::array::from_fn(|step| {
-                scaled((190.0 / (1.0 + step as f32 / 12.0)).max(32.0))
+            p1: scaled(TUNING.p1),
+            p2: std::array::from_fn(|step| {
+                scaled((TUNING.p2 / (1.0 + step as f32 / TUNING.p2_scale)).max(TUNING.p1))
             }),
         }
     }
@@ -53,9 +68,9 @@ struct Paths {
     /// least at each pixel. There is a spare pixel at either end.
     energies: [Vec<[Bytes; 4]>; 2],
     least: [Vec<[u8; 4]>; 2],
-    /// This row's costs, and the penalty for a large jump into each pixel along each path.
+    /// This row's costs, and P2 into each pixel along each path.
     costs: Vec<Bytes>,
-    large: [Vec<u8>; 4],
+    p2: [Vec<u8>; 4],
 }
 
 impl Paths {
@@ -65,23 +80,25 @@ impl Paths {
             energies: [(); 2].map(|()| vec![[[0; BLOCK]; 4]; (columns + 2) * blocks]),
             least: [(); 2].map(|()| vec![[0; 4]; columns + 2]),
             costs: vec![[0; BLOCK]; columns * blocks],
-            large: [(); 4].map(|()| vec![0; columns]),
+            p2: [(); 4].map(|()| vec![0; columns]),
         }
     }
 
-    /// A path that starts at a pixel jumps into it for nothing, so what it holds there does not count.
+    /// Sets P2 for a row. It is zero where a path starts, which makes the path cost there the matching cost.
     #[inline(always)]
     fn set_penalties(&mut self, volume: &Volume, row: usize) {
         let (rows, columns) = volume.census.size;
         let line = |row: usize| &volume.colours[row * columns..][..columns];
-        for (large, (down, across)) in self.large.iter_mut().zip(STEPS) {
-            let (before, ahead) = (row.wrapping_add_signed(-self.sign * down), self.sign * across);
-            large.fill(0);
+        for (p2, (down, across)) in self.p2.iter_mut().zip(STEPS) {
+            let before = row.wrapping_add_signed(-self.sign * down);
+            let ahead = self.sign * across;
+            p2.fill(0);
             if before < rows {
-                let (own, other) = (usize::from(ahead > 0), usize::from(ahead < 0));
+                let own = usize::from(ahead > 0);
+                let other = usize::from(ahead < 0);
                 let pairs = line(row)[own..].iter().zip(&line(before)[other..]);
-                for (large, (&a, &b)) in large[own..].iter_mut().zip(pairs) {
-                    *large = volume.penalties.large[usize::from(colour_step(a, b))];
+                for (p2, (&a, &b)) in p2[own..].iter_mut().zip(pairs) {
+                    *p2 = volume.penalties.p2[usize::from(colour_step(a, b))];
                 }
             }
         }
@@ -94,14 +111,14 @@ impl Paths {
         self.least.swap(0, 1);
         self.set_penalties(volume, row);
         volume.census.fill_row(simd, row, &mut self.costs);
-        let Self { sign, energies: [before, now], least: [least_before, least_now], costs, large } =
+        let Self { sign, energies: [before, now], least: [least_before, least_now], costs, p2 } =
             self;
-        let (columns, blocks) = (volume.census.size.1, volume.padding.len());
-        let (load, splat) = (
-            |bytes: &Bytes| u8x32::load_array_ref(simd, bytes),
-            |byte: u8| u8x32::splat(simd, byte),
-        );
-        let (full, small) = (splat(u8::MAX), splat(volume.penalties.small));
+        let columns = volume.census.size.1;
+        let blocks = volume.padding.len();
+        let load = |bytes: &Bytes| u8x32::load_array_ref(simd, bytes);
+        let splat = |byte: u8| u8x32::splat(simd, byte);
+        let full = splat(u8::MAX);
+        let p1 = splat(volume.penalties.p1);
         // Pixels are stored in the order of their visit, after the spare one.
         for step in 0..columns {
             let column = if *sign > 0 { step } else { columns - 1 - step };
@@ -112,23 +129,22 @@ impl Paths {
                 &before[(step + 1) * blocks..][..blocks],
                 &before[(step + 2) * blocks..][..blocks],
             ];
-            let floors = [
+            let previous_least = [
                 least_now[step][0],
                 least_before[step][1],
                 least_before[step + 1][2],
                 least_before[step + 2][3],
             ];
-            let jumps = [large[0][column], large[1][column], large[2][column], large[3][column]];
-            let (own, costs, sums) = (
-                &mut own[..blocks],
-                &costs[column * blocks..][..blocks],
-                &mut sums[column * blocks..][..blocks],
-            );
-            let (mut least, mut lower) = ([full; 4], [full; 4]);
+            let jumps = [p2[0][column], p2[1][column], p2[2][column], p2[3][column]];
+            let own = &mut own[..blocks];
+            let costs = &costs[column * blocks..][..blocks];
+            let sums = &mut sums[column * blocks..][..blocks];
+            let mut least = [full; 4];
+            let mut lower = [full; 4];
             for block in 0..blocks {
                 let costs = load(&costs[block]) | load(&volume.padding[block]);
-                let [mut low, mut high] =
-                    [halve(simd, &sums[block], 0), halve(simd, &sums[block], 1)];
+                let mut low = load_half(simd, &sums[block], 0);
+                let mut high = load_half(simd, &sums[block], 1);
                 for path in 0..4 {
                     let same = load(&sources[path][block][path]);
                     let higher = if block + 1 < blocks {
@@ -138,12 +154,14 @@ impl Paths {
                     };
                     let beside =
                         lower[path].slide::<{ BLOCK - 1 }>(same).min(same.slide::<1>(higher));
-                    let reached = same.min(beside.saturating_add(small)) - floors[path];
+                    let reached = same.min(beside.saturating_add(p1)) - previous_least[path];
                     let energies = costs.saturating_add(reached.min(jumps[path]));
-                    (own[block][path], least[path], lower[path]) =
-                        (energies.to_array(), least[path].min(energies), same);
+                    own[block][path] = energies.to_array();
+                    least[path] = least[path].min(energies);
+                    lower[path] = same;
                     let halves = energies.widen();
-                    (low, high) = (low + halves.0, high + halves.1);
+                    low += halves.0;
+                    high += halves.1;
                 }
                 sums[block] = [low.to_array(), high.to_array()];
             }
@@ -155,19 +173,18 @@ impl Paths {
 }
 
 #[inline(always)]
-fn halve<S: Simd>(simd: S, sums: &Sums, half: usize) -> u16x16<S> {
+fn load_half<S: Simd>(simd: S, sums: &Sums, half: usize) -> u16x16<S> {
     u16x16::load_array_ref(simd, &sums[half])
 }
 
 /// Writes the rank of each pixel's best label.
 #[inline(always)]
-fn choose<S: Simd>(simd: S, volume: &Volume, sums: &[Sums], ranks: &mut [u16]) {
-    let (load, most) = (
-        |half: &[u16; BLOCK / 2]| u16x16::load_array_ref(simd, half),
-        u16x16::splat(simd, u16::MAX),
-    );
+fn winner_takes_all<S: Simd>(simd: S, volume: &Volume, sums: &[Sums], ranks: &mut [u16]) {
+    let load = |half: &[u16; BLOCK / 2]| u16x16::load_array_ref(simd, half);
+    let most = u16x16::splat(simd, u16::MAX);
     for (rank, sums) in ranks.iter_mut().zip(sums.chunks_exact(volume.ranks.len())) {
-        let (mut least, mut best) = (most, most);
+        let mut least = most;
+        let mut best = most;
         for sums in sums.as_flattened() {
             least = least.min(load(sums));
         }
@@ -181,15 +198,17 @@ fn choose<S: Simd>(simd: S, volume: &Volume, sums: &[Sums], ranks: &mut [u16]) {
 
 /// Each pixel's label; of equals, the one nearest to `preferred`. The labels must be one apart, and fewer
 /// than 2¹⁵. It holds two bytes per pixel and label.
-pub(super) fn labels(
+fn labels(
     census: &Census,
     colours: &Array2<Colour>,
     smoothness: f64,
     preferred: u32,
 ) -> Array2<u32> {
-    let ((rows, columns), count, level) = (census.size, census.label_count(), Level::new());
-    let (blocks, colours) =
-        (count.div_ceil(BLOCK), colours.as_slice().expect("generated planes are contiguous"));
+    let (rows, columns) = census.size;
+    let count = census.label_count();
+    let level = simd::level();
+    let blocks = count.div_ceil(BLOCK);
+    let colours = colours.as_slice().expect("generated planes are contiguous");
     let rank = |label: usize| {
         2 * label.abs_diff(preferred as usize) as u16 + u16::from(label < preferred as usize)
     };
@@ -209,8 +228,8 @@ pub(super) fn labels(
             .collect(),
     };
     let [mut down, mut up] = [1, -1].map(|sign| Paths::new(sign, columns, blocks));
-    let (mut sums, mut ranks) =
-        (vec![Sums::default(); rows * columns * blocks], vec![0; rows * columns]);
+    let mut sums = vec![Sums::default(); rows * columns * blocks];
+    let mut ranks = vec![0; rows * columns];
     let run =
         |paths: &mut Paths, first: usize, sums: &mut [Sums], mut ranks: Option<&mut [u16]>| {
             let count = sums.len() / (columns * blocks);
@@ -220,14 +239,14 @@ pub(super) fn labels(
                 dispatch!(level, simd => {
                     paths.advance(simd, &volume, first + index, sums);
                     if let Some(ranks) = &mut ranks {
-                        choose(simd, &volume, sums, &mut ranks[index * columns..]);
+                        winner_takes_all(simd, &volume, sums, &mut ranks[index * columns..]);
                     }
                 });
             }
         };
     // The two directions each take a half, and then swap.
-    let ((top, bottom), halves) =
-        (sums.split_at_mut(rows / 2 * columns * blocks), ranks.split_at_mut(rows / 2 * columns));
+    let (top, bottom) = sums.split_at_mut(rows / 2 * columns * blocks);
+    let halves = ranks.split_at_mut(rows / 2 * columns);
     rayon::join(|| run(&mut down, 0, top, None), || run(&mut up, rows / 2, bottom, None));
     rayon::join(
         || run(&mut down, rows / 2, bottom, Some(halves.1)),
@@ -244,13 +263,45 @@ pub(super) fn labels(
         .expect("one label per pixel")
 }
 
+/// The whole numbers that cover a range at `1 / scale` of the size, as far as the views can overlap.
+pub(crate) fn whole_labels([min, max]: [f64; 2], scale: f64, columns: usize) -> Vec<f64> {
+    let within = |end: f64| end.clamp(-(columns as f64), columns as f64) as i64;
+    (within((min / scale).floor())..=within((max / scale).ceil()))
+        .map(|label| label as f64)
+        .collect()
+}
+
+/// The disparities of both views, given the left one's costs.
+pub(crate) fn both_views(
+    [left, right]: &[View; 2],
+    census: &Census,
+    disparities: &[f64],
+    smoothness: f64,
+) -> [Plane; 2] {
+    let nearest_zero = (-disparities[0]).clamp(0.0, (disparities.len() - 1) as f64) as u32;
+    let of = |view: &View, census: &Census| {
+        labels(census, &view.colours, smoothness, nearest_zero)
+            .mapv(|label| disparities[label as usize] as f32)
+    };
+    // Mirroring and swapping the views makes the right one the left.
+    let (first, second) = rayon::join(|| right.mirrored(), || left.mirrored());
+    [of(left, census), mirror(&of(&first, &Census::new([&first, &second], disparities)))]
+}
+
+/// The left view's disparity, and NaN where it fails the left-right check.
+pub(crate) fn consistent(views: &[View; 2], disparities: &[f64]) -> Plane {
+    let [left, right] =
+        both_views(views, &Census::new(views.each_ref(), disparities), disparities, 1.0);
+    let failed = left_right_check(&left, &right, 1);
+    generate(left.dim(), |at| if failed[at] { f32::NAN } else { left[at] })
+}
+
 #[cfg(test)]
 mod tests {
     use ndarray::Array3;
     use proptest::prelude::*;
 
     use super::*;
-    use crate::{raster::generate, stereo::view::View};
 
     proptest! {
         #![proptest_config(ProptestConfig::with_cases(32))]
@@ -259,17 +310,20 @@ mod tests {
         fn the_labels_follow_the_definition(rows in 1..7usize, columns in 1..12usize, count in 1..36usize, seed in 1..99usize) {
             let view = |seed: usize| View::of(&[generate((rows, columns), |(y, x)| ((y * 31 + x * x * seed) % 23) as f32 / 230.0)]);
             let disparities: Vec<f64> = (0..count).map(|label| label as f64 - 4.0).collect();
-            let (census, colours) = (Census::new([&view(seed), &view(seed + 1)], &disparities), view(seed).colours);
+            let census = Census::new([&view(seed), &view(seed + 1)], &disparities);
+            let colours = view(seed).colours;
             let mut sums = Array3::<u32>::zeros((rows, columns, count));
             for (down, across) in (0..9).filter(|&k| k != 4).map(|k| (k / 3 - 1, k % 3 - 1)) {
                 for (at, _) in colours.indexed_iter() {
                     let back = |&(y, x): &(usize, usize)| Some((y.wrapping_add_signed(down), x.wrapping_add_signed(across))).filter(|&at| colours.get(at).is_some());
                     let path: Vec<_> = std::iter::successors(Some(at), back).collect();
-                    let (mut energies, mut last) = (vec![0u32; count], path[path.len() - 1]);
+                    let mut energies = vec![0u32; count];
+                    let mut last = path[path.len() - 1];
                     for &pixel in path.iter().rev() {
-                        let large = u32::from(Penalties::new(1.0).large[usize::from(colour_step(colours[pixel], colours[last]))]);
-                        let jump = |size: usize| [0, Penalties::new(1.0).small.into(), large][size.min(2)];
-                        let (mut costs, jumps) = (vec![0u32; count], [0, 1, 2].map(jump));
+                        let p2 = u32::from(Penalties::new(1.0).p2[usize::from(colour_step(colours[pixel], colours[last]))]);
+                        let jump = |size: usize| [0, Penalties::new(1.0).p1.into(), p2][size.min(2)];
+                        let mut costs = vec![0u32; count];
+                        let jumps = [0, 1, 2].map(jump);
                         census.fill(pixel, 0, &mut costs);
                         let reach = |label: usize| (0..count).map(|from| energies[from] + jumps[from.abs_diff(label).min(2)]).min().unwrap();
                         (energies, last) = ((0..count).map(|label| costs[label] + reach(label)).collect(), pixel);

@@ -1,0 +1,52 @@
+//! What is refused.
+
+use isophote_raster::Picture;
+
+/// Why no disparity was found.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The views differ in size.
+    #[error("the views differ in size: {}x{} and {}x{}", first.1, first.0, second.1, second.0)]
+    #[non_exhaustive]
+    Size {
+        /// The rows and columns of the first.
+        first: (usize, usize),
+        /// Those of the second.
+        second: (usize, usize),
+    },
+    /// An argument has a value that makes no sense.
+    #[error("{name} is {value}, but must be {expected}")]
+    #[non_exhaustive]
+    Option {
+        /// The argument.
+        name: &'static str,
+        /// Its value.
+        value: String,
+        /// What would do.
+        expected: &'static str,
+    },
+    /// The views match at no range of disparities.
+    #[error("the two views do not match along their rows")]
+    NoMatch,
+    /// The caller's progress closure stopped the job.
+    #[error("the job was cancelled")]
+    Cancelled,
+    /// The solver refused a setting, or has too little memory.
+    #[error(transparent)]
+    Lifting(#[from] isophote_lifting::Error),
+}
+
+pub(crate) fn check_sizes(pair: &[Picture; 2]) -> Result<(), Error> {
+    let [first, second] = pair.each_ref().map(Picture::size);
+    if first == second { Ok(()) } else { Err(Error::Size { first, second }) }
+}
+
+pub(crate) fn check_option(
+    valid: bool,
+    name: &'static str,
+    value: impl std::fmt::Display,
+    expected: &'static str,
+) -> Result<(), Error> {
+    if valid { Ok(()) } else { Err(Error::Option { name, value: value.to_string(), expected }) }
+}
