@@ -2,8 +2,6 @@
 
 use std::{ops::ControlFlow, sync::Mutex};
 
-use crate::Error;
-
 /// How far a job has come.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
@@ -18,11 +16,6 @@ pub(crate) type Listener<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
 
 pub(crate) fn ignore_progress(_: Progress) -> ControlFlow<()> {
     ControlFlow::Continue(())
-}
-
-/// Tells the listener which share is done, and stops if it says so.
-pub(crate) fn report(listener: Listener, share: f64) -> Result<(), Error> {
-    if listener(Progress { share }).is_break() { Err(Error::Cancelled) } else { Ok(()) }
 }
 
 /// Hears from any thread which share of one part of a job is done, and may cancel it.
