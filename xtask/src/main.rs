@@ -1,6 +1,8 @@
 //! `cargo xtask`: what Cargo cannot do by itself.
 
 mod data;
+mod fit;
+mod landmarks;
 mod machine;
 mod peers;
 mod reproduce;
@@ -16,17 +18,19 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    Fit(fit::Arguments),
     Peers(peers::Arguments),
     Reproduce(reproduce::Arguments),
     /// Solve one row of Table 1 in a process of its own, so that its memory can be told
     #[command(hide = true)]
     Table1Row(reproduce::RowArguments),
-    /// Remake data/camera-relit.png and the README's picture
+    /// Remake the synthetic pictures in data/, and the documentation's pictures of them
     Sample,
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
+        Task::Fit(arguments) => arguments.run(),
         Task::Peers(arguments) => arguments.run(),
         Task::Sample => sample::run(),
         Task::Reproduce(arguments) => arguments.run(),

@@ -1,8 +1,9 @@
-//! The synthetic half of the bundled pair, and the README's picture of its comparison.
+//! The synthetic halves of the bundled pairs, and the documentation's pictures of them.
 
 use anyhow::Result;
 use isophote::{
     Image,
+    changes::changes,
     compare::{CompareOptions, Model, compare},
     io, render,
 };
@@ -28,7 +29,34 @@ fn move_tower(image: &mut Array3<f64>) {
     }
 }
 
+/// The cup of coffee under the shadow of a window frame, with a piece of the motorcycle on the table.
+fn coffee_later() -> Result<()> {
+    let coffee = io::read(bundled("coffee"))?;
+    let motorcycle = io::read(bundled("motorcycle-left"))?.to_f64();
+    let mut scene = coffee.to_f64();
+    for ((row, column, channel), value) in scene.indexed_iter_mut() {
+        let (y, x) = (row as f64, column as f64);
+        let cover = (38.0 - (x - 535.0).hypot(y - 320.0)).clamp(0.0, 1.0);
+        if cover > 0.0 {
+            *value += cover * (motorcycle[[row + 10, column - 160, channel]] - *value);
+        }
+        let into_shadow = 45.0 - (0.8 * x + 0.6 * y - 250.0).abs();
+        *value *= 1.0 - [0.55, 0.53, 0.48][channel] / (1.0 + (-into_shadow / 2.0).exp());
+    }
+    let lighting = Lighting { gamma: 0.85, falloff: 0.3, centre: [0.3, 0.7], noise: 1.0 };
+    let later = Image::from(lighting.apply(&scene, &mut seeded(0)));
+    let path = root().join("data/coffee-later.jpg");
+    io::write(&path, &later)?;
+    let later = io::read(path)?;
+    let overlay = changes(&coffee, &later, &Default::default())?.overlay(&later)?;
+    let panels = [&coffee, &later, &overlay].map(Image::to_f64);
+    let strip = concatenate(Axis(1), &panels.each_ref().map(|panel| panel.view()))?;
+    io::write(root().join("docs/images/changes.jpg"), &reduced(&strip.into(), 2))?;
+    Ok(())
+}
+
 pub fn run() -> Result<()> {
+    coffee_later()?;
     let camera = io::read(bundled("camera"))?;
     let mut scene = camera.to_f64();
     move_tower(&mut scene);

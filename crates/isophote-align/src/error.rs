@@ -8,6 +8,9 @@ pub enum Error {
     /// A picture has no rows, columns or channels, or every pixel is masked.
     #[error("there are no pixels to work on: the picture is empty or wholly masked")]
     Empty,
+    /// The caller's progress closure stopped the job.
+    #[error("the job was cancelled")]
+    Cancelled,
 }
 
 pub(crate) fn check_picture(

@@ -26,30 +26,20 @@ pub(crate) struct Keypoint {
     pub descriptor: [u8; 128],
 }
 
-/// How keypoints are looked for.
-#[derive(Clone, Copy)]
-pub(crate) struct Search {
-    /// The most pixels of the finest level that is searched.
-    pub pixels: usize,
-    /// The side of a cell.
-    pub cell: usize,
-    /// Take both pictures to be upright, rather than find each point's direction, which light can turn.
-    pub upright: bool,
+/// Searches the levels of at most `pixels`, for a keypoint in each square of side `cell`.
+pub(crate) fn find(pyramid: &Pyramid, [pixels, cell]: [usize; 2]) -> Vec<Keypoint> {
+    let levels = &pyramid.levels[pyramid.within(pixels)..];
+    map_indices(levels.len(), &|k| of_level(&levels[k], cell)).into_iter().flatten().collect()
 }
 
-pub(crate) fn find(pyramid: &Pyramid, search: Search) -> Vec<Keypoint> {
-    let levels = &pyramid.levels[pyramid.within(search.pixels)..];
-    map_indices(levels.len(), &|k| of_level(&levels[k], search)).into_iter().flatten().collect()
-}
-
-fn of_level(level: &Level, search: Search) -> Vec<Keypoint> {
+fn of_level(level: &Level, cell: usize) -> Vec<Keypoint> {
     let (gradients, mut peaks) =
-        (Gradients(blur(&level.grey, 1.0)), peaks(&blur(&level.grey, 1.8), search.cell));
+        (Gradients(blur(&level.grey, 1.0)), peaks(&blur(&level.grey, 1.8), cell));
     peaks.retain(|&(_, position)| level.has(position.map(f64::from)));
     peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
-    peaks.truncate((level.grey.len() / search.cell.pow(2) * 2).div_ceil(3).max(30));
+    peaks.truncate((level.grey.len() / cell.pow(2) * 2).div_ceil(3).max(30));
     let describe = |&(_, position): &(f32, [f32; 2])| {
-        let angle = if search.upright { 0.0 } else { gradients.main_direction(position) };
+        let angle = gradients.main_direction(position);
         Keypoint {
             position: level.to_picture().apply(position.map(f64::from)),
             scale: level.factor,

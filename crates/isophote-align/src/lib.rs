@@ -1,8 +1,9 @@
-//! Registration of two pictures by a homography, whatever their lighting.
+//! Registration of two pictures, whatever their lighting, contrast or sensor.
 //!
-//! Matched keypoints give a few guesses, as in RANSAC. Each is refined from coarse to fine by Lucas-Kanade
-//! steps on small band-passed patches, which a change of light or of content does not pull. The best must
-//! then correlate far better than chance, or there is no registration.
+//! It works on the direction of the level lines modulo 180°, which survives even a reversal of contrast. Guesses
+//! come from no motion, from keypoints under RANSAC, and from an orientation correlation by FFT. Each is followed
+//! from coarse to fine by block matching, which also measures its support against chance. Too little support
+//! means no registration. Lucas-Kanade steps then refine the best, and a dense field may follow.
 //!
 //! ```
 //! use isophote_align::{Options, ndarray::Array2, register};
@@ -19,17 +20,27 @@
 //! }
 //! ```
 
+mod blocks;
+mod deformation;
+mod dense;
 mod error;
+mod fourier;
 mod keypoints;
 mod matching;
+mod orientation;
 mod patches;
+mod polish;
 mod probe;
 mod pyramid;
 mod register;
 mod search;
 mod simd;
+mod surfaces;
+mod sweep;
 mod tone;
 mod transform;
+mod tuning;
+mod volume;
 mod warp;
 
 #[cfg(test)]
@@ -41,6 +52,7 @@ mod tests;
 pub use error::Error;
 pub use isophote_raster::View;
 pub use ndarray;
-pub use register::{Check, Options, Registration, register};
-pub use transform::{Motion, Transform};
-pub use warp::warp;
+pub use register::{Check, Options, Outcome, Registration, register, register_with_progress};
+pub use transform::{Motion, Point, Transform};
+pub use volume::{register_volumes, shifted_volume};
+pub use warp::{Map, warp};

@@ -64,6 +64,16 @@ fn matches(reference: &[Keypoint], image: &[Keypoint]) -> Vec<Match> {
     matches
 }
 
+/// The two ends of each match that passes Lowe's ratio test at 0.85, the most distinctive first.
+pub(crate) fn distinctive(reference: &[Keypoint], image: &[Keypoint]) -> Vec<[Point; 2]> {
+    matches(reference, image)
+        .iter()
+        .take_while(|m| m.ratio < 0.85)
+        .take(1500)
+        .map(|m| [m.from, m.to])
+        .collect()
+}
+
 fn fit(motion: Motion, matches: &[&Match]) -> Option<Transform> {
     Transform::fit(
         motion,

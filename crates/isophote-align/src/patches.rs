@@ -17,8 +17,6 @@ const SIDE: usize = 12;
 const MARGIN: usize = 2;
 /// Patches leave gaps if there would be more than this.
 const MOST: usize = 4000;
-/// The shift in pixels at which the correlation must have fallen.
-const SIDE_LOBE: usize = 3;
 
 /// The detail that patches are compared in.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,8 +63,6 @@ struct LucasKanadeStep {
     centre: Point,
     detail: f32,
     correlation: f32,
-    /// The side-lobe correlations: those at a small shift, in four directions.
-    side_lobes: [f32; 4],
     /// The shift `d` that remains meets `structure_tensor · d = right_hand_side`. The structure_tensor is xx, xy and yy.
     structure_tensor: [f32; 3],
     right_hand_side: [f32; 2],
@@ -122,8 +118,7 @@ impl<'a> Patches<'a> {
             .min((rows * columns / band.fewest()).isqrt())
             .max((rows * columns / MOST).isqrt())
             .max(SIDE / 2);
-        let starts =
-            |len: usize| (SIDE_LOBE..(len + 1).saturating_sub(SIDE + SIDE_LOBE)).step_by(step);
+        let starts = |len: usize| (MARGIN + 1..len.saturating_sub(SIDE + MARGIN)).step_by(step);
         let all = starts(rows).flat_map(|y| starts(columns).map(move |x| [x, y]));
         let mut corners: Vec<_> = all
             .filter(|&corner| outline(corner).all(|point| level.has(point)))
@@ -146,18 +141,13 @@ impl<'a> Patches<'a> {
     pub fn measure(&self, transform: &Transform) -> Measurement {
         let (size, to_picture) = (self.detail.dim(), self.level.to_picture());
         let to_image = to_picture.then(transform);
-        let source = self.image.near(to_image.zoom([size.1 as f64 / 2.0, size.0 as f64 / 2.0]));
+        let source = self.image.near(to_image.central_zoom(size));
         let to_source = to_image.then(&source.of_picture());
         let other = self.band.of(&warped(&source.grey, size, &to_source));
         let read = |&(corner, detail): &([usize; 2], f32)| {
-            outline(corner).all(|point| source.has(to_source.apply(point))).then(|| {
-                LucasKanadeStep::new(
-                    [&self.detail, &other],
-                    corner,
-                    detail,
-                    self.band == Band::Wide,
-                )
-            })
+            outline(corner)
+                .all(|point| source.has(to_source.apply(point)))
+                .then(|| LucasKanadeStep::new([&self.detail, &other], corner, detail))
         };
         let batches: Vec<_> = self.corners.chunks(64).collect();
         let steps =
@@ -176,7 +166,7 @@ fn outline(corner: [usize; 2]) -> impl Iterator<Item = Point> {
 }
 
 impl LucasKanadeStep {
-    fn new([own, other]: [&Plane; 2], corner: [usize; 2], detail: f32, side_lobes: bool) -> Self {
+    fn new([own, other]: [&Plane; 2], corner: [usize; 2], detail: f32) -> Self {
         let ([x, y], norm) =
             (corner, |plane: &Plane, at| (product(plane, at, plane, at) + 1e-9).sqrt());
         let norms = [norm(own, corner), norm(other, corner)];
@@ -204,24 +194,10 @@ impl LucasKanadeStep {
             }
         }
         let [xx, xy, yy, right_x, right_y] = sums.map(|sums| sums.iter().sum::<f32>());
-        let beside = |at: [usize; 2]| {
-            if side_lobes {
-                product(own, corner, other, at) / (norms[0] * norm(other, at))
-            } else {
-                0.0
-            }
-        };
         Self {
             centre: corner.map(|start| start as f64 + (SIDE - 1) as f64 / 2.0),
             detail,
             correlation: product(own, corner, other, corner) * first * second,
-            side_lobes: [
-                [x - SIDE_LOBE, y],
-                [x + SIDE_LOBE, y],
-                [x, y - SIDE_LOBE],
-                [x, y + SIDE_LOBE],
-            ]
-            .map(beside),
             structure_tensor: [xx, xy, yy],
             right_hand_side: [right_x, right_y],
         }
@@ -240,22 +216,20 @@ impl Measurement {
                 (step.structure_tensor.map(f64::from), step.right_hand_side.map(f64::from));
             let ((sin, cos), square) =
                 (((2.0 * xy).atan2(xx - yy) / 2.0).sin_cos(), f64::from(step.correlation).powi(2));
-            let ([right, down], centre) = (to_image.axes(step.centre), step.centre);
-            let area = right[0] * down[1] - right[1] * down[0];
+            let centre = step.centre;
             for [nx, ny] in [[cos, sin], [-sin, cos]] {
                 let eigenvalue = nx * nx * xx + 2.0 * nx * ny * xy + ny * ny * yy;
-                if eigenvalue > 0.01 && area > 0.0 {
+                if eigenvalue > 0.01 {
                     let shift = ((nx * right_hand_side[0] + ny * right_hand_side[1]) / eigenvalue)
                         .clamp(-REACH, REACH);
-                    constraints.push(Constraint {
-                        from: self.to_picture.apply(centre),
-                        to: to_image.apply([centre[0] + shift * nx, centre[1] + shift * ny]),
-                        normal: [
-                            (nx * down[1] - ny * right[1]) / area,
-                            (ny * right[0] - nx * down[0]) / area,
-                        ],
-                        weight: eigenvalue * square / (1.15 - square),
-                    });
+                    let to = [centre[0] + shift * nx, centre[1] + shift * ny];
+                    constraints.extend(Constraint::along(
+                        [nx, ny],
+                        self.to_picture.apply(centre),
+                        to,
+                        &to_image,
+                        eigenvalue * square / (1.15 - square),
+                    ));
                 }
             }
         }
@@ -269,19 +243,5 @@ impl Measurement {
     /// The mean correlation of the patches.
     pub fn correlation(&self) -> f32 {
         self.total(|step| step.correlation) / (self.total(|_| 1.0) + 1e-6)
-    }
-
-    /// In the wide band, how much better the patches correlate than chance would have them, with 1 at the least that
-    /// counts as an alignment. They must also correlate worse at any small shift, which a single edge
-    /// or a set of stripes does not.
-    pub fn support(&self) -> f32 {
-        /// The mean correlation that a search reaches on unrelated pictures is below the first of these
-        /// plus the second over the root of the number of patches.
-        const CHANCE: [f32; 2] = [0.05, 2.2];
-        let count = self.total(|_| 1.0) + 1e-6;
-        let side_lobes =
-            (0..4).map(|k| self.total(|step| step.side_lobes[k]) / count).fold(0.0, f32::max);
-        self.correlation().min(4.0 * (self.correlation() - side_lobes))
-            / (CHANCE[0] + CHANCE[1] / count.sqrt())
     }
 }

@@ -1,10 +1,17 @@
 //! A Gaussian pyramid of a picture's grey values, with two levels an octave.
 
+use std::sync::OnceLock;
+
 use ndarray::Array2;
 
-use crate::transform::{Point, Transform};
+use crate::{
+    orientation::{Field, orientations},
+    transform::{Point, Transform},
+    tuning::TUNING,
+};
 use isophote_raster::{
-    Plane, Range, View, blur, erode, fill_from_nearest, for_each_row, generate, map_pixels, pyramid,
+    Plane, Range, View, blur, cached, despeckle, erode, fill_from_nearest, for_each_row, generate,
+    map_pixels, neighbours, pyramid,
 };
 
 /// The finest level has at most this many pixels. Thousands of patches give a precision far below one
@@ -20,9 +27,21 @@ pub(crate) struct Level {
     pub used: Option<Plane>,
     /// The picture's pixels that one of these spans.
     pub factor: f64,
+    field: OnceLock<Field>,
+    /// The same, smoothed for a sweep.
+    pub coarse_field: OnceLock<Field>,
 }
 
 impl Level {
+    fn new(grey: Plane, used: Option<Plane>, factor: f64) -> Self {
+        Self { grey, used, factor, field: OnceLock::new(), coarse_field: OnceLock::new() }
+    }
+
+    /// Its orientation field.
+    pub fn field(&self) -> &Field {
+        cached(&self.field, || orientations(&self.grey, self.used.as_ref()))
+    }
+
     pub fn to_picture(&self) -> Transform {
         Transform::enlarging(self.factor)
     }
@@ -50,11 +69,10 @@ impl Level {
             (self.grey.ncols() as f64 / step) as usize,
         );
         let shrunk = |plane: &Plane| warped(plane, size, &Transform::enlarging(step));
-        (size.0.min(size.1) >= SHORTEST).then(|| Self {
-            grey: shrunk(&blur(&self.grey, 0.6)),
-            used: self.used.as_ref().map(|used| shrunk(used).mapv(|share| f32::from(share > 0.99))),
-            factor: self.factor * step,
-        })
+        let used =
+            || self.used.as_ref().map(|used| shrunk(used).mapv(|share| f32::from(share > 0.99)));
+        (size.0.min(size.1) >= SHORTEST)
+            .then(|| Self::new(shrunk(&blur(&self.grey, 0.6)), used(), self.factor * step))
     }
 }
 
@@ -122,15 +140,52 @@ impl Pyramid {
         };
         let means = generate(size, mean);
         let range = Range::between(View::from(means.view()).extremes(used.as_ref()));
-        let grey = shares(&means, range, used.as_ref());
+        let mut grey = shares(&means, range, used.as_ref());
+        // Hot pixels belong to the camera, and so does its frame.
+        despeckle(&mut grey);
+        let mut used = used;
+        if let Some(inside) = inside_frame(&grey) {
+            let inside = used.iter().fold(inside, |inside, used| inside & used);
+            if inside.iter().any(|&inside| inside) {
+                grey = fill_from_nearest(grey.view(), inside.view());
+                used = Some(inside);
+            }
+        }
         // Filters reach across the edge of what is in use.
         let used = used.map(|used| erode(&used.mapv(f32::from), 1));
-        let finest = Level {
-            grey: map_pixels([&grey], |[share]| (share + 0.03).sqrt()),
-            used,
-            factor: side as f64,
-        };
+        let finest =
+            Level::new(map_pixels([&grey], |[share]| (share + 0.03).sqrt()), used, side as f64);
         Self { levels: pyramid(finest, Level::smaller), size: image.size() }
+    }
+
+    /// The picture under a tone curve.
+    pub fn toned(&self, curve: impl Fn(f32) -> f32 + Sync) -> Self {
+        let toned = |level: &Level| {
+            Level::new(
+                map_pixels([&level.grey], |[value]| curve(value)),
+                level.used.clone(),
+                level.factor,
+            )
+        };
+        Self { levels: self.levels.iter().map(toned).collect(), size: self.size }
+    }
+
+    /// This picture on the pixels of another's level, and 1 where it shows them.
+    pub fn seen_from(&self, level: &Level, transform: &Transform) -> (Plane, Plane) {
+        let size = level.grey.dim();
+        let to_image = level.to_picture().then(transform);
+        let source = self.near(to_image.central_zoom(size));
+        let to_source = to_image.then(&source.of_picture());
+        // A border of zeros, which the warp continues.
+        let mut inside = source.used.clone().unwrap_or_else(|| Plane::ones(source.grey.dim()));
+        let (rows, columns) = inside.dim();
+        [0, rows - 1].into_iter().for_each(|row| inside.row_mut(row).fill(0.0));
+        [0, columns - 1].into_iter().for_each(|column| inside.column_mut(column).fill(0.0));
+        let (grey, shown) = rayon::join(
+            || warped(&source.grey, size, &to_source),
+            || warped(&inside, size, &to_source),
+        );
+        (grey, shown.mapv_into(|share| f32::from(share > 0.99)))
     }
 
     /// The level whose pixels span about `factor` of the picture's, and rather fewer than more.
@@ -149,6 +204,27 @@ impl Pyramid {
             .position(|level| level.grey.len() <= pixels)
             .unwrap_or(self.levels.len() - 1)
     }
+}
+
+/// The pixels inside the camera's own frame, if there is one: a fundus rim, a scan's border, or the padding of a
+/// turned picture. It is the black that joins the border, in at least three corners and around one solid middle.
+fn inside_frame(grey: &Plane) -> Option<Array2<bool>> {
+    let (rows, columns) = grey.dim();
+    let is_dark =
+        |at: (usize, usize)| grey.get(at).is_some_and(|&value| value < TUNING.frame_level);
+    let mut pending = vec![(0, 0), (0, columns - 1), (rows - 1, 0), (rows - 1, columns - 1)];
+    pending.retain(|&at| is_dark(at));
+    if pending.len() < 3 {
+        return None;
+    }
+    let mut inside = Array2::from_elem(grey.dim(), true);
+    while let Some(at) = pending.pop() {
+        if is_dark(at) && std::mem::take(&mut inside[at]) {
+            pending.extend(neighbours(at));
+        }
+    }
+    let solid = erode(&inside.mapv(f32::from), 1 + rows.min(columns) / 100);
+    (solid.sum() > 0.4 * grey.len() as f32).then(|| solid.mapv(|solid| solid > 0.0))
 }
 
 fn shares(means: &Array2<f64>, range: Range, used: Option<&Array2<bool>>) -> Plane {

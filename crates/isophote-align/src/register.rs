@@ -1,14 +1,21 @@
 //! The entry points, which check their input.
 
+use std::ops::ControlFlow;
+
 use isophote_raster::View;
 use ndarray::{Array2, ArrayView2};
 
 use crate::{
     Error, Motion, Transform,
+    blocks::Matches,
+    deformation::Deformation,
+    dense,
     error::check_picture,
     probe::{NEAR, Placement, Probe},
     pyramid::Pyramid,
-    search,
+    search::{Finder, report},
+    transform::Point,
+    tuning::TUNING,
 };
 
 /// How [`register`] works.
@@ -22,13 +29,39 @@ pub struct Options<'a> {
 }
 
 /// How an image lies on a reference.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Registration {
-    /// Takes the reference's points to the image's.
+    /// Takes the reference's points to the image's. For [`Motion::Dense`], it is the homography under the field.
     pub transform: Transform,
     /// Its family.
     pub motion: Motion,
+    /// From 0.5 to 1: how far the support for it exceeds chance. At 0.5 it would be refused.
+    pub confidence: f64,
+    deformation: Option<Deformation>,
+}
+
+impl Registration {
+    /// Where the image shows a point `[x, y]` of the reference.
+    #[inline]
+    pub fn apply(&self, point: Point) -> Point {
+        self.transform.apply(self.deformation.as_ref().map_or(point, |field| field.apply(point)))
+    }
+
+    /// Whether something nearer hides that point in one of the two views. Only [`Motion::Dense`] can tell.
+    pub fn is_hidden(&self, point: Point) -> bool {
+        self.deformation.as_ref().is_some_and(|field| field.is_hidden(point))
+    }
+}
+
+/// The result of [`register_with_progress`].
+#[derive(Clone, Debug, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "there is one for each search")]
+pub enum Outcome {
+    /// The pictures were registered.
+    Found(Registration),
+    /// They were not. This is the confidence of the best guess, which is below 0.5 unless its family was too rich.
+    Refused(f64),
 }
 
 fn pixels_in_use(
@@ -45,7 +78,8 @@ fn pixels_in_use(
 
 /// Finds the transform between two pictures of any sizes, or `None` if none is clearly better than chance.
 ///
-/// It reaches a shift of half the picture, any rotation, and a zoom of 2 either way. Pictures that are
+/// The contrast may differ in any way, and be reversed in parts. It reaches a shift of half the picture, any
+/// rotation, and a zoom of 2 either way. Pictures that are
 /// unrelated, blank or under about 48 pixels a side have no registration. Neither have those whose motion
 /// lies far outside the family that was asked for.
 ///
@@ -57,24 +91,60 @@ pub fn register(
     image: View,
     options: &Options,
 ) -> Result<Option<Registration>, Error> {
-    /// A shift this near to whole pixels is taken as that, so that nothing is resampled.
-    const WHOLE: f64 = 0.03;
+    Ok(
+        match register_with_progress(reference, image, options, &mut |_| ControlFlow::Continue(()))?
+        {
+            Outcome::Found(found) => Some(found),
+            Outcome::Refused(_) => None,
+        },
+    )
+}
+
+fn pyramids(reference: View, image: View, options: &Options) -> Result<[Pyramid; 2], Error> {
     let used =
         [pixels_in_use(reference, options.masks[0])?, pixels_in_use(image, options.masks[1])?];
-    let (reference, image) = rayon::join(
+    Ok(rayon::join(
         || Pyramid::new(reference, used[0].as_ref()),
         || Pyramid::new(image, used[1].as_ref()),
-    );
-    let Some((motion, Transform(matrix))) = search::find(&reference, &image, options.motion) else {
-        return Ok(None);
-    };
+    )
+    .into())
+}
+
+/// [`register`], telling `progress` which share of the work is done.
+///
+/// # Errors
+///
+/// As for [`register`], and [`Error::Cancelled`] if `progress` breaks.
+pub fn register_with_progress(
+    reference: View,
+    image: View,
+    options: &Options,
+    progress: &mut dyn FnMut(f64) -> ControlFlow<()>,
+) -> Result<Outcome, Error> {
+    /// A shift this near to whole pixels is taken as that, so that nothing is resampled.
+    const WHOLE: f64 = 0.03;
+    let [reference, image] = &pyramids(reference, image, options)?;
+    report(progress, 0.05)?;
+    let is_dense = options.motion == Some(Motion::Dense);
+    let (best, found) =
+        Finder { reference, image }.find(options.motion.filter(|_| !is_dense), progress)?;
+    let confidence = best.confidence();
+    let Some((motion, Transform(matrix))) = found else { return Ok(Outcome::Refused(confidence)) };
     let mut matrix = matrix.map(|row| row.map(|entry| entry / matrix[2][2] + 0.0));
     for row in &mut matrix {
         if motion == Motion::Translation && (row[2] - row[2].round()).abs() < WHOLE {
             row[2] = row[2].round() + 0.0;
         }
     }
-    Ok(Some(Registration { transform: Transform(matrix), motion }))
+    let transform = Transform(matrix);
+    let deformation =
+        is_dense.then(|| dense::deformation(reference, image, &transform, progress)).transpose()?;
+    Ok(Outcome::Found(Registration {
+        transform,
+        motion: if is_dense { Motion::Dense } else { motion },
+        confidence,
+        deformation,
+    }))
 }
 
 /// A quick check of how two pictures of one size lie on each other. It reads a few patches only, so it
@@ -104,7 +174,7 @@ impl<'a> Check<'a> {
     }
 
     fn probe(&self) -> &Probe {
-        self.probe.get_or_init(|| Probe::new(self.images, self.used, 1))
+        isophote_raster::cached(&self.probe, || Probe::new(self.images, self.used, 1))
     }
 
     /// The shift of up to 12 pixels, down and across, at which the image matches clearly better than at
@@ -123,9 +193,18 @@ impl<'a> Check<'a> {
     /// Whether a full [search](register) finds that they show one scene, more than about two pixels apart.
     pub fn is_displaced(&self) -> bool {
         let options = Options { motion: None, masks: [self.used.map(|array| array.view()); 2] };
-        let found = register(self.images[0], self.images[1], &options).ok().flatten();
-        found.is_some_and(|found| {
-            found.transform.distance(&Transform::IDENTITY, self.images[0].size()) > NEAR
-        })
+        let Ok([reference, image]) = &pyramids(self.images[0], self.images[1], &options) else {
+            return false;
+        };
+        let found = Finder { reference, image }.find(None, &mut |_| ControlFlow::Continue(()));
+        let Ok((best, Some((_, transform)))) = found else { return false };
+        // Raking light moves some edges by a few pixels, but leaves much of the support for no motion at all.
+        let level = &reference.levels[reference.within(TUNING.level_pixels[3])];
+        let support = |transform: &Transform| {
+            Matches::new(level, image, transform).support(transform).share - TUNING.chance
+        };
+        let is_blurred = || best.support.share > 0.5 && support(&transform) < TUNING.chance;
+        transform.distance(&Transform::IDENTITY, reference.size) > NEAR
+            && (support(&Transform::IDENTITY) < 0.5 * support(&transform) || is_blurred())
     }
 }

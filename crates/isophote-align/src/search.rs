@@ -1,232 +1,238 @@
-//! Finds a transform: guesses, their refinement from coarse to fine, and the choice of a family.
+//! Finds a transform: guesses, each followed from coarse to fine by block matching, until one is clear.
+
+use std::ops::ControlFlow;
 
 use crate::{
-    keypoints::{self, Search},
-    matching,
-    patches::{Band, Patches},
+    Error,
+    blocks::{Matches, Support},
+    keypoints, matching, polish,
     pyramid::Pyramid,
-    tone,
-    transform::{Constraint, Motion, Transform, spread},
+    sweep,
+    transform::{Motion, Transform},
+    tuning::TUNING,
 };
-use isophote_raster::weighted_quantiles;
 
-/// Guesses are tried on a level of at most this many pixels.
-const COARSE: usize = 40_000;
-/// The searches for keypoints, tried in turn until one gives a clear alignment.
-const SEARCHES: [Search; 3] = [
-    Search { pixels: 200_000, cell: 16, upright: false },
-    Search { pixels: 400_000, cell: 12, upright: true },
-    Search { pixels: 400_000, cell: 10, upright: false },
-];
-/// The [support](super::patches::Measurement::support) at which no other guess is looked for.
-const CLEAR: f32 = 1.8;
+pub(crate) type Listener<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
 
-#[derive(Clone)]
-struct Candidate {
-    level: usize,
-    transform: Transform,
-    support: f32,
-    correlation: f32,
-    /// What the patches say at `transform`.
-    constraints: Vec<Constraint>,
+pub(crate) fn report(listener: Listener, share: f64) -> Result<(), Error> {
+    if listener(share).is_break() { Err(Error::Cancelled) } else { Ok(()) }
 }
 
-/// The typical size of the constraints' errors.
-fn scatter(constraints: &[Constraint], transform: &Transform) -> f64 {
-    let sizes = constraints.iter().map(|c| (c.error(transform).abs() as f32, c.weight as f32));
-    weighted_quantiles(sizes, &[0.5])[0].into()
+/// A guess, followed down to some level.
+pub(crate) struct Candidate {
+    pub level: usize,
+    pub motion: Motion,
+    pub transform: Transform,
+    /// The evidence of all levels so far, and the greatest share on any.
+    pub support: Support,
+    pub matches: Matches,
 }
 
-/// Fits a family by iteratively reweighted least squares, with Cauchy weights. Where they leave
-/// it free, it stays near `start`.
-fn robust_fit(
-    motion: Motion,
-    constraints: &[Constraint],
-    start: &Transform,
-    size: (usize, usize),
-) -> Option<Transform> {
-    let total: f64 =
-        constraints.iter().map(|c| c.weight * (c.normal[0].powi(2) + c.normal[1].powi(2))).sum();
-    let anchors: Vec<_> = spread(size, 2)
-        .flat_map(|point| Constraint::of_match(point, start.apply(point), 1e-6 * total))
-        .collect();
-    (0..2).try_fold(*start, |transform, _| {
-        let scale = 4.0 * scatter(constraints, &transform) + 0.03;
-        let reweighted = |c: &Constraint| Constraint {
-            weight: c.weight / (1.0 + (c.error(&transform) / scale).powi(2)),
-            ..*c
-        };
-        Transform::fit(motion, constraints.iter().map(reweighted).chain(anchors.iter().copied()))
-    })
+impl Candidate {
+    /// From 0 to 1, and a half at the least support that counts.
+    pub fn confidence(&self) -> f64 {
+        self.support.evidence / (self.support.evidence + TUNING.least_support)
+    }
+
+    fn is_clear(&self) -> bool {
+        let [evidence, share] = TUNING.clear;
+        self.support.evidence > evidence && self.support.share > share
+    }
 }
 
-/// Whether a camera could have made it: nothing is mirrored, or squeezed to under a sixth.
-fn is_plausible(transform: &Transform, size: (usize, usize)) -> bool {
-    let middle = transform.zoom([size.1 as f64 / 2.0, size.0 as f64 / 2.0]);
-    spread(size, 2).all(|point| (1.0 / 6.0..6.0).contains(&(transform.zoom(point) / middle)))
-}
-
-struct Finder<'a> {
-    reference: &'a Pyramid,
-    image: &'a Pyramid,
+pub(crate) struct Finder<'a> {
+    pub reference: &'a Pyramid,
+    pub image: &'a Pyramid,
 }
 
 impl Finder<'_> {
-    /// Measures and fits in turns, until nothing moves.
-    fn settle(
-        &self,
-        level: usize,
-        band: Band,
-        mut transform: Transform,
-        motions: &[Motion],
-    ) -> Candidate {
-        let own = &self.reference.levels[level];
-        let (patches, factor) = (Patches::new(own, self.image, band), own.factor);
+    /// Matches and fits in turns on one level, until the transform stays. Each fit is of the simplest family
+    /// that no richer one beats by more than its further parameters explain.
+    fn settle(&self, level: usize, mut transform: Transform, rounds: usize) -> Candidate {
         let size = self.reference.size;
-        let still = 0.04 * factor * transform.zoom([size.1 as f64 / 2.0, size.0 as f64 / 2.0]);
-        let mut measured = patches.measure(&transform);
-        for &motion in motions {
-            let fitted = robust_fit(motion, &measured.constraints(), &transform, size);
-            let Some(fitted) = fitted.filter(|fitted| is_plausible(fitted, size)) else { break };
-            if fitted.distance(&transform, size) < still && Some(&motion) == motions.last() {
-                break;
+        let own = &self.reference.levels[level];
+        let mut round = 1;
+        loop {
+            let matches = Matches::new(own, self.image, &transform);
+            let mut best = (Motion::Homography, transform, f64::MIN);
+            let mut start = transform;
+            // Perspective is rarer than a shear, and extrapolates worse, so its two parameters count double.
+            for (motion, parameters) in
+                [(Motion::Similarity, 4.0), (Motion::Affine, 6.0), (Motion::Homography, 10.0)]
+            {
+                if let Some((fitted, agreeing)) = matches.fit(motion, &start, size, &TUNING.scales)
+                {
+                    let merit = agreeing - TUNING.parameter_cost * parameters;
+                    // The next family starts from this fit only if that is better than what was given.
+                    start = if matches.support(&fitted).share > matches.support(&transform).share {
+                        fitted
+                    } else {
+                        transform
+                    };
+                    best = if merit > best.2 { (motion, fitted, merit) } else { best };
+                }
             }
-            (transform, measured) = (fitted, patches.measure(&fitted));
-        }
-        Candidate {
-            level,
-            transform,
-            support: measured.support(),
-            correlation: measured.correlation(),
-            constraints: measured.constraints(),
+            let (motion, fitted, _) = best;
+            let support = matches.support(&fitted);
+            let moved =
+                fitted.distance(&transform, size) / (own.factor * transform.central_zoom(size));
+            if round == rounds || moved < TUNING.settled || support.evidence < TUNING.hopeless {
+                return Candidate { level, motion, transform: fitted, support, matches };
+            }
+            (transform, round) = (fitted, round + 1);
         }
     }
 
-    /// Follows a candidate of one level through every other finer one, as long as they have detail in
-    /// common. Blur and noise can leave the finest ones none.
-    fn descend(&self, mut best: Candidate) -> Candidate {
-        let size = self.reference.size;
-        let zoom = best.transform.zoom([size.1 as f64 / 2.0, size.0 as f64 / 2.0]);
-        let finest = self
-            .reference
-            .levels
+    /// The finest level worth matching: the image has that much detail, and it is not too large.
+    fn finest(&self, transform: &Transform) -> usize {
+        let zoom = transform.central_zoom(self.reference.size);
+        let levels = &self.reference.levels;
+        let shared = levels
             .iter()
             .position(|level| level.factor * zoom >= 0.7 * self.image.levels[0].factor);
-        let (mut level, mut support) = (best.level, best.support);
-        while level > finest.unwrap_or(level) {
-            level = level.saturating_sub(2).max(finest.unwrap_or(0));
-            let finer = self.settle(level, Band::Wide, best.transform, &[Motion::Homography; 8]);
-            if finer.support < 0.5 * support.min(2.0) {
-                break;
+        shared.unwrap_or(levels.len() - 1)
+    }
+
+    /// Follows a guess through the coarser levels, unless it leads to the `known` transform. A level that gives
+    /// no lead leaves the guess as it was.
+    fn follow(&self, guess: Transform, known: Option<&Transform>) -> Option<Candidate> {
+        let size = self.reference.size;
+        let mut levels = Vec::from(
+            [0, 1, 2]
+                .map(|k| self.reference.within(TUNING.level_pixels[k]).max(self.finest(&guess))),
+        );
+        levels.dedup();
+        let mut found = self.settle(levels[0], guess, 4);
+        for &level in &levels[1..] {
+            let is_lead = found.support.evidence > TUNING.lead;
+            let near = TUNING.tolerance
+                * self.reference.levels[found.level].factor
+                * guess.central_zoom(size);
+            if is_lead && known.is_some_and(|known| known.distance(&found.transform, size) < near) {
+                return None;
             }
-            (support, best) = (support.max(finer.support), finer);
+            found =
+                if is_lead { self.refined(found, level, 3) } else { self.settle(level, guess, 3) };
         }
-        Candidate { support, ..best }
+        Some(found)
     }
 
-    /// Refines a candidate in the fine band, if the pictures have that in common.
-    fn polish(&self, found: Candidate) -> Candidate {
-        let toned =
-            tone::matched(&self.reference.levels[found.level], self.image, &found.transform);
-        let finder = Finder { image: toned.as_ref().unwrap_or(self.image), ..*self };
-        let fine =
-            finder.settle(found.level, Band::Fine, found.transform, &[Motion::Homography; 8]);
-        if fine.correlation > 0.3 * found.correlation { fine } else { found }
+    fn refined(&self, coarse: Candidate, level: usize, rounds: usize) -> Candidate {
+        let fine = self.settle(level, coarse.transform, rounds);
+        joined(coarse, fine)
     }
 
-    /// The best of some guesses. A later one must be clearly better, so that of a pattern that repeats,
-    /// the smallest motion is taken.
-    fn best_of(&self, mut best: Option<Candidate>, guesses: &[Transform]) -> Option<Candidate> {
-        let level = self.reference.within(COARSE);
-        let mut motions = [Motion::Homography; 10];
-        motions[..2].fill(Motion::Affine);
-        for &guess in guesses.iter().filter(|guess| is_plausible(guess, self.reference.size)) {
-            let coarse = self.settle(level, Band::Wide, guess, &motions);
-            if coarse.support > 0.4 {
-                let found = self.descend(coarse);
-                best =
-                    Some(best.filter(|best| found.support < 1.1 * best.support).unwrap_or(found));
-            }
-            if best.as_ref().is_some_and(is_clear) {
-                break;
-            }
-        }
-        best
+    /// Follows a candidate on to the finest level, if it is not there.
+    fn descend(&self, found: Candidate) -> Candidate {
+        let level =
+            self.reference.within(TUNING.level_pixels[3]).max(self.finest(&found.transform));
+        if level < found.level { self.refined(found, level, 2) } else { found }
     }
 
-    /// Where no motion leads, when it is followed from the coarsest level.
-    fn near_identity(&self) -> Transform {
-        let levels =
-            (self.reference.within(COARSE) + 1..self.reference.levels.len()).rev().step_by(2);
-        levels.fold(Transform::IDENTITY, |transform, level| {
-            let found = self.settle(
-                level,
-                Band::Wide,
-                transform,
-                &[
-                    Motion::Translation,
-                    Motion::Translation,
-                    Motion::Translation,
-                    Motion::Similarity,
-                    Motion::Similarity,
-                ],
-            );
-            if found.correlation > 0.3 { found.transform } else { transform }
-        })
-    }
-
-    /// The simplest family that the patches bear out about as well as a homography.
-    fn simplest(&self, found: &Candidate, motions: &[Motion]) -> Option<(Motion, Transform)> {
-        /// By which share the errors may grow if the pictures correlate perfectly. The less they do, the
-        /// more of what was measured is waves, leaves or shading.
-        const TOLERANCE: f64 = 0.07;
-        /// An error in pixels that is beneath notice.
-        const SLIGHT: f64 = 0.04;
-        let (constraints, size) = (&found.constraints, self.reference.size);
-        let full = robust_fit(Motion::Homography, constraints, &found.transform, size)?;
-        let scale = 2.5 * scatter(constraints, &full) + 0.03;
-        let loss = |transform: &Transform| {
-            let sum: f64 = constraints
-                .iter()
-                .map(|c| c.weight * (c.error(transform) / scale).powi(2).ln_1p())
-                .sum();
-            scale * scale * sum / constraints.iter().map(|c| c.weight).sum::<f64>()
-        };
-        let most = (1.0 + TOLERANCE / f64::from(found.correlation).powi(2).max(0.04)) * loss(&full)
-            + SLIGHT * SLIGHT;
-        let fits = motions
-            .iter()
-            .filter_map(|&motion| Some((motion, robust_fit(motion, constraints, &full, size)?)));
-        fits.into_iter().find(|(motion, fit)| Some(motion) == motions.last() || loss(fit) <= most)
-    }
-}
-
-/// Much of the picture agrees. A part of it could agree under another transform, as a logo would.
-fn is_clear(candidate: &Candidate) -> bool {
-    candidate.support > CLEAR && candidate.correlation > 0.5
-}
-
-/// The transform from the reference to the image, of the given family or of the simplest that fits.
-pub(crate) fn find(
-    reference: &Pyramid,
-    image: &Pyramid,
-    motion: Option<Motion>,
-) -> Option<(Motion, Transform)> {
-    let finder = Finder { reference, image };
-    let mut best = finder.best_of(None, &[finder.near_identity()]);
-    for search in SEARCHES {
-        if !best.as_ref().is_some_and(is_clear) {
+    fn guesses(&self, stage: usize) -> Vec<Transform> {
+        let by_keypoints = |search: [usize; 2]| {
             let (own, other) = rayon::join(
-                || keypoints::find(reference, search),
-                || keypoints::find(image, search),
+                || keypoints::find(self.reference, search),
+                || keypoints::find(self.image, search),
             );
-            best = finder.best_of(best, &matching::guesses(&own, &other, reference.size));
+            matching::guesses(&own, &other, self.reference.size)
+        };
+        match stage {
+            0 => by_keypoints(TUNING.keypoints[0]),
+            1..=3 => sweep::guesses(self.reference, self.image, TUNING.sweeps[stage - 1]),
+            _ => by_keypoints(TUNING.keypoints[1]),
         }
     }
-    let best = finder.polish(best.filter(|best| best.support >= 1.0)?);
-    let Some(motion) = motion else { return finder.simplest(&best, Motion::ALL) };
-    // A family that is too simple gives no alignment, rather than a wrong one.
-    let forced = finder.simplest(&best, &[motion])?;
-    let slack = 0.01 * (image.size.0 + image.size.1) as f64 + 1.0;
-    (forced.1.distance(&best.transform, reference.size) <= slack).then_some(forced)
+
+    /// The guess with most support, or the first that is clear.
+    fn best(&self, listener: Listener) -> Result<Candidate, Error> {
+        let mut best = self.follow(Transform::IDENTITY, None).expect("nothing is known yet");
+        for stage in 0..5 {
+            // The costly searches are for pairs that the first two leave in doubt.
+            if best.is_clear() || (stage > 1 && best.support.evidence > 3.0 * TUNING.least_support)
+            {
+                break;
+            }
+            report(listener, 0.1 + 0.12 * stage as f64)?;
+            for guess in self
+                .guesses(stage)
+                .into_iter()
+                .filter(|guess| guess.is_plausible(self.reference.size))
+            {
+                let known = (best.support.evidence > TUNING.lead).then_some(&best.transform);
+                let found = (!best.is_clear()).then(|| self.follow(guess, known)).flatten();
+                // Of a pattern that repeats, the earlier and so the smaller motion is taken.
+                best = found
+                    .filter(|found| found.support.evidence > 1.15 * best.support.evidence)
+                    .unwrap_or(best);
+            }
+        }
+        Ok(best)
+    }
+
+    /// The best candidate at its finest, and its transform in the given family or the simplest that fits, if it
+    /// has enough support.
+    pub fn find(
+        &self,
+        motion: Option<Motion>,
+        listener: Listener,
+    ) -> Result<(Candidate, Option<(Motion, Transform)>), Error> {
+        let size = self.reference.size;
+        let mut best = self.best(listener)?;
+        report(listener, 0.7)?;
+        let polished = |best: &Candidate| {
+            (best.confidence() >= 0.5)
+                .then(|| polish::polished(self, best, self.finest(&best.transform)))
+                .flatten()
+        };
+        let mut fine = polished(&best);
+        if fine.is_none() && best.support.evidence > TUNING.least_support / 3.0 {
+            best = self.descend(best);
+            fine = polished(&best);
+        }
+        if best.confidence() < 0.5 {
+            return Ok((best, None));
+        }
+        let simplest = |motions: &[Motion]| match &fine {
+            Some(fine) => fine.simplest(motions, size),
+            None => self.simplest(&best, motions),
+        };
+        let found = match motion {
+            None => simplest(Motion::ALL),
+            // A family that is too simple gives no alignment, rather than a wrong one.
+            Some(motion) => {
+                let slack = 0.01 * (self.image.size.0 + self.image.size.1) as f64 + 1.0;
+                simplest(&[motion])
+                    .filter(|forced| forced.1.distance(&best.transform, size) <= slack)
+            }
+        };
+        Ok((best, found))
+    }
+
+    /// The simplest of these families that the blocks bear out as well as the candidate's own.
+    fn simplest(&self, found: &Candidate, motions: &[Motion]) -> Option<(Motion, Transform)> {
+        let fit = |motion: Motion| {
+            found.matches.fit(motion, &found.transform, self.reference.size, &TUNING.scales[2..])
+        };
+        let wanted =
+            fit(found.motion).map_or(0.0, |own| 0.97 * own.1 - 2.0 * TUNING.parameter_cost);
+        let fits = motions.iter().filter_map(|&motion| Some((motion, fit(motion)?)));
+        let mut good = fits.filter(|(motion, fit)| {
+            motions.len() == 1 || *motion == found.motion || fit.1 >= wanted
+        });
+        good.next().map(|(motion, fit)| (motion, fit.0))
+    }
+}
+
+/// Adds up the support of two levels. The finer one's transform is taken, unless blur, noise or parallax leave
+/// it little support of its own.
+fn joined(coarse: Candidate, fine: Candidate) -> Candidate {
+    let support = Support {
+        evidence: fine.support.evidence + coarse.support.evidence,
+        share: fine.support.share.max(coarse.support.share),
+    };
+    Candidate {
+        support,
+        ..if fine.support.evidence < TUNING.finer_support { coarse } else { fine }
+    }
 }

@@ -5,7 +5,6 @@ use crate::{
     pyramid::{Level, Pyramid, warped},
     transform::Transform,
 };
-use isophote_raster::map_pixels;
 
 /// The curve is straight between this many even steps.
 const STEPS: usize = 64;
@@ -67,11 +66,5 @@ pub(crate) fn matched(level: &Level, image: &Pyramid, transform: &Transform) -> 
     let curve = matching_curve(&other, &own)?;
     let straight = unexplained(&own, other.iter().copied());
     let bent = unexplained(&own, other.iter().map(|&value| curve(value)));
-    let toned = |level: &Level| Level {
-        grey: map_pixels([&level.grey], |[value]| curve(value)),
-        used: level.used.clone(),
-        factor: level.factor,
-    };
-    (bent < (0.5 * straight).min(0.02))
-        .then(|| Pyramid { levels: image.levels.iter().map(toned).collect(), size: image.size })
+    (bent < (0.5 * straight).min(0.02)).then(|| image.toned(curve))
 }

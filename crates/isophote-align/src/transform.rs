@@ -19,10 +19,12 @@ pub enum Motion {
     Affine,
     /// Any view of a plane, or of any scene from one point.
     Homography,
+    /// A homography, and a smooth displacement without folds for parallax or a subject that bent.
+    Dense,
 }
 
 impl Motion {
-    /// Every family, the simplest first.
+    /// Every family of homographies, the simplest first.
     pub(crate) const ALL: &'static [Self] =
         &[Self::Identity, Self::Translation, Self::Similarity, Self::Affine, Self::Homography];
 
@@ -45,13 +47,13 @@ impl Motion {
                 &[&[(2, 1.0)], &[(5, 1.0)], &[(0, 1.0), (4, 1.0)], &[(1, -1.0), (3, 1.0)]]
             }
             Self::Affine => &EACH[..6],
-            Self::Homography => EACH,
+            Self::Homography | Self::Dense => EACH,
         }
     }
 }
 
 /// `[x, y]`, with pixel centres at whole numbers.
-pub(crate) type Point = [f64; 2];
+pub type Point = [f64; 2];
 
 pub(crate) fn distance(a: Point, b: Point) -> f64 {
     ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
@@ -76,6 +78,21 @@ impl Constraint {
     /// Both coordinates of a match.
     pub fn of_match(from: Point, to: Point, weight: f64) -> [Self; 2] {
         [[1.0, 0.0], [0.0, 1.0]].map(|normal| Self { from, to, normal, weight })
+    }
+
+    /// Along `axis` of a level, `from` of the reference goes where `to_image` takes the level's point `to`.
+    /// Errors are in pixels of the level. There is none where the transform mirrors.
+    pub fn along(
+        [x, y]: Point,
+        from: Point,
+        to: Point,
+        to_image: &Transform,
+        weight: f64,
+    ) -> Option<Self> {
+        let [right, down] = to_image.axes(to);
+        let area = right[0] * down[1] - right[1] * down[0];
+        let normal = [(x * down[1] - y * right[1]) / area, (y * right[0] - x * down[0]) / area];
+        (area > 0.0).then(|| Self { from, to: to_image.apply(to), normal, weight })
     }
 
     pub fn error(&self, transform: &Transform) -> f64 {
@@ -118,6 +135,17 @@ impl Transform {
         }))
     }
 
+    /// The transform that undoes this one, if it can be undone.
+    pub fn inverse(&self) -> Self {
+        let entry = |row: usize, column: usize| self.0[row % 3][column % 3];
+        let cofactor = |row: usize, column: usize| {
+            entry(row + 1, column + 1) * entry(row + 2, column + 2)
+                - entry(row + 1, column + 2) * entry(row + 2, column + 1)
+        };
+        let determinant: f64 = (0..3).map(|column| entry(0, column) * cofactor(0, column)).sum();
+        Self(from_fn(|row| from_fn(|column| cofactor(column, row) / determinant)))
+    }
+
     /// Where a step right and a step down from a point lead.
     pub(crate) fn axes(&self, [x, y]: Point) -> [Point; 2] {
         let origin = self.apply([x, y]);
@@ -128,6 +156,18 @@ impl Transform {
     pub fn zoom(&self, point: Point) -> f64 {
         let [right, down] = self.axes(point);
         (right[0] * down[1] - right[1] * down[0]).sqrt()
+    }
+
+    /// The [`zoom`](Self::zoom) in the middle of a picture of this size.
+    pub(crate) fn central_zoom(&self, (rows, columns): (usize, usize)) -> f64 {
+        self.zoom([columns as f64 / 2.0, rows as f64 / 2.0])
+    }
+
+    /// Whether a camera could have made it: nothing is mirrored, or squeezed to under a sixth.
+    pub(crate) fn is_plausible(&self, size: (usize, usize)) -> bool {
+        let middle = self.central_zoom(size);
+        (0.1..10.0).contains(&middle)
+            && spread(size, 2).all(|point| (1.0 / 6.0..6.0).contains(&(self.zoom(point) / middle)))
     }
 
     /// The mean distance between where it and another take the pixels of a picture.
@@ -195,6 +235,7 @@ mod tests {
             let matches: Vec<_> = spread((300, 500), 4).flat_map(|point| Constraint::of_match(point, truth.apply(point), 1.0)).collect();
             let fitted = Transform::fit(motion, matches.iter().copied()).unwrap();
             prop_assert!(fitted.distance(&truth, (300, 500)) < 1e-7);
+            prop_assert!(truth.then(&truth.inverse()).distance(&Transform::IDENTITY, (300, 500)) < 1e-7);
         }
     }
 }

@@ -3,13 +3,12 @@
 use isophote_raster::{cubic_weights, fill_from_nearest, for_each_row};
 use ndarray::{Array2, Array3, ArrayView3, Axis, CowArray};
 
-use crate::{
-    Error,
-    error::check_picture,
-    transform::{Point, Transform},
-};
+use crate::{Error, error::check_picture, transform::Point};
 
-/// The image at the points that `transform` takes each pixel of `size` to, by bicubic interpolation, and
+/// Takes a point `[x, y]` of the result to one of the image.
+pub type Map<'a> = &'a (dyn Fn(Point) -> Point + Sync);
+
+/// The image at the points that `map` takes each pixel of `size` to, by bicubic interpolation, and
 /// beyond its border that of the border. A whole shift copies the values exactly.
 ///
 /// Only the pixels in `mask` are read. `stored` rounds a value to the sample type.
@@ -20,12 +19,12 @@ use crate::{
 pub fn warp<T: Copy + Default + Into<f64> + Send + Sync>(
     image: ArrayView3<T>,
     mask: Option<&Array2<bool>>,
-    transform: &Transform,
+    map: Map,
     size: (usize, usize),
     stored: impl Fn(f64) -> T + Sync,
 ) -> Result<Array3<T>, Error> {
     check_picture(image.dim(), mask.map(Array2::dim))?;
-    Ok(resampled(filled(image, mask).as_standard_layout().view(), transform, size, stored))
+    Ok(resampled(filled(image, mask).as_standard_layout().view(), map, size, stored))
 }
 
 fn filled<'a, T: Copy>(
@@ -42,15 +41,19 @@ fn filled<'a, T: Copy>(
 
 fn resampled<T: Copy + Default + Into<f64> + Send + Sync>(
     array: ArrayView3<T>,
-    transform: &Transform,
+    map: Map,
     size: (usize, usize),
     stored: impl Fn(f64) -> T + Sync,
 ) -> Array3<T> {
     let ((rows, columns, channels), values) =
         (array.dim(), array.to_slice().expect("the layout is standard"));
     // Where the image shrinks, each pixel is the mean of several samples.
+    let [middle, right, below] = [[0.0, 0.0], [0.25, 0.0], [0.0, 0.25]]
+        .map(|[x, y]| map([(0.4 + x) * size.1 as f64, (0.4 + y) * size.0 as f64]));
+    let area = (right[0] - middle[0]) * (below[1] - middle[1])
+        - (right[1] - middle[1]) * (below[0] - middle[0]);
     let across =
-        transform.zoom([size.1 as f64 / 2.0, size.0 as f64 / 2.0]).round().clamp(1.0, 8.0) as usize;
+        ((16.0 * area.abs() / (size.0 * size.1) as f64).sqrt().round() as usize).clamp(1, 8);
     let offset = |k: usize| (k as f64 + 0.5) / across as f64 - 0.5;
     let offsets: Vec<Point> =
         (0..across * across).map(|k| [offset(k % across), offset(k / across)]).collect();
@@ -70,7 +73,7 @@ fn resampled<T: Copy + Default + Into<f64> + Send + Sync>(
         for (column, pixel) in out.chunks_mut(channels).enumerate() {
             sums.fill(0.0);
             for [right, down] in &offsets {
-                let [x, y] = transform.apply([column as f64 + right, row as f64 + down]);
+                let [x, y] = map([column as f64 + right, row as f64 + down]);
                 let ((lefts, along), (tops, between)) =
                     (taps(x, columns, channels), taps(y, rows, columns * channels));
                 for (channel, sum) in sums.iter_mut().enumerate() {

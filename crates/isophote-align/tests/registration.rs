@@ -18,7 +18,7 @@ proptest! {
         let (sin, cos) = angle.sin_cos();
         let truth = Transform([[cos, -sin, 30.0 + x], [sin, cos, 25.0], [0.0, 0.0, 1.0]]);
         let image = texture(seed);
-        let reference = warp(image.view().insert_axis(Axis(2)), None, &truth, (110, 130), |value| (value * value) as f32)?;
+        let reference = warp(image.view().insert_axis(Axis(2)), None, &|point| truth.apply(point), (110, 130), |value| (value * value) as f32)?;
         let found = register(reference.view().into(), image.view().into(), &Options::default())?.unwrap();
         prop_assert!(found.transform.distance(&truth, (110, 130)) < 0.1 && found.motion != Motion::Identity);
     }

@@ -1,5 +1,9 @@
 //! Whether, and where, two pictures of one scene really differ.
 //!
+//! [`detect`] takes two pictures of any depth that lie on each other. [`Light`] says which differences light may
+//! explain, and by default goes by what the pictures are. Where too little could be compared or judged, the verdict
+//! is [`Verdict::Inconclusive`], never `Same`. A [`Scene`] adds further pictures under other lights.
+//!
 //! ```
 //! use std::ops::ControlFlow;
 //!
@@ -18,25 +22,38 @@
 //! }
 //! ```
 
-mod agreement;
-mod cues;
-mod curve;
+mod any;
+mod coverage;
+mod detect;
 mod error;
-mod evidence;
 mod exact;
-mod examine;
-mod findings;
-mod lighting;
-mod noise;
+#[cfg(feature = "fit")]
+#[doc(hidden)]
+pub mod fit;
+mod kind;
 mod options;
 mod pair;
+mod photographs;
 mod regions;
 mod result;
+mod scans;
+mod scene;
+mod simd;
+mod smooth;
+mod tones;
+mod tuning;
 
+#[cfg(test)]
+extern crate self as isophote_changes;
+#[cfg(test)]
+#[path = "../tests/detection.rs"]
+mod tests;
+
+pub use detect::detect;
 pub use error::Error;
-pub use examine::detect;
 pub use isophote_raster::View;
 pub use ndarray;
-pub use options::Options;
+pub use options::{Light, Options};
 pub use regions::Region;
-pub use result::{Changes, Verdict};
+pub use result::{Changes, Doubt, Verdict};
+pub use scene::Scene;

@@ -1,23 +1,122 @@
+use std::fmt;
+
 use ndarray::ArrayView2;
+
+use crate::{Scene, any::Network};
+
+/// Which differences light may explain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Light {
+    /// Chosen by what the pictures are; see [`suited_to`](Self::suited_to).
+    #[default]
+    Auto,
+    /// None: every visible difference counts, except anti-aliasing. For screenshots, renders and depth maps.
+    None,
+    /// A tone curve for each band and a smooth gain. For aerial and radar pictures, micrographs and scans,
+    /// where a local change of tone is the change.
+    Smooth,
+    /// Those, and cast shadows, shading, highlights, flash and clipped colour. For photographs.
+    Any,
+}
+
+impl Light {
+    /// Every model.
+    pub const ALL: &'static [Self] = &[Self::Auto, Self::None, Self::Smooth, Self::Any];
+
+    /// The name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::None => "none",
+            Self::Smooth => "smooth",
+            Self::Any => "any",
+        }
+    }
+}
+
+impl fmt::Display for Light {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
 
 /// How [`detect`](crate::detect) works.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Options<'a> {
+    /// Which differences light may explain. Default: [`Light::Auto`].
+    pub light: Light,
     /// At 2, changes half as strong are found; at 0.5, they must be twice as strong. Default: 1.
     pub sensitivity: f64,
-    /// Regions with fewer pixels are dropped. Default: 24.
+    /// Regions with fewer pixels are dropped. Under [`Light::None`], one pixel makes a region of 25.
+    /// Default: 24.
     pub min_area: usize,
     /// Look at every channel rather than at luma, so that a change of hue is found. Default: yes.
     pub in_colour: bool,
-    /// The pixels to look at. Default: all.
+    /// The pixels of the reference to look at. Default: all.
     pub mask: Option<ArrayView2<'a, bool>>,
-    /// The two pictures' opacities from 0 to 1, to compare as content. Default: none.
-    pub opacities: Option<[ArrayView2<'a, f64>; 2]>,
+    /// The pixels at which the reference and the image hold data. Default: all.
+    pub valid: [Option<ArrayView2<'a, bool>>; 2],
+    /// The reference and further photographs of it. What some blend of them explains is no change, and
+    /// places where they differ among themselves count for less. `Light::None` does not use it. Default: none.
+    pub scene: Option<&'a Scene>,
+    /// Other weights for [`Light::Any`], to cross-validate them.
+    #[cfg(feature = "fit")]
+    #[doc(hidden)]
+    pub network: Option<&'a Network>,
 }
 
 impl Default for Options<'_> {
     fn default() -> Self {
-        Self { sensitivity: 1.0, min_area: 24, in_colour: true, mask: None, opacities: None }
+        Self {
+            light: Light::Auto,
+            sensitivity: 1.0,
+            min_area: 24,
+            in_colour: true,
+            mask: None,
+            valid: [None; 2],
+            scene: None,
+            #[cfg(feature = "fit")]
+            network: None,
+        }
+    }
+}
+
+impl Options<'_> {
+    /// The same options for a shorter time, so that they can stand beside other borrows.
+    pub(crate) fn reborrow(&self) -> Options<'_> {
+        let Self { light, sensitivity, min_area, in_colour, scene, .. } = *self;
+        let mask = self.mask.as_ref().map(|mask| mask.view());
+        let valid = self.valid.each_ref().map(|valid| valid.as_ref().map(|valid| valid.view()));
+        Options {
+            light,
+            sensitivity,
+            min_area,
+            in_colour,
+            mask,
+            valid,
+            scene,
+            #[cfg(feature = "fit")]
+            network: self.network,
+        }
+    }
+
+    pub(crate) fn network(&self) -> &Network {
+        #[cfg(feature = "fit")]
+        if let Some(network) = self.network {
+            return network;
+        }
+        Network::fitted()
+    }
+
+    /// The sensitivity in single precision.
+    pub(crate) fn gain(&self) -> f32 {
+        self.sensitivity.clamp(1e-20, 1e20) as f32
     }
 }

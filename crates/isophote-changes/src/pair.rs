@@ -1,40 +1,114 @@
 //! The two pictures as the detectors see them.
 
-use ndarray::{Array2, s};
-use rayon::prelude::*;
-
 use isophote_raster::{
-    Plane, Range, View, dilate, erode, fill_from_nearest, generate, luma_of_planes, map_pixels,
-    quantile, window,
+    Plane, View, block_means, despeckle, dilate, erode, fill_from_nearest, generate,
+    luma_of_planes, map_indices, map_pixels, real, with_samples,
+};
+use ndarray::{Array2, s};
+
+use crate::{
+    Light,
+    tones::{Tones, matched_channels},
 };
 
-/// Values may lie this far beyond black and white, so that a small bright thing stays bright.
-const HEADROOM: f64 = 1.0;
-
 /// Two pictures with equally many channels, from 0 to 1.
+#[derive(Clone)]
 pub(crate) struct Pair {
     pub planes: [Vec<Plane>; 2],
     pub used: Array2<bool>,
+    /// Whether each one's white is the most that it can hold.
+    pub clips: [bool; 2],
+}
+
+/// The share of a picture whose channels differ.
+fn coloured_share(view: View, used: Option<&Array2<bool>>) -> f64 {
+    let (rows, columns) = view.size();
+    let all = (0..rows * columns)
+        .step_by(rows * columns / 4000 * 6 + 1)
+        .map(|index| (index / columns, index % columns));
+    let some: Vec<_> =
+        all.filter(|&at| used.is_none_or(|used| used.get(at) != Some(&false))).collect();
+    let is_coloured = |at: &&(usize, usize)| with_samples!(view.samples, array => (1..view.channels()).any(|k| real(array[[at.0, at.1, k]]) != real(array[[at.0, at.1, 0]])));
+    some.iter().filter(is_coloured).count() as f64 / some.len().max(1) as f64
+}
+
+/// Whether the channels can be compared one by one. A grey photograph cannot be held against one that has
+/// colour all over, but it can against one with a coloured part.
+pub(crate) fn has_colours_in_common(
+    images: [View; 2],
+    used: Option<&Array2<bool>>,
+    light: Light,
+) -> bool {
+    let [first, second] = images.map(|image| coloured_share(image, used));
+    let counts = images.map(|image| image.channels());
+    (counts[0] == counts[1] || matches!(counts, [1, 3] | [3, 1]))
+        && (light == Light::None || first.min(second) > 0.0 || first.max(second) < 0.5)
 }
 
 impl Pair {
-    /// In colour only if both pictures have some.
-    pub fn new(
+    /// Each picture on a scale of its own, reduced by `side` and without impulse noise.
+    pub fn of_photographs(
         images: [View; 2],
         used: Option<&Array2<bool>>,
-        ranges: [Range; 2],
+        side: usize,
         in_colour: bool,
     ) -> Self {
-        let pair = [0, 1].map(|k| images[k].planes(used, ranges[k], HEADROOM));
-        let is_grey = |planes: &Vec<Plane>| planes[1..].iter().all(|plane| plane == planes[0]);
-        let in_colour = in_colour && pair[0].len() == pair[1].len() && !pair.iter().any(is_grey);
-        let mut planes =
-            pair.map(|planes| if in_colour { planes } else { vec![luma_of_planes(&planes)] });
-        planes.par_iter_mut().flatten().for_each(remove_hot_pixels);
+        let is_grey = images.iter().all(|&image| coloured_share(image, used) == 0.0);
+        let in_colour = in_colour && has_colours_in_common(images, used, Light::Any);
+        let mut pair = Self::new(images, Tones::separate(images, used), used, side, in_colour);
+        if is_grey && pair.planes.iter().all(|planes| planes.iter().all(|plane| plane == planes[0]))
+        {
+            pair.planes.iter_mut().for_each(|planes| planes.truncate(1));
+        }
+        pair.planes.iter_mut().flatten().for_each(despeckle);
+        pair
+    }
+
+    /// The luma of both on one scale.
+    pub fn as_they_are(images: [View; 2], used: Option<&Array2<bool>>) -> Self {
+        Self::new(images, Tones::shared(images, used), used, 1, false)
+    }
+
+    fn new(
+        images: [View; 2],
+        tones: [Tones; 2],
+        used: Option<&Array2<bool>>,
+        side: usize,
+        in_colour: bool,
+    ) -> Self {
+        let (rows, columns) = images[0].size();
+        let size = (rows.div_ceil(side), columns.div_ceil(side));
+        let block = |(row, column): (usize, usize)| {
+            s![
+                row * side..rows.min((row + 1) * side),
+                column * side..columns.min((column + 1) * side)
+            ]
+        };
+        let used =
+            used.map(|used| generate(size, |at| used.slice(block(at)).iter().all(|&used| used)));
+        let planes = |k: usize| tones[k].planes(images[k], side, used.as_ref());
+        Self {
+            planes: matched_channels(rayon::join(|| planes(0), || planes(1)).into(), in_colour),
+            used: used.unwrap_or_else(|| Array2::from_elem(size, true)),
+            clips: tones.map(|tones| tones.clips),
+        }
+    }
+
+    /// At half the resolution.
+    pub fn halved(&self) -> Self {
+        let planes = self
+            .planes
+            .each_ref()
+            .map(|planes| planes.iter().map(|plane| block_means(plane, 2)).collect());
         Self {
             planes,
-            used: used.cloned().unwrap_or_else(|| Array2::from_elem(images[0].size(), true)),
+            used: block_means(&self.used.mapv(f32::from), 2).mapv(|share| share > 0.0),
+            clips: self.clips,
         }
+    }
+
+    pub fn greys(&self) -> [Plane; 2] {
+        self.planes.each_ref().map(|planes| luma_of_planes(planes))
     }
 
     /// Moves the second picture back by whole pixels, down and across. What it then does not cover
@@ -55,14 +129,14 @@ impl Pair {
         for plane in &mut self.planes[1] {
             *plane = generate(plane.dim(), |at| plane.get(source(at)).copied().unwrap_or(0.0));
         }
-        self.planes
-            .par_iter_mut()
-            .flatten()
-            .for_each(|plane| *plane = fill_from_nearest(plane.view(), used.view()));
+        for planes in &mut self.planes {
+            *planes =
+                map_indices(planes.len(), &|k| fill_from_nearest(planes[k].view(), used.view()));
+        }
         self.used = used;
     }
 
-    /// The share of the picture that is in use, outside blocks that are wholly black or wholly white
+    /// The share of the pixels in use that lie outside blocks that are wholly black or wholly white
     /// in either picture.
     pub fn judged_share(&self) -> f64 {
         const BLOCK: usize = 8;
@@ -76,7 +150,7 @@ impl Pair {
                 let all = |test: fn(f32) -> bool| {
                     planes.iter().all(|plane| plane.slice(block).iter().all(|&value| test(value)))
                 };
-                all(is_white) || all(|value| value.abs() < 0.01)
+                all(is_white) || all(|value| value.abs() < 0.002)
             };
             if self.planes.iter().any(is_clipped) {
                 0
@@ -84,28 +158,13 @@ impl Pair {
                 self.used.slice(block).iter().filter(|&&used| used).count()
             }
         });
-        judged.sum() as f64 / self.used.len() as f64
+        judged.sum() as f64 / self.used.iter().filter(|&&used| used).count().max(1) as f64
     }
 }
 
 /// Whether a value is where the picture clips.
 pub(crate) fn is_white(value: f32) -> bool {
     (value - 1.0).abs() < 0.01
-}
-
-/// A lone value beyond black or white takes that of a neighbour.
-fn remove_hot_pixels(plane: &mut Plane) {
-    let is_outside = |value: f32| !(0.0..=1.0).contains(&value);
-    let outside = plane.iter().enumerate().filter(|pixel| is_outside(*pixel.1));
-    let outside: Vec<_> =
-        outside.map(|(index, _)| (index / plane.ncols(), index % plane.ncols())).collect();
-    for at in outside {
-        let others = window(at, 1, 1, plane.dim()).filter(|&other| other != at);
-        let others: Vec<f32> = others.map(|other| plane[other]).collect();
-        if !others.is_empty() && !others.iter().copied().any(is_outside) {
-            plane[at] = quantile(others, 0.5);
-        }
-    }
 }
 
 /// How far each picture lies outside the values that the other has within `radius`. An edge that

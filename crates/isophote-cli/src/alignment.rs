@@ -14,7 +14,7 @@ type Family = Option<Motion>;
 
 #[derive(clap::Args)]
 pub struct MotionArgument {
-    /// The family of the transform; auto takes the simplest that fits
+    /// The family of the transform; auto takes the simplest that fits. dense adds a smooth field, for parallax
     #[arg(long, value_name = "M", default_value = "auto",
           value_parser = choice([("auto", None)].into_iter().chain(Motion::ALL[1..].iter().map(|&motion| (motion.name(), Some(motion))))))]
     pub motion: Family,
@@ -25,10 +25,16 @@ pub fn describe(found: &Alignment, json: &mut Value) -> String {
     json["motion"] = json!(found.motion.map(Motion::name));
     json["shift"] = json!({"x": found.x, "y": found.y});
     json["transform"] = json!(found.transform);
+    json["confidence"] = found.confidence.into();
+    let is_volume = found.image.slices().is_some();
+    if is_volume {
+        json["shift"]["z"] = found.z.into();
+    }
+    let further = if is_volume { format!(", {:.2} slices on", found.z) } else { String::new() };
     match found.motion {
         Some(motion) => format!(
-            "{motion}: the image shows the reference's centre {:.2} pixels to the right and {:.2} below\n",
-            found.x, found.y
+            "{motion}: the image shows the reference's centre {:.2} pixels to the right and {:.2} below{further} (confidence {:.2})\n",
+            found.x, found.y, found.confidence
         ),
         None => "no alignment was found\n".into(),
     }
@@ -40,7 +46,7 @@ pub struct Aligning {
     #[arg(long)]
     align: bool,
     #[command(flatten)]
-    motion: MotionArgument,
+    pub motion: MotionArgument,
 }
 
 impl Aligning {
@@ -61,8 +67,8 @@ impl Aligning {
         if !self.is_asked() {
             return Ok(String::new());
         }
-        console.progress("aligning", 0.0);
-        let found = align_pair(reference, image, mask, self.motion.motion)?;
+        let found =
+            align_pair(reference, image, mask, self.motion.motion, console.listener("aligning"))?;
         let text = describe(&found, json);
         if found.transform.is_none() {
             anyhow::ensure!(

@@ -39,29 +39,56 @@ fn map(len: usize) -> *mut u8 {
     block
 }
 
-/// The addresses and lengths of a few mappings that were given back; a length of zero is a free slot.
-/// Filters ask for one size over and over, and new pages cost more than filtering them does. Nothing waits
-/// for this lock, which a fork could leave held.
-static SPARE: Mutex<[(usize, usize); 4]> = Mutex::new([(0, 0); 4]);
+/// The most bytes that spare mappings may hold together.
+const MOST_SPARE: usize = 96 << 20;
 
-/// A spare mapping of this length. If there is none, the others are released, so that they never add
-/// to the peak.
-fn take_spare(len: usize) -> Option<*mut u8> {
-    let mut spare = SPARE.try_lock().ok()?;
-    if let Some(slot) = spare.iter_mut().find(|slot| slot.1 == len) {
-        return Some(std::ptr::with_exposed_provenance_mut(std::mem::take(slot).0));
-    }
-    for (address, len) in std::mem::take(&mut *spare).into_iter().filter(|slot| slot.1 > 0) {
+/// The addresses and lengths of some mappings that were given back, the oldest first; a length of zero is a
+/// free slot. Filters ask for a few sizes over and over, and new pages cost more than filtering them does.
+/// Nothing waits for this lock, which a fork could leave held.
+static SPARE: Mutex<[(usize, usize); 24]> = Mutex::new([(0, 0); 24]);
+
+fn release((address, len): (usize, usize)) {
+    if len > 0 {
         // SAFETY: a spare mapping has no other owner, and has just left the list.
         unsafe { libc::munmap(std::ptr::with_exposed_provenance_mut(address), len) };
+    }
+}
+
+/// A spare mapping of this length. If there is none, others of as many bytes are released, so that they do
+/// not add to the peak.
+fn take_spare(len: usize) -> Option<*mut u8> {
+    let mut spare = SPARE.try_lock().ok()?;
+    if let Some(slot) = spare.iter_mut().rev().find(|slot| slot.1 == len) {
+        return Some(std::ptr::with_exposed_provenance_mut(std::mem::take(slot).0));
+    }
+    let mut released = 0;
+    for slot in spare.iter_mut() {
+        if released < len {
+            released += slot.1;
+            release(std::mem::take(slot));
+        }
     }
     None
 }
 
 /// Keeps a mapping as a spare, if there is room.
 fn keep_spare(block: *mut u8, len: usize) -> Option<()> {
-    *SPARE.try_lock().ok()?.iter_mut().find(|slot| slot.1 == 0)? = (block.expose_provenance(), len);
+    let mut spare = SPARE.try_lock().ok()?;
+    let held: usize = spare.iter().map(|slot| slot.1).sum();
+    let free = spare.iter().position(|slot| slot.1 == 0).filter(|_| held + len <= MOST_SPARE)?;
+    spare[free] = (block.expose_provenance(), len);
+    spare[free..].rotate_left(1);
     Some(())
+}
+
+/// Has the system's allocator keep smaller blocks too. It is for the command, not for a program that imports the wheel.
+pub fn keep_small_blocks() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: these only set thresholds, under the allocator's own lock.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, HUGE_PAGE as i32);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
+    }
 }
 
 // SAFETY: the layout alone says who owns a block, and callers give back the layout they asked for. A

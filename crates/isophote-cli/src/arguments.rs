@@ -53,6 +53,15 @@ pub fn positive(text: &str) -> Result<f64, &'static str> {
         .ok_or("expected a positive number")
 }
 
+/// A share from 0 to 1, or a percentage with its sign.
+pub fn share(text: &str) -> Result<f64, &'static str> {
+    let share = text.strip_suffix('%').map_or(number(text), |text| Ok(number(text)? / 100.0));
+    share
+        .ok()
+        .filter(|share| (0.0..=1.0).contains(share))
+        .ok_or("expected a share from 0 to 1, or a percentage such as 0.5%")
+}
+
 /// Two numbers with a comma or a colon between them.
 pub fn number_pair(text: &str) -> Result<[f64; 2], &'static str> {
     let (first, second) = text.split_once([',', ':']).ok_or("expected two numbers")?;

@@ -1,7 +1,7 @@
 //! Standard error: warnings and progress. Files pass through here, because they can cause both.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     fmt::Display,
     io::{IsTerminal, Write},
     ops::ControlFlow,
@@ -45,6 +45,8 @@ pub struct Console {
     quiet: bool,
     limits: ReadOptions,
     takes_volumes: bool,
+    /// For a command that goes on to read every frame, the files that have several.
+    animations: Option<Mutex<HashSet<PathBuf>>>,
     /// The slices of the last picture that was read, which its mask must have too.
     slices: Mutex<Option<usize>>,
     warnings: Mutex<Vec<String>>,
@@ -83,12 +85,29 @@ impl Console {
             quiet,
             limits,
             takes_volumes,
+            animations: None,
             slices: Mutex::default(),
             warnings: Mutex::default(),
             metadata: Mutex::default(),
             bar,
             painter,
         }
+    }
+
+    /// For `changes`, which reads every frame, and has no use for an opaque alpha channel.
+    pub fn for_changes(mut self) -> Self {
+        self.animations = Some(Mutex::default());
+        self.limits.drop_opaque_alpha = true;
+        self
+    }
+
+    /// Every frame of a picture that was read, if it has several.
+    pub fn frames(&self, path: &Path) -> anyhow::Result<Option<Vec<Image>>> {
+        let has_several = self
+            .animations
+            .as_ref()
+            .is_some_and(|paths| paths.lock().expect("no insertion panics").contains(path));
+        has_several.then(|| io::read_frames(path, &self.limits).map_err(with_remedy)).transpose()
     }
 
     /// Shows what is going on, and how much is done, from 0 to 1.
@@ -125,7 +144,12 @@ impl Console {
 
     /// A silent console that keeps its own warnings, and knows the files that this one has read.
     pub fn for_one_pair(&self) -> Self {
-        let own = Self::new(true, self.limits, self.takes_volumes.then_some(self.limits.volume));
+        let mut own =
+            Self::new(true, self.limits, self.takes_volumes.then_some(self.limits.volume));
+        own.animations = self
+            .animations
+            .as_ref()
+            .map(|paths| paths.lock().expect("no insertion panics").clone().into());
         own.metadata
             .lock()
             .expect("it is new")
@@ -144,6 +168,10 @@ impl Console {
 
     fn warn_of(&self, path: &Path, warnings: Vec<Warning>) {
         for warning in warnings {
+            if let (Warning::MorePages, Some(paths)) = (&warning, &self.animations) {
+                paths.lock().expect("no insertion panics").insert(path.into());
+                continue;
+            }
             let remedy = match (&warning, self.takes_volumes) {
                 (Warning::DoubtfulLayout { .. }, true) => {
                     "; --layout settles it, or --volume if it is a stack"

@@ -74,12 +74,15 @@ fn fault(panic: Box<dyn std::any::Any + Send>) -> anyhow::Error {
 }
 
 fn run(cli: Cli) -> anyhow::Result<u8> {
+    #[cfg(target_os = "linux")]
+    allocator::keep_small_blocks();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.into()).build()?;
     let console = Console::new(
         cli.quiet,
         ReadOptions::default().with_max_pixels(cli.max_pixels).with_layout(cli.layout),
         cli.command.volume(),
     );
+    let console = if cli.command.is_changes() { console.for_changes() } else { console };
     let mut report = pool.install(|| cli.command.run(&console))?;
     let warnings = console.warnings();
     drop(console);

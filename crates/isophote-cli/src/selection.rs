@@ -27,16 +27,20 @@ fn rectangle(text: &str) -> Result<[usize; 4], &'static str> {
 }
 
 impl Selection {
-    /// `mask` without the rectangles. Warns of transparency that is not compared.
-    pub fn narrow(
-        &self,
-        mut mask: Option<Array2<bool>>,
-        [reference, image]: [&Image; 2],
-        console: &Console,
-    ) -> Option<Array2<bool>> {
+    /// Warns of transparency that is not compared.
+    pub fn warn_of_alpha(&self, [reference, image]: [&Image; 2], console: &Console) {
         if self.alpha == Alpha::Mask && !reference.has_same_alpha(image) {
             console.warn("the pictures differ in transparency, which only --alpha compare counts; fully transparent and no-data pixels are left out");
         }
+    }
+
+    /// `mask` without the rectangles.
+    pub fn narrow(
+        &self,
+        mut mask: Option<Array2<bool>>,
+        reference: &Image,
+        console: &Console,
+    ) -> Option<Array2<bool>> {
         for &[x, y, width, height] in &self.ignore {
             let mask = mask.get_or_insert_with(|| Array2::from_elem(reference.size(), true));
             let span = |start: usize, length: usize, side: usize| {

@@ -98,19 +98,84 @@ pub(crate) fn decode(
     }
     let mut values = vec![0; count * size];
     decoder.read_image(&mut values).map_err(failed)?;
-    let mut picture = match size {
-        1 => split_alpha(shaped(shape, values)?, colour.has_alpha().then_some(255.0)),
+    let picture = match size {
+        // The decoder gives every GIF an alpha channel.
+        1 => of_bytes(
+            shape,
+            values,
+            colour.has_alpha(),
+            options.drop_opaque_alpha || format == Format::Gif,
+        )?,
         _ => {
             let words = values.as_chunks().0.iter().map(|&word| u16::from_ne_bytes(word)).collect();
             split_alpha(shaped(shape, words)?, colour.has_alpha().then_some(65535.0))
         }
     };
-    if format == Format::Gif {
-        // The decoder gives every GIF an alpha channel.
-        picture.alpha.take_if(|alpha| alpha.iter().all(|&alpha| alpha == 1.0));
-    }
     let orientation = metadata.take_orientation().unwrap_or(1);
     Ok(Picture { metadata, ..picture }.upright(orientation, warnings))
+}
+
+/// A picture of 8 bits, which may be without its alpha channel if that is opaque.
+fn of_bytes(
+    shape: [usize; 3],
+    mut values: Vec<u8>,
+    has_alpha: bool,
+    may_drop: bool,
+) -> Result<Picture<'static>, Cause> {
+    /// Moves the colours together in place, if every pixel is opaque.
+    fn drop_alpha<const N: usize>(values: &mut Vec<u8>) -> bool {
+        const RUN: usize = 1024;
+        let is_opaque =
+            |run: &[[u8; N]]| run.iter().fold(u8::MAX, |all, pixel| all & pixel[N - 1]) == u8::MAX;
+        if !values.as_chunks::<N>().0.chunks(RUN).all(is_opaque) {
+            return false;
+        }
+        let count = values.len() / N;
+        let mut colours = vec![0; RUN * N];
+        for start in (0..count).step_by(RUN) {
+            let run = &values.as_chunks::<N>().0[start..count.min(start + RUN)];
+            // Each pixel is stored whole, and the next one covers its alpha.
+            run.iter()
+                .enumerate()
+                .for_each(|(k, pixel)| colours[k * (N - 1)..][..N].copy_from_slice(pixel));
+            let len = run.len() * (N - 1);
+            values[start * (N - 1)..][..len].copy_from_slice(&colours[..len]);
+        }
+        values.truncate(count * (N - 1));
+        values.shrink_to_fit();
+        true
+    }
+    let [rows, columns, channels] = shape;
+    let is_dropped = has_alpha
+        && may_drop
+        && if channels == 4 { drop_alpha::<4>(&mut values) } else { drop_alpha::<2>(&mut values) };
+    let array = shaped([rows, columns, channels - usize::from(is_dropped)], values)?;
+    Ok(split_alpha(array, (has_alpha && !is_dropped).then_some(255.0)))
+}
+
+/// Every frame of an animated PNG, GIF or WebP, as it is shown.
+pub(crate) fn decode_frames(
+    bytes: &[u8],
+    format: Format,
+    options: &ReadOptions,
+) -> Result<Vec<Picture<'static>>, Cause> {
+    let failed = |error| Cause::of_codec(format, error);
+    let source = Cursor::new(bytes);
+    let frames = match format {
+        Format::Png => {
+            PngDecoder::new(source).and_then(PngDecoder::apng).map_err(failed)?.into_frames()
+        }
+        Format::WebP => WebPDecoder::new(source).map_err(failed)?.into_frames(),
+        _ => GifDecoder::new(source).map_err(failed)?.into_frames(),
+    };
+    let mut pictures = Vec::new();
+    for frame in frames {
+        let frame = frame.map_err(failed)?.into_buffer();
+        let shape = [frame.height() as usize, frame.width() as usize, 4];
+        check_memory(options.check(&[(pictures.len() + 1) * shape[0], shape[1], 4])?, 1)?;
+        pictures.push(of_bytes(shape, frame.into_raw(), true, true)?);
+    }
+    Ok(pictures)
 }
 
 pub(crate) fn encode(

@@ -20,16 +20,13 @@ pub fn decode(
 ) -> Result<(Picture<'static>, Vec<Warning>), Cause> {
     let mut warnings = Vec::new();
     let format = Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
-    let read = AssertUnwindSafe(|| match format {
+    let mut picture = guarded(format, || match format {
         Format::Netpbm | Format::Pfm => netpbm::decode(&bytes, options),
         Format::Flo => flo::decode(&bytes, options),
         Format::Npy => npy::decode_image(&bytes, options, &mut warnings),
         Format::Tiff => tiff::decode(&bytes, options, &mut warnings),
         _ => codecs::decode(&bytes, format, options, &mut warnings),
-    });
-    // Other crates' decoders can panic on damaged data.
-    let mut picture = catch_unwind(read)
-        .unwrap_or_else(|_| Err(Cause::of_codec(format, "the decoder gave up")))?;
+    })?;
     if picture.width() * picture.height() * picture.channels() == 0 {
         return Err(Cause::Invalid("the image has no pixels".into()));
     }
@@ -38,6 +35,40 @@ pub fn decode(
     }
     picture.slices = picture.slices.or(options.volume.then_some(1));
     Ok((picture, warnings))
+}
+
+/// Reads every frame of an animation or page of a TIFF. Any other picture is one frame.
+///
+/// # Errors
+///
+/// As for [`decode`], with the limit on all frames together.
+pub fn decode_frames(
+    bytes: Vec<u8>,
+    options: &ReadOptions,
+) -> Result<Vec<Picture<'static>>, Cause> {
+    let options = &options.with_volume(false);
+    let (first, warnings) = decode(bytes.clone(), options)?;
+    let Some(format) =
+        Format::of_content(&bytes).filter(|_| warnings.contains(&Warning::MorePages))
+    else {
+        return Ok(vec![first]);
+    };
+    drop(first);
+    let frames = guarded(format, || match format {
+        Format::Tiff => tiff::decode_pages(&bytes, options),
+        _ => codecs::decode_frames(&bytes, format, options),
+    })?;
+    if frames.is_empty() {
+        Err(Cause::Invalid("the file has no frames".into()))
+    } else {
+        Ok(frames)
+    }
+}
+
+/// Other crates' decoders can panic on damaged data.
+fn guarded<T>(format: Format, read: impl FnOnce() -> Result<T, Cause>) -> Result<T, Cause> {
+    catch_unwind(AssertUnwindSafe(read))
+        .unwrap_or_else(|_| Err(Cause::of_codec(format, "the decoder gave up")))
 }
 
 /// Reads a `.npy` array of any shape, order and byte order, of booleans, integers or floats.

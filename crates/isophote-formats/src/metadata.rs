@@ -100,6 +100,25 @@ impl Metadata {
                 "relating the coordinate systems EPSG:{own} and EPSG:{theirs}"
             )));
         }
+        /// The keys of a projection of the user's own, and of its method.
+        const PROJECTION: [u64; 2] = [3074, 3075];
+        let custom = |metadata: &Self| {
+            let parameters = metadata.place.reals(tags::GEO_DOUBLES);
+            (metadata.key(SYSTEMS[0]) == Some(CUSTOM))
+                .then(|| (PROJECTION.map(|key| metadata.key(key)), parameters))
+        };
+        if let Some((own, theirs)) =
+            custom(self).zip(custom(other)).filter(|(own, theirs)| own != theirs)
+        {
+            let name = |(keys, parameters): ([Option<u64>; 2], Vec<f64>)| {
+                format!("{:?} {parameters:?}", keys.map(Option::unwrap_or_default))
+            };
+            return Err(Cause::Unsupported(format!(
+                "relating the projections {} and {}",
+                name(own),
+                name(theirs)
+            )));
+        }
         Ok(self.grid().zip(other.grid()).map(|(own, theirs)| {
             [0, 1].map(|axis| {
                 let ([start, step], [origin, unit]) = (own[axis], theirs[axis]);

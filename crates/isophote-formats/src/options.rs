@@ -38,11 +38,20 @@ pub struct ReadOptions {
     /// Read a volume: the pages of a TIFF, or a `.npy` array as slices, rows and columns. Any other grey
     /// picture is one slice. Default: no.
     pub volume: bool,
+    /// Drop the alpha channel of an 8-bit PNG, BMP or WebP if it is opaque throughout, which saves time and
+    /// memory. Default: no.
+    pub drop_opaque_alpha: bool,
 }
 
 impl Default for ReadOptions {
     fn default() -> Self {
-        Self { max_pixels: 500_000_000, layout: Layout::Auto, as_stored: false, volume: false }
+        Self {
+            max_pixels: 500_000_000,
+            layout: Layout::Auto,
+            as_stored: false,
+            volume: false,
+            drop_opaque_alpha: false,
+        }
     }
 }
 
@@ -69,6 +78,12 @@ impl ReadOptions {
     #[must_use]
     pub fn with_volume(self, volume: bool) -> Self {
         Self { volume, ..self }
+    }
+
+    /// Sets [`drop_opaque_alpha`](Self::drop_opaque_alpha).
+    #[must_use]
+    pub fn with_drop_opaque_alpha(self, drop_opaque_alpha: bool) -> Self {
+        Self { drop_opaque_alpha, ..self }
     }
 
     /// The number of samples in a shape that starts with rows and columns, if it is within the limit.

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use isophote::{
-    Pixels,
-    align::{AlignOptions, Motion, align_with_options, looks_misaligned},
-    changes::{ChangesOptions, changes_with_progress},
+    Image, Pixels,
+    align::{AlignOptions, Motion, align_with_progress, looks_misaligned},
+    changes::{Changes, ChangesOptions, changes_with_progress},
     compare::{
         CompareOptions, ConeOptions, ContrastCone, compare_with_progress, scores_with_progress,
     },
@@ -100,6 +100,39 @@ impl Cone {
     }
 }
 
+/// A reference with further pictures of it.
+#[pyclass(frozen, module = "isophote._native")]
+pub struct Scene(Arc<isophote::changes::Scene>);
+
+#[pymethods]
+impl Scene {
+    #[new]
+    fn new(
+        py: Python,
+        reference: &Picture,
+        also: Vec<PyRef<Picture>>,
+        options: &str,
+        mask: Mask,
+    ) -> PyResult<Self> {
+        let mut options = parsed::<ChangesOptions>(options)?;
+        options.mask = owned_mask(py, mask)?;
+        let reference = Image::clone(&reference.0);
+        let also = also.iter().map(|picture| Image::clone(&picture.0)).collect();
+        run(py, None, move |_| {
+            Ok(Self(Arc::new(isophote::changes::Scene::new(reference, also, &options)?)))
+        })
+    }
+
+    fn changes<'py>(&self, py: Python<'py>, image: &Picture, progress: Callback) -> Fields<'py> {
+        let scene = self.0.clone();
+        let image = image.0.clone();
+        let found = run(py, progress, move |watch| {
+            with_overlay(scene.changes_with_progress(&image, watch.listener())?, &image)
+        })?;
+        fields_of_changes(py, found)
+    }
+}
+
 #[pyfunction]
 pub fn changes<'py>(
     py: Python<'py>,
@@ -108,17 +141,27 @@ pub fn changes<'py>(
     mask: Mask,
     progress: Callback,
 ) -> Fields<'py> {
-    let ([reference, image], mut options) =
-        (pair.map(|picture| picture.0.clone()), parsed::<ChangesOptions>(options)?);
+    let [reference, image] = pair.map(|picture| picture.0.clone());
+    let mut options = parsed::<ChangesOptions>(options)?;
     options.mask = owned_mask(py, mask)?;
-    let (overlay, found) = run(py, progress, move |watch| {
-        let found = changes_with_progress(&reference, &image, &options, watch.listener())?;
-        Ok((found.overlay(&image)?, found))
+    let found = run(py, progress, move |watch| {
+        with_overlay(changes_with_progress(&reference, &image, &options, watch.listener())?, &image)
     })?;
-    let regions: Vec<_> =
-        found.regions.iter().map(|r| (r.x, r.y, r.width, r.height, r.area, r.score)).collect();
+    fields_of_changes(py, found)
+}
+
+fn with_overlay(found: Changes, image: &Image) -> Result<(Image, Changes), isophote::Error> {
+    Ok((found.overlay(found.alignment.as_ref().map_or(image, |moved| &moved.image))?, found))
+}
+
+fn fields_of_changes(py: Python, (overlay, found): (Image, Changes)) -> Fields {
+    let [regions, lighting] = [&found.regions, &found.lighting].map(|regions| {
+        regions.iter().map(|r| (r.x, r.y, r.width, r.height, r.area, r.score)).collect::<Vec<_>>()
+    });
     Ok(fields!(py,
         verdict: found.verdict.to_string(), is_doubtful: found.is_doubtful(), judged: found.judged, regions: regions,
+        light: found.light.name(), reason: found.reason, lighting: lighting, notes: found.notes,
+        transform: found.alignment.and_then(|moved| moved.transform),
         mask: found.mask.into_pyarray(py), evidence: found.evidence.into_pyarray(py), overlay: samples_of(py, overlay),
     ))
 }
@@ -129,15 +172,20 @@ pub fn align<'py>(
     pair: [PyRef<Picture>; 2],
     options: &str,
     mask: Mask,
+    progress: Callback,
 ) -> Fields<'py> {
     let ([reference, image], mut options) =
         (pair.map(|picture| picture.0.clone()), parsed::<AlignOptions>(options)?);
     options.mask = owned_mask(py, mask)?;
-    let found = run(py, None, move |_| align_with_options(&reference, &image, &options))?;
+    let (field, found) = run(py, progress, move |watch| {
+        let found = align_with_progress(&reference, &image, &options, watch.listener())?;
+        Ok((found.field(), found))
+    })?;
     Ok(fields!(py,
         transform: found.transform, motion: found.motion.map(Motion::name), shift: (found.x, found.y), covered: found.covered.into_pyarray(py),
+        confidence: found.confidence, z: found.z, field: field.map(|field| field.into_pyarray(py)),
         alpha: found.image.alpha().map(|alpha| alpha.to_owned().into_pyarray(py)),
-        samples: samples_of(py, found.image.clone()), picture: Picture(Arc::new(found.image)),
+        samples: samples_of(py, found.image),
     ))
 }
 

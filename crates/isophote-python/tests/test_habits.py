@@ -159,6 +159,8 @@ def test_progress_is_heard_and_can_stop_a_job():
 
 
 def test_ctrl_c_stops_a_job_that_would_never_end():
+    # A shell starts background jobs with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer can only fire if the job has released the GIL.
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):

@@ -5,7 +5,7 @@
 
 use fearless_simd::dispatch;
 
-use crate::{Plane, for_each_row, simd};
+use crate::{Plane, for_each_row, generate_rows, simd};
 
 /// The columns that are folded at once, in registers.
 const LANES: usize = 32;
@@ -76,10 +76,11 @@ fn separable(
     Plane::from_shape_vec((rows, columns), out).expect("one value per pixel")
 }
 
-/// A normalised Gaussian kernel, cut off at 3σ.
-fn gaussian_kernel(sigma: f32) -> Vec<f32> {
+/// A normalised Gaussian kernel around `centre`, cut off at 3σ from 0.
+fn gaussian_kernel(sigma: f32, centre: f32) -> Vec<f32> {
     let radius = (3.0 * sigma).ceil() as i32;
-    let weights = (-radius..=radius).map(|offset| (-0.5 * (offset as f32 / sigma).powi(2)).exp());
+    let weights =
+        (-radius..=radius).map(|offset| (-0.5 * ((offset as f32 - centre) / sigma).powi(2)).exp());
     let total: f32 = weights.clone().sum();
     weights.map(|weight| weight / total).collect()
 }
@@ -90,7 +91,14 @@ fn convolve(plane: &Plane, kernels: [&[f32]; 2]) -> Plane {
 
 /// Gaussian blur, with `sigma` in pixels. One that is not positive leaves the plane as it is.
 pub fn blur(plane: &Plane, sigma: f32) -> Plane {
-    if sigma > 0.0 { convolve(plane, [&gaussian_kernel(sigma); 2]) } else { plane.clone() }
+    if sigma > 0.0 { convolve(plane, [&gaussian_kernel(sigma, 0.0); 2]) } else { plane.clone() }
+}
+
+/// The [`blur`] at points that lie a fraction of a pixel down and across. From a `sigma` of 0.7, that
+/// interpolates with no further loss of detail.
+pub fn shifted_blur(plane: &Plane, sigma: f32, shift: [f32; 2]) -> Plane {
+    let [down, across] = shift.map(|by| gaussian_kernel(sigma.max(0.3), by));
+    convolve(plane, [&down, &across])
 }
 
 /// The five-point central difference, down (`axis` 0) or across (1).
@@ -98,6 +106,26 @@ pub fn derivative(plane: &Plane, axis: usize) -> Plane {
     let taps = [1.0, -8.0, 0.0, 8.0, -1.0].map(|tap| tap / 12.0);
     let kernels: [&[f32]; 2] = if axis == 0 { [&taps, &[1.0]] } else { [&[1.0], &taps] };
     convolve(plane, kernels)
+}
+
+/// The differences between the pixels on either side of each, across and down: twice the gradient.
+pub fn gradient(plane: &Plane) -> [Plane; 2] {
+    let plane = plane.as_standard_layout();
+    let (rows, columns) = plane.dim();
+    let line = |row: usize| plane.row(row).to_slice().expect("planes are contiguous");
+    let across = generate_rows(plane.dim(), &|row, out: &mut [f32]| {
+        out.iter_mut()
+            .skip(1)
+            .zip(line(row).windows(3))
+            .for_each(|(out, three)| *out = three[2] - three[0]);
+        out[0] = out[1.min(columns - 1)];
+        out[columns - 1] = out[columns.saturating_sub(2)];
+    });
+    let down = generate_rows(plane.dim(), &|row, out: &mut [f32]| {
+        let pairs = line((row + 1).min(rows - 1)).iter().zip(line(row.saturating_sub(1)));
+        out.iter_mut().zip(pairs).for_each(|(out, (below, above))| *out = below - above);
+    });
+    [across, down]
 }
 
 /// Dilation: the greatest value in the square within `radius` of each pixel.
@@ -127,7 +155,7 @@ mod tests {
             prop_assert_eq!(dilate(&plane, radius), generate(plane.dim(), |at| around(at).fold(0.0, f32::max)));
             prop_assert_eq!(erode(&plane, radius), generate(plane.dim(), |at| around(at).fold(99.0, f32::min)));
 
-            let (sigma, kernel) = (0.3 + radius as f32, gaussian_kernel(0.3 + radius as f32));
+            let (sigma, kernel) = (0.3 + radius as f32, gaussian_kernel(0.3 + radius as f32, 0.0));
             let taps = |at: usize, len: usize| {
                 let place = move |tap: usize, half: usize| (at + tap).saturating_sub(half).min(len - 1);
                 kernel.iter().enumerate().map(|(tap, &weight)| (place(tap, kernel.len() / 2), weight)).collect::<Vec<_>>()

@@ -1,6 +1,6 @@
 //! Walking over the pixels.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -31,10 +31,13 @@ pub fn for_each_row<T: Send>(
     columns: usize,
     job: &(dyn Fn(usize, &mut [T]) + Sync),
 ) {
-    /// The fewest values that are worth a task.
-    const TASK: usize = 256;
+    /// The fewest bytes that are worth a task.
+    const TASK: usize = 512;
     let columns = columns.max(1);
-    let rows = values.par_chunks_mut(columns).enumerate().with_min_len(TASK.div_ceil(columns));
+    let rows = values
+        .par_chunks_mut(columns)
+        .enumerate()
+        .with_min_len(TASK.div_ceil(columns * size_of::<T>().max(1)));
     rows.for_each(|(row, values)| job(row, values));
 }
 
@@ -124,4 +127,13 @@ pub(crate) fn sampling_step(total: usize, count: usize) -> usize {
     (total / count.max(1)..)
         .find(|step| [2, 3, 5].iter().all(|factor| step % factor != 0))
         .unwrap_or(1)
+}
+
+/// `cell.get_or_init(make)` without holding the lock meanwhile. A thread that waits for parallel work inside `make`
+/// may take up another task that needs the same cell, and would then wait for itself.
+pub fn cached<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
+    cell.get().unwrap_or_else(|| {
+        let value = make();
+        cell.get_or_init(|| value)
+    })
 }

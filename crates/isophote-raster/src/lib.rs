@@ -16,6 +16,7 @@ mod fill;
 mod filter;
 mod grid;
 mod guided;
+mod impulses;
 mod linear;
 mod luma;
 mod picture;
@@ -26,11 +27,13 @@ mod tones;
 mod view;
 
 pub use fill::{fill_from_nearest, fill_volume};
-pub use filter::{blur, derivative, dilate, erode};
+pub use filter::{blur, derivative, dilate, erode, gradient, shifted_blur};
 pub use grid::{
-    for_each_row, generate, generate_rows, map_indices, map_pixels, neighbours, sample_grid, window,
+    cached, for_each_row, generate, generate_rows, map_indices, map_pixels, neighbours,
+    sample_grid, window,
 };
 pub use guided::{Colour, colour_step, colours, guided_median, step_weights};
+pub use impulses::despeckle;
 pub use linear::{LeastSquares, cholesky, forward_substitution, geman_mcclure};
 pub use luma::{luma_of_planes, luma_of_rgb};
 pub use ndarray;

@@ -96,6 +96,15 @@ pub fn block_means(plane: &Plane, side: usize) -> Plane {
     let side = side.max(1);
     generate_rows((plane.nrows().div_ceil(side), plane.ncols().div_ceil(side)), &|row, means| {
         let band = plane.slice(s![row * side..plane.nrows().min((row + 1) * side), ..]);
+        if let (2, 2, Some(values)) = (side, band.nrows(), band.as_slice()) {
+            let (above, below) = values.split_at(band.ncols());
+            let ((above, last), (below, other)) = (above.as_chunks::<2>(), below.as_chunks::<2>());
+            for ((mean, a), b) in means.iter_mut().zip(above).zip(below) {
+                *mean = ((a[0] + b[0]) + (a[1] + b[1])) / 4.0;
+            }
+            last.iter().zip(other).for_each(|(a, b)| means[above.len()] = (a + b) / 2.0);
+            return;
+        }
         let mut sums = Array1::<f32>::zeros(band.ncols());
         band.rows().into_iter().for_each(|row| sums += &row);
         for (mean, sums) in means.iter_mut().zip(sums.as_slice().expect("it is new").chunks(side)) {

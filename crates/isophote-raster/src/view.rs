@@ -70,6 +70,27 @@ impl View<'_> {
         View { samples, full_scale: self.full_scale }
     }
 
+    /// A part of the picture.
+    ///
+    /// # Panics
+    ///
+    /// If it does not lie inside.
+    pub fn window(
+        &self,
+        rows: std::ops::Range<usize>,
+        columns: std::ops::Range<usize>,
+    ) -> View<'_> {
+        let samples = with_samples!(&self.samples, array => View::from(array.slice(ndarray::s![rows, columns, ..])).samples);
+        View { samples, full_scale: self.full_scale }
+    }
+
+    /// Every `step`th row.
+    pub fn some_rows(&self, step: usize) -> View<'_> {
+        let step = step.clamp(1, isize::MAX as usize) as isize;
+        let samples = with_samples!(&self.samples, array => View::from(array.slice(ndarray::s![..;step, .., ..])).samples);
+        View { samples, full_scale: self.full_scale }
+    }
+
     /// The rows and columns.
     #[inline]
     pub fn size(&self) -> (usize, usize) {

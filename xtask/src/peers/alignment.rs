@@ -1,10 +1,11 @@
 //! Alignment, beside OpenCV's.
 
 use anyhow::Result;
-use isophote::align::{AlignOptions, align_with_options};
+use isophote::align::{AlignOptions, Motion, align_with_options};
 
 use super::bench::{Bench, args, race, race_table};
 use crate::{
+    landmarks::{Judgement, Landmarked},
     machine::{median, median_time},
     retakes::Retake,
     table::{Table, row},
@@ -41,6 +42,16 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
             || Ok(median_time(|| align(&retake))?),
             || bench.peer("alignment", args!["timed_sift", reference, image]),
         )?);
+        let dense = AlignOptions::default().with_motion(Motion::Dense);
+        speed.rows.push(race(
+            &format!("{}, dense", retake.name),
+            || {
+                Ok(median_time(|| {
+                    align_with_options(&retake.images[0], &retake.images[1], &dense)
+                })?)
+            },
+            || bench.peer("alignment", args!["timed_sift", reference, image]),
+        )?);
     }
     for (scene, retakes) in Retake::relit(&bench.data)? {
         let all = retakes.iter().map(errors).collect::<Result<Vec<_>>>()?;
@@ -60,4 +71,30 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
         ]);
     }
     Ok(vec![accuracy, speed])
+}
+
+/// Our transforms, SIFT's and those of mutual information, on the pairs with landmarks.
+pub fn landmarks(bench: &Bench) -> Result<Vec<Table>> {
+    let Some(folder) = &bench.data.folder else { return Ok(Vec::new()) };
+    let pairs = Landmarked::all(folder)?;
+    let paths: Vec<_> =
+        pairs.iter().flat_map(|pair| &pair.paths).map(|path| path.as_os_str()).collect();
+    let ours =
+        pairs.iter().map(|pair| Ok(pair.aligned(None)?.transform)).collect::<Result<Vec<_>>>()?;
+    let peer = |name: &str| {
+        bench.script::<Vec<Option<[[f64; 3]; 3]>>>(
+            "landmarks.py",
+            &[args![name], &paths[..]].concat(),
+        )
+    };
+    let columns = [ours, peer("sift")?, peer("mutual_information")?];
+    let header = row!["Pairs", "Ours", "SIFT and RANSAC", "SimpleITK, Mattes mutual information"];
+    let mut table = Table::new("Alignment: pairs with landmarks", header);
+    for (name, kind) in ["Right", "Refused", "Wrong"].into_iter().zip(Judgement::ALL) {
+        let [a, b, c] = columns.each_ref().map(|found| {
+            pairs.iter().zip(found).filter(|(pair, found)| pair.judge(**found) == kind).count()
+        });
+        table.rows.push(row![name, a, b, c]);
+    }
+    Ok(vec![table])
 }

@@ -1,11 +1,15 @@
 //! `isophote changes`.
 
 use anyhow::Result;
-use isophote::{Sample, io};
+use isophote::{Sample, changes::changes, io};
 use ndarray::Array3;
 
-use super::bench::{Bench, args, growth_rows, growth_table, race_table};
-use crate::{data::bundled, table::Table};
+use super::bench::{Bench, args, growth_rows, growth_table, race, race_table};
+use crate::{
+    data::bundled,
+    machine::{median, timed},
+    table::Table,
+};
 
 pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     let paths = match &bench.data.folder {
@@ -14,6 +18,17 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     };
     let [reference, image] = &paths;
     let mut speed = race_table("Change detection");
+    let pair = [io::read(reference)?, io::read(image)?];
+    let call = || {
+        Ok(median(
+            (0..9)
+                .map(|_| timed(|| changes(&pair[0], &pair[1], &Default::default()).is_ok()).1)
+                .collect(),
+        ))
+    };
+    speed.rows.push(race("`changes`, the call", call, || {
+        bench.peer("changes", args!["colour_ssim", reference, image])
+    })?);
     speed.rows.push(bench.race(
         "`changes`, whole process",
         args!["changes", reference, image],
@@ -22,7 +37,7 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     )?);
 
     let mut runs = Vec::new();
-    for (down, across) in [(1, 1), (5, 2)] {
+    for (down, across) in [(1, 1), (6, 4)] {
         let tiled = |side: usize| {
             let values = io::read(&paths[side])?.to_f64().mapv(u8::from_f64);
             let (rows, columns, channels) = values.dim();

@@ -9,6 +9,7 @@ mod folders;
 mod histogram;
 mod labelling;
 mod motion;
+mod screenshots;
 mod smooth;
 mod volumes;
 
@@ -30,8 +31,10 @@ const SUITES: &[(&str, Suite)] = &[
     ("robust", comparison::robust),
     ("volumes", volumes::run),
     ("changes", changes::run),
+    ("screenshots", screenshots::run),
     ("folders", folders::run),
     ("alignment", alignment::run),
+    ("landmarks", alignment::landmarks),
     ("histogram", histogram::run),
     ("solvers", labelling::solvers),
     ("stereo", motion::stereo),

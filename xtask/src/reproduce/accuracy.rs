@@ -2,7 +2,9 @@
 
 use anyhow::Result;
 use isophote::{
+    align::{Motion, align_with_options},
     flow::{FlowOptions, end_point_error, flow},
+    io,
     stereo::{StereoOptions, disparity},
 };
 use rayon::prelude::*;
@@ -14,6 +16,7 @@ use super::{
 };
 use crate::{
     data::Data,
+    landmarks::{Judgement, Landmarked},
     machine::median,
     retakes::Retake,
     scenes::{FlowScene, StereoScene},
@@ -22,6 +25,8 @@ use crate::{
 
 pub const PARTS: &[Part] = &[
     ("Known homographies", true, homographies),
+    ("Pairs with landmarks", true, landmarks),
+    ("Unrelated pairs", false, unrelated),
     ("Default stereo", true, default_stereo),
     ("Default flow", true, default_flow),
     ("Ratios of the published times", true, ratios),
@@ -49,6 +54,78 @@ fn homographies(data: &Data, section: &mut Section) -> Result<()> {
         Some(_) => ours("Alignment: mean error", (0.02, 0.05)).hold(section, &figures),
         None => Ok(()),
     }
+}
+
+fn landmarks(data: &Data, section: &mut Section) -> Result<()> {
+    let Some(folder) = &data.folder else {
+        section.skip("it needs --data");
+        return Ok(());
+    };
+    let pairs = Landmarked::all(folder)?;
+    let judged = pairs
+        .par_iter()
+        .map(|pair| Ok(pair.judge(pair.aligned(None)?.transform)))
+        .collect::<Result<Vec<_>>>()?;
+    let count = |kind: Judgement| vec![judged.iter().filter(|&&own| own == kind).count() as f64];
+    let figures: Vec<Figure> = ["Right", "Refused", "Wrong"]
+        .map(String::from)
+        .into_iter()
+        .zip(Judgement::ALL.map(count))
+        .collect();
+    ours("Alignment: pairs with landmarks", (1.0, 0.0)).hold(section, &figures)?;
+    let mut figures = Vec::new();
+    for set in ["parallax", "stain"] {
+        let own: Vec<_> = pairs.iter().filter(|pair| pair.set == set).collect();
+        let mean = |motion: Option<Motion>| {
+            let shares = own
+                .par_iter()
+                .map(|pair| Ok(pair.share_met(&pair.aligned(motion)?)))
+                .collect::<Result<Vec<f64>>>()?;
+            anyhow::Ok(shares.iter().sum::<f64>() / own.len() as f64)
+        };
+        figures.push((set.into(), vec![mean(Some(Motion::Dense))?, mean(None)?]));
+    }
+    Published {
+        page: "docs/alignment.md",
+        heading: "Accuracy",
+        column: "Dense (homography alone)",
+        tolerance: (0.02, 0.0),
+    }
+    .hold(section, &figures)
+}
+
+fn unrelated(data: &Data, section: &mut Section) -> Result<()> {
+    let Some(folder) = &data.folder else {
+        section.skip("it needs --data");
+        return Ok(());
+    };
+    section.text("The reference of one pair with landmarks against the image of another, which is often of the same kind.");
+    let pairs = Landmarked::all(folder)?;
+    let mixed =
+        [1, 2, 31].into_iter().flat_map(|step| pairs.iter().zip(pairs.iter().cycle().skip(step)));
+    let mixed: Vec<_> =
+        mixed.filter(|(first, second)| first.is_unrelated_to(second)).take(200).collect();
+    let confidence = |(first, second): &(&Landmarked, &Landmarked)| {
+        Ok(align_with_options(
+            &io::read(&first.paths[0])?,
+            &io::read(&second.paths[1])?,
+            &Default::default(),
+        )?
+        .confidence)
+    };
+    let confidences = mixed.par_iter().map(confidence).collect::<Result<Vec<f64>>>()?;
+    for ((first, second), confidence) in
+        mixed.iter().zip(&confidences).filter(|pair| *pair.1 > 0.45)
+    {
+        section.text(format!("{} and {}: {confidence:.3}.", first.name, second.name));
+    }
+    section.require("Pairs", mixed.len() as f64, Expected::Near(200.0, 0.0));
+    section.require(
+        "The highest confidence",
+        confidences.into_iter().fold(0.0, larger),
+        Expected::AtMost(0.5),
+    );
+    Ok(())
 }
 
 fn default_stereo(data: &Data, section: &mut Section) -> Result<()> {

@@ -55,8 +55,9 @@ const ON_PUBLISHED_DATA: Misses = &[
     ]),
     ("Known homographies", &[
         ("toys: largest error, pixels", 1.591, 0.1),
-        ("cat: largest error, pixels", 4.68, 0.5),
-        ("buddha: largest error, pixels", 7.279, 0.5),
+        ("cat: largest error, pixels", 2.375, 0.25),
+        ("owl: largest error, pixels", 1.398, 0.1),
+        ("buddha: largest error, pixels", 3.774, 0.4),
         ("memorial: largest error, pixels", 1.316, 0.1),
     ]),
 ];

@@ -19,8 +19,11 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
-pub use self::lifting::RowArguments;
 use self::section::{Section, Verdict};
+pub use self::{
+    changes::{Counts, by_labels, f1},
+    lifting::RowArguments,
+};
 use crate::{
     data::{Data, output_folder, root},
     machine::{self, timed},

@@ -1,8 +1,9 @@
 use std::path::PathBuf;
 
 use isophote::{
-    align::{AlignOptions, align_with_options},
-    io,
+    Image,
+    align::{AlignOptions, align_with_progress},
+    io, render,
 };
 use serde_json::json;
 
@@ -13,7 +14,7 @@ use crate::{
     report::Report,
 };
 
-/// Move IMAGE onto REFERENCE, whatever the lighting
+/// Move IMAGE onto REFERENCE, whatever the lighting or the sensor
 #[derive(clap::Args)]
 #[command(after_help = "Example:
   isophote align before.jpg retake.jpg -o aligned.png
@@ -29,6 +30,12 @@ pub struct Arguments {
     output: PathBuf,
     #[command(flatten)]
     motion: MotionArgument,
+    /// Write the whole displacement as a flow: .flo, .npy or .tif, or a colour picture of it
+    #[arg(long, value_name = "FILE")]
+    field: Option<PathBuf>,
+    /// Write a chequerboard of REFERENCE and the moved IMAGE, to check the result by
+    #[arg(long, value_name = "FILE")]
+    check: Option<PathBuf>,
     /// Use only the pixels that are not zero in this picture
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
@@ -36,7 +43,15 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
-        Paths::reading([&self.reference].into_iter().chain(&self.mask)).writing([&self.output])?;
+        Paths::reading([&self.reference].into_iter().chain(&self.mask))
+            .writing([&self.output].into_iter().chain(&self.field).chain(&self.check))?;
+        if let Some(path) = &self.field {
+            io::check_output(
+                path,
+                if io::Format::of_path(path)?.keeps_real_values() { 2 } else { 3 },
+            )?;
+        }
+        self.check.iter().try_for_each(|path| io::check_output(path, 3))?;
         io::Format::of_path(&self.output)?;
         let (reference, image) = console.read_pair(&self.reference, &self.image)?;
         io::check_output(&self.output, image.channels())?;
@@ -44,13 +59,30 @@ impl Arguments {
         (options.motion, options.mask) =
             (self.motion.motion, console.read_mask(self.mask.as_deref())?);
         let mut json = json!({"width": reference.width(), "height": reference.height()});
-        console.progress("aligning", 0.0);
-        let found = align_with_options(&reference, &image, &options)?;
+        let found =
+            align_with_progress(&reference, &image, &options, console.listener("aligning"))?;
         let text = alignment::describe(&found, &mut json);
         if found.transform.is_some() {
             let metadata =
                 console.metadata(&self.image).on_grid_of(&console.metadata(&self.reference));
             console.write(&self.output, &found.image, &metadata)?;
+            if let Some((path, field)) =
+                self.field.as_ref().and_then(|path| Some((path, found.field()?)))
+            {
+                console.write_field(
+                    path,
+                    &self.reference,
+                    || Image::from(field.clone()),
+                    || render::flow(field.view(), None),
+                )?;
+            }
+            if let Some(path) = &self.check {
+                console.write(
+                    path,
+                    &found.chequerboard(&reference)?,
+                    &console.place(&self.reference),
+                )?;
+            }
         }
         Ok(Report { json, text, differs: found.transform.is_none() })
     }

@@ -42,7 +42,7 @@ pub struct Arguments {
     #[command(flatten)]
     aligning: Aligning,
     /// Take the pages of a TIFF, or a 3-D .npy, as the slices of one volume
-    #[arg(long, conflicts_with_all = ["align", "motion", "ignore", "report", "rivals"])]
+    #[arg(long, conflicts_with_all = ["ignore", "report", "rivals"])]
     pub volume: bool,
     /// Exit with status 1 if any model scores below this
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = arguments::number)]
@@ -149,8 +149,8 @@ impl Judge for Arguments {
     fn judge(&self, mut pair: Pair, console: &Console) -> anyhow::Result<Judged> {
         let (models, reference) = (self.model.concat(), pair.reference);
         let mut options = self.fitting.bare_options().with_alpha(self.selection.alpha);
-        options.cone.mask =
-            self.selection.narrow(pair.mask.take(), [reference, &pair.image], console);
+        self.selection.warn_of_alpha([reference, &pair.image], console);
+        options.cone.mask = self.selection.narrow(pair.mask.take(), reference, console);
         let mut json = sized(reference, json!({}));
         let mut text = self.aligning.apply(
             reference,

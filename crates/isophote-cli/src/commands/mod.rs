@@ -19,6 +19,7 @@ use crate::{console::Console, report::Report};
 macro_rules! commands {
     ($($name:ident($arguments:ty)),* $(,)?) => {
         #[derive(clap::Subcommand)]
+        #[allow(clippy::large_enum_variant, reason = "there is one for each run")]
         pub enum Command {
             $($name($arguments)),*
         }
@@ -51,6 +52,10 @@ commands! {
 }
 
 impl Command {
+    pub fn is_changes(&self) -> bool {
+        matches!(self, Self::Changes(_))
+    }
+
     /// Whether it was told to read volumes; `None` if it cannot be.
     pub fn volume(&self) -> Option<bool> {
         match self {

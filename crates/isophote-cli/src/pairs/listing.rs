@@ -26,14 +26,17 @@ pub fn name_of(path: &Path) -> String {
 }
 
 /// Pictures that cannot be read are errors, not files to pass over.
-const UNREADABLE: [&str; 12] =
-    ["avif", "cr2", "cr3", "dcm", "dng", "exr", "gif", "heic", "heif", "jp2", "jxl", "nef"];
+const UNREADABLE: &str = "ai apng arw astc avif cr2 cr3 crw cur czi dcm dds dicom dng dpx emf eps exr ff fit fits gif \
+    hdr heic heif hif icns ico ims j2c j2k jbig2 jng jp2 jpf jpx jxl jxr ktx ktx2 lif mha mhd mng mrc nd2 ndpi nef nii \
+    nii.gz nrrd nrw orf pam pbm pcx pdf pef pic pict ps psb psd qoi raf ras raw rgb rgbe rw2 sgi sr2 srw svg svgz svs tga \
+    wbmp wdp wmf x3f xbm xcf xpm";
 
 fn is_picture(path: &Path) -> bool {
-    let (extension, mut start) =
-        (path.extension().unwrap_or_default().to_ascii_lowercase(), Vec::new());
+    let (name, mut start) = (path.to_string_lossy().to_ascii_lowercase(), Vec::new());
+    let has_extension =
+        |known: &str| name.strip_suffix(known).is_some_and(|stem| stem.ends_with('.'));
     let is_named =
-        Format::of_path(path).is_ok() || UNREADABLE.iter().any(|known| extension == *known);
+        Format::of_path(path).is_ok() || UNREADABLE.split_whitespace().any(has_extension);
     is_named
         || (std::fs::File::open(path)
             .and_then(|file| file.take(16).read_to_end(&mut start))
@@ -117,4 +120,23 @@ pub fn list(
     }
     listing.pairs.sort_by(|a, b| a.1.cmp(&b.1));
     Ok(listing)
+}
+
+/// These files, and the pictures in these folders.
+pub fn pictures_in(paths: &[PathBuf], console: &Console) -> anyhow::Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in paths {
+        if path.is_dir() {
+            let found = pictures(path, &[], console)?;
+            anyhow::ensure!(
+                !found.is_empty(),
+                "{}: this is a folder with no pictures in it",
+                path.display()
+            );
+            files.extend(found.iter().map(|inner| path.join(inner)));
+        } else {
+            files.push(path.clone());
+        }
+    }
+    Ok(files)
 }

@@ -13,6 +13,7 @@ use isophote::{
     report::{Entry, Previews},
 };
 
+pub use self::listing::pictures_in;
 use crate::{arguments::check_named_output, console::Console, paths::Paths, report::Report};
 
 /// The arguments that make a list of pairs and sum it up.

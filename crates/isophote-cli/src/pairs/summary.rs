@@ -41,7 +41,7 @@ pub fn text(entries: &[Entry]) -> String {
     let (mut text, mut counts) = (String::new(), std::collections::BTreeMap::<_, usize>::new());
     for Entry { verdict, name, notes, .. } in entries {
         let note = notes.first().map_or(String::new(), |note| format!(": {note}"));
-        text += &(format!("{verdict:10}  {name}{note}").replace(char::is_control, " ") + "\n");
+        text += &(format!("{verdict:12}  {name}{note}").replace(char::is_control, " ") + "\n");
         *counts.entry(verdict).or_default() += 1;
     }
     text + &counts

@@ -131,7 +131,14 @@ fn align_reports_the_shift_and_leaves_out_the_border() {
 fn align_writes_the_moved_picture_or_nothing() {
     let session = Session::new();
     session.save("part.png", relit(&coffee().slice(s![30..330, 50..450, ..]).to_owned()));
-    let found = session.json("align @coffee part.png -o out.png --motion similarity");
+    let found = session.json(
+        "align @coffee part.png -o out.png --motion similarity --field f.flo --check board.png",
+    );
+    assert!(
+        found["confidence"].as_f64().unwrap() > 0.8
+            && session.load("board.png").size() == (400, 600)
+    );
+    assert!((session.load("f.flo").to_f64()[[200, 300, 1]] + 30.0).abs() < 0.2);
     assert!(
         found["motion"] == "similarity"
             && (found["transform"][0][2].as_f64().unwrap() + 50.0).abs() < 0.2

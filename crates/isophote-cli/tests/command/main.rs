@@ -8,6 +8,7 @@ mod histogram;
 mod labelling;
 mod parts;
 mod readme;
+mod verdicts;
 mod volumes;
 
 use std::{path::PathBuf, process::Command};

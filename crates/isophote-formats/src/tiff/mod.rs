@@ -29,50 +29,87 @@ const MASK: u64 = 4;
 /// A mask comes among this many first directories, or not at all.
 const SEARCHED: usize = 64;
 
+fn kind(directory: &Directory) -> u64 {
+    directory.integer(tags::NEW_SUBFILE_TYPE).unwrap_or(0) & (REDUCED | MASK)
+}
+
+/// The first `most` directories, and whether the links between them were whole.
+fn directories(file: Reader, most: usize) -> Result<(Vec<Directory>, bool), Cause> {
+    let (first, mut next) = file.directory(file.first()?)?;
+    let (mut directories, mut seen) = (vec![first], HashSet::from([0, file.first()?]));
+    while directories.len() < most && seen.insert(next) {
+        let Ok(found) = file.directory(next) else { return Ok((directories, false)) };
+        directories.push(found.0);
+        next = found.1;
+    }
+    Ok((directories, true))
+}
+
 pub(crate) fn decode(
     bytes: &[u8],
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
 ) -> Result<Picture<'static>, Cause> {
     let file = Reader::new(bytes)?;
-    let (first, mut next) = file.directory(file.first()?)?;
-    let (mut directories, mut seen) = (vec![first], HashSet::from([0, file.first()?]));
-    while (options.volume || directories.len() < SEARCHED) && seen.insert(next) {
-        // What follows a broken link might be a mask or a page.
-        let Ok(found) = file.directory(next) else {
-            if options.volume {
-                return Err(Cause::Truncated);
-            }
-            warnings.push(Warning::MorePages);
-            break;
-        };
-        directories.push(found.0);
-        next = found.1;
-    }
-    let kind = |directory: &Directory| {
-        directory.integer(tags::NEW_SUBFILE_TYPE).unwrap_or(0) & (REDUCED | MASK)
-    };
+    let (directories, is_whole) =
+        directories(file, if options.volume { usize::MAX } else { SEARCHED })?;
     let mut pages = directories.iter().filter(|directory| kind(directory) == 0);
     let directory = pages.next().unwrap_or(&directories[0]);
     if options.volume {
-        return stack::read(
-            file,
-            &[directory].into_iter().chain(pages).collect::<Vec<_>>(),
-            options,
-            warnings,
-        );
+        let pages: Vec<_> = [directory].into_iter().chain(pages).collect();
+        return if is_whole {
+            stack::read(file, &pages, options, warnings)
+        } else {
+            Err(Cause::Truncated)
+        };
     }
+    // What follows a broken link might be a mask or a page.
     let is_stack = stack::Description(directory.text(tags::DESCRIPTION)).images() > Some(1);
-    if (pages.next().is_some() || is_stack) && warnings.is_empty() {
-        warnings.push(Warning::MorePages);
-    }
+    warnings
+        .extend((!is_whole || pages.next().is_some() || is_stack).then_some(Warning::MorePages));
+    let mask =
+        directories.iter().find(|other| kind(other) == MASK && !std::ptr::eq(*other, directory));
+    read_page(file, directory, mask, options, warnings)
+}
 
-    let (page, metadata) =
-        (Page::new(file, directory, options)?, Metadata::of_tiff(file, directory));
+/// Every page, each with the mask that follows it.
+pub(crate) fn decode_pages(
+    bytes: &[u8],
+    options: &ReadOptions,
+) -> Result<Vec<Picture<'static>>, Cause> {
+    let file = Reader::new(bytes)?;
+    let (directories, is_whole) = directories(file, usize::MAX)?;
+    if !is_whole {
+        return Err(Cause::Truncated);
+    }
+    let (mut pages, mut pixels) = (Vec::new(), 0);
+    for (index, directory) in directories.iter().enumerate().filter(|page| kind(page.1) == 0) {
+        let mask = directories.get(index + 1).filter(|next| kind(next) == MASK);
+        let page = read_page(file, directory, mask, options, &mut Vec::new())?;
+        pixels += page.width() * page.height();
+        options.check(&[pixels])?;
+        pages.push(page);
+    }
+    match stack::Description(directories[0].text(tags::DESCRIPTION)).images() {
+        Some(count) if count as u64 > pages.len() as u64 => Err(Cause::Unsupported(format!(
+            "reading {count} pages from {} directories",
+            pages.len()
+        ))),
+        _ => Ok(pages),
+    }
+}
+
+fn read_page(
+    file: Reader,
+    directory: &Directory,
+    mask: Option<&Directory>,
+    options: &ReadOptions,
+    warnings: &mut Vec<Warning>,
+) -> Result<Picture<'static>, Cause> {
+    let page = Page::new(file, directory, options)?;
+    let metadata = Metadata::of_tiff(file, directory);
     let mut picture = meaning::read(&page, directory, metadata.no_data, options.as_stored)?;
-    if let Some(mask) =
-        directories.iter().find(|other| kind(other) == MASK && !std::ptr::eq(*other, directory))
-    {
+    if let Some(mask) = mask {
         let mask = Page::new(file, mask, options)?;
         if mask.shape[..2] == page.shape[..2] {
             picture.hide(

@@ -10,7 +10,7 @@ inf
 """
 
 from . import _native
-from ._changes import Alignment, Changes, Region, align, changes, fuse
+from ._changes import Alignment, Changes, Region, Scene, align, changes, fuse
 from ._compare import Comparison, ContrastCone, Projection, compare, snr
 from ._files import imread, imwrite
 from ._histogram import equalize_hist, match_histograms, specify_histogram
@@ -34,6 +34,7 @@ __all__ = [
     "Labelling",
     "Projection",
     "Region",
+    "Scene",
     "Segmentation",
     "TreeOfShapes",
     "align",

@@ -1,5 +1,7 @@
 """Changes, alignment and fusion."""
 
+import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -10,7 +12,8 @@ from . import _native
 from ._arrays import Array, ChannelAxis, Picture, pair
 from ._results import Progress, Result, options, warn
 
-Motion: TypeAlias = Literal["auto", "translation", "similarity", "affine", "homography"]
+Motion: TypeAlias = Literal["auto", "translation", "similarity", "affine", "homography", "dense"]
+Light: TypeAlias = Literal["auto", "none", "smooth", "any"]
 
 
 class Region(NamedTuple):
@@ -30,16 +33,23 @@ class Changes(Result):
 
     Attributes
     ----------
-    verdict : {"same", "changed", "misaligned", "unrelated"}
+    verdict : {"same", "changed", "misaligned", "unrelated", "inconclusive"}
     regions : list of Region
         The most striking first, in the reference's coordinates.
     judged : float
-        The share of the picture that is neither masked, nor pure black or white.
+        The share of the picture that both show, and that is neither masked nor, in a photograph,
+        pure black or white.
     mask, evidence, overlay : ndarray
-        The regions' pixels; each pixel's residual as a multiple of what counts as a change; and
+        The regions' pixels; each pixel's evidence as a multiple of what counts as a change; and
         the image with the regions marked.
     transform : ndarray or None
-        As in `Alignment`, if the pair was aligned.
+        As in `Alignment`, if the pair was lined up.
+    light : {"none", "smooth", "any"}
+        The model that was used.
+    lighting : list of Region
+        What differs but was put down to light. It is not in the mask.
+    reason : str or None
+        Why the verdict is "inconclusive", if it is.
     """
 
     verdict: str
@@ -49,6 +59,9 @@ class Changes(Result):
     evidence: Array
     overlay: Array
     transform: Array | None
+    light: str = "smooth"
+    lighting: list[Region] = dataclasses.field(default_factory=list)
+    reason: str | None = None
 
     def _repr_png_(self) -> bytes:
         return _native.encode_png(Picture(self.overlay, "overlay", 2).native)
@@ -68,6 +81,12 @@ class Alignment(Result):
         How far to the right of and below the reference's centre the image shows it.
     image, covered : ndarray
         The image moved onto the reference, and the pixels of that which it covers.
+    confidence : float
+        From 0 to 1. Below 0.5 there is no alignment.
+    field : ndarray or None
+        H x W x 2: the reference's (x, y) matches the image's (x + u, y + v).
+    z : float
+        For volumes, the shift along the slices.
     """
 
     transform: Array | None
@@ -75,16 +94,9 @@ class Alignment(Result):
     shift: tuple[float, float]
     image: Array
     covered: Array
-
-
-def _align(first: Picture, second: Picture, motion: Motion, mask: Array | None) -> dict[str, Any]:
-    given = options(motion=None if motion == "auto" else motion)
-    found = _native.align([first.native, second.native], given, mask)
-    if found["transform"] is None:
-        warn("no alignment was found; the image is taken as it is", 1)
-    else:
-        found["transform"] = np.array(found["transform"])
-    return found
+    confidence: float = 0.0
+    field: Array | None = None
+    z: float = 0.0
 
 
 def _masked(result: Array, picture: Picture, alpha: Array | None) -> Array:
@@ -102,16 +114,18 @@ def align(
     motion: Motion = "auto",
     mask: ArrayLike | None = None,
     channel_axis: ChannelAxis = "auto",
+    progress: Progress = None,
 ) -> Alignment:
     """Move `image` onto `reference`, whatever the lighting. It warns if it cannot.
 
     Parameters
     ----------
     reference, image : array_like
-        Pictures of any sizes.
-    motion : {"auto", "translation", "similarity", "affine", "homography"}
-        The family of the transform; by default the simplest that fits.
-    mask, channel_axis
+        Pictures of any sizes, or volumes of one shape, which are only translated.
+    motion : {"auto", "translation", "similarity", "affine", "homography", "dense"}
+        The family of the transform; by default the simplest that fits. "dense" adds a smooth
+        field, for parallax.
+    mask, channel_axis, progress
         As for `snr`.
 
     Returns
@@ -125,9 +139,16 @@ def align(
     array([ 5., -3.])
     """
     first, second = pair(reference, image, channel_axis)
-    found = _align(first, second, motion, first.mask(mask))
+    given = options(motion=None if motion == "auto" else motion)
+    found = _native.align([first.native, second.native], given, first.mask(mask), progress)
+    if found["transform"] is None:
+        warn("no alignment was found; the image is taken as it is")
+    else:
+        found["transform"] = np.array(found["transform"])
     moved = _masked(second.like(found["samples"], found["alpha"]), second, found["alpha"])
-    return Alignment(found["transform"], found["motion"], found["shift"], moved, found["covered"])
+    covered = found["covered"].reshape(second.shape) if second.is_volume else found["covered"]
+    kept = ("transform", "motion", "shift", "confidence", "field", "z")
+    return Alignment(image=moved, covered=covered, **{name: found[name] for name in kept})
 
 
 def changes(
@@ -135,6 +156,8 @@ def changes(
     image: ArrayLike,
     *,
     align: bool = False,
+    light: Light = "auto",
+    also: Iterable[ArrayLike] = (),
     motion: Motion = "auto",
     mask: ArrayLike | None = None,
     sensitivity: float = 1.0,
@@ -149,9 +172,15 @@ def changes(
     Parameters
     ----------
     reference, image : array_like
-        Pictures of one size, unless they are aligned.
+        If their sizes differ, they are lined up first, with a warning.
     align : bool
         First move `image` onto `reference`. Naming a `motion` does that too.
+    light : {"auto", "none", "smooth", "any"}
+        What light may explain: nothing, as in screenshots; a tone curve and a smooth gain; or
+        shadows, shading and highlights too. By default it goes by what the pictures are.
+    also : iterable of array_like
+        Further pictures of the unchanged scene. What some blend of them explains is no change.
+        `Scene` prepares them once for many images.
     sensitivity : float
         At 2, changes half as strong are found.
     min_area : int
@@ -177,21 +206,91 @@ def changes(
     ('changed', 1)
     """
     first, second = pair(reference, image, channel_axis)
-    used, moved, transform = first.mask(mask), second.native, None
-    if align or motion != "auto":
-        aligned = _align(first, second, motion, used)
-        if (transform := aligned["transform"]) is not None:
-            moved, used = aligned["picture"], aligned["covered"] & (True if used is None else used)
-    given = options(sensitivity=sensitivity, min_area=min_area, in_colour=bool(colour), alpha=alpha)
-    found = _native.changes([first.native, moved], given, used, progress)
+    given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
+    if others := [pair(reference, other, channel_axis)[1].native for other in also]:
+        scene = _native.Scene(first.native, others, given, first.mask(mask))
+        return _result(scene.changes(second.native, progress), align)
+    pictures = [first.native, second.native]
+    return _result(_native.changes(pictures, given, first.mask(mask), progress), align)
+
+
+def _options(
+    align: bool,
+    light: Light,
+    motion: Motion,
+    sensitivity: float,
+    min_area: int,
+    colour: bool,
+    alpha: str,
+) -> str:
+    return options(
+        sensitivity=sensitivity,
+        min_area=min_area,
+        in_colour=bool(colour),
+        alpha=alpha,
+        light=light,
+        line_up="always" if align or motion != "auto" else "if-sizes-differ",
+        motion=None if motion == "auto" else motion,
+    )
+
+
+def _result(found: dict[str, Any], align: bool) -> Changes:
+    for note in found.pop("notes"):
+        warn(note, 1)
     if found["verdict"] == "misaligned" and not align:
-        warn("the pictures are more than two pixels apart; align=True lines them up")
+        warn("the pictures are more than two pixels apart; align=True lines them up", 1)
     if found.pop("is_doubtful"):
-        warn(
-            f"only {found['judged']:.1%} of the picture could be judged; the rest is masked, or pure black or white"
-        )
-    found["regions"] = [Region(*region) for region in found["regions"]]
-    return Changes(**found, transform=transform)
+        share = f"{found['judged']:.1%}"
+        warn(f"only {share} of the picture could be judged; the rest is masked or clipped", 1)
+    for name in ("regions", "lighting"):
+        found[name] = [Region(*region) for region in found[name]]
+    if found["transform"] is not None:
+        found["transform"] = np.array(found["transform"])
+    return Changes(**found)
+
+
+class Scene:
+    """A reference and further pictures of the unchanged scene, prepared to judge many images.
+
+    The parameters are those of `changes`.
+
+    Examples
+    --------
+    >>> pages = np.full((3, 40, 60), 255, np.uint8)
+    >>> pages[:, :9] = np.array([0, 90, 180])[:, None, None]
+    >>> scene = Scene(pages[0], [pages[1]])
+    >>> [scene.changes(page).verdict for page in pages]
+    ['same', 'same', 'changed']
+    """
+
+    def __init__(
+        self,
+        reference: ArrayLike,
+        also: Iterable[ArrayLike] = (),
+        *,
+        align: bool = False,
+        light: Light = "auto",
+        motion: Motion = "auto",
+        mask: ArrayLike | None = None,
+        sensitivity: float = 1.0,
+        min_area: int = 24,
+        colour: bool = True,
+        alpha: Literal["mask", "compare"] = "mask",
+        channel_axis: ChannelAxis = "auto",
+    ) -> None:
+        self._align, self._channel_axis = align, channel_axis
+        first = self._picture(reference, "reference")
+        others = [self._picture(other, "also").native for other in also]
+        given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
+        self._native = _native.Scene(first.native, others, given, first.mask(mask))
+
+    def _picture(self, image: ArrayLike, name: str) -> Picture:
+        return Picture(image, name, None if np.ndim(image) == 2 else self._channel_axis)
+
+    def changes(self, image: ArrayLike, *, progress: Progress = None) -> Changes:
+        """Find whether and where `image` differs from the scene."""
+        found = self._native.changes(self._picture(image, "image").native, progress)
+        return _result(found, self._align)
 
 
 def fuse(

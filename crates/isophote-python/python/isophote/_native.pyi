@@ -12,6 +12,7 @@ __all__ = [
     "VERSION",
     "Cone",
     "Picture",
+    "Scene",
     "Tree",
     "align",
     "bounded",
@@ -59,7 +60,14 @@ class Tree:
     def build(image: Picture, frame: float | None, upper: str) -> _Fields: ...
     def level_line(self, shape: int) -> list[tuple[int, int]] | None: ...
 
-def align(pair: _Pair, options: str, mask: _Array | None) -> _Fields: ...
+@final
+class Scene:
+    def __new__(
+        cls, reference: Picture, also: Sequence[Picture], options: str, mask: _Array | None
+    ) -> Scene: ...
+    def changes(self, image: Picture, progress: _Progress) -> _Fields: ...
+
+def align(pair: _Pair, options: str, mask: _Array | None, progress: _Progress) -> _Fields: ...
 def bounded(
     data: tuple[_Array, _Array | None],
     edges: _Array,

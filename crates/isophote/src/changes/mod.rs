@@ -1,8 +1,8 @@
 //! Whether, and where, two pictures of one scene really differ.
 //!
-//! Where most pixels agree exactly, as in screenshots, any difference is a change unless it only draws
-//! an edge a little differently. Photographs are first brought to one light. Their differences in
-//! tone, hue and texture are then held against what the unchanged part of the pair shows.
+//! What light may explain is set by [`Light`], and the result names the model that was used. Where too
+//! little could be compared or judged, the verdict is [`Verdict::Inconclusive`], never `Same`. The detectors
+//! are those of the crate `isophote-changes`.
 //!
 //! ```
 //! use isophote::changes::{ChangesOptions, Verdict, changes};
@@ -17,86 +17,47 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+mod frame;
+mod judge;
+mod options;
 mod overlay;
 mod region;
+mod result;
+mod scene;
 mod verdict;
 
-use std::ops::ControlFlow;
+use std::{borrow::Cow, ops::ControlFlow};
 
+use isophote_align::Transform;
+pub use isophote_changes::Light;
 use ndarray::Array2;
 
-pub use self::{region::Region, verdict::Verdict};
+use self::{
+    frame::{Frame, Placement},
+    judge::{Pair, light_for},
+};
+pub use self::{
+    options::{ChangesOptions, LineUp},
+    region::Region,
+    result::Changes,
+    scene::Scene,
+    verdict::Verdict,
+};
 use crate::{
-    Alpha, Error, Image, Progress,
-    error::check_option,
-    image::{Range, shared_mask},
-    progress::ignore_progress,
+    Error, Image, Progress,
+    align::{Alignment, Map, Motion, moved},
+    error::check_sizes,
+    progress::{Listener, ignore_progress},
 };
 
-/// How [`changes`] works.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
-#[non_exhaustive]
-pub struct ChangesOptions {
-    /// At 2, changes half as strong are found; at 0.5, they must be twice as strong. Default: 1.
-    pub sensitivity: f64,
-    /// Regions with fewer pixels are dropped. Default: 24.
-    pub min_area: usize,
-    /// Look at every channel rather than at luma, so that a change of hue is found. Default: yes.
-    pub in_colour: bool,
-    /// The pixels to look at. Default: all that are neither transparent nor NaN.
-    pub mask: Option<Array2<bool>>,
-    /// What transparency means. Default: a mask.
-    pub alpha: Alpha,
-}
-
-impl Default for ChangesOptions {
-    fn default() -> Self {
-        Self { sensitivity: 1.0, min_area: 24, in_colour: true, mask: None, alpha: Alpha::Mask }
-    }
-}
-
-setters!(ChangesOptions {
-    with_sensitivity(sensitivity: f64),
-    with_min_area(min_area: usize),
-    with_in_colour(in_colour: bool),
-    with_mask(mask: Array2<bool>),
-with_alpha(alpha: Alpha),
-});
-
-/// The result of [`changes`].
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Changes {
-    /// The answer in one word.
-    pub verdict: Verdict,
-    /// The pixels of the regions.
-    pub mask: Array2<bool>,
-    /// The connected regions, the most striking first.
-    pub regions: Vec<Region>,
-    /// Each pixel's residual, as a multiple of what counts as a change at sensitivity 1.
-    pub evidence: Array2<f32>,
-    /// The share of the picture that could be judged: it is not masked, and not part of an area that is
-    /// pure black or white in either picture. See [`is_doubtful`](Self::is_doubtful).
-    pub judged: f64,
-}
-
-impl Changes {
-    /// Whether the verdict is [`Verdict::Same`] although under a fifth of the picture could be
-    /// [`judged`](Self::judged).
-    pub fn is_doubtful(&self) -> bool {
-        self.verdict == Verdict::Same && self.judged < 0.2
-    }
-}
-
-/// Finds what changed between two aligned images of one size; [`align`](crate::align) lines them up.
+/// Finds what changed between two images of any depth and any number of bands.
 ///
-/// They may have any number of bands. Cast shadows, highlights and parallax may be reported.
+/// They must lie on each other, unless [`line_up`](ChangesOptions::line_up) says otherwise. An infinity that
+/// only one has is a change, and so is such a NaN under [`Light::None`]. Identical images are always the same.
 ///
 /// # Errors
 ///
-/// Sizes that differ, no pixel in use, or a sensitivity that is not positive.
+/// Sizes that differ and cannot be lined up, a volume, an empty image or mask, or a sensitivity that is not positive.
 pub fn changes(
     reference: &Image,
     image: &Image,
@@ -116,42 +77,121 @@ pub fn changes_with_progress(
     options: &ChangesOptions,
     mut progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Changes, Error> {
-    reference.check_plane()?;
-    let sensitivity = options.sensitivity;
-    check_option(
-        sensitivity > 0.0 && sensitivity.is_finite(),
-        "the sensitivity",
-        sensitivity,
-        "positive",
-    )?;
-    let given = [reference, image];
-    let opaque = options.alpha.is_content(given).then(|| given.map(Image::over_black));
-    let images = opaque.as_ref().map_or(given, |opaque| opaque.each_ref());
-    let used = shared_mask(images[0], images[1], options.mask.as_ref())?;
-    let used = images[1].pixels_in_use(images[0].pixels_in_use(used.as_ref())?.as_ref())?;
-    let opacities = opaque.as_ref().map(|_| {
-        given.map(|image| image.opacity(Range::UNIT).to_f64().remove_axis(ndarray::Axis(2)))
-    });
-    let mut asked = isophote_changes::Options::default();
-    (asked.sensitivity, asked.min_area, asked.in_colour) =
-        (sensitivity, options.min_area, options.in_colour);
-    asked.mask = used.as_ref().map(|array| array.view());
-    asked.opacities = opacities.as_ref().map(|planes| planes.each_ref().map(|array| array.view()));
-    let listener = &mut |share| progress(Progress { share });
-    let found = isophote_changes::detect(images[0].view(), images[1].view(), &asked, listener)
-        .map_err(|_| Error::Cancelled)?;
-    let verdict = match found.verdict {
-        isophote_changes::Verdict::Same => Verdict::Same,
-        isophote_changes::Verdict::Misaligned => Verdict::Misaligned,
-        isophote_changes::Verdict::Unrelated => Verdict::Unrelated,
-        _ => Verdict::Changed,
+    line_up_and_judge([reference, image], None, options, &mut progress)
+}
+
+fn line_up_and_judge(
+    images: [&Image; 2],
+    scene: Option<&isophote_changes::Scene>,
+    options: &ChangesOptions,
+    listener: Listener,
+) -> Result<Changes, Error> {
+    let [reference, image] = images;
+    let size = reference.size();
+    images.iter().try_for_each(|image| image.check_plane())?;
+    if images.iter().any(|image| image.width() * image.height() * image.channels() == 0) {
+        return Err(Error::Empty);
+    }
+    options.mask.iter().try_for_each(|mask| check_sizes(("image", "mask"), size, mask.dim()))?;
+    let light = light_for(images, options);
+    let is_translucent = images.map(Image::is_translucent);
+    let unmoved =
+        Pair { images, is_translucent, scene, covered: None, mask: options.mask.as_ref() };
+    let sizes = || {
+        format!("the sizes differ ({}x{} and {}x{})", size.1, size.0, image.width(), image.height())
     };
-    let regions = found.regions.iter().map(Region::from).collect();
-    Ok(Changes {
-        verdict,
-        mask: found.mask,
-        regions,
-        evidence: found.evidence,
-        judged: found.judged,
-    })
+    let at_corners = |listener: Listener| {
+        let mut found = unmoved.judge(light, options, listener)?;
+        let canvas = (size.0.max(image.height()), size.1.max(image.width()));
+        found.alignment = Some(Alignment::of(image, Map::identity(), canvas, None)?);
+        found.notes.insert(0, format!("{}; the top left corners were lined up", sizes()));
+        Ok(found)
+    };
+    // The search takes about half of the time.
+    let mut start = 0.0;
+    let placement = Placement::find(images, light, options, &mut |done| {
+        start = 0.5;
+        listener(Progress { share: 0.5 * done.share })
+    })?;
+    let listener =
+        &mut |done: Progress| listener(Progress { share: start + (1.0 - start) * done.share });
+    let map = match placement {
+        None => {
+            check_sizes(("reference", "image"), size, image.size())?;
+            return unmoved.judge(light, options, listener);
+        }
+        Some(Placement::Corner) => return at_corners(listener),
+        Some(Placement::Moved(map)) => map,
+        Some(Placement::Unknown(confidence)) => {
+            check_sizes(("reference", "image"), size, image.size())?;
+            let mut found = unmoved.judge(light, options, listener)?;
+            found.alignment = Some(Alignment::none(image, confidence));
+            found
+                .notes
+                .insert(0, "no alignment was found; the pictures are taken as they are".into());
+            return Ok(found);
+        }
+    };
+
+    let frame =
+        if scene.is_some() { Frame::of(size) } else { Frame::new(images, &map.transform, light) };
+    let alignment = Alignment::of(image, map.clone(), size, None)?;
+    let motion = map.motion;
+    let to_reference = frame.to_reference();
+    let is_own_grid = to_reference == Transform::IDENTITY && frame.size == size;
+    let (first, second, covered): (Cow<Image>, Cow<Image>, Cow<Array2<bool>>) =
+        if is_own_grid && !frame.extends && !image.has_non_finite() {
+            (
+                Cow::Borrowed(reference),
+                Cow::Borrowed(&alignment.image),
+                Cow::Borrowed(&alignment.covered),
+            )
+        } else {
+            let to_image = |point| map.apply(to_reference.apply(point));
+            let to_reference = |point| to_reference.apply(point);
+            let (first, _) = moved(reference, &to_reference, frame.size, None, true)?;
+            let (second, mut covered) = moved(image, &to_image, frame.size, None, frame.extends)?;
+            if map.dense.is_some() && !frame.extends {
+                covered &= &frame.mask(&alignment.covered);
+            }
+            let first = first.with_non_finite_of(reference, &to_reference);
+            (
+                Cow::Owned(first),
+                Cow::Owned(second.with_non_finite_of(image, &to_image)),
+                Cow::Owned(covered),
+            )
+        };
+    let mask = options.mask.as_ref().map(|mask| frame.mask(mask));
+    let pair = Pair {
+        images: [&first, &second],
+        is_translucent,
+        scene,
+        covered: Some(&covered),
+        mask: mask.as_ref(),
+    };
+    let mut found = frame.restore(pair.judge(light, options, listener)?, size)?;
+    if size != image.size() {
+        // The same content on a larger canvas is still another page.
+        if frame.extends
+            && motion == Motion::Translation
+            && found.verdict == Verdict::Same
+            && options.line_up != LineUp::Always
+        {
+            return at_corners(listener);
+        }
+        let how = if options.grid.is_some() && options.line_up != LineUp::Always {
+            "their grids"
+        } else {
+            motion.name()
+        };
+        found.notes.insert(
+            0,
+            format!(
+                "{}; they were lined up by {how}, and compared in the coarser one's detail",
+                sizes()
+            ),
+        );
+    }
+    found.alignment = Some(alignment);
+    Ok(found)
 }

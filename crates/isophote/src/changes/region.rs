@@ -23,3 +23,13 @@ impl From<&isophote_changes::Region> for Region {
         Self { x, y, width, height, area, score }
     }
 }
+
+impl Region {
+    /// The 8-connected regions of a mask, the most striking first.
+    pub(super) fn all(
+        mask: &ndarray::Array2<bool>,
+        evidence: &ndarray::Array2<f32>,
+    ) -> Result<Vec<Self>, crate::Error> {
+        Ok(isophote_changes::Region::all(mask, evidence)?.iter().map(Self::from).collect())
+    }
+}

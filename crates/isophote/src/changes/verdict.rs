@@ -18,6 +18,9 @@ pub enum Verdict {
     Misaligned,
     /// The pictures share no more detail than chance gives. One region covers everything.
     Unrelated,
+    /// No change is certain, but too little could be compared or judged to call the pictures the same.
+    /// [`reason`](super::Changes::reason) says why. Any regions are candidates.
+    Inconclusive,
 }
 
 impl fmt::Display for Verdict {
@@ -27,6 +30,7 @@ impl fmt::Display for Verdict {
             Self::Changed => "changed",
             Self::Misaligned => "misaligned",
             Self::Unrelated => "unrelated",
+            Self::Inconclusive => "inconclusive",
         })
     }
 }

@@ -33,7 +33,13 @@ impl Image {
         intersect(self.visible(), self.view().finite())
     }
 
-    fn visible(&self) -> Option<Array2<bool>> {
+    /// Whether any pixel is less than opaque.
+    pub(crate) fn is_translucent(&self) -> bool {
+        self.alpha.as_ref().is_some_and(|alpha| alpha.iter().any(|&alpha| alpha < 1.0))
+    }
+
+    /// The pixels that are not fully transparent; `None` if that is all.
+    pub(crate) fn visible(&self) -> Option<Array2<bool>> {
         let alpha = self.alpha.as_ref().filter(|alpha| alpha.iter().any(|&alpha| alpha <= 0.0));
         alpha.map(|alpha| alpha.mapv(|alpha| alpha > 0.0))
     }

@@ -4,7 +4,7 @@ use std::{fs::File, io::Read, path::Path};
 
 use isophote_formats::{
     Cause, FileError, Format, Metadata, Numbers, ReadOptions, Warning, decode, decode_array,
-    decode_histogram,
+    decode_frames, decode_histogram,
 };
 
 use super::{at, pictures::to_image};
@@ -57,13 +57,29 @@ pub fn read_with_options(
     path: impl AsRef<Path>,
     options: &ReadOptions,
 ) -> Result<Decoded, FileError> {
+    at(path.as_ref(), || decoded(picture_bytes(path.as_ref())?, options))
+}
+
+/// Reads every frame of an animation or page of a TIFF. Any other picture is one frame.
+///
+/// # Errors
+///
+/// As for [`read_with_options`], with the limit on all frames together.
+pub fn read_frames(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vec<Image>, FileError> {
     at(path.as_ref(), || {
-        let (mut file, mut bytes) = open(path.as_ref())?;
-        // Before reading on, since a device may never end.
-        Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
-        file.read_to_end(&mut bytes)?;
-        decoded(bytes, options)
+        Ok(decode_frames(picture_bytes(path.as_ref())?, options)?
+            .into_iter()
+            .map(to_image)
+            .collect())
     })
+}
+
+fn picture_bytes(path: &Path) -> Result<Vec<u8>, Cause> {
+    let (mut file, mut bytes) = open(path)?;
+    // Before reading on, since a device may never end.
+    Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
+    file.read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 pub(super) fn decoded(bytes: Vec<u8>, options: &ReadOptions) -> Result<Decoded, Cause> {

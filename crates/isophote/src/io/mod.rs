@@ -21,7 +21,7 @@ pub mod kitti;
 mod output;
 mod pictures;
 
-pub use input::{Decoded, read, read_array, read_histogram, read_with_options};
+pub use input::{Decoded, read, read_array, read_frames, read_histogram, read_with_options};
 pub use isophote_formats::{
     Cause, Element, FileError, Format, Layout, Metadata, Numbers, ReadOptions, VoxelSize, Warning,
 };

@@ -6,7 +6,13 @@ use super::{
     page::{escaped, filled, page},
     preview::{data_url, own_range, png, shown_size},
 };
-use crate::{Error, Image, changes::Region, io, raster::neighbours};
+use crate::{
+    Error, Image,
+    align::{Alignment, Map},
+    changes::{Changes, Region},
+    io,
+    raster::neighbours,
+};
 
 /// The most regions of a pair that can be clicked. All are outlined.
 const MOST_REGIONS: usize = 200;
@@ -29,11 +35,41 @@ impl Previews {
         image: &Image,
         mask: Option<&Array2<bool>>,
     ) -> Result<Self, Error> {
-        let size = reference.size();
         crate::image::shared_mask(reference, image, mask)?;
+        Self::with_outlines(reference, image, [mask, None])
+    }
+
+    /// The pair that `found` was found in, lined up as it was compared. Changes are outlined in red, and
+    /// what was put down to light in blue.
+    ///
+    /// # Errors
+    ///
+    /// Pictures other than those.
+    pub fn of_changes(reference: &Image, image: &Image, found: &Changes) -> Result<Self, Error> {
+        let image = found.alignment.as_ref().map_or(image, |moved| &moved.image);
+        crate::error::check_sizes(("reference", "mask"), reference.size(), found.mask.dim())?;
+        let is_larger = found.alignment.is_some() && image.size() != reference.size();
+        let padded = is_larger
+            .then(|| Alignment::of(reference, Map::identity(), image.size(), None))
+            .transpose()?;
+        let reference = padded.as_ref().map_or(reference, |padded| &padded.image);
+        crate::image::shared_mask(reference, image, None)?;
+        Self::with_outlines(reference, image, [Some(&found.mask), found.lighting_mask.as_ref()])
+    }
+
+    fn with_outlines(
+        reference: &Image,
+        image: &Image,
+        masks: [Option<&Array2<bool>>; 2],
+    ) -> Result<Self, Error> {
+        let size = reference.size();
         let (first, second) =
             rayon::join(|| png(reference, own_range(reference)), || png(image, own_range(image)));
-        let outline = mask.filter(|mask| mask.iter().any(|&set| set)).map(outline);
+        let outline = masks
+            .iter()
+            .flatten()
+            .any(|mask| mask.iter().any(|&set| set))
+            .then(|| outlines(masks, size));
         Ok(Self {
             size,
             files: [first, second].into_iter().chain(outline).collect::<Result<_, _>>()?,
@@ -46,18 +82,32 @@ impl Previews {
     }
 }
 
-/// A transparent picture with the edges of the mask in red. A reduction loses none of its pixels.
-fn outline(mask: &Array2<bool>) -> Result<Vec<u8>, Error> {
-    let ((rows, columns), size) = (mask.dim(), shown_size(mask.dim()));
-    let mut shown = Array2::from_elem(size, false);
-    mask.indexed_iter().filter(|pixel| *pixel.1).for_each(|((row, column), _)| {
-        shown[[row * size.0 / rows, column * size.1 / columns]] = true
+/// A transparent picture with the edges of the masks of changes and of light. A reduction loses none of
+/// their pixels.
+fn outlines(
+    masks: [Option<&Array2<bool>>; 2],
+    (rows, columns): (usize, usize),
+) -> Result<Vec<u8>, Error> {
+    const COLOURS: [[u8; 3]; 2] = [[255, 30, 30], [0, 170, 255]];
+    let size = shown_size((rows, columns));
+    let [changes, light] = masks.map(|mask| {
+        let mut shown = Array2::from_elem(size, false);
+        for ((row, column), _) in
+            mask.iter().flat_map(|mask| mask.indexed_iter()).filter(|pixel| *pixel.1)
+        {
+            shown[[row * size.0 / rows, column * size.1 / columns]] = true;
+        }
+        Array2::from_shape_fn(size, |at| {
+            neighbours(at)
+                .iter()
+                .any(|&next| shown.get(next).is_some_and(|&other| other != shown[at]))
+        })
     });
-    let is_edge = |at| {
-        neighbours(at).iter().any(|&next| shown.get(next).is_some_and(|&other| other != shown[at]))
+    let colour = |(row, column, channel): (usize, usize, usize)| {
+        COLOURS[usize::from(light[[row, column]] && !changes[[row, column]])][channel]
     };
-    let red = Image::from(Array3::from_shape_fn((size.0, size.1, 3), |at| [255u8, 30, 30][at.2]));
-    Ok(io::encode_png(&red.with_alpha(Array2::from_shape_fn(size, |at| f32::from(is_edge(at))))?)?)
+    let picture = Image::from(Array3::from_shape_fn((size.0, size.1, 3), colour));
+    Ok(io::encode_png(&picture.with_alpha((changes | light).mapv(f32::from))?)?)
 }
 
 /// One pair in a [`review_page`].

@@ -194,3 +194,109 @@ fn a_bent_tone_curve_does_not_shift_soft_detail() {
         assert!((x - shift).hypot(y) < 0.03, "{shift} with gamma {gamma}: {x}, {y}");
     }
 }
+
+#[test]
+fn contrast_may_be_reversed_in_whole_or_in_part() {
+    let scene = photograph("motorcycle-left");
+    let truth = turned(40.0, 1.1, [12.0, -6.0]);
+    let reference = view(&scene, &truth);
+    for (curve, limit) in [
+        ((|value| 255.0 - value) as fn(f64) -> f64, 0.3),
+        (|value| (2.0 * value - 220.0).abs(), 1.0),
+    ] {
+        let found = found(&reference, &plain(&scene).mapv(curve));
+        assert!(corner_error(&found, &truth) < limit && found.confidence > 0.8);
+    }
+}
+
+#[test]
+fn what_belongs_to_the_camera_does_not_hold_the_picture_still() {
+    let scene = photograph("motorcycle-left");
+    let truth = turned(0.0, 1.0, [12.4, -7.7]);
+    let through_camera = |values: Array3<f64>| {
+        Array3::from_shape_fn(values.dim(), |at| match () {
+            _ if (at.0 as f64 - 99.5).hypot((at.1 as f64 - 149.5) / 1.5) > 98.0 => 0.0,
+            _ if crate::scenes::noise(at.1 as f64, at.0 as f64) < 0.01 => 255.0,
+            _ => 60.0 + 0.25 * values[at],
+        })
+    };
+    let found = found(&through_camera(view(&scene, &truth)), &through_camera(plain(&scene)));
+    assert!((found.x - 12.4).hypot(found.y + 7.7) < 0.3, "{} {}", found.x, found.y);
+}
+
+#[test]
+fn a_dense_field_undoes_a_bend_and_leaves_a_moved_object_a_change() {
+    let scene = photograph("motorcycle-left");
+    let bend = |y: usize| 6.0 * (y as f64 / 45.0).sin();
+    let mut reference = Array3::from_shape_fn((300, 400, 3), |(y, x, channel)| {
+        let x = x as f64 + 150.0 + bend(y);
+        (1.0 - x.fract()) * scene[[y + 100, x as usize, channel]]
+            + x.fract() * scene[[y + 100, x as usize + 1, channel]]
+    });
+    let mut image = relit(&scene.slice(s![100..400, 150..550, ..]).to_owned());
+    let options = AlignOptions::default().with_motion(Motion::Dense);
+    let moved = align_with_options(&eight_bit(&reference), &eight_bit(&image), &options).unwrap();
+    let field = moved.field().unwrap();
+    let errors = ndarray::indices((260, 360))
+        .into_iter()
+        .map(|(y, x)| (f64::from(field[[y + 20, x + 20, 0]]) - bend(y + 20)).abs());
+    assert!(errors.sum::<f64>() / (260.0 * 360.0) < 0.4 && moved.motion == Some(Motion::Dense));
+    assert_eq!(moved.chequerboard(&eight_bit(&reference)).unwrap().size(), (300, 400));
+
+    let options = ChangesOptions::default()
+        .with_line_up(isophote::changes::LineUp::Always)
+        .with_motion(Motion::Dense);
+    let judge = |reference: &_, image: &_| {
+        changes(&eight_bit(reference), &eight_bit(image), &options).unwrap()
+    };
+    assert_eq!(judge(&reference, &image).verdict, Verdict::Same);
+    let cat = photograph("chelsea").slice(s![90..135, 150..195, ..]).to_owned();
+    reference.slice_mut(s![120..165, 150..195, ..]).assign(&cat);
+    image.slice_mut(s![128..173, 175..220, ..]).assign(&relit(&cat));
+    assert_ne!(judge(&reference, &image).verdict, Verdict::Same);
+}
+
+#[test]
+fn progress_can_cancel() {
+    let pair = ["coffee", "chelsea"].map(|name| eight_bit(&photograph(name)));
+    let stopped = isophote::align::align_with_progress(
+        &pair[0],
+        &pair[1],
+        &AlignOptions::default(),
+        |done| {
+            if done.share < 0.2 {
+                std::ops::ControlFlow::Continue(())
+            } else {
+                std::ops::ControlFlow::Break(())
+            }
+        },
+    );
+    assert!(matches!(stopped, Err(isophote::Error::Cancelled)));
+}
+
+#[test]
+fn the_drift_of_a_volume_is_noticed_and_undone() {
+    let stack = |[dz, dy, dx]: [f64; 3], bleaching: f64| {
+        Image::volume(Array3::from_shape_fn((20, 48, 56), |(z, y, x)| {
+            let (z, y, x) = (z as f64 - dz, y as f64 - dy, x as f64 - dx);
+            let value = crate::scenes::texture(0.5 * x + 0.4 * z, 0.5 * y)
+                + crate::scenes::texture(0.5 * y + 90.0, 0.5 * z - 0.2 * x);
+            value * (1.0 - bleaching * z)
+        }))
+    };
+    let reference = stack([0.0; 3], 0.0);
+    assert!(!looks_misaligned(&reference, &stack([0.0; 3], 0.02), None).unwrap());
+    for drift in [[0.5, 0.0, 0.0], [-2.3, 4.5, -6.2]] {
+        let image = stack(drift, 0.02);
+        let found = align(&reference, &image, None).unwrap();
+        assert!(looks_misaligned(&reference, &image, None).unwrap());
+        assert!(
+            [found.z, found.y, found.x].iter().zip(drift).all(|(a, b)| (a - b).abs() < 0.1),
+            "{} {} {}",
+            found.z,
+            found.y,
+            found.x
+        );
+        assert!(!looks_misaligned(&reference, &found.image, None).unwrap());
+    }
+}

@@ -44,7 +44,6 @@ fn unrelated_pictures_have_one_region_that_covers_everything() {
         (&scene, crop("chelsea")),
         (&scene, blank.clone()),
         (&scene, noisy(&(&blank + 3.0), 2.0, 0.0)),
-        (&blank, &blank + 255.0),
         (&snow(0.0), snow(999.0)),
     ] {
         let found = find(first, &second);
@@ -53,6 +52,9 @@ fn unrelated_pictures_have_one_region_that_covers_everything() {
             (Verdict::Unrelated, 1, 240 * 320)
         );
     }
+    // Drawn pictures are judged in white and black too.
+    let found = find(&blank, &(&blank + 255.0));
+    assert_eq!((found.verdict, found.regions[0].area), (Verdict::Changed, 240 * 320));
 }
 
 #[test]
@@ -186,7 +188,12 @@ fn a_verdict_on_little_of_the_picture_is_doubtful() {
     let masked = changes(&eight_bit(&scene), &eight_bit(&relit(&scene)), &strip).unwrap();
     assert!(masked.is_doubtful() && (masked.judged - 0.1).abs() < 0.01);
     let burnt = &scene * 40.0 + 240.0;
-    assert!(find(&burnt, &burnt).is_doubtful() && !find(&scene, &scene).is_doubtful());
+    assert!(
+        find(&scene, &burnt).verdict != Verdict::Same
+            && find(&burnt, &burnt).verdict == Verdict::Same
+    );
+    assert_eq!(find(&burnt, &(&burnt - 2.0)).verdict, Verdict::Inconclusive);
+    assert!(!find(&scene, &scene).is_doubtful());
 }
 
 #[test]
@@ -202,7 +209,7 @@ fn what_lies_under_the_mask_changes_nothing() {
 }
 
 #[test]
-fn transparency_counts_on_request() {
+fn an_outline_always_counts_as_a_change_but_is_scored_on_request() {
     let icon = |is_opaque: fn(f32, f32) -> bool| {
         let alpha = Array2::from_shape_fn((48, 48), |(y, x)| {
             f32::from(is_opaque(y as f32 - 24.0, x as f32 - 24.0))
@@ -210,10 +217,10 @@ fn transparency_counts_on_request() {
         Image::from(Array3::<u8>::zeros((48, 48, 3))).with_alpha(alpha).unwrap()
     };
     let (square, disc) = (icon(|y, x| y.abs().max(x.abs()) < 18.0), icon(|y, x| y.hypot(x) < 18.0));
-    for (alpha, verdict) in [(Alpha::Mask, Verdict::Same), (Alpha::Compare, Verdict::Changed)] {
+    for alpha in [Alpha::Mask, Alpha::Compare] {
         assert_eq!(
             changes(&square, &disc, &ChangesOptions::default().with_alpha(alpha)).unwrap().verdict,
-            verdict
+            Verdict::Changed
         );
         let scored = compare(&square, &disc, &CompareOptions::default().with_alpha(alpha)).unwrap();
         assert_eq!(

@@ -12,4 +12,5 @@ mod real_histograms;
 mod scenes;
 mod tiffs;
 mod units;
+mod verdicts;
 mod volumes;

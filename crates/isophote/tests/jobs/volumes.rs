@@ -102,11 +102,10 @@ proptest! {
 
 #[test]
 fn jobs_for_planes_refuse_a_volume() {
-    use isophote::{align, changes, flow, fuse, segment, stereo};
+    use isophote::{changes, flow, fuse, segment, stereo};
     let volume = &Image::volume(Array3::<u8>::zeros((4, 16, 64)));
     let errors = [
         changes::changes(volume, volume, &Default::default()).err(),
-        align::align(volume, volume, None).err(),
         fuse::fuse(volume, volume, &Default::default()).err(),
         flow::flow(volume, volume, &Default::default()).err(),
         stereo::disparity(volume, volume, LabelRange::new(0.0, 3.0), &Default::default()).err(),

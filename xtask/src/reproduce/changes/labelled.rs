@@ -13,10 +13,7 @@ use isophote::{
 use ndarray::{Array2, Zip, s};
 use rayon::prelude::*;
 
-use super::{
-    baselines::{self, Baseline},
-    published,
-};
+use super::{baselines, published};
 use crate::{
     data::{Data, bundled, entries},
     reproduce::section::{Expected, Section},
@@ -54,19 +51,23 @@ impl Pair {
         entries(set)?.into_iter().map(load).collect()
     }
 
-    /// By defect where the labels are boxes, else by pixel.
-    pub fn score(&self, mask: &Array2<bool>) -> Result<Counts> {
-        if let Ok(boxes) = std::fs::read_to_string(self.folder.join("boxes.txt")) {
-            return by_defect(mask, &boxes);
-        }
-        let (truth, valid) =
-            (io::read(self.folder.join("truth.png"))?.to_mask(), self.folder.join("valid.png"));
-        let valid = if valid.exists() { io::read(valid)?.to_mask() } else { mask.mapv(|_| true) };
-        Ok(Zip::from(mask).and(&truth).and(&valid).fold([0; 4], |sum, &found, &truth, &valid| {
-            let is = [found && truth, truth, found && truth, found];
-            [0, 1, 2, 3].map(|k| sum[k] + usize::from(valid && is[k]))
-        }))
+    fn score(&self, mask: &Array2<bool>) -> Result<Counts> {
+        by_labels(&self.folder, mask)
     }
+}
+
+/// Holds a mask to the labels in a pair's folder: by defect where they are boxes, else by pixel.
+pub fn by_labels(folder: &Path, mask: &Array2<bool>) -> Result<Counts> {
+    if let Ok(boxes) = std::fs::read_to_string(folder.join("boxes.txt")) {
+        return by_defect(mask, &boxes);
+    }
+    let truth = io::read(folder.join("truth.png"))?.to_mask();
+    let valid = folder.join("valid.png");
+    let valid = if valid.exists() { io::read(valid)?.to_mask() } else { mask.mapv(|_| true) };
+    Ok(Zip::from(mask).and(&truth).and(&valid).fold([0; 4], |sum, &found, &truth, &valid| {
+        let is = [found && truth, truth, found && truth, found];
+        [0, 1, 2, 3].map(|k| sum[k] + usize::from(valid && is[k]))
+    }))
 }
 
 /// A box counts if a region touches it, and a region if it touches a box.
@@ -90,36 +91,25 @@ fn by_defect(mask: &Array2<bool>, boxes: &str) -> Result<Counts> {
     Ok(counts)
 }
 
-/// Our mask, then each baseline's.
-fn masks(pair: &Pair, rivals: &[(&str, Baseline)]) -> Result<Vec<Array2<bool>>> {
+/// Each baseline's mask.
+fn masks(pair: &Pair) -> Result<Vec<Array2<bool>>> {
     let [reference, image] = &pair.images;
-    let theirs =
-        rivals.iter().map(|(_, score)| Ok(baselines::above_otsu(&score(reference, image)?)));
-    [Ok(changes(reference, image, &ChangesOptions::default())?.mask)]
-        .into_iter()
-        .chain(theirs)
+    baselines::ALL
+        .iter()
+        .map(|(_, score)| Ok(baselines::above_otsu(&score(reference, image)?)))
         .collect()
 }
 
-pub fn run(data: &Data, section: &mut Section) -> Result<()> {
-    score_sets(data, section, &[])
-}
-
 pub fn with_baselines(data: &Data, section: &mut Section) -> Result<()> {
-    score_sets(data, section, &baselines::ALL)
-}
-
-fn score_sets(data: &Data, section: &mut Section, rivals: &[(&str, Baseline)]) -> Result<()> {
     let Some(folder) = data.folder.as_ref().map(|folder| folder.join("changes")) else {
         section.skip("it needs --data");
         return Ok(());
     };
-    section.text("F1 over all the pixels of a set; deeppcb by defect. Each baseline has Otsu's threshold for each pair. The defaults of changes were tuned on these pairs.");
-    let mut columns = vec![Vec::new(); 1 + rivals.len()];
+    section.text("F1 over all the pixels of a set; deeppcb by defect. Each baseline has Otsu's threshold for each pair.");
+    let mut columns = vec![Vec::new(); baselines::ALL.len()];
     for set in SETS {
         let pairs = Pair::all(&folder.join(set))?;
-        let score =
-            |pair: &Pair| masks(pair, rivals)?.iter().map(|mask| pair.score(mask)).collect();
+        let score = |pair: &Pair| masks(pair)?.iter().map(|mask| pair.score(mask)).collect();
         let counts: Vec<Vec<Counts>> = pairs.par_iter().map(score).collect::<Result<_>>()?;
         for (k, figures) in columns.iter_mut().enumerate() {
             figures.push((set.into(), vec![f1(counts.iter().map(|counts| counts[k]))]));
@@ -129,12 +119,11 @@ fn score_sets(data: &Data, section: &mut Section, rivals: &[(&str, Baseline)]) -
         section.pictures([(set, reference.clone()), ("With the regions found", overlay)]);
     }
     let quiet = Pair::all(&folder.join("nochange"))?;
-    let quiet: Vec<_> = quiet.par_iter().map(|pair| masks(pair, rivals)).collect::<Result<_>>()?;
-    let names = ["`changes`"].into_iter().chain(rivals.iter().map(|rival| rival.0));
-    for (k, (name, mut figures)) in names.zip(columns).enumerate() {
+    let quiet: Vec<_> = quiet.par_iter().map(masks).collect::<Result<_>>()?;
+    for (k, ((name, _), mut figures)) in baselines::ALL.iter().zip(columns).enumerate() {
         let flagged = quiet.iter().filter(|masks| masks[k].iter().any(|&found| found)).count();
         figures.push(("nochange, pairs flagged".into(), vec![flagged as f64]));
-        published("Accuracy", name).hold(section, &figures)?;
+        published("Baselines", name).hold(section, &figures)?;
     }
     Ok(())
 }

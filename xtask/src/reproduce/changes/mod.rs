@@ -2,8 +2,10 @@
 
 mod baselines;
 mod labelled;
+mod light;
 mod synthetic;
 
+pub use self::labelled::{Counts, by_labels, f1};
 use super::{Part, published::Published};
 
 /// A column of F1 scores in docs/changes.md.
@@ -12,7 +14,10 @@ fn published<'a>(heading: &'a str, column: &'a str) -> Published<'a> {
 }
 
 pub const PARTS: &[Part] = &[
-    ("Labelled pairs", true, labelled::run),
+    ("Scenes under other lights", true, light::light),
+    ("Those at the camera's size", true, light::native),
+    ("Those with several references", false, light::also),
+    ("Labelled pairs", true, light::labelled),
     ("Labelled pairs, beside the baselines", false, labelled::with_baselines),
     ("Pairs that need aligning", true, labelled::aligned),
     ("Different photographs", true, labelled::unrelated),

@@ -1,17 +1,12 @@
 //! Where, and whether at all, two pictures show the same detail.
 
-use crate::pair::Pair;
-use isophote_raster::{Plane, block_means, blur, luma_of_planes, map_pixels, quantile};
+use crate::{pair::Pair, tuning::TUNING};
+use isophote_raster::{Plane, block_means, blur, map_pixels};
 
 /// Larger pictures are reduced to at most this side.
 const LONGEST: usize = 1024;
 /// Detail is summed over cells of this side, and then over a few cells around each.
 const CELL: usize = 4;
-/// Detail weaker than this share of white does not count.
-const FAINTEST: f32 = 0.002;
-
-/// Noise that is this strong counts as detail.
-const LOUD: f32 = 0.025;
 
 /// The correlation of the two pictures' detail, at one scale.
 struct Scale {
@@ -31,7 +26,7 @@ impl Scale {
         };
         let (energies, shared) =
             ([pooled(&first, &first), pooled(&second, &second)], pooled(&first, &second));
-        let (cells, least) = (block_means(used, CELL), FAINTEST * FAINTEST);
+        let (cells, least) = (block_means(used, CELL), TUNING.smooth.detail[0].powi(2));
         let correlation = map_pixels([&shared, &energies[0], &energies[1]], |[shared, a, b]| {
             shared / ((a + 0.1 * least) * (b + 0.1 * least)).sqrt()
         });
@@ -44,7 +39,9 @@ impl Scale {
             let is_detailed = map_pixels(
                 [&energies[k], &pooled(&finest, &finest), &cells],
                 |[energy, finest, used]| {
-                    used * f32::from(energy > (4.0 * least + finest / 4.0).min(LOUD * LOUD))
+                    used * f32::from(
+                        energy > (4.0 * least + finest / 4.0).min(TUNING.smooth.detail[1].powi(2)),
+                    )
                 },
             );
             total(&is_detailed) / total(&cells)
@@ -54,13 +51,11 @@ impl Scale {
 
     /// Whether the mean correlation is more than chance gives.
     fn is_significant(&self) -> bool {
-        /// Unrelated photographs reach 0.03. Aerial views years apart have 0.15 or more.
-        const LEAST: f32 = 0.05;
-        /// Five standard deviations of one cell's correlation, allowing for the overlap of cells.
-        const CHANCE: f32 = 5.5;
         let weight = total(&self.weight);
         total(&(&self.correlation * &self.weight))
-            > (LEAST * weight).max(CHANCE * weight.sqrt()).min(0.6 * weight)
+            > (TUNING.smooth.least_correlation * weight)
+                .max(TUNING.smooth.chance * weight.sqrt())
+                .min(0.6 * weight)
     }
 }
 
@@ -75,6 +70,8 @@ pub(crate) struct Agreement {
     cell: usize,
     /// Whether they show different things altogether.
     pub is_unrelated: bool,
+    /// Whether they have more detail than noise explains.
+    pub has_detail: bool,
 }
 
 impl Agreement {
@@ -82,7 +79,7 @@ impl Agreement {
         let reduction = pair.used.nrows().max(pair.used.ncols()).div_ceil(LONGEST);
         let reduced =
             |plane: Plane| if reduction > 1 { block_means(&plane, reduction) } else { plane };
-        let greys = pair.planes.each_ref().map(|planes| reduced(luma_of_planes(planes)));
+        let greys = pair.greys().map(reduced);
         let used = reduced(pair.used.mapv(f32::from));
         // Heavy noise or blur leaves only coarse detail to agree.
         let fine = Scale::new(&greys, &used);
@@ -94,24 +91,11 @@ impl Agreement {
         // Among few coarse cells, one small thing would seem to be everywhere.
         let has_detail = has_detail(&fine) || (coarse.weight.len() >= 200 && has_detail(&coarse));
         let is_unrelated = has_detail && !fine.is_significant() && !coarse.is_significant();
-        Self { correlation: fine.correlation, cell: CELL * reduction, is_unrelated }
+        Self { correlation: fine.correlation, cell: CELL * reduction, is_unrelated, has_detail }
     }
 
     /// The correlation around a pixel, from -1 to 1.
     pub fn at(&self, (row, column): (usize, usize)) -> f32 {
         self.correlation[[row / self.cell, column / self.cell]]
     }
-}
-
-/// Whether two pictures on one scale are each of one colour, and far apart, as black and white are.
-/// Nothing in them could tell a change of light from any other.
-pub(crate) fn are_different_blanks(pair: &Pair) -> bool {
-    let spread = |plane: &Plane| {
-        [0.01, 0.99]
-            .map(|share| quantile(plane.iter().copied().step_by(plane.len() / 5000 * 2 + 1), share))
-    };
-    let channels: Vec<_> =
-        pair.planes[0].iter().zip(&pair.planes[1]).map(|(a, b)| [spread(a), spread(b)]).collect();
-    channels.iter().flatten().all(|[low, high]| high - low < 0.01)
-        && channels.iter().any(|[a, b]| (a[0] - b[0]).abs() > 0.1)
 }

@@ -1,24 +1,26 @@
 //! Takes the change of light out of a pair: a smooth gain, and a tone curve for each channel.
 //!
-//! Both are fitted in turns on a few thousand pixels. A pixel counts by how well the detail around it
-//! agrees and by how well the fit explains it, so what changed does not bend them, however large.
+//! With g the gain and f₀, f₁ the curves, it minimises Σ w ρ(f₀(a / √g) − f₁(b √g)) over a few thousand pixels
+//! (a, b). ρ is the Geman-McClure loss, ln g a polynomial of degree four with a ridge penalty, and the curves
+//! come from midway histogram equalisation (Delon, "Midway image equalization"), but with the smaller of the
+//! two pictures' steps. A Gauss-Newton step on g alternates with new curves. The weight w is the squared
+//! correlation of the detail around the pixel, so what changed does not bend the fit, however large.
 
-use ndarray::Array2;
-use rayon::prelude::*;
+use isophote_raster::{
+    LeastSquares, Plane, for_each_row, geman_mcclure, generate_rows, map_indices, sample_grid,
+    weighted_quantiles, window,
+};
 
-use crate::{
+use super::{
     agreement::Agreement,
     curve::{Curve, common_tones},
-    pair::{Pair, is_white},
 };
-use isophote_raster::{
-    LeastSquares, Plane, geman_mcclure, sample_grid, weighted_quantiles, window,
+use crate::{
+    pair::{Pair, is_white},
+    tuning::TUNING,
 };
 
-const SAMPLES: usize = 6000;
-const ROUNDS: usize = 9;
-/// Added to values before a gain applies, so that black need not be exactly zero.
-const DARK: f32 = 0.04;
+const DARK: f32 = TUNING.smooth.dark;
 /// The powers of row and column in the gain's logarithm: a polynomial of degree four.
 const POWERS: [[i32; 2]; 14] = [
     [0, 1],
@@ -67,8 +69,8 @@ struct Samples {
 }
 
 impl Samples {
-    fn new(pair: &Pair, agreement: &Agreement, clips: [bool; 2]) -> Self {
-        let (pixels, size) = (sample_grid(&pair.used, SAMPLES), pair.used.dim());
+    fn new(pair: &Pair, agreement: &Agreement, count: usize) -> Self {
+        let (pixels, size) = (sample_grid(&pair.used, count), pair.used.dim());
         let smoothed = |plane: &Plane, at: (usize, usize)| {
             let weight = |other: (usize, usize)| {
                 [1.0, 0.36, 0.13][other.0.abs_diff(at.0) + other.1.abs_diff(at.1)]
@@ -91,11 +93,11 @@ impl Samples {
         let correlation: Vec<f32> =
             pixels.iter().map(|&at| agreement.at(at).clamp(0.0, 1.0)).collect();
         Self {
-            values: (0..pair.planes[0].len()).into_par_iter().map(channel).collect(),
+            values: map_indices(pair.planes[0].len(), &channel),
             terms: pixels.iter().map(terms).collect(),
             prior: correlation.iter().map(|correlation| correlation * correlation + 0.02).collect(),
             correlation,
-            clips,
+            clips: pair.clips,
         }
     }
 
@@ -161,10 +163,8 @@ impl Fit {
             })
         };
         let evened: Vec<[Vec<f32>; 2]> = samples.values.iter().map(even).collect();
-        let curves: Vec<_> = evened
-            .par_iter()
-            .map(|[first, second]| common_tones([first, second], weights))
-            .collect();
+        let curves =
+            map_indices(evened.len(), &|k| common_tones([&evened[k][0], &evened[k][1]], weights));
         let residual = |(curves, [first, second]): (&[Curve; 2], &[Vec<f32>; 2])| {
             first.iter().zip(second).map(|(&a, &b)| curves[0].at(a) - curves[1].at(b)).collect()
         };
@@ -229,31 +229,40 @@ impl Fit {
 }
 
 /// Brings both pictures to one light, and returns the typical difference that remains where they
-/// show the same thing. `clips` says whether each one's white is the most that it can hold.
-pub(crate) fn equalise(pair: &mut Pair, agreement: &Agreement, clips: [bool; 2]) -> f32 {
-    let (samples, mut gain) = (Samples::new(pair, agreement, clips), Gain::default());
+/// show the same thing. It is fitted on about `count` pixels.
+pub(crate) fn equalise(pair: &mut Pair, agreement: &Agreement, count: usize) -> f32 {
+    let (samples, mut gain) = (Samples::new(pair, agreement, count), Gain::default());
     let mut fit = Fit::new(&samples, &gain, &samples.first_weights());
-    for _ in 0..ROUNDS {
+    for _ in 0..TUNING.smooth.rounds {
         gain = fit.better_gain(&samples, &gain);
         fit = Fit::new(&samples, &gain, &fit.weights);
     }
     let halves = half_gains(&gain, pair.used.dim());
+    let clips = pair.clips;
     let [first, second] = &mut pair.planes;
+    let columns = halves.ncols();
     for ((first, second), curves) in first.iter_mut().zip(second).zip(&fit.curves) {
-        ndarray::Zip::from(first).and(second).and(&halves).par_for_each(|first, second, &half| {
-            let [a, b] =
-                [curves[0].at(evened(0, *first, half)), curves[1].at(evened(1, *second, half))];
-            // A clipped value says only that the light was at least that strong.
-            *first = if clips[0] && is_white(*first) { a.max(b) } else { a };
-            *second = if clips[1] && is_white(*second) { a.max(b) } else { b };
+        let [first, second] = [first, second]
+            .map(|plane| plane.as_slice_mut().expect("planes are contiguous").chunks_mut(columns));
+        let mut rows: Vec<_> = first.zip(second).collect();
+        for_each_row(&mut rows, 1, &|row, lines| {
+            let (first, second) = &mut lines[0];
+            for ((first, second), &half) in
+                first.iter_mut().zip(second.iter_mut()).zip(halves.row(row))
+            {
+                let [a, b] =
+                    [curves[0].at(evened(0, *first, half)), curves[1].at(evened(1, *second, half))];
+                // A clipped value says only that the light was at least that strong.
+                *first = if clips[0] && is_white(*first) { a.max(b) } else { a };
+                *second = if clips[1] && is_white(*second) { a.max(b) } else { b };
+            }
         });
     }
     fit.typical
 }
 
 fn half_gains(gain: &Gain, (rows, columns): (usize, usize)) -> Plane {
-    let mut halves = Array2::zeros((rows, columns));
-    ndarray::Zip::indexed(halves.rows_mut()).par_for_each(|row, mut halves| {
+    generate_rows((rows, columns), &|row, halves: &mut [f32]| {
         let mut along = [0.0; 5];
         for ([down, across], weight) in POWERS.into_iter().zip(gain) {
             along[across as usize] += weight * centred(row, rows).powi(down);
@@ -263,6 +272,5 @@ fn half_gains(gain: &Gain, (rows, columns): (usize, usize)) -> Plane {
                 along.iter().rev().fold(0.0, |sum, weight| sum * centred(column, columns) + weight),
             );
         }
-    });
-    halves
+    })
 }

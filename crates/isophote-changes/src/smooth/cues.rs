@@ -2,9 +2,12 @@
 
 use ndarray::{Array1, Array2};
 
-use crate::pair::{Pair, beyond_range};
+use crate::{
+    pair::{Pair, beyond_range},
+    tuning::TUNING,
+};
 use isophote_raster::{
-    LeastSquares, Plane, blur, cholesky, forward_substitution, luma_of_planes, map_pixels, quantile,
+    LeastSquares, Plane, blur, cholesky, forward_substitution, map_pixels, quantile,
 };
 
 /// Three residuals in the pictures' units, and what is needed to judge them.
@@ -26,31 +29,26 @@ pub(crate) struct Cues {
     pub contrast: f32,
 }
 
-/// The least contrast that is assumed, as a share of white.
-const LEAST_CONTRAST: f32 = 0.02;
-
 fn add_square(sum: &mut Plane, plane: &Plane, count: usize) {
-    ndarray::Zip::from(sum)
-        .and(plane)
-        .par_for_each(|sum, value| *sum += value * value / count as f32);
+    sum.zip_mut_with(plane, |sum, value| *sum += value * value / count as f32);
 }
 
 impl Cues {
     /// `samples` are the pixels that statistics are taken on.
-    pub fn new(pair: Pair, samples: &[(usize, usize)]) -> Self {
-        let contrast = contrast(&pair.planes, samples).max(LEAST_CONTRAST);
+    pub fn new(pair: &Pair, samples: &[(usize, usize)]) -> Self {
+        let contrast = contrast(&pair.planes, samples).max(TUNING.smooth.least_contrast);
         let (size, count) = (pair.used.dim(), pair.planes[0].len());
-        let greys = pair.planes.each_ref().map(|planes| luma_of_planes(planes));
+        let greys = pair.greys();
 
         // Tone is measured three ways: forgiving a pixel's shift, over a wider area, and against the
         // colours in which the pair usually differs.
         let (mut tone, mut differences, mut means) = (Plane::zeros(size), Vec::new(), Vec::new());
-        let [first, second] = pair.planes;
-        for (first, second) in first.into_iter().zip(second) {
-            add_square(&mut tone, &beyond_range(&first, &second, 1), count);
-            differences.push(blur(&map_pixels([&first, &second], |[a, b]| a - b), 1.0));
+        let [first, second] = &pair.planes;
+        for (first, second) in first.iter().zip(second) {
+            add_square(&mut tone, &beyond_range(first, second, 1), count);
+            differences.push(blur(&map_pixels([first, second], |[a, b]| a - b), 1.0));
             // The offset keeps the hue of what is nearly black from counting.
-            means.push(map_pixels([&first, &second], |[a, b]| (a + b) / 2.0 + 0.3 * contrast));
+            means.push(map_pixels([first, second], |[a, b]| (a + b) / 2.0 + 0.3 * contrast));
         }
         let hue = (count > 1).then(|| hue(&differences, &means));
         drop(means);
@@ -60,12 +58,14 @@ impl Cues {
             add_square(&mut square, difference, count);
             add_square(&mut smooth, &blur(difference, 2.0), count);
         }
-        let is_sharp = ndarray::Zip::from(&blur(&square, 2.0))
-            .and(&smooth)
-            .and(&square)
-            .par_map_collect(|around, smooth, own| around - smooth > SHARP * SHARP * own);
+        let excess =
+            map_pixels([&blur(&square, 2.0), &smooth, &square], |[around, smooth, own]| {
+                around - smooth - TUNING.smooth.sharp.powi(2) * own
+            });
+        let is_sharp = excess.mapv(|excess| excess > 0.0);
+        drop(excess);
         drop(square);
-        add_whitened(&mut tone, &differences, samples, contrast);
+        add_mahalanobis(&mut tone, &differences, samples, contrast);
         let tone = map_pixels([&tone, &smooth], |[sum, smooth]| ((sum + smooth) / 3.0).sqrt());
         drop((differences, smooth));
 
@@ -75,9 +75,6 @@ impl Cues {
         Self { tone, hue, texture, likeness, is_sharp, level, variance, contrast }
     }
 }
-
-/// A difference is sharp where its local standard deviation is this share of its size.
-const SHARP: f32 = 0.2;
 
 /// The geometric mean of the two pictures' standard deviations.
 fn contrast(pair: &[Vec<Plane>; 2], samples: &[(usize, usize)]) -> f32 {
@@ -106,9 +103,14 @@ fn hue(differences: &[Plane], means: &[Plane]) -> Plane {
     })
 }
 
-/// Adds the mean square of the differences, after the directions in colour space in which they usually
-/// lie have been shrunk and the others stretched. Their usual size stays.
-fn add_whitened(sum: &mut Plane, differences: &[Plane], samples: &[(usize, usize)], contrast: f32) {
+/// Adds the squared Mahalanobis distance of the colour differences. Their covariance is a Geman-McClure
+/// M-estimate, scaled so that their usual size stays.
+fn add_mahalanobis(
+    sum: &mut Plane,
+    differences: &[Plane],
+    samples: &[(usize, usize)],
+    contrast: f32,
+) {
     let count = differences.len();
     let vectors: Vec<Array1<f64>> = samples
         .iter()

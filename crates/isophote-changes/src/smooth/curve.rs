@@ -13,7 +13,7 @@ pub(crate) struct Curve {
 }
 
 impl Curve {
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, value: f32) -> f32 {
         let mut passed = u32::from(self.from[PIECES] <= value);
         for knot in &self.from[..PIECES] {

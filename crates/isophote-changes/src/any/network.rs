@@ -1,0 +1,192 @@
+//! From cues to the log-odds of a change, at each pixel of the finest level.
+//!
+//! It has the shape of a U-Net (Ronneberger, Fischer and Brox, "U-Net: convolutional networks for biomedical
+//! image segmentation"), but its only spatial filters are the fixed ones that halve and double a level. All
+//! weights mix the 16 channels of one pixel, and the coarse levels share theirs. So it can weigh cues and
+//! their surroundings, and cannot learn what a particular object or a pasted edge looks like.
+//!
+//! Going down, h₀ = relu(A c₀ + B extra + a) and hₖ = relu(A cₖ + B halve(hₖ₋₁) + a). Going up,
+//! uₖ = relu(C hₖ + D double(uₖ₊₁) + b), with u = h at the top. The log-odds are w · u₀ + w₀.
+
+use std::sync::LazyLock;
+
+use fearless_simd::{dispatch, f32x16, prelude::*};
+use isophote_raster::generate_rows;
+use ndarray::Array2;
+
+use super::cues::Cues;
+use crate::simd;
+
+/// The channels of a layer.
+pub const LANES: usize = 16;
+pub const LEVELS: usize = 6;
+/// The set of weights that each level uses.
+pub(super) const SETS: [usize; LEVELS] = [0, 1, 1, 1, 1, 1];
+
+pub type Vector = [f32; LANES];
+pub type Layer = Array2<Vector>;
+
+/// A map from two vectors to one: a row for each input channel, and then the bias.
+pub(super) const MIXER: usize = 2 * LANES + 1;
+/// The rows of all weights: a mixer down and one up for each set, the output's weights, and a last row that
+/// starts with its bias and the two thresholds.
+pub(super) const ROWS: usize = 2 * MIXER * (SETS[LEVELS - 1] + 1) + 2;
+
+/// The weights of `Light::Any`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Network {
+    pub(super) rows: Vec<Vector>,
+}
+
+/// Every layer of one run, from the finest level up.
+#[cfg_attr(not(any(feature = "fit", test)), allow(dead_code))]
+pub(super) struct Activations {
+    /// What each level's two mixers take beside the cues and `down`. The first of `pooled` is empty.
+    pub pooled: Vec<Layer>,
+    pub spread: Vec<Layer>,
+    pub down: Vec<Layer>,
+    pub up: Vec<Layer>,
+}
+
+pub(super) fn line(layer: &Layer, row: usize) -> &[Vector] {
+    layer.row(row).to_slice().expect("layers are contiguous")
+}
+
+/// The sum of the rows, each times its entry of `input`.
+#[inline(always)]
+pub(super) fn product<S: Simd>(simd: S, rows: &[Vector], input: &Vector) -> f32x16<S> {
+    let rows: &[Vector; LANES] = rows.first_chunk().expect("there is a row for each channel");
+    let mut sums = [f32x16::splat(simd, 0.0); 2];
+    for k in 0..LANES {
+        sums[k % 2] += f32x16::load_array_ref(simd, &rows[k]) * input[k];
+    }
+    sums[0] + sums[1]
+}
+
+fn mix(mixer: &[Vector], first: &Layer, second: &Layer) -> Layer {
+    let level = simd::level();
+    generate_rows(first.dim(), &|row, out: &mut [Vector]| {
+        dispatch!(level, simd => {
+            let bias = f32x16::load_array_ref(simd, &mixer[2 * LANES]);
+            for ((out, first), second) in out.iter_mut().zip(line(first, row)).zip(line(second, row)) {
+                let sum = product(simd, mixer, first) + product(simd, &mixer[LANES..], second) + bias;
+                *out = sum.max(f32x16::splat(simd, 0.0)).into();
+            }
+        })
+    })
+}
+
+/// Resamples a layer separably: each pixel is the sum of `taps` along each axis, as places and weights.
+#[inline(always)]
+fn resample<const N: usize>(
+    layer: &Layer,
+    size: (usize, usize),
+    taps: impl Fn(usize, usize) -> [(usize, f32); N] + Sync,
+) -> Layer {
+    let level = simd::level();
+    generate_rows(size, &|row, out: &mut [Vector]| {
+        dispatch!(level, simd => {
+            let rows = taps(row, layer.nrows()).map(|(row, weight)| (line(layer, row), weight));
+            let mut blended = vec![[0.0; LANES]; layer.ncols()];
+            for (column, blended) in blended.iter_mut().enumerate() {
+                let mut sum = f32x16::splat(simd, 0.0);
+                for (values, weight) in rows {
+                    sum += f32x16::load_array_ref(simd, &values[column]) * weight;
+                }
+                *blended = sum.into();
+            }
+            for (column, out) in out.iter_mut().enumerate() {
+                let mut sum = f32x16::splat(simd, 0.0);
+                for (column, weight) in taps(column, layer.ncols()) {
+                    sum += f32x16::load_array_ref(simd, &blended[column]) * weight;
+                }
+                *out = sum.into();
+            }
+        })
+    })
+}
+
+/// Halves a layer with the binomial kernel 1 3 3 1, times `gain` along each axis. Away from the border, that is
+/// the adjoint of [`double`] if `gain` is 2.
+pub(super) fn halve(layer: &Layer, gain: f32) -> Layer {
+    let size = (layer.nrows().div_ceil(2), layer.ncols().div_ceil(2));
+    resample(layer, size, |at, len| {
+        [(0, 0.125), (1, 0.375), (2, 0.375), (3, 0.125)]
+            .map(|(k, weight)| ((2 * at + k).saturating_sub(1).min(len - 1), gain * weight))
+    })
+}
+
+/// Doubles a layer to `size` by linear interpolation, times `gain` along each axis.
+pub(super) fn double(layer: &Layer, size: (usize, usize), gain: f32) -> Layer {
+    resample(layer, size, |at, len| {
+        let other =
+            if at % 2 == 0 { (at / 2).saturating_sub(1) } else { (at / 2 + 1).min(len - 1) };
+        [(at / 2, 0.75 * gain), (other, 0.25 * gain)]
+    })
+}
+
+impl Network {
+    /// The weights that `cargo xtask fit` wrote.
+    pub fn fitted() -> &'static Self {
+        static FITTED: LazyLock<Network> = LazyLock::new(|| {
+            Network::parse(include_str!("weights.txt")).expect("a test reads the file")
+        });
+        &FITTED
+    }
+
+    /// Reads a row of numbers from each line that is not a comment.
+    pub fn parse(text: &str) -> Option<Self> {
+        let row = |line: &str| {
+            line.split_whitespace()
+                .map(|number| number.parse().ok())
+                .collect::<Option<Vec<f32>>>()?
+                .try_into()
+                .ok()
+        };
+        let rows: Vec<Vector> =
+            text.lines().filter(|line| !line.starts_with('#')).map(row).collect::<Option<_>>()?;
+        (rows.len() == ROWS).then_some(Self { rows })
+    }
+
+    /// Where a level's mixer starts among the rows.
+    pub(super) fn mixer_at(level: usize, is_up: bool) -> usize {
+        (2 * SETS[level] + usize::from(is_up)) * MIXER
+    }
+
+    /// The log-odds that a region's peak must reach to be a candidate, and to be a change.
+    pub fn thresholds(&self) -> [f32; 2] {
+        [self.rows[ROWS - 1][1], self.rows[ROWS - 1][2]]
+    }
+
+    /// Without `keeps_all`, each layer is dropped once it has been used.
+    pub(super) fn run(&self, cues: &Cues, keeps_all: bool) -> Activations {
+        let mixer = |level: usize, is_up: bool| &self.rows[Self::mixer_at(level, is_up)..][..MIXER];
+        let mut pooled = vec![Layer::default((0, 0))];
+        let mut down = vec![mix(mixer(0, false), &cues.levels[0], &cues.extra)];
+        for level in 1..LEVELS {
+            pooled.push(halve(&down[level - 1], 1.0));
+            down.push(mix(mixer(level, false), &cues.levels[level], &pooled[level]));
+        }
+        let mut spread = Vec::new();
+        let mut up = vec![down[LEVELS - 1].clone()];
+        for level in (0..LEVELS - 1).rev() {
+            spread.insert(0, double(&up[0], down[level].dim(), 1.0));
+            up.truncate(if keeps_all { LEVELS } else { 0 });
+            up.insert(0, mix(mixer(level, true), &down[level], &spread[0]));
+            spread.truncate(if keeps_all { LEVELS } else { 0 });
+        }
+        Activations { pooled, spread, down, up }
+    }
+
+    pub(super) fn output(&self, top: &Layer) -> Array2<f32> {
+        let (weights, bias) = (&self.rows[ROWS - 2], self.rows[ROWS - 1][0]);
+        isophote_raster::generate(top.dim(), |at| {
+            top[at].iter().zip(weights).fold(bias, |sum, (value, weight)| sum + value * weight)
+        })
+    }
+
+    /// The log-odds of a change.
+    pub fn log_odds(&self, cues: &Cues) -> Array2<f32> {
+        self.output(&self.run(cues, false).up[0])
+    }
+}

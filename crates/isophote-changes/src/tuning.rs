@@ -1,0 +1,256 @@
+//! The values that were chosen rather than derived. Tones are shares of white, and lengths are in pixels.
+//!
+//! `Light::Any` has its fitted weights in `any/weights.txt`. The radii of filters stand with their formulas.
+
+pub(crate) struct Tuning {
+    pub verdict: VerdictTuning,
+    pub tones: TonesTuning,
+    pub kind: KindTuning,
+    pub exact: ExactTuning,
+    pub scans: ScansTuning,
+    pub smooth: SmoothTuning,
+    pub any: AnyTuning,
+    pub scene: SceneTuning,
+}
+
+/// By convention.
+pub(crate) struct VerdictTuning {
+    /// The share of what either picture shows that the other may lack.
+    pub most_one_sided: f64,
+    /// The share of a photograph that must be neither black nor white.
+    pub least_judged: f64,
+}
+
+/// By convention: pictures made for display stay linear, and renders with a lamp in view do not.
+pub(crate) struct TonesTuning {
+    /// The scale is compressed if the range is this many times the knee.
+    pub decades: f64,
+    /// The knee is the lower quartile of the values, but at least this many median steps between neighbours.
+    pub knee_over_noise: f64,
+}
+
+/// Chosen so that every photograph of the data sets is photographed and every generated page is drawn.
+pub(crate) struct KindTuning {
+    /// The pixels, of a block's 64, that make a plateau.
+    pub plateau: usize,
+    /// The least height of a hard edge.
+    pub edge: f64,
+    /// The most that a ramp may bend, as a share of the median value.
+    pub ramp_tolerance: f64,
+    /// The natural blocks that a drawn block and a flat one outweigh.
+    pub votes: [f64; 2],
+    /// The share of the natural blocks that is equal in an edited copy.
+    pub copy: f64,
+}
+
+/// From text of 10 to 24 pixels that Chromium drew at sub-pixel positions, and with grey and LCD anti-aliasing.
+pub(crate) struct ExactTuning {
+    /// The σ of the blur that makes thin strokes look alike, wherever they fall between pixels.
+    pub smoothing: f32,
+    /// The least change on a flat ground: 2.5 levels in 255.
+    pub faintest: f32,
+    /// The share of the local contrast that a residual must reach: where the edges around it are equal, and
+    /// where they are redrawn too. Redrawn text reaches 0.2, and a changed glyph of 14 pixels 0.27 or more.
+    pub edge_shares: [f32; 2],
+    /// The shares of differing edge pixels between which the one gives way to the other.
+    pub redrawn: [f32; 2],
+    /// The share of the contrast by which the amount of ink may differ.
+    pub ink_share: f32,
+    /// The share by which its strongest value may, if all differences have one sign.
+    pub tint_share: f32,
+    /// A lone pixel that differs by this much is a change, even on an edge.
+    pub lone_pixel: f32,
+    /// A pixel with this much contrast around it is at an edge.
+    pub edge: f32,
+    /// The highest ripple that is put down to lossy compression.
+    pub highest_ripple: f32,
+    /// The fewest distinct rows that must move together.
+    pub moved_rows: usize,
+    /// The least step at the rim of an edit in a photograph's copy. A penumbra starts with one level.
+    pub step: f32,
+}
+
+/// By trial on the circuit boards of DeepPCB and on generated rescans of text.
+pub(crate) struct ScansTuning {
+    /// Half the width of the widest stroke of text.
+    pub widest_stroke: usize,
+    /// The least share of a page that is bare paper.
+    pub paper: f32,
+    /// A residual is a change at this multiple of its 90th percentile on strokes,
+    pub noise: f32,
+    /// which is kept between these shares of full ink.
+    pub ink_shares: [f32; 2],
+    /// The most that the edges of a binarised picture may wander.
+    pub wander: usize,
+    /// The threshold there: a floor, and a share of the local contrast.
+    pub threshold: [f32; 2],
+}
+
+/// A residual is a change from `noise` times its usual size plus `contrast` times the pictures' standard
+/// deviation.
+pub(crate) struct Threshold {
+    pub noise: f32,
+    pub contrast: f32,
+}
+
+/// By trial on the sets pets, sbi, cdnet, sztaki, landsat and nochange.
+pub(crate) struct SmoothTuning {
+    pub tone: Threshold,
+    pub hue: Threshold,
+    pub texture: Threshold,
+    /// The threshold of tone is never above this, where the noise is that of texture. So even if most of
+    /// the picture changed, or its colours did with the season, what changed most is found.
+    pub tone_ceiling: Threshold,
+    /// That of hue is never above this share of it.
+    pub hue_ceiling: f32,
+    /// The σ of the vote that smooths outlines.
+    pub outline: f32,
+    /// An outline runs where the evidence has fallen to this share of the strongest nearby, if that is
+    /// above 1. Pooling spreads strong evidence further than weak.
+    pub flank: f32,
+    /// A region is kept if the logarithm of its sharp evidence over `seed` sums to `seed_mass`.
+    pub seed: f32,
+    pub seed_mass: f32,
+    /// A difference is sharp where its local standard deviation is this share of its size.
+    pub sharp: f32,
+    /// The least standard deviation that a picture is taken to have.
+    pub least_contrast: f32,
+    /// The quantile of a residual that counts as its usual size, and the pixels that it is taken on.
+    pub usual: f64,
+    pub noise_samples: usize,
+    /// The pixels that the light is fitted on, and the rounds of that fit.
+    pub light_samples: usize,
+    pub rounds: usize,
+    /// Added to values before a gain applies, so that black need not be exactly zero.
+    pub dark: f32,
+    /// Detail weaker than the first does not count, and noise as strong as the second does.
+    pub detail: [f32; 2],
+    /// The least mean correlation of related pictures. Unrelated photographs reach 0.03, and aerial views
+    /// years apart 0.15 or more.
+    pub least_correlation: f32,
+    /// Five standard deviations of one cell's correlation, allowing for the overlap of cells.
+    pub chance: f32,
+}
+
+/// Sizes are set by the time that they cost, and the correlations by looking at the data sets' pairs.
+pub(crate) struct AnyTuning {
+    /// Larger pictures are reduced to at most this many pixels. The network was fitted on such sizes.
+    pub working_pixels: f64,
+    /// As for `Light::Smooth`, at half the resolution.
+    pub light_samples: usize,
+    pub noise_samples: usize,
+    /// A relative difference in tone that is listed as light, and the fewest cells of such a region.
+    pub visible_light: f32,
+    pub least_lit: usize,
+    /// The light has not moved if smooth light leaves less than this share unexplained, candidates aside.
+    pub quiet: f32,
+    /// The level below which a picture is black, and that above which the other is not dark.
+    pub blacked_out: [f32; 2],
+    /// The most that light moves a colour towards green or magenta, as a log ratio.
+    pub tint: f32,
+    /// The range of a pixel's brightest channel in which its colour can be read.
+    pub exposed: [f32; 2],
+    /// Below this correlation of the gradients, light and change look alike.
+    pub least_shared: f32,
+    /// From this correlation modulo 180°, pictures are not unrelated.
+    pub least_orientation: f32,
+    /// In a reduced picture, regions above these log-odds and of at most this many cells get a closer look:
+    /// this many of them, each in a window of this side.
+    pub suspect: f32,
+    pub small: usize,
+    pub closer_looks: usize,
+    pub window: usize,
+    /// The correlation of the gradients from which a window is sharp and in register.
+    pub in_register: f32,
+}
+
+/// By trial on the scenes with six lights or more.
+pub(crate) struct SceneTuning {
+    /// The pixels that a blend is fitted on, and its ridge penalty as a share of each picture's energy.
+    pub samples: usize,
+    pub ridge: f64,
+    /// The single pictures that are tried beside the blend, and the log-odds by which each must do better.
+    pub singles: usize,
+    pub single_margin: f32,
+    /// The most pictures that are left out in turn, to see where they differ among themselves.
+    pub most_left_out: usize,
+}
+
+pub(crate) const TUNING: Tuning = Tuning {
+    verdict: VerdictTuning { most_one_sided: 0.6, least_judged: 0.2 },
+    tones: TonesTuning { decades: 30.0, knee_over_noise: 16.0 },
+    kind: KindTuning {
+        plateau: 16,
+        edge: 0.1,
+        ramp_tolerance: 0.004,
+        votes: [3.0, 0.3],
+        copy: 0.01,
+    },
+    exact: ExactTuning {
+        smoothing: 0.8,
+        faintest: 0.01,
+        edge_shares: [0.15, 0.27],
+        redrawn: [0.25, 0.55],
+        ink_share: 0.12,
+        tint_share: 0.08,
+        lone_pixel: 0.35,
+        edge: 0.2,
+        highest_ripple: 0.06,
+        moved_rows: 4,
+        step: 0.04,
+    },
+    scans: ScansTuning {
+        widest_stroke: 6,
+        paper: 0.55,
+        noise: 2.0,
+        ink_shares: [0.22, 0.55],
+        wander: 4,
+        threshold: [0.12, 0.35],
+    },
+    smooth: SmoothTuning {
+        tone: Threshold { noise: 4.1, contrast: 0.19 },
+        hue: Threshold { noise: 3.1, contrast: 0.19 },
+        texture: Threshold { noise: 4.0, contrast: 0.08 },
+        tone_ceiling: Threshold { noise: 0.88, contrast: 0.79 },
+        hue_ceiling: 0.6,
+        outline: 1.4,
+        flank: 0.38,
+        seed: 1.4,
+        seed_mass: 18.0,
+        sharp: 0.2,
+        least_contrast: 0.02,
+        usual: 0.7,
+        noise_samples: 40_000,
+        light_samples: 6000,
+        rounds: 9,
+        dark: 0.04,
+        detail: [0.002, 0.025],
+        least_correlation: 0.05,
+        chance: 5.5,
+    },
+    any: AnyTuning {
+        working_pixels: 750e3,
+        light_samples: 2000,
+        noise_samples: 10_000,
+        visible_light: 0.22,
+        least_lit: 30,
+        quiet: 0.0005,
+        blacked_out: [0.015, 0.1],
+        tint: 0.6,
+        exposed: [0.2, 0.95],
+        least_shared: 0.15,
+        least_orientation: 0.12,
+        suspect: -2.0,
+        small: 150,
+        closer_looks: 6,
+        window: 320,
+        in_register: 0.6,
+    },
+    scene: SceneTuning {
+        samples: 5000,
+        ridge: 1e-4,
+        singles: 2,
+        single_margin: 2.0,
+        most_left_out: 6,
+    },
+};

@@ -1,0 +1,102 @@
+//! Hands two images that lie on each other to the detector.
+
+use isophote_changes::detect;
+use ndarray::Array2;
+
+use super::{Changes, ChangesOptions, Light, Region, Verdict};
+use crate::{Error, Image, Progress, image::Range, progress::Listener};
+
+/// The model of light for a pair.
+pub(super) fn light_for(images: [&Image; 2], options: &ChangesOptions) -> Light {
+    if options.light != Light::Auto {
+        return options.light;
+    }
+    let masks = images.map(|image| {
+        let mask = options.mask.as_ref().filter(|mask| mask.dim() == image.size());
+        crate::image::intersect(mask.cloned(), image.visible())
+    });
+    let masks = masks.each_ref().map(|mask| mask.as_ref().map(|mask| mask.view()));
+    match Light::suited_to(images[0].view(), images[1].view(), masks) {
+        Light::Any if options.grid.is_some() => Light::Smooth,
+        light => light,
+    }
+}
+
+/// A pair on one grid of pixels.
+pub(super) struct Pair<'a> {
+    pub images: [&'a Image; 2],
+    /// Whether each had any transparency before it was moved.
+    pub is_translucent: [bool; 2],
+    pub scene: Option<&'a isophote_changes::Scene>,
+    /// The pixels that the image covers, if it was moved.
+    pub covered: Option<&'a Array2<bool>>,
+    pub mask: Option<&'a Array2<bool>>,
+}
+
+impl Pair<'_> {
+    pub fn judge(
+        &self,
+        light: Light,
+        options: &ChangesOptions,
+        listener: Listener,
+    ) -> Result<Changes, Error> {
+        let is_asked = options.alpha == crate::Alpha::Compare;
+        let compares_opacity =
+            (is_asked || light == Light::None) && self.is_translucent.contains(&true);
+        // Where only one picture has holes, they are a mask. Two drawings on transparency have shapes.
+        let has_holes = !compares_opacity || (!is_asked && self.is_translucent.contains(&false));
+        let valid = match has_holes {
+            true => self.images.map(Image::visible),
+            false => [None, self.covered.cloned()],
+        };
+        let mut asked = isophote_changes::Options::default();
+        asked.light = light;
+        asked.scene = self.scene;
+        asked.sensitivity = options.sensitivity;
+        asked.min_area = options.min_area;
+        asked.in_colour = options.in_colour;
+        asked.mask = self.mask.map(|mask| mask.view());
+        asked.valid = valid.each_ref().map(|valid| valid.as_ref().map(|valid| valid.view()));
+        let mut run =
+            |images: [&Image; 2], asked: &isophote_changes::Options, [start, end]: [f64; 2]| {
+                let progress =
+                    &mut |share: f64| listener(Progress { share: start + share * (end - start) });
+                detect(images[0].view(), images[1].view(), asked, progress).map(Changes::from)
+            };
+        if !compares_opacity {
+            return Ok(run(self.images, &asked, [0.0, 1.0])?);
+        }
+        let mut found = run(self.images.map(Image::over_black).each_ref(), &asked, [0.0, 0.7])?;
+        asked.light = Light::None;
+        let opacities = self.images.map(|image| image.opacity(Range::UNIT).with_full_scale(1));
+        let [first, second] = opacities;
+        let shapes = run([&first?, &second?], &asked, [0.7, 1.0])?;
+        if !shapes.regions.is_empty() {
+            found.mask |= &shapes.mask;
+            found.evidence.zip_mut_with(&shapes.evidence, |own, other| *own = own.max(*other));
+            let (rows, columns) = found.mask.dim();
+            found.regions.retain(|region| region.y >= rows || region.x >= columns);
+            found.regions.splice(..0, Region::all(&found.mask, &found.evidence)?);
+            if matches!(found.verdict, Verdict::Same | Verdict::Inconclusive) {
+                (found.verdict, found.reason) = (Verdict::Changed, None);
+            }
+        }
+        Ok(found)
+    }
+}
+
+impl From<isophote_changes::Error> for Error {
+    fn from(error: isophote_changes::Error) -> Self {
+        use isophote_changes::Error::*;
+        match error {
+            Size(first, second) => Self::Size { names: ("reference", "image"), first, second },
+            Sensitivity(value) => Self::Option {
+                name: "the sensitivity",
+                value: value.to_string(),
+                expected: "positive",
+            },
+            Cancelled => Self::Cancelled,
+            _ => Self::Empty,
+        }
+    }
+}
