@@ -1,4 +1,7 @@
-"""The reports, in Chromium. `CHROMIUM` names the browser, if it is not on the path."""
+"""The reports, in Chromium.
+
+`CHROMIUM` names the browser, if it is not on the path. `ISOPHOTE` may name a built command.
+"""
 
 import os
 import shutil
@@ -15,9 +18,9 @@ OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-compo
 
 
 def isophote(*words):
-    return subprocess.run(
-        [sys.executable, "-m", "isophote", *words], capture_output=True, check=False
-    ).returncode
+    built = os.environ.get("ISOPHOTE")
+    command = [built] if built else [sys.executable, "-m", "isophote"]
+    return subprocess.run([*command, *words], capture_output=True, check=False).returncode
 
 
 @pytest.fixture(scope="module")
