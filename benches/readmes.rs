@@ -11,3 +11,4 @@
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-flow/README.md"))]
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-topology/README.md"))]
 #![cfg_attr(doctest, doc = include_str!("../crates/isophote-formats/README.md"))]
+#![cfg_attr(doctest, doc = include_str!("../crates/isophote-quality/README.md"))]

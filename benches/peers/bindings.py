@@ -25,13 +25,15 @@ def race(task: str, ours: Work, name: str, peer: Work) -> tuple[str, float, str,
     return task, own, name, theirs
 
 
-def run(first: str, second: str) -> None:
+def run(first: str, second: str, colour: str) -> None:
     a, b = isophote.imread(first), isophote.imread(second)
+    photograph = isophote.imread(colour)
     random = np.random.default_rng(0)
     long, short = (random.normal(np.linspace(0, 10, count)) for count in (10**7, 10**3))
     x = random.random(10**6)
     y = random.normal(10 * x)
     tied, distinct = (a / 255, b / 255), (random.normal(a, 1.0), random.normal(b, 1.0))
+    darker = random.normal(200 * (photograph / 255) ** 1.3, 4).clip(0, 255).astype(np.uint8)
     scipy, skimage = versioned("SciPy"), versioned("scikit-image")
 
     def chain(size: str, values: object) -> tuple[str, float, str, float]:
@@ -59,7 +61,14 @@ def run(first: str, second: str) -> None:
             f"{skimage} `structural_similarity`",
             lambda: metrics.structural_similarity(a, b),
         ),
+        race(
+            "`quality`, in colour",
+            lambda: isophote.quality(photograph, darker),
+            f"{skimage} `structural_similarity`",
+            lambda: metrics.structural_similarity(photograph, darker, channel_axis=2),
+        ),
         chain("10⁷", long),
+        chain("10⁵", random.normal(np.linspace(0, 10, 10**5))),
         chain("10³", short),
         race(
             "The estimator's fit and predict, 10⁶ points",

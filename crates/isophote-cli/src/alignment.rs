@@ -2,8 +2,8 @@
 
 use isophote::{
     Image,
-    align::{Alignment, Motion, align_pair},
-    ndarray::Array2,
+    align::{Alignment, Motion, align_pair, looks_misaligned},
+    ndarray::{Array2, ArrayView2},
 };
 use serde_json::{Value, json};
 
@@ -53,6 +53,18 @@ impl Aligning {
     /// Naming a family asks for the alignment too.
     pub fn is_asked(&self) -> bool {
         self.align || self.motion.motion.is_some()
+    }
+
+    /// Warns of pictures that should have been aligned.
+    pub fn warn_if_needed(
+        &self,
+        [reference, image]: [&Image; 2],
+        mask: Option<ArrayView2<bool>>,
+        console: &Console,
+    ) {
+        if !self.is_asked() && looks_misaligned(reference, image, mask).is_ok_and(|is| is) {
+            console.warn("the pictures do not seem to lie on each other; if they show one scene, --align lines them up");
+        }
     }
 
     /// If asked to, moves `image` and narrows `mask` to what it covers. Returns a line for people.

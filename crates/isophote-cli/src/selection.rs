@@ -1,4 +1,4 @@
-//! Which pixels of a pair are looked at: the arguments that `compare` and `changes` share.
+//! Which pixels of a pair are looked at: the arguments that `compare`, `changes` and `quality` share.
 
 use isophote::{
     Alpha, Image,
@@ -8,10 +8,16 @@ use isophote::{
 use crate::{arguments::choice, console::Console};
 
 #[derive(clap::Args)]
-pub struct Selection {
+pub struct Ignored {
     /// Leave out this rectangle of REFERENCE; may be repeated
     #[arg(long, value_name = "X,Y,W,H", value_parser = rectangle)]
     ignore: Vec<[usize; 4]>,
+}
+
+#[derive(clap::Args)]
+pub struct Selection {
+    #[command(flatten)]
+    pub ignored: Ignored,
     /// Leave out fully transparent pixels, or compare transparency as content
     #[arg(long, default_value = "mask", value_parser = choice([("mask", Alpha::Mask), ("compare", Alpha::Compare)]))]
     pub alpha: Alpha,
@@ -33,7 +39,9 @@ impl Selection {
             console.warn("the pictures differ in transparency, which only --alpha compare counts; fully transparent and no-data pixels are left out");
         }
     }
+}
 
+impl Ignored {
     /// `mask` without the rectangles.
     pub fn narrow(
         &self,

@@ -20,7 +20,7 @@ mod _native {
         arrays::Picture,
         files::{command, encode_png, read, write},
         histogram::specify,
-        pairs::{Cone, Scene, align, changes, compare, fuse},
+        pairs::{Cone, Scene, align, changes, compare, fuse, quality},
         regression::{bounded, chain, fit_curve, ordered, predict},
         running::{get_threads, set_threads},
         solving::{flow, label, segment, stereo},

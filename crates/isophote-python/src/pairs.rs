@@ -1,15 +1,19 @@
 //! The jobs on two pictures of one scene.
 
-use std::sync::Arc;
+use std::{path::PathBuf, sync::Arc};
 
 use isophote::{
-    Image, Pixels,
+    Channel, Image, Pixels,
     align::{AlignOptions, Motion, align_with_progress, looks_misaligned},
     changes::{Changes, ChangesOptions, changes_with_progress},
     compare::{
-        CompareOptions, ConeOptions, ContrastCone, compare_with_progress, scores_with_progress,
+        CompareOptions, ConeOptions, ContrastCone, colours_differ, compare_with_progress,
+        scores_with_progress,
     },
+    io,
     ndarray::Axis,
+    quality::{QualityOptions, baselines},
+    report::{Entry, Previews, review_page},
 };
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
@@ -32,12 +36,12 @@ pub fn compare<'py>(
     let ([reference, image], mut options) =
         (pair.map(|picture| picture.0.clone()), parsed::<CompareOptions>(options)?);
     options.cone.mask = owned_mask(py, mask)?;
-    let (score, pictures, is_misaligned) = run(py, progress, move |watch| {
+    let (score, pictures, [is_misaligned, misses_colour]) = run(py, progress, move |watch| {
         if !with_pictures {
             return Ok((
                 scores_with_progress(&reference, &image, &options, watch.listener())?.score,
                 None,
-                false,
+                [false; 2],
             ));
         }
         let found = compare_with_progress(&reference, &image, &options, watch.listener())?;
@@ -49,12 +53,38 @@ pub fn compare<'py>(
         Ok((
             found.score,
             Some([found.fit_with_nan(), found.residual_with_nan()]),
-            is_misaligned.is_ok_and(|is| is),
+            [
+                is_misaligned.is_ok_and(|is| is),
+                options.channel == Channel::Luma
+                    && colours_differ(&reference, &image, options.cone.mask.as_ref()),
+            ],
         ))
     })?;
     let pictures = pictures.map(|pictures| pictures.map(|picture| samples_of(py, picture)));
     Ok(
-        fields!(py, snr_db: score.snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, pictures: pictures, is_misaligned: is_misaligned),
+        fields!(py, snr_db: score.snr_db, centred_snr_db: score.centred_snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, pictures: pictures, is_misaligned: is_misaligned, misses_colour: misses_colour),
+    )
+}
+
+#[pyfunction]
+pub fn quality<'py>(
+    py: Python<'py>,
+    pair: [PyRef<Picture>; 2],
+    options: &str,
+    mask: Mask,
+    in_full: bool,
+) -> Fields<'py> {
+    let [reference, image] = pair.map(|picture| picture.0.clone());
+    let mut options = parsed::<QualityOptions>(options)?;
+    options.mask = owned_mask(py, mask)?;
+    let (found, more) = run(py, None, move |_| {
+        let found = isophote::quality::quality(&reference, &image, &options)?;
+        let plain = in_full.then(|| baselines(&reference, &image, &options)).transpose()?;
+        let more = plain.map(|plain| (plain.psnr_db, plain.ssim, found.map()));
+        Ok((found, more))
+    })?;
+    Ok(
+        fields!(py, quality: found.score, more: more.map(|(psnr_db, ssim, map)| (psnr_db, ssim, map.into_pyarray(py)))),
     )
 }
 
@@ -90,19 +120,25 @@ impl Cone {
     ) -> Fields<'py> {
         let (cone, reference) = (self.0.clone(), reference.0.clone());
         let found = run(py, progress, move |watch| {
-            cone.project_with_progress(reference.to_f64().index_axis(Axis(2), 0), watch.listener())
+            cone.project_with_progress(
+                reference.to_grey().to_f64().index_axis(Axis(2), 0),
+                watch.listener(),
+            )
         })?;
         let (score, loss) = (found.score, found.loss());
         let pictures = [found.fit, found.residual].map(|array| array.into_pyarray(py));
         Ok(
-            fields!(py, snr_db: score.snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, loss: loss, pictures: pictures),
+            fields!(py, snr_db: score.snr_db, centred_snr_db: score.centred_snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, loss: loss, pictures: pictures),
         )
     }
 }
 
 /// A reference with further pictures of it.
 #[pyclass(frozen, module = "isophote._native")]
-pub struct Scene(Arc<isophote::changes::Scene>);
+pub struct Scene {
+    prepared: Arc<isophote::changes::Scene>,
+    reference: Arc<Image>,
+}
 
 #[pymethods]
 impl Scene {
@@ -116,18 +152,27 @@ impl Scene {
     ) -> PyResult<Self> {
         let mut options = parsed::<ChangesOptions>(options)?;
         options.mask = owned_mask(py, mask)?;
-        let reference = Image::clone(&reference.0);
+        let reference = reference.0.clone();
         let also = also.iter().map(|picture| Image::clone(&picture.0)).collect();
         run(py, None, move |_| {
-            Ok(Self(Arc::new(isophote::changes::Scene::new(reference, also, &options)?)))
+            let prepared = isophote::changes::Scene::new(Image::clone(&reference), also, &options)?;
+            Ok(Self { prepared: Arc::new(prepared), reference })
         })
     }
 
-    fn changes<'py>(&self, py: Python<'py>, image: &Picture, progress: Callback) -> Fields<'py> {
-        let scene = self.0.clone();
+    fn changes<'py>(
+        &self,
+        py: Python<'py>,
+        image: &Picture,
+        report: Option<PathBuf>,
+        progress: Callback,
+    ) -> Fields<'py> {
+        let (scene, reference) = (self.prepared.clone(), self.reference.clone());
         let image = image.0.clone();
         let found = run(py, progress, move |watch| {
-            with_overlay(scene.changes_with_progress(&image, watch.listener())?, &image)
+            shown([&reference, &image], report, || {
+                scene.changes_with_progress(&image, watch.listener())
+            })
         })?;
         fields_of_changes(py, found)
     }
@@ -139,18 +184,35 @@ pub fn changes<'py>(
     pair: [PyRef<Picture>; 2],
     options: &str,
     mask: Mask,
+    report: Option<PathBuf>,
     progress: Callback,
 ) -> Fields<'py> {
     let [reference, image] = pair.map(|picture| picture.0.clone());
     let mut options = parsed::<ChangesOptions>(options)?;
     options.mask = owned_mask(py, mask)?;
     let found = run(py, progress, move |watch| {
-        with_overlay(changes_with_progress(&reference, &image, &options, watch.listener())?, &image)
+        shown([&reference, &image], report, || {
+            changes_with_progress(&reference, &image, &options, watch.listener())
+        })
     })?;
     fields_of_changes(py, found)
 }
 
-fn with_overlay(found: Changes, image: &Image) -> Result<(Image, Changes), isophote::Error> {
+/// What `judge` finds and its overlay, after writing the page `report`.
+fn shown(
+    [reference, image]: [&Image; 2],
+    report: Option<PathBuf>,
+    judge: impl FnOnce() -> Result<Changes, isophote::Error>,
+) -> Result<(Image, Changes), isophote::Error> {
+    report.iter().try_for_each(io::check_destination)?;
+    let found = judge()?;
+    if let Some(path) = report {
+        let mut entry = Entry::new("image", found.verdict);
+        entry.notes.extend(found.reason.iter().chain(&found.notes).cloned());
+        entry.regions.clone_from(&found.regions);
+        entry.embed(&Previews::of_changes(reference, image, &found)?);
+        io::write_bytes(path, review_page("Changes", &[entry]).as_bytes())?;
+    }
     Ok((found.overlay(found.alignment.as_ref().map_or(image, |moved| &moved.image))?, found))
 }
 

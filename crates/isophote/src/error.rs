@@ -78,6 +78,10 @@ pub enum Error {
     #[cfg(feature = "histogram")]
     #[error(transparent)]
     Histogram(#[from] isophote_histogram::Error),
+    /// From [`quality`](crate::quality).
+    #[cfg(feature = "quality")]
+    #[error(transparent)]
+    Quality(#[from] isophote_quality::Error),
     /// From [`io`](crate::io).
     #[cfg(feature = "io")]
     #[error(transparent)]

@@ -2,7 +2,8 @@
 //!
 //! | Job | Modules | Cargo feature |
 //! |---|---|---|
-//! | Compare and fuse two images | [`compare`], [`fuse`] | `compare`, which brings `align` |
+//! | Compare and fuse two images | [`compare`], [`fuse`] | `compare`, which brings `align` and `quality` |
+//! | Score an image's quality | [`quality`] | `quality` |
 //! | Align two images | [`align`] | `align` |
 //! | Find what changed | [`changes`] | `detect`; `changes` adds `compare` and `lifting` |
 //! | Tree of shapes, level lines, colour pictures | [`topology`], [`shapes`], [`render`] | always there |
@@ -56,6 +57,8 @@ mod json;
 #[cfg(any(feature = "flow", feature = "segment", feature = "stereo"))]
 mod labelling;
 mod progress;
+#[cfg(feature = "quality")]
+pub mod quality;
 pub mod render;
 #[cfg(all(feature = "compare", feature = "io"))]
 pub mod report;

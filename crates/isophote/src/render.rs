@@ -38,6 +38,11 @@ pub fn residual_limit(residual: ArrayView2<f64>) -> f64 {
     *sizes.select_nth_unstable_by(last - last / 1000, f64::total_cmp).1
 }
 
+/// A picture of a loss: dark purple at 0, through red, to yellow at 1. Unknown values are black.
+pub fn loss(loss: ArrayView2<f32>) -> Image {
+    paint(loss.dim(), colorous::INFERNO, |row, column| 0.08 + 0.92 * f64::from(loss[[row, column]]))
+}
+
 /// A picture of a disparity or depth map: dark blue at `range[0]`, through green, to dark red at
 /// `range[1]`. Unknown values are black.
 pub fn disparity(disparity: ArrayView2<f32>, range: [f64; 2]) -> Image {

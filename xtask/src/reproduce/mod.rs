@@ -7,6 +7,7 @@ mod changes;
 mod histograms;
 mod lifting;
 mod misses;
+mod opinions;
 mod page;
 mod published;
 mod relaxations;
@@ -54,6 +55,11 @@ const GROUPS: &[(&str, &str, &[Part])] = &[
         histograms::PARTS,
     ),
     ("changes", "Isophote's own evaluation of change detection", changes::PARTS),
+    (
+        "quality",
+        "Isophote's own evaluation of the quality score and the centred SNR",
+        opinions::PARTS,
+    ),
     ("accuracy", "Isophote's own figures for alignment, stereo and flow", accuracy::PARTS),
     (
         "applications",

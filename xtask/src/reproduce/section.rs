@@ -1,12 +1,17 @@
 //! What one experiment reports.
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result};
 use isophote::Image;
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::misses::Miss;
-use crate::table::{Table, row};
+use crate::{
+    data::Data,
+    table::{Table, row},
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -67,7 +72,7 @@ pub struct Section {
     pub blocks: Vec<Block>,
     pub checks: Vec<Check>,
     /// Why the experiment did not run, if it did not.
-    pub skipped: Option<&'static str>,
+    pub skipped: Option<String>,
 }
 
 impl Section {
@@ -79,7 +84,8 @@ impl Section {
         self.blocks.push(Block::Text(text.into()));
     }
 
-    pub fn skip(&mut self, reason: &'static str) {
+    pub fn skip(&mut self, reason: impl Into<String>) {
+        let reason = reason.into();
         self.text(format!("Skipped: {reason}."));
         self.skipped = Some(reason);
     }
@@ -161,6 +167,18 @@ impl Section {
             .filter_map(|block| if let Block::Plot(plot) = block { Some(plot) } else { None })
             .collect();
         json!({"title": self.title, "tables": self.tables().map(table).collect::<Vec<_>>(), "plots": plots, "checks": self.checks, "skipped": self.skipped})
+    }
+}
+
+impl Data {
+    /// The folder of a data set that an experiment cannot do without. If there is none, the experiment is skipped.
+    pub(super) fn set(&self, name: &str, section: &mut Section) -> Option<PathBuf> {
+        let folder =
+            self.folder.as_ref().map(|folder| folder.join(name)).filter(|folder| folder.is_dir());
+        if folder.is_none() {
+            section.skip(format!("it needs the data set {name}"));
+        }
+        folder
     }
 }
 

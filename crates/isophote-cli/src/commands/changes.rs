@@ -97,8 +97,11 @@ impl Arguments {
         let silent = console.for_one_pair();
         let reference = silent.read(&self.reference)?;
         let mut options = self.options();
-        options.mask =
-            self.selection.narrow(silent.read_mask(self.mask.as_deref())?, &reference, &silent);
+        options.mask = self.selection.ignored.narrow(
+            silent.read_mask(self.mask.as_deref())?,
+            &reference,
+            &silent,
+        );
         let mut also = Vec::new();
         // An image would explain itself.
         for path in paths.iter().filter(|path| resolved(path) != resolved(&self.image)) {
@@ -250,7 +253,7 @@ impl Judge for Arguments {
     fn judge(&self, pair: Pair, console: &Console) -> anyhow::Result<Judged> {
         let Pair { paths, reference, image, mask, outputs: [output, overlay], .. } = pair;
         let mut options = self.options();
-        options.mask = self.selection.narrow(mask, reference, console);
+        options.mask = self.selection.ignored.narrow(mask, reference, console);
         options.grid = grid(paths, console)?;
         anyhow::ensure!(
             self.also.is_empty() || is_in_place(options.grid),

@@ -3,10 +3,9 @@ use std::path::{Path, PathBuf};
 use clap::builder::TypedValueParser;
 use isophote::{
     Channel,
-    align::looks_misaligned,
     compare::{
-        CompareOptions, Comparison, Model, Score, Scores, compare_with_progress, html_report,
-        rivals, scores_with_progress,
+        CompareOptions, Comparison, Model, Score, Scores, colours_differ, compare_with_progress,
+        html_report, rivals, scores_with_progress,
     },
     io,
     report::{Entry, Previews},
@@ -47,6 +46,9 @@ pub struct Arguments {
     /// Exit with status 1 if any model scores below this
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = arguments::number)]
     min_snr: Option<f64>,
+    /// The same for the centred SNR, whose threshold carries over between scenes. Use it with --symmetric
+    #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = arguments::number)]
+    min_centred_snr: Option<f64>,
     /// Also give SSIM, mutual information, and the SNR after exact histogram matching
     #[arg(long)]
     rivals: bool,
@@ -117,11 +119,10 @@ impl Judge for Arguments {
     }
 
     fn columns(&self) -> Vec<String> {
-        self.model
-            .concat()
-            .iter()
-            .flat_map(|model| ["snr_db", "rmse"].map(|key| format!("{model}_{key}")))
-            .collect()
+        let models = self.model.concat();
+        let first =
+            models.iter().flat_map(|model| ["snr_db", "rmse"].map(|key| format!("{model}_{key}")));
+        first.chain(models.iter().map(|model| format!("{model}_centred_snr_db"))).collect()
     }
 
     fn bytes_per_pixel(&self) -> f64 {
@@ -150,7 +151,7 @@ impl Judge for Arguments {
         let (models, reference) = (self.model.concat(), pair.reference);
         let mut options = self.fitting.bare_options().with_alpha(self.selection.alpha);
         self.selection.warn_of_alpha([reference, &pair.image], console);
-        options.cone.mask = self.selection.narrow(pair.mask.take(), reference, console);
+        options.cone.mask = self.selection.ignored.narrow(pair.mask.take(), reference, console);
         let mut json = sized(reference, json!({}));
         let mut text = self.aligning.apply(
             reference,
@@ -160,28 +161,34 @@ impl Judge for Arguments {
             console,
         )?;
         let (image, mask) = (&pair.image, options.cone.mask.as_ref().map(|mask| mask.view()));
-        let (scored, is_misaligned) = rayon::join(
+        let (scored, ()) = rayon::join(
             || self.score_each(&models, &pair, &options, console),
-            || {
-                !self.aligning.is_asked()
-                    && looks_misaligned(reference, image, mask).is_ok_and(|is| is)
-            },
+            || self.aligning.warn_if_needed([reference, image], mask, console),
         );
         let (scored, reported) = scored?;
-        if is_misaligned {
-            console.warn("the pictures do not seem to lie on each other; if they show one scene, --align lines them up");
+        if options.channel == Channel::Luma
+            && colours_differ(reference, image, options.cone.mask.as_ref())
+        {
+            console.warn("only luma is scored, but the colours differ; --channel each, or the command quality, sees them");
         }
 
-        let mut rows = vec![["model", "SNR (dB)", "RMSE"].map(String::from).to_vec()];
+        let mut rows =
+            vec![["model", "SNR (dB)", "RMSE", "centred SNR (dB)"].map(String::from).to_vec()];
         let (mut results, mut differs) = (Vec::new(), false);
         for (&model, scores) in models.iter().zip(&scored) {
-            let Score { snr_db, max_snr_db, rmse, .. } = scores.score;
+            let Score { snr_db, centred_snr_db, max_snr_db, rmse, .. } = scores.score;
             if max_snr_db > snr_db + 0.01 {
                 console.warn(format!("the {model} model ran out of iterations; its SNR may be up to {max_snr_db:.3} dB"));
             }
-            rows.push(vec![model.to_string(), format!("{snr_db:.3}"), number(rmse)]);
+            rows.push(vec![
+                model.to_string(),
+                format!("{snr_db:.3}"),
+                number(rmse),
+                format!("{centred_snr_db:.3}"),
+            ]);
             results.push(to_json(model, scores));
             differs |= self.min_snr.is_some_and(|least| snr_db < least);
+            differs |= self.min_centred_snr.is_some_and(|least| centred_snr_db < least);
         }
         (json["results"], text) = (results.into(), text + &table(&rows));
         if self.rivals {
@@ -206,7 +213,9 @@ impl Judge for Arguments {
         }
         let mut entry = Entry::new(
             "",
-            self.min_snr.map_or("scored", |_| if differs { "below" } else { "passed" }),
+            self.min_snr
+                .or(self.min_centred_snr)
+                .map_or("scored", |_| if differs { "below" } else { "passed" }),
         );
         let scores = || scored.iter().map(|scores| scores.score);
         entry.notes.push(
@@ -220,7 +229,9 @@ impl Judge for Arguments {
         entry.severity =
             -scores().map(|score| score.snr_db).fold(f64::INFINITY, f64::min).max(-1e9);
         let cells = scores()
-            .flat_map(|score| [score.snr_db, score.rmse].map(|value| value.to_string()))
+            .flat_map(|score| [score.snr_db, score.rmse])
+            .chain(scores().map(|score| score.centred_snr_db))
+            .map(|value| value.to_string())
             .collect();
         Ok(Judged { report: Report { json, text, differs }, entry, previews, cells })
     }
@@ -292,9 +303,9 @@ fn named(path: &Path, model: Model, several: bool) -> PathBuf {
 }
 
 fn to_json(model: Model, result: &Scores) -> Value {
-    let scored = |score: Score| json!({"snr_db": score.snr_db, "rmse": score.rmse});
-    let Score { snr_db, max_snr_db, rmse, .. } = result.score;
-    let mut json = json!({"model": model.name(), "snr_db": snr_db, "rmse": rmse});
+    let scored = |score: Score| json!({"snr_db": score.snr_db, "centred_snr_db": score.centred_snr_db, "rmse": score.rmse});
+    let Score { snr_db, centred_snr_db, max_snr_db, rmse, .. } = result.score;
+    let mut json = json!({"model": model.name(), "snr_db": snr_db, "centred_snr_db": centred_snr_db, "rmse": rmse});
     if model == Model::Robust {
         json["max_snr_db"] = max_snr_db.into();
     }

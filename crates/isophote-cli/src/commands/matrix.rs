@@ -55,7 +55,7 @@ impl Arguments {
         let grid = |part: fn(&Score) -> f64| -> Value {
             scores.rows().into_iter().map(|row| row.iter().map(part).collect::<Value>()).collect()
         };
-        let json = json!({"model": self.model.name(), "images": names, "snr_db": grid(|score| score.snr_db), "rmse": grid(|score| score.rmse)});
+        let json = json!({"model": self.model.name(), "images": names, "snr_db": grid(|score| score.snr_db), "centred_snr_db": grid(|score| score.centred_snr_db), "rmse": grid(|score| score.rmse)});
         Ok(Report { json, text: table(&rows), differs: false })
     }
 }

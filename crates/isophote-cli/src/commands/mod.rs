@@ -10,6 +10,7 @@ mod histogram;
 mod isotonic;
 mod label;
 mod matrix;
+mod quality;
 mod segment;
 mod shapes;
 mod stereo;
@@ -36,6 +37,7 @@ macro_rules! commands {
 
 commands! {
     Compare(compare::Arguments),
+    Quality(quality::Arguments),
     Matrix(matrix::Arguments),
     Changes(changes::Arguments),
     Align(align::Arguments),

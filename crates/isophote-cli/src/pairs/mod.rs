@@ -1,4 +1,4 @@
-//! Running `compare` or `changes` on one pair, or on folders of them.
+//! Running `compare`, `changes` or `quality` on one pair, or on folders of them.
 
 mod budget;
 mod folders;

@@ -7,6 +7,7 @@ mod folders;
 mod histogram;
 mod labelling;
 mod parts;
+mod quality;
 mod readme;
 mod verdicts;
 mod volumes;

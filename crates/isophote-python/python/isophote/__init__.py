@@ -1,7 +1,8 @@
 """Compare images whatever the lighting, and other jobs on an image's level sets.
 
 A 2-D array is a grey picture. A 3-D array whose last axis has 3 or 4 entries is a colour picture,
-and any other is a volume. `channel_axis` overrides both: `None` says that there are no channels.
+with 1 a grey one, and any other is a volume. `channel_axis` overrides that: `None` says that there
+are no channels. A path or a Pillow image will do wherever a picture does.
 
 >>> import numpy as np, isophote
 >>> image = np.arange(64.0).reshape(8, 8)
@@ -16,6 +17,7 @@ from ._files import imread, imwrite
 from ._histogram import equalize_hist, match_histograms, specify_histogram
 from ._isotonic import BoundedFit, IsotonicResult, bounded_regression, isotonic_regression
 from ._labelling import Disparity, Labelling, Segmentation, flow, label, segment, stereo
+from ._quality import Assessment, assess, quality
 from ._results import IsophoteWarning
 from ._shapes import TreeOfShapes, tree_of_shapes
 from ._threads import get_num_threads, set_num_threads
@@ -24,6 +26,7 @@ __version__: str = _native.VERSION
 
 __all__ = [
     "Alignment",
+    "Assessment",
     "BoundedFit",
     "Changes",
     "Comparison",
@@ -38,6 +41,7 @@ __all__ = [
     "Segmentation",
     "TreeOfShapes",
     "align",
+    "assess",
     "bounded_regression",
     "changes",
     "compare",
@@ -50,6 +54,7 @@ __all__ = [
     "isotonic_regression",
     "label",
     "match_histograms",
+    "quality",
     "segment",
     "set_num_threads",
     "snr",

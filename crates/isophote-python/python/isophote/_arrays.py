@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._results import warn
+from ._sources import Source, as_shown, cast, is_path, read
 
 Array: TypeAlias = NDArray[Any]
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
@@ -48,56 +50,92 @@ def _sample_type(dtype: np.dtype[Any]) -> Any:
     return np.float32 if dtype.itemsize <= (4 if dtype.kind == "f" else 2) else np.float64
 
 
-def cast(samples: Array, dtype: np.dtype[Any]) -> Array:
-    """The samples in the caller's type. Whole numbers that were held as floats stay in its range."""
-    if dtype.kind in "iu" and samples.dtype.kind == "f" and dtype.itemsize == 8:
-        samples = np.minimum(samples, np.nextafter(float(np.iinfo(dtype).max), 0))
-    return samples.astype(dtype.newbyteorder("="), copy=False)
+def _axis_of(array: Array, name: str, channel_axis: ChannelAxis) -> int | None:
+    """The axis of the channels, after checking the shape."""
+    axis = None if channel_axis in ("auto", None) else operator.index(channel_axis)
+    if channel_axis == "auto" and array.ndim == 3:
+        if array.shape[2] in (1, 3, 4):
+            axis = 2
+        elif array.shape[0] in (3, 4):
+            warn(
+                f"{name} has shape {array.shape}, and is taken as a volume; pass channel_axis=0"
+                " if it is a colour picture, or channel_axis=None if it is a volume"
+            )
+    if array.ndim == 4:
+        raise ValueError(
+            f"{name} has shape {array.shape}, which looks like a batch; loop over its first axis and"
+            " pass one picture at a time, with channel_axis=0 if its channels come first"
+        )
+    if array.ndim not in ((2, 3) if axis is None else (3,)):
+        raise ValueError(
+            f"{name} has shape {array.shape}; expected a picture, with or without one axis of"
+            " channels, or a volume without"
+        )
+    return axis
+
+
+def _is_alpha(band: Array, opaque: float, name: str, must_be: bool) -> bool:
+    """Whether a fourth band is alpha. As for the command, that of `uint8` is, and another is data.
+
+    Only a band that is mostly opaque or transparent is alpha in any type, as `imread` gives it.
+    """
+    if not (band.size and opaque and band.min() >= 0 and band.max() <= opaque):
+        return False
+    is_doubtful = np.count_nonzero((band > 0) & (band < opaque)) > band.size // 4
+    if band.dtype == np.uint8 and is_doubtful and not must_be:
+        warn(f"the fourth band of {name} is taken as alpha; channel_axis=-1 takes it as data")
+    return must_be or band.dtype == np.uint8 or (not is_doubtful and bool(band.max() == opaque))
 
 
 class Picture:
     """An argument that is a picture or a volume. Masked entries become transparent."""
 
     def __init__(
-        self, image: ArrayLike, name: str, channel_axis: ChannelAxis, *, fill: bool = False
+        self,
+        image: Source,
+        name: str,
+        channel_axis: ChannelAxis,
+        *,
+        fill: bool = False,
+        rgba: bool = False,
     ) -> None:
-        """With `fill`, masked entries become NaN instead, for jobs that take plain arrays."""
-        array = real(image, name)
-        hidden = masked_entries(image)
-        self.dtype, self.is_masked = array.dtype, np.ma.isMaskedArray(image)
+        """With `fill`, masked entries become NaN instead, for jobs that take plain arrays.
+
+        With `rgba`, a fourth band is alpha in any type.
+        """
+        alpha, full_scale = None, None
+        if is_path(image):
+            file = read(image, volume=channel_axis is None)
+            image, alpha, full_scale = file.samples, file.alpha, file.full_scale
+            channel_axis = None if file.samples.shape[2] == 1 else 2
+            if channel_axis is None:
+                slices = () if file.slices in (None, 1) else (file.slices or 1,)
+                image = file.samples.reshape(*slices, -1, file.samples.shape[1])
+        shown = as_shown(image)
+        rgba = rgba or getattr(shown, "mode", None) == "RGBA"
+        array, hidden = real(shown, name), masked_entries(shown)
+        self.dtype, self.is_masked = array.dtype, np.ma.isMaskedArray(shown)
         if fill and hidden is not None:
             array, hidden = np.where(hidden, np.nan, array), None
-        is_colour = channel_axis == "auto" and array.ndim == 3 and array.shape[2] in (3, 4)
-        self.axis = (
-            2
-            if is_colour
-            else None
-            if channel_axis in ("auto", None)
-            else operator.index(channel_axis)
-        )
-        if array.ndim not in ((2, 3) if self.axis is None else (3,)):
-            raise ValueError(
-                f"{name} has shape {array.shape}; expected a picture, with or without one axis of channels, or a volume without"
-            )
+        self.axis = _axis_of(array, name, channel_axis)
         if self.axis is not None:
             array = np.moveaxis(array, self.axis, 2)
         self.shape: tuple[int, ...] = array.shape if self.axis is None else array.shape[:2]
         self.is_volume = len(self.shape) == 3
+        bands = array.shape[2] if channel_axis == "auto" and self.axis is not None else None
+        # The results for H x W x 1 have that shape too.
+        self.field_shape = array.shape if bands == 1 else self.shape
 
-        alpha = None
         self.opaque = {"u": float(2 ** (8 * array.itemsize) - 1), "f": 1.0}.get(
             array.dtype.kind, 0.0
         )
-        fourth = array[..., 3] if is_colour and array.shape[2] == 4 and array.size else None
-        self.has_alpha = bool(
-            fourth is not None and self.opaque and fourth.min() >= 0 and fourth.max() <= self.opaque
-        )
+        self.has_alpha = bands == 4 and _is_alpha(array[..., 3], self.opaque, name, rgba)
         if self.has_alpha:
             alpha, array = (array[..., 3] / self.opaque).astype(np.float32), array[..., :3]
         self.alpha: Array | None = alpha
         if hidden is not None:
-            shown = ~(hidden if self.axis is None else hidden.any(axis=self.axis))
-            alpha = shown.reshape(-1, shown.shape[-1]) * (np.float32(1) if alpha is None else alpha)
+            visible = ~(hidden if self.axis is None else hidden.any(axis=self.axis))
+            alpha = visible.reshape(-1, visible.shape[-1]) * (np.float32(1) if alpha is None else alpha)
         self.hidden = hidden
 
         samples = native(array, _sample_type(array.dtype))
@@ -109,17 +147,22 @@ class Picture:
             self.is_volume,
             None if alpha is None else alpha.astype(np.float32, copy=False),
             limits,
-            1 if array.dtype.kind == "b" else None,
+            1 if array.dtype.kind == "b" else full_scale,
         )
 
-    def mask(self, mask: ArrayLike | None, name: str = "mask") -> Array | None:
+    def mask(self, mask: Source | None, name: str = "mask") -> Array | None:
         """Where a mask of these pixels is not zero, with a volume's slices below each other."""
         if mask is None:
             return None
-        used = real(mask, name) != 0
+        if is_path(mask):
+            file = read(mask, volume=self.is_volume)
+            used = (file.samples != 0).any(axis=2) & (True if file.alpha is None else file.alpha > 0)
+            used = used.reshape(file.slices, -1, used.shape[1]) if file.slices else used
+        else:
+            used = real(np.asarray(mask), name) != 0
         if (hidden := masked_entries(mask)) is not None:
             used &= ~hidden
-        if used.shape != self.shape:
+        if used.shape not in (self.shape, self.field_shape):
             raise ValueError(f"{name} has shape {used.shape}, but its image has {self.shape}")
         stacked: Array = used.reshape(int(np.prod(self.shape[:-1])), self.shape[-1])
         return stacked
@@ -127,7 +170,7 @@ class Picture:
     def field(self, samples: Array) -> Array:
         """A result on these pixels, with a channel axis only if it has several."""
         if samples.ndim == 2 or samples.shape[2] == 1:
-            return samples.reshape(self.shape)
+            return samples.reshape(self.field_shape)
         return np.moveaxis(samples, 2, 2 if self.axis is None else self.axis)
 
     def like(self, samples: Array, alpha: Array | None) -> Array:
@@ -145,15 +188,17 @@ class Picture:
         return result.reshape(self.shape if self.is_volume else result.shape[:2])
 
 
+def one_of_pair(image: Source, name: str, channel_axis: ChannelAxis) -> Picture:
+    """A picture that may be grey, whatever channels the other has."""
+    is_grey = not is_path(image) and np.ndim(image := as_shown(image)) == 2
+    return Picture(image, name, None if is_grey else channel_axis)
+
+
 def pair(
-    first: ArrayLike,
-    second: ArrayLike,
+    first: Source,
+    second: Source,
     channel_axis: ChannelAxis,
     names: tuple[str, str] = ("reference", "image"),
 ) -> tuple[Picture, Picture]:
     """Two pictures. A grey one may go with one that has channels."""
-
-    def picture(image: ArrayLike, name: str) -> Picture:
-        return Picture(image, name, None if np.ndim(image) == 2 else channel_axis)
-
-    return picture(first, names[0]), picture(second, names[1])
+    return one_of_pair(first, names[0], channel_axis), one_of_pair(second, names[1], channel_axis)

@@ -1,15 +1,16 @@
 """Changes, alignment and fusion."""
 
 import dataclasses
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, ChannelAxis, Picture, pair
+from ._arrays import Array, ChannelAxis, Picture, one_of_pair, pair
+from ._sources import Path, Source
 from ._results import Progress, Result, options, warn
 
 Motion: TypeAlias = Literal["auto", "translation", "similarity", "affine", "homography", "dense"]
@@ -108,11 +109,11 @@ def _masked(result: Array, picture: Picture, alpha: Array | None) -> Array:
 
 
 def align(
-    reference: ArrayLike,
-    image: ArrayLike,
+    reference: Source,
+    image: Source,
     *,
     motion: Motion = "auto",
-    mask: ArrayLike | None = None,
+    mask: Source | None = None,
     channel_axis: ChannelAxis = "auto",
     progress: Progress = None,
 ) -> Alignment:
@@ -120,7 +121,7 @@ def align(
 
     Parameters
     ----------
-    reference, image : array_like
+    reference, image : array_like or path
         Pictures of any sizes, or volumes of one shape, which are only translated.
     motion : {"auto", "translation", "similarity", "affine", "homography", "dense"}
         The family of the transform; by default the simplest that fits. "dense" adds a smooth
@@ -152,26 +153,27 @@ def align(
 
 
 def changes(
-    reference: ArrayLike,
-    image: ArrayLike,
+    reference: Source,
+    image: Source,
     *,
     align: bool = False,
     light: Light = "auto",
-    also: Iterable[ArrayLike] = (),
+    also: Iterable[Source] = (),
     motion: Motion = "auto",
-    mask: ArrayLike | None = None,
+    mask: Source | None = None,
     sensitivity: float = 1.0,
     min_area: int = 24,
     colour: bool = True,
     alpha: Literal["mask", "compare"] = "mask",
     channel_axis: ChannelAxis = "auto",
+    report: Path | None = None,
     progress: Progress = None,
 ) -> Changes:
     """Find whether and where two pictures of one scene really differ.
 
     Parameters
     ----------
-    reference, image : array_like
+    reference, image : array_like or path
         If their sizes differ, they are lined up first, with a warning.
     align : bool
         First move `image` onto `reference`. Naming a `motion` does that too.
@@ -189,6 +191,8 @@ def changes(
         Look at every channel rather than at luma.
     alpha : {"mask", "compare"}
         Leave out transparent pixels, or compare transparency as content.
+    report : path, optional
+        An .html file to write, in which to slide between the pictures.
     mask, channel_axis, progress
         As for `snr`.
 
@@ -207,11 +211,19 @@ def changes(
     """
     first, second = pair(reference, image, channel_axis)
     given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
-    if others := [pair(reference, other, channel_axis)[1].native for other in also]:
+    page = _page(report)
+    if others := [one_of_pair(other, "also", channel_axis).native for other in also]:
         scene = _native.Scene(first.native, others, given, first.mask(mask))
-        return _result(scene.changes(second.native, progress), align)
+        return _result(scene.changes(second.native, page, progress), align)
     pictures = [first.native, second.native]
-    return _result(_native.changes(pictures, given, first.mask(mask), progress), align)
+    return _result(_native.changes(pictures, given, first.mask(mask), page, progress), align)
+
+
+def _page(report: Path | None) -> str | None:
+    name = None if report is None else os.fspath(report)
+    if name is not None and not name.lower().endswith((".html", ".htm")):
+        raise ValueError(f"report is {name}, but needs the extension .html")
+    return name
 
 
 def _options(
@@ -236,12 +248,12 @@ def _options(
 
 def _result(found: dict[str, Any], align: bool) -> Changes:
     for note in found.pop("notes"):
-        warn(note, 1)
+        warn(note)
     if found["verdict"] == "misaligned" and not align:
-        warn("the pictures are more than two pixels apart; align=True lines them up", 1)
+        warn("the pictures are more than two pixels apart; align=True lines them up")
     if found.pop("is_doubtful"):
         share = f"{found['judged']:.1%}"
-        warn(f"only {share} of the picture could be judged; the rest is masked or clipped", 1)
+        warn(f"only {share} of the picture could be judged; the rest is masked or clipped")
     for name in ("regions", "lighting"):
         found[name] = [Region(*region) for region in found[name]]
     if found["transform"] is not None:
@@ -265,13 +277,13 @@ class Scene:
 
     def __init__(
         self,
-        reference: ArrayLike,
-        also: Iterable[ArrayLike] = (),
+        reference: Source,
+        also: Iterable[Source] = (),
         *,
         align: bool = False,
         light: Light = "auto",
         motion: Motion = "auto",
-        mask: ArrayLike | None = None,
+        mask: Source | None = None,
         sensitivity: float = 1.0,
         min_area: int = 24,
         colour: bool = True,
@@ -279,23 +291,21 @@ class Scene:
         channel_axis: ChannelAxis = "auto",
     ) -> None:
         self._align, self._channel_axis = align, channel_axis
-        first = self._picture(reference, "reference")
-        others = [self._picture(other, "also").native for other in also]
+        first = one_of_pair(reference, "reference", channel_axis)
+        others = [one_of_pair(other, "also", channel_axis).native for other in also]
         given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
         self._native = _native.Scene(first.native, others, given, first.mask(mask))
 
-    def _picture(self, image: ArrayLike, name: str) -> Picture:
-        return Picture(image, name, None if np.ndim(image) == 2 else self._channel_axis)
-
-    def changes(self, image: ArrayLike, *, progress: Progress = None) -> Changes:
+    def changes(self, image: Source, *, report: Path | None = None, progress: Progress = None) -> Changes:
         """Find whether and where `image` differs from the scene."""
-        found = self._native.changes(self._picture(image, "image").native, progress)
+        picture = one_of_pair(image, "image", self._channel_axis)
+        found = self._native.changes(picture.native, _page(report), progress)
         return _result(found, self._align)
 
 
 def fuse(
-    sharp: ArrayLike,
-    coarse: ArrayLike,
+    sharp: Source,
+    coarse: Source,
     *,
     model: Literal["global", "tree", "dag"] = "dag",
     channel_axis: int = -1,
@@ -304,7 +314,7 @@ def fuse(
 
     Parameters
     ----------
-    sharp, coarse : array_like
+    sharp, coarse : array_like or path
         Pictures of the same area.
     model : {"dag", "tree", "global"}
         The contrast changes of `sharp` that a band may be.

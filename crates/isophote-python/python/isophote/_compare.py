@@ -1,13 +1,13 @@
 """The contrast-invariant SNR."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, pair
+from ._sources import Source, as_shown, is_path
 from ._results import Progress, Result, options, warn
 
 Model: TypeAlias = Literal["none", "linear", "affine", "global", "tree", "dag", "robust"]
@@ -24,12 +24,15 @@ class Comparison(Result):
         The score, and the root mean square of the residual in the reference's units.
     fit, residual : ndarray
         The image with the reference's contrast, and the reference minus that. NaN where masked.
+    centred_snr_db : float
+        The SNR against the reference's variance, whose threshold carries over between scenes.
     """
 
     snr_db: float
     rmse: float
     fit: Array
     residual: Array
+    centred_snr_db: float = field(default=float("nan"), kw_only=True)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,15 +55,15 @@ class Projection(Comparison):
 
 def _check_gap(found: dict[str, Any]) -> None:
     if found["max_snr_db"] > found["snr_db"] + 0.01:
-        warn(f"the fit ran out of iterations; its SNR may be up to {found['max_snr_db']:.3f} dB", 1)
+        warn(f"the fit ran out of iterations; its SNR may be up to {found['max_snr_db']:.3f} dB")
 
 
 def snr(
-    reference: ArrayLike,
-    image: ArrayLike,
+    reference: Source,
+    image: Source,
     *,
     model: Model = "tree",
-    mask: ArrayLike | None = None,
+    mask: Source | None = None,
     symmetric: bool = False,
     channel: Channel = "luma",
     channel_axis: ChannelAxis = "auto",
@@ -72,7 +75,7 @@ def snr(
 
     Parameters
     ----------
-    reference, image : array_like
+    reference, image : array_like or path
         Pictures or volumes of one shape. NaN, masked and fully transparent pixels are left out.
     model : {"tree", "dag", "robust", "global", "affine", "linear", "none"}
         The changes of contrast to allow.
@@ -110,11 +113,11 @@ def snr(
 
 
 def compare(
-    reference: ArrayLike,
-    image: ArrayLike,
+    reference: Source,
+    image: Source,
     *,
     model: Model = "tree",
-    mask: ArrayLike | None = None,
+    mask: Source | None = None,
     symmetric: bool = False,
     channel: Channel = "luma",
     channel_axis: ChannelAxis = "auto",
@@ -122,7 +125,7 @@ def compare(
     quantize: int | None = None,
     progress: Progress = None,
 ) -> Comparison:
-    """`snr`, with the fit and what it leaves. It warns if the pictures do not lie on each other.
+    """`snr`, with the fit and what it leaves. It warns of a misalignment, or of unscored colour.
 
     Returns
     -------
@@ -140,7 +143,11 @@ def compare(
     _check_gap(found)
     if found["is_misaligned"]:
         warn("the pictures do not seem to lie on each other; isophote.align lines them up")
-    return Comparison(found["snr_db"], found["rmse"], *map(first.field, found["pictures"]))
+    if found["misses_colour"]:
+        warn('only luma is scored, but the colours differ; channel="each" or quality sees them')
+    fit, residual = map(first.field, found["pictures"])
+    centred = found["centred_snr_db"]
+    return Comparison(found["snr_db"], found["rmse"], fit, residual, centred_snr_db=centred)
 
 
 class ContrastCone:
@@ -148,7 +155,7 @@ class ContrastCone:
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or path
         A picture, of which the luma counts, or a volume.
     model, mask, channel_axis, bounds, quantize
         As for `snr`.
@@ -162,10 +169,10 @@ class ContrastCone:
 
     def __init__(
         self,
-        image: ArrayLike,
+        image: Source,
         *,
         model: Model = "tree",
-        mask: ArrayLike | None = None,
+        mask: Source | None = None,
         channel_axis: ChannelAxis = "auto",
         bounds: tuple[float, float] = (0.5, 2.0),
         quantize: int | None = None,
@@ -173,7 +180,10 @@ class ContrastCone:
         self.model = model
         given = options(model=model, bounds=bounds, quantize=quantize)
         # Copies, from which a pickle prepares it again.
-        copies = [None if array is None else np.array(array, subok=True) for array in (image, mask)]
+        copies = [
+            source if source is None or is_path(source) else np.array(source, subok=True)
+            for source in (as_shown(image), mask)
+        ]
         self.__setstate__((model, given, channel_axis, *copies))
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -186,26 +196,28 @@ class ContrastCone:
         used = picture.mask(mask)
         if picture.alpha is not None:
             used = (picture.alpha > 0) & (True if used is None else used)
-        self.shape = picture.shape
+        self.shape = picture.field_shape
+        self._pixels = picture.shape
         self._cone = _native.Cone(picture.native, given, used)
 
     def __repr__(self) -> str:
         return f"ContrastCone(model={self.model!r}, shape={self.shape})"
 
-    def project(self, reference: ArrayLike, *, progress: Progress = None) -> Projection:
+    def project(self, reference: Source, *, progress: Progress = None) -> Projection:
         """The contrast change that is closest to `reference`, whose values are taken as they are.
 
         Parameters
         ----------
         reference : array_like
-            Of the cone's `shape`, without channels.
+            Of the cone's `shape`. Of a colour picture, the luma counts.
         progress : callable, optional
             As for `snr`.
         """
-        picture = Picture(reference, "reference", None, fill=True)
-        if picture.shape != self.shape:
+        picture = Picture(reference, "reference", "auto" if len(self._pixels) == 2 else None, fill=True)
+        if picture.shape != self._pixels:
             raise ValueError(f"reference has shape {picture.shape}, but the cone has {self.shape}")
         found = self._cone.project(picture.native, progress)
         _check_gap(found)
         fit, residual = map(picture.field, found["pictures"])
-        return Projection(found["snr_db"], found["rmse"], fit, residual, found["loss"])
+        numbers = {name: found[name] for name in ("snr_db", "centred_snr_db", "rmse", "loss")}
+        return Projection(fit=fit, residual=residual, **numbers)

@@ -3,11 +3,11 @@
 import os
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, ChannelAxis, Picture, cast
+from ._arrays import Array, ChannelAxis, Picture
 from ._results import warn
+from ._sources import Source, read
 
 
 def imread(path: str | os.PathLike[str], *, volume: bool = False) -> Array:
@@ -34,15 +34,9 @@ def imread(path: str | os.PathLike[str], *, volume: bool = False) -> Array:
     ...     imread(f"{folder}/depth.tif")
     array([[-5,  7]], dtype=int16)
     """
-    found = _native.read(os.fspath(path), volume)
-    for message in found["warnings"]:
-        warn(f"{os.fspath(path)}: {message}")
-    samples: Array = found["samples"]
-    if found["limits"] is not None:
-        low, high = found["limits"]
-        bits = round(np.log2(high - low))
-        samples = cast(samples, np.dtype(f"{'int' if low < 0 else 'uint'}{bits}"))
-    if (alpha := found["alpha"]) is not None:
+    file = read(path, volume)
+    samples: Array = file.samples
+    if (alpha := file.alpha) is not None:
         if samples.shape[2] == 3 and samples.dtype in (np.uint8, np.uint16):
             samples = np.dstack(
                 [samples, (alpha * np.iinfo(samples.dtype).max).round().astype(samples.dtype)]
@@ -52,12 +46,12 @@ def imread(path: str | os.PathLike[str], *, volume: bool = False) -> Array:
                 samples, np.repeat(alpha[..., None] == 0, samples.shape[2], 2)
             )
     if volume:
-        return samples.reshape(found["slices"], -1, samples.shape[1])
+        return samples.reshape(file.slices or 1, -1, samples.shape[1])
     return samples[..., 0] if samples.shape[2] == 1 else samples
 
 
 def imwrite(
-    path: str | os.PathLike[str], image: ArrayLike, *, channel_axis: ChannelAxis = "auto"
+    path: str | os.PathLike[str], image: Source, *, channel_axis: ChannelAxis = "auto"
 ) -> None:
     """Write a picture or a volume, whole or not at all. A warning names what the format lost.
 
@@ -72,5 +66,7 @@ def imwrite(
     """
     name = os.fspath(path)
     axis = -1 if channel_axis == "auto" and name.lower().endswith(".flo") else channel_axis
-    for message in _native.write(name, Picture(image, "image", axis).native):
+    holds_bands = name.lower().endswith((".tif", ".tiff", ".npy"))
+    picture = Picture(image, "image", axis, rgba=not holds_bands)
+    for message in _native.write(name, picture.native):
         warn(f"{name}: {message}")

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, doubles, pair
+from ._sources import Source
 from ._results import options
 
 
@@ -26,9 +27,9 @@ def _specify(
 
 
 def equalize_hist(
-    image: ArrayLike,
+    image: Source,
     *,
-    mask: ArrayLike | None = None,
+    mask: Source | None = None,
     strength: float = 1.0,
     keep_hue: bool = True,
     keep_flat: bool = False,
@@ -38,7 +39,7 @@ def equalize_hist(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or path
         `uint8` and `uint16` come back over their whole range, floats within 0 to 1 over that, and
         anything else over its own range.
     mask : array_like, optional
@@ -68,11 +69,11 @@ def equalize_hist(
 
 
 def match_histograms(
-    image: ArrayLike,
-    reference: ArrayLike,
+    image: Source,
+    reference: Source,
     *,
-    mask: ArrayLike | None = None,
-    reference_mask: ArrayLike | None = None,
+    mask: Source | None = None,
+    reference_mask: Source | None = None,
     strength: float = 1.0,
     keep_hue: bool = False,
     keep_flat: bool = False,
@@ -82,7 +83,7 @@ def match_histograms(
 
     Parameters
     ----------
-    image, reference : array_like
+    image, reference : array_like or path
         As in scikit-image, each channel is matched by itself, unless `keep_hue` is set.
     reference_mask : array_like, optional
         The pixels of `reference` to count are not zero.
@@ -105,10 +106,10 @@ def match_histograms(
 
 
 def specify_histogram(
-    image: ArrayLike,
+    image: Source,
     counts: ArrayLike,
     *,
-    mask: ArrayLike | None = None,
+    mask: Source | None = None,
     strength: float = 1.0,
     keep_hue: bool = True,
     keep_flat: bool = False,

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, doubles, masked_entries, native, pair, real
+from ._sources import Source
 from ._results import Progress, Result, options, warn
 
 
@@ -122,8 +123,8 @@ def label(
 
 
 def stereo(
-    left: ArrayLike,
-    right: ArrayLike,
+    left: Source,
+    right: Source,
     *,
     range: tuple[float, float] | None = None,
     step: float = 1.0,
@@ -138,7 +139,7 @@ def stereo(
 
     Parameters
     ----------
-    left, right : array_like
+    left, right : array_like or path
         Pictures of one size.
     range : (float, float), optional
         The least and the greatest disparity. By default, it is found from the pair.
@@ -183,8 +184,8 @@ def stereo(
 
 
 def flow(
-    first: ArrayLike,
-    second: ArrayLike,
+    first: Source,
+    second: Source,
     *,
     smoothness: float = 1.0,
     method: str = "patch-match",
@@ -195,7 +196,7 @@ def flow(
 
     Parameters
     ----------
-    first, second : array_like
+    first, second : array_like or path
         Pictures of one size.
     method : {"patch-match", "coarse-to-fine"}
         PatchMatch and a variational refinement, or a labelled correction at every size, which is
@@ -225,7 +226,7 @@ def flow(
 
 
 def segment(
-    image: ArrayLike,
+    image: Source,
     *,
     labels: int | None = None,
     smoothness: float | None = None,
@@ -236,7 +237,7 @@ def segment(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or path
     labels : int, optional
         The number of evenly spaced levels. By default there are two, which it finds (Chan-Vese).
     smoothness : float, optional

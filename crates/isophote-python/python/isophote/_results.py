@@ -1,6 +1,7 @@
 """What every job's options, results and warnings share."""
 
 import dataclasses
+import inspect
 import json
 import warnings
 from collections.abc import Callable
@@ -15,9 +16,12 @@ class IsophoteWarning(UserWarning):
     """A result that is in doubt, or something that was left out."""
 
 
-def warn(message: str, depth: int = 0) -> None:
-    """Warns from the caller of a public function, which is `depth` calls above this one's caller."""
-    warnings.warn(message, IsophoteWarning, stacklevel=3 + depth)
+def warn(message: str) -> None:
+    """Warns from the nearest caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, IsophoteWarning, stacklevel=level)
 
 
 def options(**given: object) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, ChannelAxis, Picture, cast, real
+from ._arrays import Array, ChannelAxis, Picture, real
+from ._sources import Source, cast
 
 
 class TreeOfShapes:
@@ -28,7 +29,7 @@ class TreeOfShapes:
     smallest_shapes: Array
 
     def __init__(
-        self, image: ArrayLike, frame: float | None, upper: int, channel_axis: ChannelAxis
+        self, image: Source, frame: float | None, upper: int, channel_axis: ChannelAxis
     ) -> None:
         if upper not in (4, 8, 6, 26):
             raise ValueError(f"upper is {upper}, but must be 4 or 8, or 6 or 26")
@@ -41,6 +42,7 @@ class TreeOfShapes:
         with np.errstate(invalid="ignore"):
             levels = cast(built["levels"], picture.dtype)
         built["levels"] = levels if np.array_equal(levels, built["levels"]) else built["levels"]
+        built["smallest_shapes"] = built["smallest_shapes"].reshape(picture.field_shape)
         for name, array in built.items():
             array.flags.writeable = False
             setattr(self, name, array)
@@ -52,7 +54,8 @@ class TreeOfShapes:
         return f"TreeOfShapes({len(self)} shapes of an image of shape {self.smallest_shapes.shape})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TreeOfShapes, (self.reconstruct(), float(self.levels[0]), self._upper, None)
+        axis = "auto" if self.smallest_shapes.shape[2:] == (1,) else None
+        return TreeOfShapes, (self.reconstruct(), float(self.levels[0]), self._upper, axis)
 
     def _each(self, values: ArrayLike, name: str) -> Array:
         array = real(values, name)
@@ -96,7 +99,7 @@ class TreeOfShapes:
 
 
 def tree_of_shapes(
-    image: ArrayLike,
+    image: Source,
     *,
     frame: float | None = None,
     upper: Literal[4, 8, 6, 26] = 8,
@@ -106,7 +109,7 @@ def tree_of_shapes(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or path
         A picture, of which the luma counts, or a volume. No entry may be NaN or masked.
     frame : float, optional
         The value around the image. By default, the lowest on its border.

@@ -330,7 +330,6 @@ fn finish<T: Sample>(
 ) -> Result<Score, Error> {
     let least =
         if excess > 0.0 { error * (1.0 - (excess / error).powi(2)).max(0.0).sqrt() } else { error };
-    let samples = mask.map_or(reference.len(), |mask| mask.iter().filter(|&&used| used).count());
     watcher(1.0).continue_value().ok_or(Error::Cancelled)?;
-    Ok(Score::new([error, least], norm(reference, mask), samples))
+    Ok(Score::against([error, least], reference, mask))
 }

@@ -25,7 +25,7 @@ pub use model::Model;
 #[cfg(feature = "io")]
 pub use crate::report::comparison::html_report;
 pub use pair::{
-    CompareOptions, Comparison, Scores, compare, compare_with_progress, scores,
+    CompareOptions, Comparison, Scores, colours_differ, compare, compare_with_progress, scores,
     scores_with_progress,
 };
 pub use score::Score;

@@ -256,6 +256,16 @@ pub fn scores_with_progress(
     Ok(Scores::new(fitted.channels, fitted.backward))
 }
 
+/// Whether the pictures differ plainly in hue or saturation, which a score of their luma does not see.
+pub fn colours_differ(reference: &Image, image: &Image, mask: Option<&Array2<bool>>) -> bool {
+    shared_mask(reference, image, mask).is_ok_and(|mask| {
+        isophote_quality::colours_differ(
+            [reference, image].map(Image::view),
+            mask.as_ref().map(|mask| mask.view()),
+        )
+    })
+}
+
 struct Fitted<P> {
     channels: Vec<P>,
     backward: Option<Score>,

@@ -4,7 +4,7 @@
 //! that are neither transparent nor NaN.
 
 use isophote_histogram::{OrderOptions, PixelOrder};
-use ndarray::{Array2, ArrayView2, Axis, Zip, s};
+use ndarray::{Array2, ArrayView2, Axis};
 
 use super::score::{Score, norm};
 use crate::{
@@ -43,40 +43,11 @@ impl Pair {
 /// SSIM clips outliers at this multiple of the dynamic range, so that their squares stay finite.
 const FAR: f64 = 1e6;
 
-/// The window of SSIM reaches this far.
-const RADIUS: usize = 5;
-
-/// A Gaussian mean with σ = 1.5, with the image mirrored at its border.
-fn local_mean(values: Array2<f64>) -> Array2<f64> {
-    let bell: Vec<f64> = (0..=2 * RADIUS)
-        .map(|tap| (-0.5 * ((tap as f64 - RADIUS as f64) / 1.5).powi(2)).exp())
-        .collect();
-    let total: f64 = bell.iter().sum();
-    let down_columns = |values: Array2<f64>| {
-        let (rows, mut out) = (values.nrows(), Array2::zeros(values.dim()));
-        Zip::indexed(out.rows_mut()).par_for_each(|row, mut out| {
-            for (tap, weight) in bell.iter().enumerate() {
-                let folded = (row + tap + 2 * RADIUS * rows - RADIUS) % (2 * rows);
-                out.scaled_add(weight / total, &values.row(folded.min(2 * rows - 1 - folded)));
-            }
-        });
-        out.t().as_standard_layout().into_owned()
-    };
-    down_columns(down_columns(values))
-}
-
 fn similarity(pair: &Pair) -> Array2<f64> {
     let Range { low, high } = pair.ranges[0].union(pair.ranges[1]);
     let span = high.max(0.0) - low.min(0.0);
-    let [a, b] =
-        pair.values.each_ref().map(|values| values.mapv(|value| (value / span).clamp(-FAR, FAR)));
-    let [mean_a, mean_b, squares, products] =
-        [a.clone(), b.clone(), &a * &a + &b * &b, a * b].map(local_mean);
-    Zip::from(&mean_a).and(&mean_b).and(&squares).and(&products).map_collect(
-        |a, b, squares, products| {
-            let brightness = (2.0 * a * b + 1e-4) / (a * a + b * b + 1e-4);
-            brightness * (2.0 * (products - a * b) + 9e-4) / (squares - a * a - b * b + 9e-4)
-        },
+    isophote_quality::ssim_map(
+        pair.values.each_ref().map(|values| values.mapv(|value| (value / span).clamp(-FAR, FAR))),
     )
 }
 
@@ -111,17 +82,8 @@ pub fn ssim(
 ) -> Result<f64, Error> {
     reference.check_plane()?;
     let pair = Pair::of(reference, image, mask)?;
-    let (map, (rows, columns)) = (similarity(&pair), image.size());
-    let mean_within = |border: usize| {
-        let inner = (rows.min(columns) > 2 * border)
-            .then(|| s![border..rows - border, border..columns - border])?;
-        let used =
-            map.slice(inner).into_iter().zip(pair.used.slice(inner)).filter(|(_, used)| **used);
-        let (sum, count) =
-            used.fold((0.0, 0.0), |(sum, count), (value, _)| (sum + value, count + 1.0));
-        (count > 0.0).then(|| sum / count)
-    };
-    mean_within(RADIUS).or_else(|| mean_within(0)).ok_or(Error::Empty)
+    isophote_quality::mean_ssim(similarity(&pair).view(), Some(pair.used.view()))
+        .ok_or(Error::Empty)
 }
 
 /// The mutual information of the two images' values in bits, with 256 bins from black to white.
@@ -173,9 +135,5 @@ pub fn histogram_matched(
     wanted.sort_unstable_by(f64::total_cmp);
     let mut residual = Array2::zeros(used.dim());
     pixels.iter().zip(wanted).for_each(|(&at, matched)| residual[at] = reference[at] - matched);
-    Ok(Score::exact(
-        norm(residual.view(), None),
-        norm(reference.view(), Some(used.view())),
-        pixels.len(),
-    ))
+    Ok(Score::against([norm(residual.view(), None); 2], reference.view(), Some(used.view())))
 }

@@ -1,0 +1,73 @@
+//! Plain PSNR and SSIM, as papers on image restoration report them.
+
+use isophote_raster::{Range, View, fill_from_nearest, real, with_samples};
+use ndarray::{Array2, Axis};
+
+use crate::{Error, Options, mean_ssim, pair::Pair, ssim_map};
+
+/// The luma of Rec. 601 in levels of 255: its black, and its weights of red, green and blue.
+const STUDIO_BLACK: f64 = 16.0;
+const STUDIO_WEIGHTS: [f64; 3] = [65.481, 128.553, 24.966];
+/// Outliers are clipped at this multiple of the range, so that their squares stay finite.
+const FAR: f64 = 1e6;
+
+/// The result of [`baselines`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct Baselines {
+    /// The peak signal-to-noise ratio over all channels. It is infinite for equal pictures.
+    pub psnr_db: f64,
+    /// The mean of the channels' [SSIM](ssim_map).
+    pub ssim: f64,
+}
+
+/// PSNR and SSIM of `[reference, image]`, with no light undone.
+///
+/// Each picture's peak is its full scale. Floats have none: they run from 0 to 1 if their values do, and else
+/// over the range of zero and the reference. Two pictures of floats share the reference's scale.
+///
+/// # Errors
+///
+/// As for [`quality`](crate::quality).
+pub fn baselines(views: [View; 2], options: &Options) -> Result<Baselines, Error> {
+    let pair = Pair::new(&views, options)?;
+    let used = pair.used.as_ref();
+    let range_of = |view: &View, otherwise: Option<Range>| match view.full_scale {
+        Some(white) => Range::between([0.0, white.into()]),
+        None => match view.extremes(used) {
+            [low, high] if low >= 0.0 && high <= 1.0 => Range::UNIT,
+            [low, high] => otherwise.unwrap_or(Range::between([low.min(0.0), high.max(0.0)])),
+        },
+    };
+    let first = range_of(&pair.views[0], None);
+    let are_floats = pair.views.iter().all(|view| view.full_scale.is_none());
+    let ranges = [first, if are_floats { first } else { range_of(&pair.views[1], Some(first)) }];
+    let plane = |side: usize, channel: usize| {
+        let plane = with_samples!(&pair.views[side].samples, array => {
+            let plane = array.index_axis(Axis(2), channel.min(array.dim().2 - 1));
+            plane.mapv(|value| ranges[side].share_of(real(value)).clamp(-FAR, FAR))
+        });
+        used.map(|used| fill_from_nearest(plane.view(), used.view())).unwrap_or(plane)
+    };
+    let luma = |side: usize| {
+        let black = Array2::from_elem(pair.size(), STUDIO_BLACK);
+        (0..3).fold(black, |sum, channel| sum + plane(side, channel) * STUDIO_WEIGHTS[channel])
+            / 255.0
+    };
+    let takes_luma = options.rec601 && pair.channels == 3;
+    let count = if takes_luma { 1 } else { pair.channels };
+    let (mut squares, mut samples, mut ssim) = (0.0, 0.0, 0.0);
+    for channel in 0..count {
+        let planes = [0, 1].map(|side| if takes_luma { luma(side) } else { plane(side, channel) });
+        for (at, value) in
+            planes[0].indexed_iter().filter(|(at, _)| used.is_none_or(|used| used[*at]))
+        {
+            squares += (value - planes[1][at]).powi(2);
+            samples += 1.0;
+        }
+        ssim +=
+            mean_ssim(ssim_map(planes).view(), used.map(|used| used.view())).ok_or(Error::Empty)?;
+    }
+    Ok(Baselines { psnr_db: -10.0 * f64::log10(squares / samples), ssim: ssim / count as f64 })
+}
