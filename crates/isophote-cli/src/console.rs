@@ -178,7 +178,7 @@ impl Console {
                 }
                 (Warning::DoubtfulLayout { .. }, false) => "; --layout settles it",
                 (Warning::MorePages, true)
-                    if Format::of_path(path).is_ok_and(|format| format == Format::Tiff) =>
+                    if Format::of_path(path).is_ok_and(Format::holds_volumes) =>
                 {
                     "; --volume reads them as a stack"
                 }
@@ -210,6 +210,17 @@ impl Console {
         self.accept(path, io::read_with_options(path, &self.limits))
     }
 
+    /// Reads the ground truth for `scored`, if there is room to hold both as real numbers.
+    pub fn read_truth(&self, path: Option<&Path>, scored: &Image) -> anyhow::Result<Option<Image>> {
+        let truth = path.map(|path| self.read(path)).transpose()?;
+        if let Some(truth) = &truth {
+            let samples = truth.width() * truth.height() * truth.channels()
+                + scored.width() * scored.height();
+            isophote_pages::check_memory(16.0 * samples as f64).map_err(isophote::Error::Memory)?;
+        }
+        Ok(truth)
+    }
+
     pub fn read_array(&self, path: &Path) -> anyhow::Result<Numbers> {
         io::read_array(path, &self.limits).map_err(with_remedy)
     }
@@ -238,6 +249,22 @@ impl Console {
         Ok((self.accept(first, both.0)?, self.accept(second, both.1)?))
     }
 
+    /// Converts `image` to the colour profile of `reference`. They were read from `paths`.
+    pub fn match_profile(
+        &self,
+        paths: [&Path; 2],
+        reference: &Image,
+        image: &mut Image,
+        purpose: io::Purpose,
+    ) -> anyhow::Result<()> {
+        let metadata = paths.map(|path| self.metadata(path));
+        let (converted, warning) =
+            io::match_profile([reference, image], metadata.each_ref(), purpose)?;
+        converted.into_iter().for_each(|converted| *image = converted);
+        self.warn_of(paths[1], warning.into_iter().collect());
+        Ok(())
+    }
+
     pub fn write(&self, path: &Path, image: &Image, metadata: &Metadata) -> anyhow::Result<()> {
         let _writing = WRITING.read();
         self.warn_of(path, io::write_with_metadata(path, image, metadata)?);
@@ -256,7 +283,7 @@ impl Console {
         if !Format::of_path(path)?.keeps_real_values() {
             anyhow::ensure!(
                 !self.limits.volume,
-                "{}: write a volume to .tif or .npy",
+                "{}: write a volume to .tif, .nii or .npy",
                 path.display()
             );
             return self.write(path, &picture()?, &place);

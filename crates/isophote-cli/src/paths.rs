@@ -27,13 +27,35 @@ impl Paths {
         }
     }
 
-    /// Adds outputs that are new versions of a picture, and so may replace an input.
+    /// Adds outputs that are new versions of the input `original`, and so may replace it, but no other.
     pub fn replacing(
+        self,
+        original: &Path,
+        outputs: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> anyhow::Result<Self> {
+        self.adding(Some(resolved(original)), outputs)
+    }
+
+    /// Adds outputs that are something else than the inputs.
+    pub fn writing(
+        self,
+        outputs: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> anyhow::Result<Self> {
+        self.adding(None, outputs)
+    }
+
+    fn adding(
         mut self,
+        original: Option<PathBuf>,
         outputs: impl IntoIterator<Item = impl AsRef<Path>>,
     ) -> anyhow::Result<Self> {
         for path in outputs {
             let (path, file) = (path.as_ref(), resolved(path.as_ref()));
+            anyhow::ensure!(
+                !self.inputs.contains(&file) || original.as_ref() == Some(&file),
+                "{}: this is an input, and the result would replace it",
+                path.display()
+            );
             // A device or a pipe can take several.
             let is_stream = file.metadata().is_ok_and(|data| !data.is_file());
             anyhow::ensure!(
@@ -44,21 +66,5 @@ impl Paths {
             self.outputs.push(file);
         }
         Ok(self)
-    }
-
-    /// Adds outputs that are something else than the inputs.
-    pub fn writing(
-        self,
-        outputs: impl IntoIterator<Item = impl AsRef<Path>>,
-    ) -> anyhow::Result<Self> {
-        outputs.into_iter().try_fold(self, |paths, path| {
-            let path = path.as_ref();
-            anyhow::ensure!(
-                !paths.inputs.contains(&resolved(path)),
-                "{}: this is an input, and the result would replace it",
-                path.display()
-            );
-            paths.replacing([path])
-        })
     }
 }

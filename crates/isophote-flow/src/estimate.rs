@@ -16,7 +16,7 @@ use crate::{
 pub struct Flow {
     /// The flow `(u, v)` in pixels, as `[row, column, 2]`. Masked pixels get an estimate too.
     pub vectors: Array3<f32>,
-    /// The share of patches that pass the forward-backward check and agree with their neighbours. The flow
+    /// The share of the patches with any detail that pass the forward-backward check and agree with their neighbours. The flow
     /// of the others is interpolated. `None` for [`Method::CoarseToFine`], which matches no patches.
     pub matched: Option<f64>,
 }

@@ -9,6 +9,7 @@
 use isophote_raster::{
     Plane, block_means, colours, dilate, erode, generate, guided_median, pyramid, step_weights,
 };
+use ndarray::{Array2, ArrayView2, s};
 
 use crate::{
     Error, Options,
@@ -37,6 +38,7 @@ pub(crate) fn solve(
     report(listener, 0.05)?;
     let mut matches = consistent_matches(&levels[matching_depth].1.grey);
     remove_speckles(&mut matches);
+    let matched = matched_share(&matches, &levels[matching_depth].1.grey);
     report(listener, 0.25)?;
     // Only whole labels are read, so pooling costs for values between them would be wasted.
     let settings = options.settings.clone().with_pooling(0);
@@ -73,7 +75,28 @@ pub(crate) fn solve(
             report(listener, 0.3 + 0.7 / f64::from(2 << (2 * depth)))?;
         }
     }
-    Ok((field, matches.iter().flatten().count() as f64 / matches.len() as f64))
+    Ok((field, matched))
+}
+
+/// The share of the patches with any detail that matched. One without matches anywhere, and so does any in a blank frame.
+fn matched_share<T>(matches: &Array2<Option<T>>, [first, second]: &[Plane; 2]) -> f64 {
+    let is_flat = |part: ArrayView2<f32>| part.iter().all(|value| Some(value) == part.first());
+    let patch = |(row, column): (usize, usize)| {
+        let [rows, columns] = [(row, first.nrows()), (column, first.ncols())]
+            .map(|(at, len)| len.min(at * CELL)..len.min((at + 1) * CELL));
+        first.slice(s![rows, columns])
+    };
+    let detailed: Vec<bool> = matches
+        .indexed_iter()
+        .filter(|(at, _)| !is_flat(patch(*at)))
+        .map(|(_, found)| found.is_some())
+        .collect();
+    let count = if is_flat(second.view()) {
+        0
+    } else {
+        detailed.iter().filter(|&&is_matched| is_matched).count()
+    };
+    count as f64 / detailed.len().max(1) as f64
 }
 
 /// A component of the flow on a grid twice as fine: linear interpolation, but nearest-neighbour across

@@ -1,4 +1,4 @@
-//! The formats that the `image` crate handles: PNG, JPEG, BMP, GIF and WebP.
+//! The formats that the `image` crate handles: PNG, JPEG, BMP, GIF, WebP, Radiance, TGA and QOI.
 
 use std::io::Cursor;
 
@@ -15,7 +15,7 @@ use image::{
 
 use crate::{
     Cause, Format, Metadata, Picture, ReadOptions, Warning, jpeg,
-    metadata::{EXIF, PROFILE, RESOLUTION},
+    metadata::{EXIF, GAMMA, PROFILE, RESOLUTION},
     png,
     samples::{check_memory, quantised, shaped, split_alpha},
 };
@@ -39,15 +39,22 @@ fn open(bytes: &[u8], format: Format) -> Result<(Box<dyn ImageDecoder + '_>, boo
             (Box::new(GifDecoder::new(source)?), animated)
         }
         Format::Jpeg => (Box::new(JpegDecoder::new(source)?), false),
+        #[cfg(feature = "hdr")]
+        Format::Hdr => (Box::new(image::codecs::hdr::HdrDecoder::new_nonstrict(source)?), false),
+        #[cfg(feature = "qoi")]
+        Format::Qoi => (Box::new(image::codecs::qoi::QoiDecoder::new(source)?), false),
+        #[cfg(feature = "tga")]
+        Format::Tga => (Box::new(image::codecs::tga::TgaDecoder::new(source)?), false),
         _ => (Box::new(BmpDecoder::new(source)?), false),
     })
 }
 
-/// Rows and columns from the header of a PNG, GIF or BMP, whose decoders have limits of their own.
+/// Rows and columns from the header of a PNG, GIF, BMP or QOI, whose decoders have limits of their own.
 fn claimed_size(bytes: &[u8], format: Format) -> Option<[usize; 2]> {
     let word = |at: usize| bytes.get(at..)?.first_chunk().copied();
     match format {
         Format::Png => Some([word(20)?, word(16)?].map(|word| u32::from_be_bytes(word) as usize)),
+        Format::Qoi => Some([word(8)?, word(4)?].map(|word| u32::from_be_bytes(word) as usize)),
         Format::Gif => {
             word(6).map(|[a, b, c, d]| [[c, d], [a, b]].map(|side| u16::from_le_bytes(side).into()))
         }
@@ -56,6 +63,31 @@ fn claimed_size(bytes: &[u8], format: Format) -> Option<[usize; 2]> {
         ),
         _ => None,
     }
+}
+
+/// A JPEG that lacks its end marker is whole if what follows its data changes no pixel.
+pub(crate) fn decode_jpeg(
+    bytes: &[u8],
+    options: &ReadOptions,
+    warnings: &mut Vec<Warning>,
+) -> Result<Picture<'static>, Cause> {
+    const END: [u8; 2] = [0xFF, 0xD9];
+    match decode(bytes, Format::Jpeg, options, warnings) {
+        Err(Cause::Truncated) if !bytes.ends_with(&END) => {}
+        whole_or_damaged => return whole_or_damaged,
+    }
+    let data = bytes.strip_suffix(&END[..1]).unwrap_or(bytes);
+    let ended = |padding: &[u8], warnings: &mut Vec<Warning>| {
+        decode(&[data, padding, &END].concat(), Format::Jpeg, options, warnings)
+            .map_err(|_| Cause::Truncated)
+    };
+    let picture = ended(&[], warnings)?;
+    for padding in [[0x55; 64], [0xAA; 64]] {
+        if ended(&padding, &mut Vec::new())? != picture {
+            return Err(Cause::Truncated);
+        }
+    }
+    Ok(picture)
 }
 
 pub(crate) fn decode(
@@ -86,7 +118,7 @@ pub(crate) fn decode(
         usize::from(colour.bytes_per_pixel() / colour.channel_count()),
     );
     let count = options.check(&shape)?;
-    check_memory(count, size)?;
+    check_memory(count + if colour.has_alpha() { 2 * shape[0] * shape[1] } else { 0 }, size)?;
     warnings.extend(animated.then_some(Warning::MorePages));
     metadata.profile = decoder.icc_profile().ok().flatten();
     if metadata.exif.is_none() {
@@ -106,6 +138,11 @@ pub(crate) fn decode(
             colour.has_alpha(),
             options.drop_opaque_alpha || format == Format::Gif,
         )?,
+        4 => shaped(
+            shape,
+            values.as_chunks().0.iter().map(|&word| f32::from_ne_bytes(word)).collect(),
+        )?
+        .into(),
         _ => {
             let words = values.as_chunks().0.iter().map(|&word| u16::from_ne_bytes(word)).collect();
             split_alpha(shaped(shape, words)?, colour.has_alpha().then_some(65535.0))
@@ -202,17 +239,15 @@ pub(crate) fn encode(
         Format::Jpeg if metadata.exif.as_ref().is_some_and(|exif| exif.len() > 65_000) => {
             &[PROFILE, RESOLUTION]
         }
-        Format::Png | Format::Jpeg => &[PROFILE, RESOLUTION, EXIF],
+        Format::Png => &[PROFILE, RESOLUTION, EXIF, GAMMA],
+        Format::Jpeg => &[PROFILE, RESOLUTION, EXIF],
         Format::WebP => &[PROFILE, EXIF],
         _ => &[],
     };
     match format {
         Format::Png => {
             pixels.write(PngEncoder::new(&mut file), held)?;
-            metadata
-                .resolution
-                .into_iter()
-                .for_each(|resolution| png::add_resolution(&mut file, resolution));
+            png::add_chunks(&mut file, metadata);
         }
         Format::WebP => pixels.write(WebPEncoder::new_lossless(&mut file), held)?,
         Format::Bmp => pixels.write(BmpEncoder::new(&mut file), held)?,

@@ -19,14 +19,7 @@ pub fn decode(
     options: &ReadOptions,
 ) -> Result<(Picture<'static>, Vec<Warning>), Cause> {
     let mut warnings = Vec::new();
-    let format = Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
-    let mut picture = guarded(format, || match format {
-        Format::Netpbm | Format::Pfm => netpbm::decode(&bytes, options),
-        Format::Flo => flo::decode(&bytes, options),
-        Format::Npy => npy::decode_image(&bytes, options, &mut warnings),
-        Format::Tiff => tiff::decode(&bytes, options, &mut warnings),
-        _ => codecs::decode(&bytes, format, options, &mut warnings),
-    })?;
+    let mut picture = read(&bytes, options, Pages::First, &mut warnings)?.swap_remove(0);
     if picture.width() * picture.height() * picture.channels() == 0 {
         return Err(Cause::Invalid("the image has no pixels".into()));
     }
@@ -37,7 +30,8 @@ pub fn decode(
     Ok((picture, warnings))
 }
 
-/// Reads every frame of an animation or page of a TIFF. Any other picture is one frame.
+/// Reads every frame of an animation, page of a TIFF or HEIF, slice of a NIfTI or layer of an OpenEXR.
+/// Any other picture is one frame.
 ///
 /// # Errors
 ///
@@ -48,27 +42,70 @@ pub fn decode_frames(
 ) -> Result<Vec<Picture<'static>>, Cause> {
     let options = &options.with_volume(false);
     let (first, warnings) = decode(bytes.clone(), options)?;
-    let Some(format) =
-        Format::of_content(&bytes).filter(|_| warnings.contains(&Warning::MorePages))
-    else {
+    if !warnings.contains(&Warning::MorePages) {
         return Ok(vec![first]);
-    };
+    }
     drop(first);
-    let frames = guarded(format, || match format {
-        Format::Tiff => tiff::decode_pages(&bytes, options),
-        _ => codecs::decode_frames(&bytes, format, options),
-    })?;
-    if frames.is_empty() {
-        Err(Cause::Invalid("the file has no frames".into()))
-    } else {
-        Ok(frames)
+    read(&bytes, options, Pages::All, &mut Vec::new())
+}
+
+/// Which of a file's pages, frames or layers to read.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Pages {
+    First,
+    All,
+}
+
+impl Pages {
+    /// How many of `count` to read, with a warning of any others.
+    #[cfg(any(feature = "exr", feature = "heif", feature = "jxl", feature = "nifti"))]
+    pub fn of(self, count: usize, warnings: &mut Vec<Warning>) -> usize {
+        let taken = if self == Self::All { count } else { count.min(1) };
+        warnings.extend((taken < count).then_some(Warning::MorePages));
+        taken
     }
 }
 
-/// Other crates' decoders can panic on damaged data.
-fn guarded<T>(format: Format, read: impl FnOnce() -> Result<T, Cause>) -> Result<T, Cause> {
-    catch_unwind(AssertUnwindSafe(read))
-        .unwrap_or_else(|_| Err(Cause::of_codec(format, "the decoder gave up")))
+/// At least one picture.
+fn read(
+    bytes: &[u8],
+    options: &ReadOptions,
+    pages: Pages,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<Picture<'static>>, Cause> {
+    let format = Format::identify(bytes)?;
+    format.check_built()?;
+    let one = |picture: Result<Picture<'static>, Cause>| picture.map(|picture| vec![picture]);
+    let attempt = || match (format, pages) {
+        (Format::Netpbm | Format::Pfm, _) => one(netpbm::decode(bytes, options)),
+        (Format::Flo, _) => one(flo::decode(bytes, options)),
+        (Format::Npy, _) => one(npy::decode_image(bytes, options, warnings)),
+        (Format::Tiff, Pages::First) => one(tiff::decode(bytes, options, warnings)),
+        (Format::Tiff, Pages::All) => tiff::decode_pages(bytes, options),
+        (Format::Jpeg, _) => one(codecs::decode_jpeg(bytes, options, warnings)),
+        #[cfg(feature = "exr")]
+        (Format::Exr, _) => crate::exr::decode(bytes, options, pages, warnings),
+        #[cfg(feature = "heif")]
+        (Format::Heic | Format::Avif, _) => {
+            crate::heif::decode(bytes, format, options, pages, warnings)
+        }
+        #[cfg(feature = "jxl")]
+        (Format::JpegXl, _) => crate::jxl::decode(bytes, options, pages, warnings),
+        #[cfg(feature = "nifti")]
+        (Format::Nifti | Format::NiftiGzip, _) => {
+            crate::nifti::decode(bytes, format, options, pages, warnings)
+        }
+        (_, Pages::First) => one(codecs::decode(bytes, format, options, warnings)),
+        (_, Pages::All) => codecs::decode_frames(bytes, format, options),
+    };
+    // Other crates' decoders can panic on damaged data.
+    let pictures = catch_unwind(AssertUnwindSafe(attempt))
+        .unwrap_or_else(|_| Err(Cause::of_codec(format, "the decoder gave up")))?;
+    if pictures.is_empty() {
+        Err(Cause::Invalid("the file has no frames".into()))
+    } else {
+        Ok(pictures)
+    }
 }
 
 /// Reads a `.npy` array of any shape, order and byte order, of booleans, integers or floats.
@@ -130,22 +167,32 @@ pub fn encode(picture: &Picture, format: Format) -> Result<(Vec<u8>, Vec<Warning
                 "the picture is not {slices} slices of one channel"
             )));
         }
-        Some(2..) if !matches!(format, Format::Npy | Format::Tiff) => {
+        Some(2..) if !format.holds_volumes() => {
             return Err(Cause::Unsupported(format!(
-                "writing a volume as {format}, rather than as .tif or .npy,"
+                "writing a volume as {format}, rather than as .tif, .nii or .npy,"
             )));
         }
         _ => {}
     }
+    // The samples are converted, then coded, and the file grows by doubling.
+    let size = crate::picture::with_samples!(&picture.samples, array => array.first().map_or(1, size_of_val));
+    crate::samples::check_memory(
+        width * height * (picture.channels() + usize::from(picture.alpha.is_some())),
+        2 * size,
+    )?;
     let bytes = match format {
         Format::Netpbm => netpbm::encode(picture, &mut warnings),
         Format::Pfm => netpbm::encode_floats(picture, &mut warnings),
         Format::Flo => flo::encode(picture, &mut warnings),
         Format::Npy => npy::encode(picture, &mut warnings)?,
         Format::Tiff => tiff::encode(picture, &mut warnings)?,
+        #[cfg(feature = "exr")]
+        Format::Exr => crate::exr::encode(picture, &mut warnings)?,
+        #[cfg(feature = "nifti")]
+        Format::Nifti | Format::NiftiGzip => crate::nifti::encode(picture, format, &mut warnings)?,
         _ => codecs::encode(picture, format, &mut warnings)?,
     };
-    if matches!(format, Format::Netpbm | Format::Pfm | Format::Flo | Format::Npy) {
+    if matches!(format, Format::Netpbm | Format::Pfm | Format::Flo | Format::Npy | Format::Exr) {
         picture.metadata.warn_of_losses(picture.channels(), |_| false, &mut warnings);
     }
     Ok((bytes, warnings))

@@ -37,22 +37,38 @@ pub enum Cause {
     #[error("permission denied: the file is read-only")]
     ReadOnly,
     /// There is not enough memory for the picture.
-    #[error("there is not enough memory for its {bytes} bytes of samples")]
+    #[error("there is not enough memory: {shortage}")]
     #[non_exhaustive]
     Memory {
         /// The size of its samples.
         bytes: usize,
+        /// What it needs, and what is available.
+        shortage: isophote_pages::Shortage,
     },
     /// The file has no bytes.
     #[error("the file is empty")]
     Empty,
     /// The file does not start as any known format does.
     #[error(
-        "this is not an image in a known format (PNG, JPEG, TIFF, PGM, PPM, BMP, GIF, WebP, PFM, .flo, .npy)"
+        "this is not an image in a known format (PNG, JPEG, TIFF, PGM, PPM, BMP, GIF, WebP, HEIC, AVIF, JPEG XL, OpenEXR, Radiance, TGA, QOI, NIfTI, PFM, .flo, .npy)"
     )]
     Unrecognised,
+    /// The file is of a known kind that is not read.
+    #[error("this is {kind}, which is not read; convert it first, with {tool}")]
+    #[non_exhaustive]
+    Foreign {
+        /// What it is.
+        kind: &'static str,
+        /// What converts it.
+        tool: &'static str,
+    },
+    /// The format needs a library that the system lacks. The text says what to install.
+    #[error("{0}")]
+    MissingLibrary(String),
     /// The extension names no format.
-    #[error("unknown extension; use .png, .jpg, .tif, .pgm, .ppm, .bmp, .webp, .pfm, .flo or .npy")]
+    #[error(
+        "unknown extension; use .png, .jpg, .tif, .pgm, .ppm, .bmp, .webp, .exr, .nii, .nii.gz, .pfm, .flo or .npy"
+    )]
     Extension,
     /// The file ends before its data do.
     #[error("the file is truncated")]
@@ -91,6 +107,23 @@ pub enum Warning {
     /// A volume was read from the frames of a film.
     #[error("its pages are frames in time, and are taken as slices")]
     TimeAsDepth,
+    /// A volume was read from the pages of a stack that calls them channels.
+    #[error("its pages are labelled as channels, and are taken as slices")]
+    ChannelsAsDepth,
+    /// A picture was converted to another's colour profile.
+    #[error("its colours were converted to the reference's profile{}", if *clipped > 0 { format!("; {clipped} pixels lay outside that gamut") } else { String::new() })]
+    #[non_exhaustive]
+    ProfileConverted {
+        /// The pixels whose colour that profile cannot hold.
+        clipped: usize,
+    },
+    /// Two pictures' colour profiles differ, but their stored values are compared.
+    #[error("its colour profile differs from the reference's, but is not applied, since {reason}")]
+    #[non_exhaustive]
+    ProfileIgnored {
+        /// Why.
+        reason: &'static str,
+    },
     /// The file holds more than one volume.
     #[error("only the first of several series is read")]
     MoreSeries,

@@ -1,7 +1,11 @@
 //! Image and array files as arrays with their stored values, and back.
 //!
 //! [`decode`] tells the format by the content, and [`encode`] says what a format lost. Neither opens
-//! a file, applies a colour profile or rescales a value.
+//! a file or applies a colour profile.
+//!
+//! PNG, JPEG, TIFF, Netpbm, BMP, GIF, WebP, `.flo` and `.npy` are always there. The Cargo features `exr`,
+//! `hdr`, `heif`, `jxl`, `nifti`, `qoi` and `tga` each add a format, and `icc` adds the conversion between
+//! profiles. All are on by default.
 //!
 //! ```
 //! use isophote_formats::{Format, Picture, ReadOptions, decode, encode, ndarray::array};
@@ -16,16 +20,27 @@
 mod codecs;
 mod dispatch;
 mod error;
+#[cfg(feature = "exr")]
+mod exr;
 mod flo;
 mod format;
+#[cfg(feature = "heif")]
+mod heif;
 mod integer;
 mod jpeg;
+#[cfg(feature = "jxl")]
+mod jxl;
 mod metadata;
 mod netpbm;
+#[cfg(feature = "nifti")]
+mod nifti;
 mod npy;
 mod options;
 mod picture;
 mod png;
+#[cfg(feature = "icc")]
+mod profile;
+mod refused;
 mod samples;
 mod text;
 mod tiff;
@@ -39,3 +54,5 @@ pub use ndarray;
 pub use npy::{Element, Numbers, encode_array};
 pub use options::{Layout, ReadOptions};
 pub use picture::{Picture, Samples};
+#[cfg(feature = "icc")]
+pub use profile::{Purpose, match_profile};

@@ -14,8 +14,10 @@ pub(crate) const NO_DATA: &str = "no-data value";
 pub(crate) const PROFILE: &str = "colour profile";
 pub(crate) const RESOLUTION: &str = "resolution";
 pub(crate) const EXIF: &str = "EXIF data";
-
 pub(crate) const VOXEL: &str = "voxel size";
+pub(crate) const GAMMA: &str = "gamma and primaries";
+pub(crate) const SCALING: &str = "GDAL's scale and offset";
+pub(crate) const AFFINE: &str = "NIfTI's orientation";
 
 const PLACE_TAGS: [u16; 7] = [
     tags::MODEL_PIXEL_SCALE,
@@ -41,6 +43,21 @@ pub struct VoxelSize {
     pub unit: String,
 }
 
+/// The length of a unit, in any of its usual spellings.
+pub(crate) fn nanometres(unit: &str) -> Option<f64> {
+    Some(match unit {
+        "pm" => 1e-3,
+        "Å" | "&#197;" => 0.1,
+        "nm" => 1.0,
+        "µm" | "μm" | "um" | "micron" | "microns" => 1e3,
+        "mm" => 1e6,
+        "cm" => 1e7,
+        "in" | "inch" => 2.54e7,
+        "m" => 1e9,
+        _ => return None,
+    })
+}
+
 /// Georeferencing, no-data value, colour profile, resolution and EXIF data. Each is written again
 /// where the format can hold it, and named in a warning where it cannot.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -55,10 +72,20 @@ pub struct Metadata {
     pub resolution: Option<[f64; 2]>,
     /// EXIF data, from their TIFF header on.
     pub exif: Option<Vec<u8>>,
-    /// For a volume, the size of its voxels.
+    /// The size of a volume's voxels, or of a calibrated plane's pixels.
     pub voxel: Option<VoxelSize>,
     /// The GeoTIFF tags.
     pub(crate) place: Directory,
+    /// A PNG's chunks on gamma and primaries, each with its name.
+    pub(crate) gamma: Vec<Vec<u8>>,
+    /// The items of GDAL's metadata that say what a band's values mean.
+    pub(crate) scaling: String,
+    /// A NIfTI's qform and sform: their two codes, `qfac`, the quaternion, its offset, and the three rows.
+    pub(crate) affine: Option<[f64; 21]>,
+    /// The names of an OpenEXR's channels.
+    pub(crate) bands: Vec<String>,
+    /// The parts that no format writes.
+    pub(crate) unkept: Vec<&'static str>,
 }
 
 impl Metadata {
@@ -70,13 +97,24 @@ impl Metadata {
     /// What still holds of a mask or a measurement on the same pixels: the georeferencing and the voxel size.
     #[must_use]
     pub fn place(&self) -> Self {
-        Self { place: self.place.clone(), voxel: self.voxel.clone(), ..Self::default() }
+        Self {
+            place: self.place.clone(),
+            voxel: self.voxel.clone(),
+            affine: self.affine,
+            ..Self::default()
+        }
     }
 
     /// What holds once the picture has been resampled onto the pixels of another.
     #[must_use]
     pub fn on_grid_of(&self, other: &Self) -> Self {
-        Self { place: other.place.clone(), resolution: other.resolution, ..self.clone() }
+        Self {
+            place: other.place.clone(),
+            resolution: other.resolution,
+            voxel: other.voxel.clone(),
+            affine: other.affine,
+            ..self.clone()
+        }
     }
 
     /// Where this picture's pixels lie among another's, if both are georeferenced on upright grids. For x
@@ -174,6 +212,13 @@ impl Metadata {
             (RESOLUTION, self.resolution.is_some()),
             (EXIF, self.exif.is_some()),
             (VOXEL, self.voxel.is_some()),
+            (
+                GAMMA,
+                self.profile.is_none()
+                    && self.gamma.iter().any(|chunk| crate::png::departs_from_srgb(chunk)),
+            ),
+            (SCALING, !self.scaling.is_empty()),
+            (AFFINE, self.affine.is_some()),
         ];
         let is_kept =
             |part: &str| is_held(part) && (part != PROFILE || self.profile_for(channels).is_some());
@@ -181,6 +226,7 @@ impl Metadata {
             .into_iter()
             .filter(|&(part, is_there)| is_there && !is_kept(part))
             .map(|(part, _)| part)
+            .chain(self.unkept.iter().copied())
             .collect();
         warnings.extend((!lost.is_empty()).then_some(Warning::MetadataDropped { parts: lost }));
     }
@@ -194,6 +240,7 @@ impl Metadata {
     }
 
     pub(crate) fn of_tiff(file: Reader, directory: &Directory) -> Self {
+        let gdal = directory.text(tags::GDAL_METADATA);
         let mut exif = Writer::new(false);
         let credits = copy_exif(file, directory, &mut exif);
         let per_inch = match directory.integer(tags::RESOLUTION_UNIT).unwrap_or(2) {
@@ -210,8 +257,14 @@ impl Metadata {
                 resolution.iter().all(|value| *value > 1.0 && value.is_finite())
             }),
             exif: (!credits.0.is_empty()).then(|| exif.finish(&credits)),
-            voxel: None,
             place: directory.only(|tag| PLACE_TAGS.contains(&tag)),
+            // The other items, such as statistics, would be stale.
+            scaling: gdal
+                .split_inclusive("</Item>")
+                .filter_map(|part| part.find("<Item").map(|at| &part[at..]))
+                .filter(|item| item.contains(" role="))
+                .collect(),
+            ..Self::default()
         }
     }
 
@@ -229,6 +282,12 @@ impl Metadata {
             directory.0.extend(copy_exif(exif, &first, file).0);
         }
         directory.0.extend(self.place.0.clone());
+        if !self.scaling.is_empty() {
+            directory.0.insert(
+                tags::GDAL_METADATA,
+                Field::of_text(&format!("<GDALMetadata>{}</GDALMetadata>", self.scaling)),
+            );
+        }
         directory.0.extend(
             self.profile_for(channels).map(|profile| (tags::ICC_PROFILE, Field::opaque(profile))),
         );

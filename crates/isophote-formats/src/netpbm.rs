@@ -73,6 +73,7 @@ pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'sta
             let stride = width.div_ceil(8);
             let data =
                 words.data(stride * height).get(..stride * height).ok_or(Cause::Truncated)?;
+            crate::samples::check_memory(count, 2)?;
             (0..count)
                 .map(|i| shade(data[i / width * stride + i % width / 8] & 0x80 >> (i % width % 8)))
                 .collect()

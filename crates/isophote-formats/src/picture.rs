@@ -1,6 +1,8 @@
 //! What an image file holds.
 
-use ndarray::{Array2, Array3, ArrayBase, Axis, CowArray, Dimension, Ix2, Ix3, RawData};
+use ndarray::{
+    Array2, Array3, ArrayBase, ArrayView2, Axis, CowArray, Dimension, Ix2, Ix3, RawData,
+};
 
 use crate::{Integer, Metadata, Warning, metadata::PLACE};
 
@@ -102,11 +104,23 @@ impl Picture<'_> {
         }
     }
 
-    /// Turns the picture upright, given its EXIF orientation.
+    /// Turns the picture, or each of its slices, upright, given its EXIF orientation.
     pub(crate) fn upright(mut self, orientation: u64, warnings: &mut Vec<Warning>) -> Self {
-        with_samples!(&mut self.samples, array => turn(array, orientation));
-        self.alpha.iter_mut().for_each(|alpha| turn(alpha, orientation));
+        match self.slices.filter(|_| (2..=8).contains(&orientation)) {
+            None => {
+                with_samples!(&mut self.samples, array => turn(array, orientation));
+                self.alpha.iter_mut().for_each(|alpha| turn(alpha, orientation));
+            }
+            Some(slices) => {
+                with_samples!(&mut self.samples, array => {
+                    *array = turned_slices(array.index_axis(Axis(2), 0), slices, orientation).insert_axis(Axis(2)).into();
+                });
+                self.alpha =
+                    self.alpha.map(|alpha| turned_slices(alpha.view(), slices, orientation).into());
+            }
+        }
         if (5..=8).contains(&orientation) {
+            self.metadata.voxel.iter_mut().for_each(|voxel| voxel.sides.swap(1, 2));
             self.metadata.resolution =
                 self.metadata.resolution.map(|[across, down]| [down, across]);
         }
@@ -132,6 +146,12 @@ fn turn<S: RawData, D: Dimension>(array: &mut ArrayBase<S, D>, orientation: u64)
     if matches!(orientation, 3 | 4 | 7 | 8) {
         array.invert_axis(Axis(0));
     }
+}
+
+fn turned_slices<T: Clone>(stacked: ArrayView2<T>, slices: usize, orientation: u64) -> Array2<T> {
+    let mut each: Vec<_> = stacked.axis_chunks_iter(Axis(0), stacked.nrows() / slices).collect();
+    each.iter_mut().for_each(|slice| turn(slice, orientation));
+    ndarray::concatenate(Axis(0), &each).expect("the slices have one size")
 }
 
 /// The type of a value in [`Samples`].

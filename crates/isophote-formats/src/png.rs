@@ -15,7 +15,7 @@ fn chunks(bytes: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     })
 }
 
-/// Refuses a file that is too short for its pixels, and reads its resolution and EXIF data.
+/// Refuses a file that is too short for its pixels, and reads its resolution, gamma and EXIF data.
 pub(crate) fn inspect(bytes: &[u8]) -> Result<Metadata, Cause> {
     /// Deflate makes nothing smaller than this.
     const BEST_RATIO: u128 = 1032;
@@ -37,6 +37,9 @@ pub(crate) fn inspect(bytes: &[u8]) -> Result<Metadata, Cause> {
                     [word(data), word(&data[4..])].map(|per_metre| f64::from(per_metre) * INCH),
                 )
             }
+            (b"gAMA" | b"cHRM" | b"sRGB" | b"cICP", _) => {
+                metadata.gamma.push([name, data].concat())
+            }
             (b"eXIf", _) => {
                 metadata.exif = Some(data.strip_prefix(b"Exif\0\0").unwrap_or(data).into())
             }
@@ -46,12 +49,32 @@ pub(crate) fn inspect(bytes: &[u8]) -> Result<Metadata, Cause> {
     Ok(metadata)
 }
 
-pub(crate) fn add_resolution(file: &mut Vec<u8>, resolution: [f64; 2]) {
-    let [across, down] =
-        resolution.map(|per_inch| ((per_inch / INCH).round() as u32).to_be_bytes());
-    let body = [&b"pHYs"[..], &across, &down, &[1]].concat();
+/// Whether a chunk says other than that the picture is sRGB, as one without any is taken to be.
+pub(crate) fn departs_from_srgb(body: &[u8]) -> bool {
+    let word = |at: usize| {
+        body.get(at..).and_then(|rest| rest.first_chunk()).map(|&word| u32::from_be_bytes(word))
+    };
+    match body.first_chunk() {
+        Some(b"gAMA") => word(4).is_some_and(|gamma| gamma.abs_diff(45455) > 500),
+        // The x of red.
+        Some(b"cHRM") => word(12).is_some_and(|x| x.abs_diff(64000) > 500),
+        Some(b"cICP") => !body[4..].starts_with(&[1, 13]),
+        _ => false,
+    }
+}
+
+pub(crate) fn add_chunks(file: &mut Vec<u8>, metadata: &Metadata) {
+    let resolution = metadata.resolution.map(|resolution| {
+        let [across, down] =
+            resolution.map(|per_inch| ((per_inch / INCH).round() as u32).to_be_bytes());
+        [&b"pHYs"[..], &across, &down, &[1]].concat()
+    });
+    let chunk = |body: &Vec<u8>| {
+        [&(body.len() as u32 - 4).to_be_bytes()[..], body, &crc32fast::hash(body).to_be_bytes()]
+            .concat()
+    };
     file.splice(
         HEADER..HEADER,
-        [&9u32.to_be_bytes()[..], &body, &crc32fast::hash(&body).to_be_bytes()].concat(),
+        metadata.gamma.iter().chain(&resolution).flat_map(chunk).collect::<Vec<_>>(),
     );
 }

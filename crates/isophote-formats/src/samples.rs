@@ -3,6 +3,7 @@
 use ndarray::{Array3, s};
 
 use crate::error::{Cause, Warning};
+use crate::integer::with_integer;
 use crate::{Picture, Samples, picture::Sample, picture::with_samples};
 
 /// The first `count` numbers of `N` bytes each.
@@ -19,7 +20,9 @@ pub(crate) fn unpack<const N: usize, T>(
         }
         from_little(bytes)
     };
-    Ok(bytes.as_chunks().0.get(..count).ok_or(Cause::Truncated)?.iter().map(number).collect())
+    let numbers = bytes.as_chunks().0.get(..count).ok_or(Cause::Truncated)?;
+    check_memory(count, size_of::<T>())?;
+    Ok(numbers.iter().map(number).collect())
 }
 
 pub(crate) fn shaped<T>(shape: [usize; 3], samples: Vec<T>) -> Result<Array3<T>, Cause> {
@@ -30,12 +33,8 @@ pub(crate) fn shaped<T>(shape: [usize; 3], samples: Vec<T>) -> Result<Array3<T>,
 /// Reading may hold its samples twice.
 pub(crate) fn check_memory(count: usize, size: usize) -> Result<(), Cause> {
     let bytes = count.saturating_mul(size);
-    // Without the hint, an allocation that is never used may be left out, and taken to have worked.
-    let mut room = Vec::<u8>::new();
-    let reserved =
-        room.try_reserve_exact(if bytes < 1 << 24 { 0 } else { bytes.saturating_mul(2) });
-    std::hint::black_box(room);
-    reserved.map_err(|_| Cause::Memory { bytes })
+    isophote_pages::check_memory(2.0 * bytes as f64)
+        .map_err(|shortage| Cause::Memory { bytes, shortage })
 }
 
 pub(crate) fn opacity(alpha: f64, opaque: f64) -> f32 {
@@ -131,4 +130,46 @@ pub(crate) fn singles(image: &Picture, warnings: &mut Vec<Warning>) -> Vec<f32> 
     }
     warn_of_alpha(image, warnings);
     interleaved(image, None, f32::from_f64, f32::from_f64)
+}
+
+/// The formats of a sample, by TIFF's codes.
+pub(crate) const UNSIGNED: u16 = 1;
+pub(crate) const SIGNED: u16 = 2;
+pub(crate) const FLOAT: u16 = 3;
+
+/// The samples, the bytes of each, and their format.
+pub(crate) fn little_endian(
+    picture: &Picture,
+    keeps_doubles: bool,
+    warnings: &mut Vec<Warning>,
+) -> (Vec<u8>, usize, u16) {
+    match (&picture.samples, picture.fitting_integer()) {
+        (_, Some(integer)) => with_integer!(integer, T => {
+            let (bytes, [low, high]) = (|value: f64| (value.round() as T).to_le_bytes(), integer.limits());
+            (interleaved(picture, Some(high), bytes, bytes).into_flattened(), size_of::<T>(), if low < 0.0 { SIGNED } else { UNSIGNED })
+        }),
+        (Samples::U8(_), _) => (quantised(picture, 255, true, warnings), 1, UNSIGNED),
+        (Samples::U16(_), _) => (
+            quantised(picture, 65535, true, warnings)
+                .into_iter()
+                .flat_map(u16::to_le_bytes)
+                .collect(),
+            2,
+            UNSIGNED,
+        ),
+        (Samples::F64(_), _)
+            if needs_doubles(picture) || (keeps_doubles && picture.full_scale.is_none()) =>
+        {
+            (
+                interleaved(picture, Some(1.0), f64::to_le_bytes, f64::to_le_bytes)
+                    .into_flattened(),
+                8,
+                FLOAT,
+            )
+        }
+        _ => {
+            let single = |value: f64| (value as f32).to_le_bytes();
+            (interleaved(picture, Some(1.0), single, single).into_flattened(), 4, FLOAT)
+        }
+    }
 }

@@ -39,11 +39,15 @@ fn starts_a_number(field: &&str) -> bool {
         || field.parse::<f64>().is_ok()
 }
 
+/// Whether a cell stands for a number that is missing.
+fn is_placeholder(field: &str) -> bool {
+    ["n/a", "na", "null", "none", "-", "?"].contains(&&*field.to_lowercase())
+}
+
 /// Whether a line before the first numbers is a title or a header, rather than a damaged row.
 fn is_header(fields: &[&str]) -> bool {
     let damaged_pair = fields.len() == 2 && fields[1].parse::<f64>().is_ok();
-    let placeholder = ["n/a", "na", "null", "none", "-", "?"].contains(&&*fields[0].to_lowercase());
-    !(starts_a_number(&fields[0]) || damaged_pair || placeholder)
+    !(starts_a_number(&fields[0]) || damaged_pair || is_placeholder(fields[0]))
 }
 
 /// pandas heads a Series that has no name with its index's name, if any, and a zero.
@@ -54,26 +58,57 @@ fn is_series_header(line: &str) -> bool {
         .is_some_and(|name| name.chars().all(|c| c.is_alphabetic() || "_\"".contains(c)))
 }
 
+fn names_counts(name: &str) -> bool {
+    ["count", "freq", "weight", "pixels"].iter().any(|word| name.to_lowercase().contains(word))
+}
+
 /// Whether a header names the counts before the levels.
 fn counts_come_first(header: &[&str]) -> bool {
-    let names_counts = |name: &str| {
-        ["count", "freq", "weight", "pixels"].iter().any(|word| name.to_lowercase().contains(word))
-    };
     matches!(header, [first, second] if names_counts(first) && !names_counts(second))
+}
+
+/// The cells of a line, without its comment. A spreadsheet's error, such as #DIV/0!, is no comment.
+fn cells(line: &str) -> Vec<&str> {
+    let is_error = |after: &str| {
+        ["DIV/0", "N/A", "NAME?", "NUM!", "REF!", "VALUE!"]
+            .iter()
+            .any(|name| after.starts_with(name))
+    };
+    let comment = line.split_once('#').filter(|(_, after)| !is_error(after));
+    fields(comment.map_or(line, |(before, _)| before))
+}
+
+/// For each column, whether it holds labels or notes, with no number in any row. There are none unless what remains is
+/// plainly a histogram: two columns, or one that the header names as counts.
+fn text_columns(lines: &[Vec<&str>]) -> Vec<bool> {
+    let (rows, headers): (Vec<_>, Vec<_>) =
+        lines.iter().partition(|cells| cells.iter().any(starts_a_number));
+    let width = rows
+        .iter()
+        .map(|cells| cells.len())
+        .max()
+        .filter(|&width| width <= 64 && rows.len() > 1)
+        .unwrap_or(0);
+    let is_text = |column: usize| {
+        rows.iter().filter_map(|cells| cells.get(column)).all(|cell| !starts_a_number(cell))
+    };
+    let text: Vec<bool> = (0..width).map(is_text).collect();
+    let is_plain = match (0..width).filter(|&column| !text[column]).collect::<Vec<_>>()[..] {
+        [_, _] => true,
+        [only] => headers.iter().any(|header| header.len() == width && names_counts(header[only])),
+        _ => false,
+    };
+    if is_plain { text } else { Vec::new() }
 }
 
 /// The rows of numbers, with their line numbers.
 fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, String> {
     let (mut rows, mut swapped, mut columns) = (Vec::new(), false, 0);
-    for (number, line) in (1..).zip(text.split(['\n', '\r'])) {
-        // A spreadsheet's error, such as #DIV/0!, is no comment.
-        let is_error = |after: &str| {
-            ["DIV/0", "N/A", "NAME?", "NUM!", "REF!", "VALUE!"]
-                .iter()
-                .any(|name| after.starts_with(name))
-        };
-        let comment = line.split_once('#').filter(|(_, after)| !is_error(after));
-        let mut fields = fields(comment.map_or(line, |(before, _)| before));
+    let lines: Vec<_> = text.split(['\n', '\r']).map(cells).collect();
+    let is_text = text_columns(&lines);
+    for ((number, line), mut fields) in (1..).zip(text.split(['\n', '\r'])).zip(lines) {
+        let mut is_text = is_text.iter();
+        fields.retain(|_| is_text.next() != Some(&true));
         if fields.is_empty() {
             continue;
         }

@@ -1,5 +1,9 @@
 #![doc = include_str!("../README.md")]
 
+mod memory;
+
+pub use memory::{Shortage, available_memory, check_memory};
+
 /// Zeros, in huge pages if there are many and the system offers them on request.
 pub fn zeros<T: Copy + Default>(len: usize) -> Vec<T> {
     let mut zeros = vec![T::default(); len];

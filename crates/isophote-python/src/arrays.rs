@@ -17,12 +17,15 @@ pub fn copied<T: Copy + Send + Sync, D: Dimension>(
     view: ArrayView<T, D>,
 ) -> PyResult<Array<T, D>> {
     let mut values = Vec::new();
-    if values.try_reserve_exact(view.len()).is_err() {
-        return Err(PyMemoryError::new_err(format!(
-            "there is not enough memory for an array of shape {:?}",
+    let refused = |cause: &dyn std::fmt::Display| {
+        PyMemoryError::new_err(format!(
+            "there is not enough memory for an array of shape {:?}: {cause}",
             view.shape()
-        )));
-    }
+        ))
+    };
+    isophote_pages::check_memory(view.len() as f64 * size_of::<T>() as f64)
+        .map_err(|cause| refused(&cause))?;
+    values.try_reserve_exact(view.len()).map_err(|cause| refused(&cause))?;
     py.detach(|| match view.as_slice() {
         Some(all) => values.extend_from_slice(all),
         None => view.iter().for_each(|&value| values.push(value)),

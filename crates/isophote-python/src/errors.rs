@@ -13,7 +13,8 @@ use pyo3::{
 pub fn raised(error: impl Into<Error>) -> PyErr {
     let error = error.into();
     match &error {
-        Error::Lifting(lifting::Error::Memory { .. })
+        Error::Memory(_)
+        | Error::Lifting(lifting::Error::Memory { .. })
         | Error::File(FileError { cause: Cause::Memory { .. }, .. }) => {
             PyMemoryError::new_err(error.to_string())
         }

@@ -17,13 +17,31 @@ fn texts(warnings: &[Warning]) -> Vec<String> {
 
 #[pyfunction]
 pub fn read(py: Python, path: PathBuf, volume: bool) -> Fields {
-    let io::Decoded { image, warnings, .. } = run(py, None, move |_| {
+    let io::Decoded { image, warnings, metadata, .. } = run(py, None, move |_| {
         Ok(io::read_with_options(path, &ReadOptions::default().with_volume(volume))?)
     })?;
     Ok(fields!(py,
-        warnings: texts(&warnings), slices: image.slices(), limits: image.integer_limits(), full_scale: image.full_scale(),
+        warnings: texts(&warnings), profile: metadata.profile, slices: image.slices(), limits: image.integer_limits(), full_scale: image.full_scale(),
         alpha: image.alpha().map(|alpha| alpha.to_owned().into_pyarray(py)), samples: samples_of(py, image),
     ))
+}
+
+/// The second picture in the first one's profile, if it was converted, and a warning.
+#[pyfunction]
+pub fn match_profile(
+    py: Python,
+    pair: [PyRef<Picture>; 2],
+    profiles: [Option<Vec<u8>>; 2],
+    for_verdict: bool,
+) -> PyResult<(Option<Picture>, Option<String>)> {
+    let [reference, image] = pair.map(|picture| picture.0.clone());
+    let mut metadata = [io::Metadata::default(), io::Metadata::default()];
+    metadata.iter_mut().zip(profiles).for_each(|(metadata, profile)| metadata.profile = profile);
+    let purpose = if for_verdict { io::Purpose::Verdict } else { io::Purpose::Score };
+    let (converted, warning) = run(py, None, move |_| {
+        Ok(io::match_profile([&reference, &image], metadata.each_ref(), purpose)?)
+    })?;
+    Ok((converted.map(|image| Picture(image.into())), warning.as_ref().map(Warning::to_string)))
 }
 
 /// Returns the warnings.

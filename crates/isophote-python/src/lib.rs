@@ -18,7 +18,7 @@ mod _native {
     #[pymodule_export]
     use crate::{
         arrays::Picture,
-        files::{command, encode_png, read, write},
+        files::{command, encode_png, match_profile, read, write},
         histogram::specify,
         pairs::{Cone, Scene, align, changes, compare, fuse, quality},
         regression::{bounded, chain, fit_curve, ordered, predict},

@@ -77,6 +77,11 @@ impl Tree {
     ) -> Fields<'py> {
         let (image, upper) = (image.0.clone(), parsed(upper)?);
         let (arrays, tracer) = run(py, None, move |_| {
+            // The peak bytes a pixel of the tree and its arrays, for 8 bits and for more.
+            let bytes =
+                if image.full_scale() == Some(255) && frame.is_none() { 64.0 } else { 160.0 };
+            isophote_pages::check_memory((image.width() * image.height()) as f64 * bytes)
+                .map_err(isophote::Error::Memory)?;
             let (grey, slices) = (image.to_grey(), image.slices());
             Ok(match grey.pixels() {
                 Pixels::U8(grey) if frame.is_none() => {

@@ -14,6 +14,7 @@
 
 mod fill;
 mod filter;
+mod flat;
 mod grid;
 mod guided;
 mod impulses;
@@ -25,9 +26,11 @@ mod resample;
 mod simd;
 mod tones;
 mod view;
+mod wheel;
 
 pub use fill::{fill_from_nearest, fill_volume};
 pub use filter::{blur, derivative, dilate, erode, gradient, shifted_blur};
+pub use flat::flat_areas;
 pub use grid::{
     cached, for_each_row, generate, generate_rows, map_indices, map_pixels, neighbours,
     sample_grid, window,
@@ -44,6 +47,7 @@ pub use resample::{
 };
 pub use tones::{match_tones, quantile, stretch, weighted_quantiles};
 pub use view::{Samples, View, real};
+pub use wheel::colour_wheel;
 
 /// One channel of a picture.
 pub type Plane = ndarray::Array2<f32>;

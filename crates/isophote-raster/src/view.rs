@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayView2, ArrayView3, Axis};
 
-use crate::{Plane, Range, fill_from_nearest, inlier_range, luma_of_rgb, map_indices};
+use crate::{Plane, Range, fill_from_nearest, inlier_range, luma_of_rgb, map_indices, neighbours};
 
 /// Samples as `[row, column, channel]`.
 #[derive(Clone, Copy, Debug)]
@@ -115,6 +115,21 @@ impl View<'_> {
             3 => luma_of_rgb([0, 1, 2].map(|channel| real(array[[row, column, channel]]))),
             count => (0..count).map(|channel| real(array[[row, column, channel]])).sum::<f64>() / count as f64,
         })
+    }
+
+    /// How much the luma is like white noise, from 0 to 1: the share of strict local extrema in a sample of the pixels,
+    /// against noise's two in five.
+    pub fn noisiness(&self) -> f64 {
+        const POINTS: usize = 20;
+        let (rows, columns) = self.size();
+        let along = |len: usize| (1..len.saturating_sub(1)).step_by((len / POINTS) | 1);
+        let is_extremum = |&at: &(usize, usize)| {
+            let (own, others) = (self.luma_at(at), neighbours(at).map(|next| self.luma_at(next)));
+            others.iter().all(|&other| other < own) || others.iter().all(|&other| other > own)
+        };
+        let points = || along(rows).flat_map(|row| along(columns).map(move |column| (row, column)));
+        (2.5 * points().filter(is_extremum).count() as f64 / points().count().max(1) as f64)
+            .min(1.0)
     }
 
     /// The pixels that hold finite numbers; `None` if that is all.

@@ -60,6 +60,9 @@ pub enum Error {
         "the two views do not match along their rows; if they are a rectified pair, give the range"
     )]
     NoMatch,
+    /// The job would not fit in memory, so it was not started.
+    #[error("there is not enough memory for this job: {0}; ISOPHOTE_MEMORY_GB overrides that")]
+    Memory(crate::Shortage),
     /// The caller's progress closure stopped the job.
     #[error("the job was cancelled")]
     Cancelled,

@@ -10,7 +10,7 @@
 //! | Isotonic regression | [`isotonic`] | `isotonic` |
 //! | Labelling, stereo, flow, segmentation | [`lifting`], [`stereo`], [`flow`], [`segment`] | `stereo`, `flow`, `segment`; `lifting` for all |
 //! | Exact histograms | [`histogram`] | `histogram` |
-//! | Files | [`io`] | `io` |
+//! | Files | [`io`] | `io`; `formats` adds `exr`, `hdr`, `heif`, `icc`, `jxl`, `nifti`, `qoi` and `tga` |
 //!
 //! All are on by default. The feature `serde` makes options and results serialisable, and `image`
 //! converts an [`Image`] from and to that crate's `DynamicImage`. Jobs run on
@@ -56,6 +56,7 @@ pub mod io;
 mod json;
 #[cfg(any(feature = "flow", feature = "segment", feature = "stereo"))]
 mod labelling;
+mod memory;
 mod progress;
 #[cfg(feature = "quality")]
 pub mod quality;
@@ -72,6 +73,7 @@ use isophote_raster as raster;
 
 #[cfg(feature = "isotonic")]
 pub use isophote_isotonic as isotonic;
+pub use isophote_pages::Shortage;
 pub use isophote_topology as topology;
 pub use isophote_topology::Sample;
 pub use ndarray;

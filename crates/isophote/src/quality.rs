@@ -12,10 +12,11 @@
 
 pub use isophote_quality::{Baselines, Options as QualityOptions, Quality};
 
-use crate::{Error, Image, image::shared_mask};
+use crate::{Error, Image, image::shared_mask, memory};
 
 fn narrowed(images: [&Image; 2], options: &QualityOptions) -> Result<QualityOptions, Error> {
     images.into_iter().try_for_each(Image::check_plane)?;
+    memory::SIMILARITY.check(images[1], 1)?;
     let mut options = options.clone();
     options.mask = shared_mask(images[0], images[1], options.mask.as_ref())?;
     Ok(options)

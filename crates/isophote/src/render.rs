@@ -60,36 +60,8 @@ pub fn disparity(disparity: ArrayView2<f32>, range: [f64; 2]) -> Image {
 ///
 /// Other than two channels.
 pub fn flow(flow: ndarray::ArrayView3<f32>, longest: Option<f32>) -> Result<Image, Error> {
-    // Where the wheel passes red, yellow, green, cyan, blue, magenta and red again.
-    const STOPS: [(f32, [f32; 3]); 7] = [
-        (0.0, [1.0, 0.0, 0.0]),
-        (15.0, [1.0, 1.0, 0.0]),
-        (21.0, [0.0, 1.0, 0.0]),
-        (25.0, [0.0, 1.0, 1.0]),
-        (36.0, [0.0, 0.0, 1.0]),
-        (49.0, [1.0, 0.0, 1.0]),
-        (55.0, [1.0, 0.0, 0.0]),
-    ];
     flow_size(flow)?;
-    let lengths = flow.map_axis(ndarray::Axis(2), |vector| vector[0].hypot(vector[1]));
-    let longest = longest.unwrap_or_else(|| {
-        lengths.iter().copied().filter(|length| length.is_finite()).fold(0.0, f32::max)
-    });
-    let shade = |(row, column, channel): (usize, usize, usize)| {
-        let length = lengths[[row, column]];
-        let place = (flow[[row, column, 1]].atan2(flow[[row, column, 0]]) / std::f32::consts::TAU)
-            .rem_euclid(1.0)
-            * 55.0;
-        let Some([from, to]) =
-            STOPS.windows(2).find(|stops| place <= stops[1].0 && length.is_finite())
-        else {
-            return 0;
-        };
-        let pure = from.1[channel]
-            + (to.1[channel] - from.1[channel]) * (place - from.0) / (to.0 - from.0);
-        (255.5 - 255.0 * (length / longest.max(f32::MIN_POSITIVE)).min(1.0) * (1.0 - pure)) as u8
-    };
-    Ok(Array3::from_shape_fn((lengths.nrows(), lengths.ncols(), 3), shade).into())
+    Ok(crate::raster::colour_wheel(flow, longest).into())
 }
 
 /// The rows and columns of a flow, if it is one.

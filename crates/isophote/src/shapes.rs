@@ -19,6 +19,7 @@ use crate::{
     Channel, Error, Image, Sample,
     error::check_option,
     image::{unstacked, with_pixels},
+    memory,
     raster::fill_volume,
 };
 
@@ -103,6 +104,7 @@ pub fn shapes(image: &Image, options: &ShapesOptions) -> Result<Shapes, Error> {
     if options.lines {
         image.check_plane()?;
     }
+    memory::TREE.check(image, 1)?;
     let (usable, (height, width)) = (image.usable(), image.size());
     if usable.as_ref().is_some_and(|usable| !usable.iter().any(|&usable| usable)) {
         return Err(Error::Empty);

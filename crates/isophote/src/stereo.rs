@@ -25,6 +25,7 @@ use crate::{
     error::{check_option, check_sizes},
     image::Scaling,
     labelling::pictures,
+    memory,
     progress::ignore_progress,
     raster::Picture,
 };
@@ -239,6 +240,7 @@ pub fn find_range(left: &Image, right: &Image) -> Result<LabelRange, Error> {
 
 fn views(left: &Image, right: &Image, cost: Cost) -> Result<[Picture; 2], Error> {
     check_sizes(("left image", "right image"), left.size(), right.size())?;
+    memory::STEREO.check(left, 1)?;
     pictures([left, right], if cost == Cost::Census { Scaling::Separate } else { Scaling::Shared })
 }
 

@@ -105,7 +105,14 @@ impl Arguments {
         let mut also = Vec::new();
         // An image would explain itself.
         for path in paths.iter().filter(|path| resolved(path) != resolved(&self.image)) {
-            also.push(silent.read(path)?);
+            let mut other = silent.read(path)?;
+            silent.match_profile(
+                [&self.reference, path],
+                &reference,
+                &mut other,
+                io::Purpose::Verdict,
+            )?;
+            also.push(other);
             options.grid = grid([&self.reference, path], &silent)?;
             anyhow::ensure!(
                 is_in_place(options.grid),
@@ -251,7 +258,7 @@ impl Judge for Arguments {
     }
 
     fn judge(&self, pair: Pair, console: &Console) -> anyhow::Result<Judged> {
-        let Pair { paths, reference, image, mask, outputs: [output, overlay], .. } = pair;
+        let Pair { paths, reference, mut image, mask, outputs: [output, overlay], .. } = pair;
         let mut options = self.options();
         options.mask = self.selection.ignored.narrow(mask, reference, console);
         options.grid = grid(paths, console)?;
@@ -259,7 +266,14 @@ impl Judge for Arguments {
             self.also.is_empty() || is_in_place(options.grid),
             "with --also, IMAGE must be on the reference's grid"
         );
-        let all = [console.frames(paths[0])?, console.frames(paths[1])?];
+        let mut all = [console.frames(paths[0])?, console.frames(paths[1])?];
+        let [references, images] = &mut all;
+        let references = references.as_deref().unwrap_or(std::slice::from_ref(reference));
+        for (reference, image) in
+            references.iter().zip(images.as_deref_mut().unwrap_or(std::slice::from_mut(&mut image)))
+        {
+            console.match_profile(paths, reference, image, io::Purpose::Verdict)?;
+        }
         let frames = [(&all[0], reference), (&all[1], &image)]
             .map(|(all, first)| all.as_deref().unwrap_or(std::slice::from_ref(first)));
         let counts = frames.map(<[_]>::len);

@@ -139,7 +139,7 @@ impl Judge for Arguments {
                 .flat_map(|&model| path.as_ref().map(|path| named(path, model, models.len() > 1)))
                 .collect::<Vec<_>>()
         };
-        let paths = paths.writing(each(&self.residual))?.replacing(each(&self.fit))?;
+        let paths = paths.writing(each(&self.residual))?.replacing(&self.image, each(&self.fit))?;
         for path in self.fit.iter().chain(&self.residual) {
             let channels = if io::Format::of_path(path)? == io::Format::Flo { 2 } else { 1 };
             io::check_output(path, channels)?;
@@ -148,6 +148,7 @@ impl Judge for Arguments {
     }
 
     fn judge(&self, mut pair: Pair, console: &Console) -> anyhow::Result<Judged> {
+        console.match_profile(pair.paths, pair.reference, &mut pair.image, io::Purpose::Score)?;
         let (models, reference) = (self.model.concat(), pair.reference);
         let mut options = self.fitting.bare_options().with_alpha(self.selection.alpha);
         self.selection.warn_of_alpha([reference, &pair.image], console);

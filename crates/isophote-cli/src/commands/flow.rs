@@ -5,7 +5,7 @@ use isophote::{
     Image, LabelRange,
     flow::{self, FlowOptions, GridOptions, Method},
     io::{self, Format},
-    ndarray::Array3,
+    ndarray::{Array3, s},
     render,
 };
 use serde_json::{Value, json};
@@ -64,6 +64,14 @@ fn methods() -> impl TypedValueParser<Value = Method> {
     choice([("patch-match", Method::PatchMatch), ("coarse-to-fine", Method::CoarseToFine)])
 }
 
+/// PFM has no pictures of two channels, so a flow there has a third of zeros.
+fn components(flow: &Image) -> Array3<f32> {
+    let values = flow.to_f64().mapv(|component| component as f32);
+    let is_padded =
+        flow.channels() == 3 && values.slice(s![.., .., 2]).iter().all(|&value| value == 0.0);
+    if is_padded { values.slice_move(s![.., .., ..2]) } else { values }
+}
+
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         Paths::reading([&self.first, &self.second].into_iter().chain(&self.truth))
@@ -76,11 +84,11 @@ impl Arguments {
         self.occlusion.iter().try_for_each(|path| io::check_output(path, 1))?;
         crate::arguments::check_kitti_output(self.kitti, &self.output)?;
         let (first, second) = console.read_pair(&self.first, &self.second)?;
-        let truth = self.truth.as_ref().map(|path| console.read(path)).transpose()?;
+        let truth = console.read_truth(self.truth.as_deref(), &first)?;
         let truth = truth
             .map(|image| match self.kitti && image.full_scale().is_some() {
                 true => io::kitti::flow(&image),
-                false => Ok(image.to_f64().mapv(|component| component as f32)),
+                false => Ok(components(&image)),
             })
             .transpose()?;
         if let Some(truth) = &truth {
@@ -120,7 +128,7 @@ impl Arguments {
             options.window_iterations = self.solver.max_iterations;
             let found = flow::flow_with_progress(first, second, &options, listener)?;
             if found.is_doubtful() {
-                console.warn("few patches match, so most of the flow is a guess; check that the frames show one scene");
+                console.warn("few patches match, so most of the flow is a guess; check that the frames show one scene, and are not blank");
             }
             let json = json!({
                 "width": first.width(),

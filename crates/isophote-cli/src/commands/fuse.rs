@@ -7,7 +7,7 @@ use isophote::{
 };
 use serde_json::json;
 
-use crate::{arguments::choice, console::Console, report::Report};
+use crate::{arguments::choice, console::Console, paths::Paths, report::Report};
 
 /// Give each band of a low-resolution image the level lines of a sharp one
 #[derive(clap::Args)]
@@ -31,6 +31,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading([&self.sharp]).replacing(&self.coarse, [&self.output])?;
         io::Format::of_path(&self.output)?;
         let (sharp, coarse) = console.read_pair(&self.sharp, &self.coarse)?;
         io::check_output(&self.output, coarse.channels())?;

@@ -12,6 +12,7 @@ use serde_json::json;
 use crate::{
     arguments::{choice, number_pair},
     console::Console,
+    paths::Paths,
     report::{Report, sized},
 };
 
@@ -92,6 +93,7 @@ impl Equalize {
         console: &Console,
         specify: impl FnOnce(&Image, MatchOptions) -> anyhow::Result<Image>,
     ) -> anyhow::Result<Report> {
+        Paths::reading(&self.mask).replacing(&self.image, [&self.output])?;
         io::Format::of_path(&self.output)?;
         let image = console.read(&self.image)?;
         io::check_output(&self.output, image.channels())?;
@@ -138,6 +140,8 @@ fn spreads_a_flat_area(image: &Image, result: &Image) -> bool {
 
 impl Match {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        Paths::reading([&self.to, &self.target, &self.reference_mask].into_iter().flatten())
+            .replacing(&self.common.image, [&self.common.output])?;
         self.common.apply(console, |image, mut options| {
             if let Some(spec) = &self.target {
                 let target = target(spec, image.full_scale().unwrap_or(u16::MAX), console)?;

@@ -53,6 +53,8 @@ fn losses() -> impl TypedValueParser<Value = Loss> {
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         check_named_output(&self.output, &["npy"])?;
+        crate::paths::Paths::reading(self.weights.iter().chain(&self.edges))
+            .replacing(&self.values, [&self.output])?;
         let read = |path: &Path| anyhow::Ok(console.read_array(path)?.into_f64());
         let (values, weights) =
             (read(&self.values)?, self.weights.as_deref().map(read).transpose()?);
@@ -66,6 +68,10 @@ impl Arguments {
                 weights.shape()
             );
         }
+        // The peak bytes a node of a chain, and of a graph.
+        let bytes = if values.ndim() == 1 && self.edges.is_none() { 64.0 } else { 200.0 };
+        isophote_pages::check_memory(values.len() as f64 * bytes)
+            .map_err(isophote::Error::Memory)?;
         let order = match &self.edges {
             Some(path) => {
                 order_of(&read(path)?, values.len()).with_context(|| path.display().to_string())?

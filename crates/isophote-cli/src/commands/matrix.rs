@@ -27,8 +27,18 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
-        let images =
+        let mut images =
             self.images.iter().map(|path| console.read(path)).collect::<Result<Vec<_>, _>>()?;
+        if let Some((first, others)) = images.split_first_mut() {
+            for (image, path) in others.iter_mut().zip(&self.images[1..]) {
+                console.match_profile(
+                    [&self.images[0], path],
+                    first,
+                    image,
+                    isophote::io::Purpose::Score,
+                )?;
+            }
+        }
         let names: Vec<String> =
             self.images.iter().map(|path| path.display().to_string()).collect();
         let size = |index: usize| format!("{}x{}", images[index].width(), images[index].height());

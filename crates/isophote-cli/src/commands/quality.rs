@@ -101,6 +101,7 @@ impl Judge for Arguments {
     }
 
     fn judge(&self, mut pair: Pair, console: &Console) -> anyhow::Result<Judged> {
+        console.match_profile(pair.paths, pair.reference, &mut pair.image, io::Purpose::Score)?;
         let reference = pair.reference;
         let mut options =
             QualityOptions::default().with_crop_border(self.crop_border).with_rec601(self.rec601);

@@ -59,7 +59,7 @@ fn connectivities() -> impl TypedValueParser<Value = Connectivity> {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
-        Paths::reading([&self.image]).writing(&self.lines)?.replacing(&self.output)?;
+        Paths::reading([&self.image]).writing(&self.lines)?.replacing(&self.image, &self.output)?;
         self.output.iter().try_for_each(|path| io::check_output(path, 1))?;
         self.lines.iter().try_for_each(|path| arguments::check_named_output(path, &["svg"]))?;
         let image = console.read(&self.image)?;

@@ -82,6 +82,21 @@ fn costs() -> impl TypedValueParser<Value = Cost> {
     ])
 }
 
+/// The part of a range that KITTI's format holds. Its margin may reach beyond that.
+fn within_kitti(found: LabelRange, console: &Console) -> anyhow::Result<LabelRange> {
+    let held = LabelRange::new(found.min.max(0.0), found.max.min(255.0));
+    let message = format!(
+        "the disparities seem to run from {} to {}, but KITTI's format holds 0 to 255",
+        found.min, found.max
+    );
+    let share = (held.max - held.min) / (found.max - found.min);
+    anyhow::ensure!(share >= 0.25, "{message}; write a .pfm instead");
+    if share < 0.75 {
+        console.warn(message);
+    }
+    Ok(held)
+}
+
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         Paths::reading(
@@ -95,7 +110,7 @@ impl Arguments {
             .try_for_each(|path| io::check_output(path, 1))?;
         crate::arguments::check_kitti_output(self.kitti, &self.output)?;
         let (left, right) = console.read_pair(&self.left, &self.right)?;
-        let truth = self.truth.as_ref().map(|path| console.read(path)).transpose()?;
+        let truth = console.read_truth(self.truth.as_deref(), &left)?;
         let truth = truth
             .map(|image| match self.kitti && image.full_scale().is_some() {
                 true => io::kitti::disparity(&image),
@@ -122,6 +137,9 @@ impl Arguments {
         options.window_gap = self.solver.gap;
         let range = match self.range {
             Some([min, max]) => LabelRange::new(min, max),
+            None if self.kitti && !io::Format::of_path(&self.output)?.keeps_real_values() => {
+                within_kitti(stereo::find_range(&left, &right)?, console)?
+            }
             None => stereo::find_range(&left, &right)?,
         }
         .with_step(self.step);

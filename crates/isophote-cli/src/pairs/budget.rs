@@ -14,14 +14,7 @@ pub struct Share<'a>(&'a Budget, u64);
 impl Budget {
     /// By default, half of the memory that is free.
     pub fn new(gigabytes: Option<f64>) -> Self {
-        let free = || {
-            let mut system = sysinfo::System::new();
-            system.refresh_memory();
-            let allowed = system
-                .cgroup_limits()
-                .map_or(u64::MAX, |limits| limits.total_memory.saturating_sub(limits.rss));
-            system.available_memory().min(allowed) / 2
-        };
+        let free = || isophote_pages::available_memory() as u64 / 2;
         Self {
             total: gigabytes.map_or_else(free, |size| (size * 1e9) as u64).max(1),
             taken: Mutex::new(0),

@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::Context;
-use isophote::io::Format;
+use isophote::io::{Cause, Format};
 
 use crate::console::Console;
 
@@ -25,10 +25,10 @@ pub fn name_of(path: &Path) -> String {
     path.iter().map(|part| part.to_string_lossy()).collect::<Vec<_>>().join("/")
 }
 
-/// Pictures that cannot be read are errors, not files to pass over.
-const UNREADABLE: &str = "ai apng arw astc avif cr2 cr3 crw cur czi dcm dds dicom dng dpx emf eps exr ff fit fits gif \
-    hdr heic heif hif icns ico ims j2c j2k jbig2 jng jp2 jpf jpx jxl jxr ktx ktx2 lif mha mhd mng mrc nd2 ndpi nef nii \
-    nii.gz nrrd nrw orf pam pbm pcx pdf pef pic pict ps psb psd qoi raf ras raw rgb rgbe rw2 sgi sr2 srw svg svgz svs tga \
+/// The extensions of pictures that are not written. One that cannot be read is an error, not a file to pass over.
+const OTHER_PICTURES: &str = "ai apng arw astc avif cr2 cr3 crw cur czi dcm dds dicom dng dpx emf eps ff fit fits gif \
+    hdr heic heif hif icns ico ims j2c j2k jbig2 jng jp2 jpf jpx jxl jxr ktx ktx2 lif mha mhd mng mrc nd2 ndpi nef \
+    nrrd nrw orf pam pbm pcx pdf pef pic pict ps psb psd qoi raf ras raw rgb rgbe rw2 sgi sr2 srw svg svgz svs tga \
     wbmp wdp wmf x3f xbm xcf xpm";
 
 fn is_picture(path: &Path) -> bool {
@@ -36,12 +36,15 @@ fn is_picture(path: &Path) -> bool {
     let has_extension =
         |known: &str| name.strip_suffix(known).is_some_and(|stem| stem.ends_with('.'));
     let is_named =
-        Format::of_path(path).is_ok() || UNREADABLE.split_whitespace().any(has_extension);
+        Format::of_path(path).is_ok() || OTHER_PICTURES.split_whitespace().any(has_extension);
     is_named
         || (std::fs::File::open(path)
-            .and_then(|file| file.take(16).read_to_end(&mut start))
+            .and_then(|file| file.take(Format::SIGNATURE_LEN as u64).read_to_end(&mut start))
             .is_ok()
-            && Format::of_content(&start).is_some())
+            && !matches!(
+                Format::identify(&start),
+                Ok(Format::NiftiGzip) | Err(Cause::Unrecognised)
+            ))
 }
 
 /// The pictures in a folder and below it, but not in `skipped`. Hidden files are left out.

@@ -168,3 +168,70 @@ fn no_result_replaces_an_input_another_result_or_a_read_only_file() {
     assert!(session.error("equalize a.tif -o a.tif").contains("read-only"));
     assert_eq!(std::fs::read(session.path("a.tif")).unwrap(), before);
 }
+
+#[test]
+fn no_result_replaces_an_input_that_it_is_not_a_version_of() {
+    let session = Session::new();
+    for name in ["a.png", "b.png"] {
+        session.save(name, isophote::ndarray::array![[1u8, 2], [3, 4]]);
+    }
+    for line in [
+        "compare a.png b.png --fit",
+        "match b.png --to a.png -o",
+        "equalize b.png --mask a.png -o",
+        "fuse a.png b.png -o",
+    ] {
+        assert!(session.error(&format!("{line} a.png")).contains("this is an input"), "{line}");
+        session.json(&format!("{line} b.png"));
+    }
+}
+
+#[test]
+fn a_missing_libheif_is_named() {
+    let session = Session::new();
+    std::fs::write(session.path("a.heic"), b"\0\0\0\x10ftypheic\0\0\0\0").unwrap();
+    let output = session
+        .command("shapes a.heic")
+        .env("ISOPHOTE_LIBHEIF", session.path("absent.so"))
+        .output()
+        .unwrap();
+    assert!(
+        output.status.code() == Some(2)
+            && String::from_utf8_lossy(&output.stderr).contains("apt install libheif1")
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_job_beyond_the_address_space_is_refused_with_both_numbers() {
+    let session = Session::new();
+    std::fs::write(
+        session.path("a.pgm"),
+        [&b"P5 8000 8000 255 "[..], &vec![0; 64_000_000]].concat(),
+    )
+    .unwrap();
+    for line in [
+        "compare a.pgm a.pgm",
+        "quality a.pgm a.pgm",
+        "changes a.pgm a.pgm --light smooth",
+        "align a.pgm a.pgm -o b.png",
+        "equalize a.pgm -o b.png",
+        "shapes a.pgm",
+        "stereo a.pgm a.pgm -o b.pfm",
+        "flow a.pgm a.pgm -o b.flo",
+        "segment a.pgm --labels 2 -o b.png",
+    ] {
+        let script = format!("ulimit -v 1000000; exec \"$0\" {line} --threads 2");
+        let mut shell = std::process::Command::new("sh");
+        let output = shell
+            .args(["-c", &script, env!("CARGO_BIN_EXE_isophote")])
+            .current_dir(session.path(""))
+            .output()
+            .unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(2) && message.matches(" GB ").count() == 2,
+            "{line}: {message}"
+        );
+    }
+}

@@ -107,3 +107,21 @@ fn stereo_and_flow_warn_when_they_cannot_tell() {
     assert!(one_scene["matched"].as_f64().unwrap() > 0.8 && one_scene["warnings"].is_null());
     assert!(session.run("flow a.png c.png -o f.flo").err.contains("few patches match"));
 }
+
+#[test]
+fn blank_frames_match_nothing_and_a_flow_is_its_own_truth() {
+    let session = Session::new();
+    session.save("blank.png", isophote::ndarray::Array2::from_elem((48, 64), 90u8));
+    let first = session.json("flow blank.png blank.png -o own.pfm");
+    assert!(first["matched"] == 0.0 && first["warnings"][0].as_str().unwrap().contains("blank"));
+    assert_eq!(
+        session.json("flow blank.png blank.png -o again.flo --truth own.pfm")["end_point_error"],
+        0.0
+    );
+}
+
+#[test]
+fn the_range_found_for_kitti_starts_at_zero() {
+    let output = Session::new().json("stereo @motorcycle-left @motorcycle-right --kitti -o d.png");
+    assert!(output["min_disparity"] == 0.0 && output["warnings"].is_null());
+}

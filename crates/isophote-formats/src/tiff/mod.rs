@@ -4,6 +4,7 @@
 //! This file finds the page to read, and `meaning` says what its samples stand for.
 
 mod compression;
+mod description;
 pub(crate) mod directory;
 mod fax;
 mod meaning;
@@ -18,6 +19,7 @@ use ndarray::Axis;
 
 pub(crate) use self::write::encode;
 use self::{
+    description::Description,
     directory::{Directory, ORIENTATION, Reader},
     page::Page,
 };
@@ -33,9 +35,17 @@ fn kind(directory: &Directory) -> u64 {
     directory.integer(tags::NEW_SUBFILE_TYPE).unwrap_or(0) & (REDUCED | MASK)
 }
 
+/// The pages that the first one's description counts.
+fn stated_pages(first: &Directory) -> Option<usize> {
+    let shape = [tags::HEIGHT, tags::WIDTH, tags::SAMPLES_PER_PIXEL]
+        .map(|tag| first.integer(tag).unwrap_or(1) as usize);
+    Description(first.text(tags::DESCRIPTION)).pages(shape)
+}
+
 /// The first `most` directories, and whether the links between them were whole.
 fn directories(file: Reader, most: usize) -> Result<(Vec<Directory>, bool), Cause> {
     let (first, mut next) = file.directory(file.first()?)?;
+    crate::refused::by_tags(file, &first)?;
     let (mut directories, mut seen) = (vec![first], HashSet::from([0, file.first()?]));
     while directories.len() < most && seen.insert(next) {
         let Ok(found) = file.directory(next) else { return Ok((directories, false)) };
@@ -64,7 +74,7 @@ pub(crate) fn decode(
         };
     }
     // What follows a broken link might be a mask or a page.
-    let is_stack = stack::Description(directory.text(tags::DESCRIPTION)).images() > Some(1);
+    let is_stack = stated_pages(directory) > Some(1);
     warnings
         .extend((!is_whole || pages.next().is_some() || is_stack).then_some(Warning::MorePages));
     let mask =
@@ -90,7 +100,7 @@ pub(crate) fn decode_pages(
         options.check(&[pixels])?;
         pages.push(page);
     }
-    match stack::Description(directories[0].text(tags::DESCRIPTION)).images() {
+    match stated_pages(&directories[0]) {
         Some(count) if count as u64 > pages.len() as u64 => Err(Cause::Unsupported(format!(
             "reading {count} pages from {} directories",
             pages.len()
@@ -118,5 +128,6 @@ fn read_page(
         }
     }
     picture.metadata = metadata;
+    Description(directory.text(tags::DESCRIPTION)).calibrate(directory, &mut picture.metadata);
     Ok(picture.upright(directory.integer(ORIENTATION).unwrap_or(1), warnings))
 }

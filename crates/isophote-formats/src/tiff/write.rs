@@ -7,26 +7,21 @@ use ndarray::{Array3, Axis, Zip};
 use rayon::prelude::*;
 
 use super::{
+    description::Description,
     directory::{Directory, Field, Writer},
-    stack::Description,
     tags,
 };
 use crate::{
     Cause, Picture, Samples, Warning,
-    integer::with_integer,
-    metadata::{NO_DATA, VOXEL},
+    metadata::{AFFINE, GAMMA, NO_DATA, VOXEL},
     picture::{Sample, with_samples},
-    samples::{interleaved, needs_doubles, quantised},
+    samples::{FLOAT, little_endian},
 };
 
 /// The bytes of a strip, before compression.
 const STRIP: usize = 1 << 18;
 /// A file that may grow beyond this needs the 64-bit offsets of BigTIFF.
 const CLASSIC_LIMIT: u64 = (1 << 32) - (1 << 26);
-
-const UNSIGNED: u16 = 1;
-const SIGNED: u16 = 2;
-const FLOAT: u16 = 3;
 
 pub(crate) fn encode(picture: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
     write(picture, CLASSIC_LIMIT, warnings)
@@ -41,7 +36,9 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
     let extra: Vec<u16> =
         (colours..picture.channels()).map(|_| 0).chain(picture.alpha.as_ref().map(|_| 2)).collect();
     let samples = colours + extra.len();
-    let (row_bytes, is_predicted) = (picture.width() * samples * size, format != FLOAT && size < 8);
+    let row_bytes = picture.width() * samples * size;
+    // ImageJ undoes the predictor in colour only at 8 bits.
+    let is_predicted = format != FLOAT && (size == 1 || (size < 8 && samples == 1));
     let height = picture.height() / given.slices.unwrap_or(1);
     let rows = (STRIP / row_bytes).clamp(1, height);
     let compress = |strip: &mut [u8]| {
@@ -83,12 +80,26 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
     let no_data = filled.as_ref().and(given.metadata.no_data);
     directory.0.extend(no_data.map(|value| (tags::NO_DATA, Field::of_text(&number(value)))));
     given.metadata.add_to_tiff(&mut directory, &mut file, given.channels());
-    given.metadata.warn_of_losses(
-        given.channels(),
-        |part| (part != NO_DATA || no_data.is_some()) && (part != VOXEL || given.slices.is_some()),
-        warnings,
-    );
-    if let Some(voxel) = given.metadata.voxel.as_ref().filter(|_| given.slices.is_some()) {
+    let (slices, voxel) = (given.slices.unwrap_or(1), given.metadata.voxel.as_ref());
+    // ImageJ has no 64-bit samples, and no bands but those of 8-bit colour.
+    let description = match size {
+        _ if given.slices.is_none() && voxel.is_none() => None,
+        8 if format == FLOAT && samples == 1 => {
+            Some(Description::ome([slices, height, picture.width()], voxel))
+        }
+        8 => given.slices.map(|slices| Description::shaped([slices, height, picture.width()])),
+        _ if given.slices.is_none() && samples > 1 && (samples, size) != (3, 1) => None,
+        _ => Some(Description::image_j(slices, voxel)),
+    };
+    let voxel =
+        voxel.filter(|_| description.as_ref().is_some_and(|text| text.voxel(&directory).is_some()));
+    let is_held = |part: &str| match part {
+        NO_DATA => no_data.is_some(),
+        VOXEL => voxel.is_some(),
+        _ => ![GAMMA, AFFINE].contains(&part),
+    };
+    given.metadata.warn_of_losses(given.channels(), is_held, warnings);
+    if let Some(voxel) = voxel {
         let [_, down, across] = voxel.sides.map(|side| Field::rational(1.0 / side));
         directory.0.extend([
             (tags::X_RESOLUTION, across),
@@ -109,8 +120,6 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
         .zip(lengths.chunks(height.div_ceil(rows)))
         .map(page)
         .collect();
-    let description =
-        given.slices.map(|slices| Description::of_volume(slices, given.metadata.voxel.as_ref()));
     pages[0].0.extend(description.map(|text| (tags::DESCRIPTION, Field::of_text(&text.0))));
     Ok(file.finish_pages(&pages))
 }
@@ -120,43 +129,6 @@ fn number(value: f64) -> String {
         format!("{value}")
     } else {
         format!("{value:e}").to_lowercase()
-    }
-}
-
-/// The samples, the bytes of each, and their format.
-fn little_endian(
-    picture: &Picture,
-    keeps_doubles: bool,
-    warnings: &mut Vec<Warning>,
-) -> (Vec<u8>, usize, u16) {
-    match (&picture.samples, picture.fitting_integer()) {
-        (_, Some(integer)) => with_integer!(integer, T => {
-            let (bytes, [low, high]) = (|value: f64| (value.round() as T).to_le_bytes(), integer.limits());
-            (interleaved(picture, Some(high), bytes, bytes).into_flattened(), size_of::<T>(), if low < 0.0 { SIGNED } else { UNSIGNED })
-        }),
-        (Samples::U8(_), _) => (quantised(picture, 255, true, warnings), 1, UNSIGNED),
-        (Samples::U16(_), _) => (
-            quantised(picture, 65535, true, warnings)
-                .into_iter()
-                .flat_map(u16::to_le_bytes)
-                .collect(),
-            2,
-            UNSIGNED,
-        ),
-        (Samples::F64(_), _)
-            if needs_doubles(picture) || (keeps_doubles && picture.full_scale.is_none()) =>
-        {
-            (
-                interleaved(picture, Some(1.0), f64::to_le_bytes, f64::to_le_bytes)
-                    .into_flattened(),
-                8,
-                FLOAT,
-            )
-        }
-        _ => {
-            let single = |value: f64| (value as f32).to_le_bytes();
-            (interleaved(picture, Some(1.0), single, single).into_flattened(), 4, FLOAT)
-        }
     }
 }
 

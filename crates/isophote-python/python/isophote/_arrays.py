@@ -104,9 +104,12 @@ class Picture:
         With `rgba`, a fourth band is alpha in any type.
         """
         alpha, full_scale = None, None
+        info = getattr(image, "info", None)
+        self.profile: bytes | None = info.get("icc_profile") if isinstance(info, dict) else None
         if is_path(image):
             file = read(image, volume=channel_axis is None)
             image, alpha, full_scale = file.samples, file.alpha, file.full_scale
+            self.profile = file.profile
             channel_axis = None if file.samples.shape[2] == 1 else 2
             if channel_axis is None:
                 slices = () if file.slices in (None, 1) else (file.slices or 1,)
@@ -135,7 +138,9 @@ class Picture:
         self.alpha: Array | None = alpha
         if hidden is not None:
             visible = ~(hidden if self.axis is None else hidden.any(axis=self.axis))
-            alpha = visible.reshape(-1, visible.shape[-1]) * (np.float32(1) if alpha is None else alpha)
+            alpha = visible.reshape(-1, visible.shape[-1]) * (
+                np.float32(1) if alpha is None else alpha
+            )
         self.hidden = hidden
 
         samples = native(array, _sample_type(array.dtype))
@@ -150,13 +155,27 @@ class Picture:
             1 if array.dtype.kind == "b" else full_scale,
         )
 
+    def in_profile_of(self, reference: "Picture", *, for_verdict: bool = False) -> _native.Picture:
+        """The picture in another's colour profile. Files and Pillow images may have one; arrays have none."""
+        if self.profile == reference.profile:
+            return self.native
+        profiles = [reference.profile, self.profile]
+        converted, note = _native.match_profile(
+            [reference.native, self.native], profiles, for_verdict
+        )
+        if note is not None:
+            warn(f"image: {note}")
+        return converted or self.native
+
     def mask(self, mask: Source | None, name: str = "mask") -> Array | None:
         """Where a mask of these pixels is not zero, with a volume's slices below each other."""
         if mask is None:
             return None
         if is_path(mask):
             file = read(mask, volume=self.is_volume)
-            used = (file.samples != 0).any(axis=2) & (True if file.alpha is None else file.alpha > 0)
+            used = (file.samples != 0).any(axis=2) & (
+                True if file.alpha is None else file.alpha > 0
+            )
             used = used.reshape(file.slices, -1, used.shape[1]) if file.slices else used
         else:
             used = real(np.asarray(mask), name) != 0

@@ -10,8 +10,8 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, one_of_pair, pair
-from ._sources import Path, Source
 from ._results import Progress, Result, options, warn
+from ._sources import Path, Source
 
 Motion: TypeAlias = Literal["auto", "translation", "similarity", "affine", "homography", "dense"]
 Light: TypeAlias = Literal["auto", "none", "smooth", "any"]
@@ -211,11 +211,14 @@ def changes(
     """
     first, second = pair(reference, image, channel_axis)
     given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
-    page = _page(report)
-    if others := [one_of_pair(other, "also", channel_axis).native for other in also]:
+    page, judged = _page(report), second.in_profile_of(first, for_verdict=True)
+    if others := [
+        one_of_pair(other, "also", channel_axis).in_profile_of(first, for_verdict=True)
+        for other in also
+    ]:
         scene = _native.Scene(first.native, others, given, first.mask(mask))
-        return _result(scene.changes(second.native, page, progress), align)
-    pictures = [first.native, second.native]
+        return _result(scene.changes(judged, page, progress), align)
+    pictures = [first.native, judged]
     return _result(_native.changes(pictures, given, first.mask(mask), page, progress), align)
 
 
@@ -291,15 +294,22 @@ class Scene:
         channel_axis: ChannelAxis = "auto",
     ) -> None:
         self._align, self._channel_axis = align, channel_axis
-        first = one_of_pair(reference, "reference", channel_axis)
-        others = [one_of_pair(other, "also", channel_axis).native for other in also]
+        self._reference = first = one_of_pair(reference, "reference", channel_axis)
+        others = [
+            one_of_pair(other, "also", channel_axis).in_profile_of(first, for_verdict=True)
+            for other in also
+        ]
         given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
         self._native = _native.Scene(first.native, others, given, first.mask(mask))
 
-    def changes(self, image: Source, *, report: Path | None = None, progress: Progress = None) -> Changes:
+    def changes(
+        self, image: Source, *, report: Path | None = None, progress: Progress = None
+    ) -> Changes:
         """Find whether and where `image` differs from the scene."""
         picture = one_of_pair(image, "image", self._channel_axis)
-        found = self._native.changes(picture.native, _page(report), progress)
+        found = self._native.changes(
+            picture.in_profile_of(self._reference, for_verdict=True), _page(report), progress
+        )
         return _result(found, self._align)
 
 

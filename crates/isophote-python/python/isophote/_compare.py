@@ -7,8 +7,8 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, pair
-from ._sources import Source, as_shown, is_path
 from ._results import Progress, Result, options, warn
+from ._sources import Source, as_shown, is_path
 
 Model: TypeAlias = Literal["none", "linear", "affine", "global", "tree", "dag", "robust"]
 Channel: TypeAlias = Literal["luma", "red", "green", "blue", "each"]
@@ -107,7 +107,9 @@ def snr(
     first, second = pair(reference, image, channel_axis)
     cone = {"model": model, "bounds": bounds, "quantize": quantize}
     given = options(cone=cone, channel=channel, symmetric=bool(symmetric))
-    found = _native.compare([first.native, second.native], given, first.mask(mask), False, progress)
+    found = _native.compare(
+        [first.native, second.in_profile_of(first)], given, first.mask(mask), False, progress
+    )
     _check_gap(found)
     return float(found["snr_db"])
 
@@ -139,7 +141,9 @@ def compare(
     first, second = pair(reference, image, channel_axis)
     cone = {"model": model, "bounds": bounds, "quantize": quantize}
     given = options(cone=cone, channel=channel, symmetric=bool(symmetric))
-    found = _native.compare([first.native, second.native], given, first.mask(mask), True, progress)
+    found = _native.compare(
+        [first.native, second.in_profile_of(first)], given, first.mask(mask), True, progress
+    )
     _check_gap(found)
     if found["is_misaligned"]:
         warn("the pictures do not seem to lie on each other; isophote.align lines them up")
@@ -213,7 +217,9 @@ class ContrastCone:
         progress : callable, optional
             As for `snr`.
         """
-        picture = Picture(reference, "reference", "auto" if len(self._pixels) == 2 else None, fill=True)
+        picture = Picture(
+            reference, "reference", "auto" if len(self._pixels) == 2 else None, fill=True
+        )
         if picture.shape != self._pixels:
             raise ValueError(f"reference has shape {picture.shape}, but the cone has {self.shape}")
         found = self._cone.project(picture.native, progress)

@@ -16,9 +16,10 @@ def imread(path: str | os.PathLike[str], *, volume: bool = False) -> Array:
     Parameters
     ----------
     path : str or path
-        A PNG, JPEG, TIFF, PGM, PPM, BMP, GIF, WebP, PFM, .flo or .npy file.
+        A PNG, JPEG, TIFF, PGM, PPM, BMP, GIF, WebP, HEIC, AVIF, JPEG XL, OpenEXR, Radiance, TGA,
+        QOI, NIfTI, PFM, .flo or .npy file.
     volume : bool
-        Read the pages of a TIFF, or a 3-D .npy, as slices.
+        Read the pages of a TIFF, a NIfTI or a 3-D .npy, as slices.
 
     Returns
     -------
@@ -58,7 +59,7 @@ def imwrite(
     Parameters
     ----------
     path : str or path
-        Its extension picks the format. .npy, .pfm and .tif keep real values.
+        Its extension picks the format. .npy, .pfm, .tif, .exr and .nii keep real values.
     image : array_like
         Masked pixels are written as transparent.
     channel_axis

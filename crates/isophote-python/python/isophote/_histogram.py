@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, doubles, pair
-from ._sources import Source
 from ._results import options
+from ._sources import Source
 
 
 def _specify(

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, doubles, masked_entries, native, pair, real
-from ._sources import Source
 from ._results import Progress, Result, options, warn
+from ._sources import Source
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -26,6 +26,7 @@ __all__ = [
     "fuse",
     "get_threads",
     "label",
+    "match_profile",
     "ordered",
     "predict",
     "quality",
@@ -79,7 +80,9 @@ def bounded(
 def chain(
     values: _Array, weights: _Array | None, options: str | None
 ) -> tuple[_Array, _Array, _Array]: ...
-def changes(pair: _Pair, options: str, mask: _Array | None, report: str | None, progress: _Progress) -> _Fields: ...
+def changes(
+    pair: _Pair, options: str, mask: _Array | None, report: str | None, progress: _Progress
+) -> _Fields: ...
 def command(arguments: Sequence[str]) -> int: ...
 def compare(
     pair: _Pair, options: str, mask: _Array | None, with_pictures: bool, progress: _Progress
@@ -94,6 +97,9 @@ def get_threads() -> int: ...
 def label(
     costs: _Array, smoothness: float, weights: _Array | None, settings: str, progress: _Progress
 ) -> _Fields: ...
+def match_profile(
+    pair: _Pair, profiles: Sequence[bytes | None], for_verdict: bool
+) -> tuple[Picture | None, str | None]: ...
 def ordered(
     data: tuple[_Array, _Array | None],
     shape: Sequence[int],

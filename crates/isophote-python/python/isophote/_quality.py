@@ -61,7 +61,9 @@ def quality(
     """
     first, second = pair(reference, image, channel_axis)
     given = options(crop_border=crop_border)
-    found = _native.quality([first.native, second.native], given, first.mask(mask), False)
+    found = _native.quality(
+        [first.native, second.in_profile_of(first)], given, first.mask(mask), False
+    )
     return float(found["quality"])
 
 
@@ -91,5 +93,7 @@ def assess(
     """
     first, second = pair(reference, image, channel_axis)
     given = options(crop_border=crop_border, rec601=bool(rec601))
-    found = _native.quality([first.native, second.native], given, first.mask(mask), True)
+    found = _native.quality(
+        [first.native, second.in_profile_of(first)], given, first.mask(mask), True
+    )
     return Assessment(found["quality"], *found["more"])

@@ -27,6 +27,7 @@ class File:
     alpha: NDArray[Any] | None
     full_scale: int | None
     slices: int | None
+    profile: bytes | None
 
 
 def is_path(source: object) -> TypeGuard[Path]:
@@ -50,7 +51,7 @@ def read(path: Path, volume: bool = False) -> File:
         low, high = found["limits"]
         bits = round(np.log2(high - low))
         samples = cast(samples, np.dtype(f"{'int' if low < 0 else 'uint'}{bits}"))
-    return File(samples, found["alpha"], found["full_scale"], found["slices"])
+    return File(samples, found["alpha"], found["full_scale"], found["slices"], found["profile"])
 
 
 def as_shown(image: Any) -> Any:

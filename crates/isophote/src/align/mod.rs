@@ -31,6 +31,7 @@ use crate::{
     Error, Image, Progress,
     error::check_sizes,
     image::{intersect, shared_mask},
+    memory,
     progress::{Listener, ignore_progress},
 };
 
@@ -105,6 +106,7 @@ fn aligned(
     motion: Option<Motion>,
     listener: Listener,
 ) -> Result<Alignment, Error> {
+    images.into_iter().try_for_each(|image| memory::RESAMPLING.check(image, 1))?;
     if let Some(slices) = images[0].shared_slices(images[1])? {
         return volume::aligned(images, slices, masks[0], motion);
     }
@@ -182,6 +184,7 @@ pub fn looks_misaligned(
     image: &Image,
     mask: Option<ArrayView2<bool>>,
 ) -> Result<bool, Error> {
+    memory::PLANES.check(image, 1)?;
     if let Some(slices) = reference.shared_slices(image)? {
         let drift =
             volume::drift([reference, image], slices, mask.map(|mask| mask.to_owned()).as_ref())?;

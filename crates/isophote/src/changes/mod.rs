@@ -47,6 +47,7 @@ use crate::{
     Error, Image, Progress,
     align::{Alignment, Map, Motion, moved},
     error::check_sizes,
+    memory,
     progress::{Listener, ignore_progress},
 };
 
@@ -95,6 +96,15 @@ fn line_up_and_judge(
     options.mask.iter().try_for_each(|mask| check_sizes(("image", "mask"), size, mask.dim()))?;
     let light = light_for(images, options);
     let is_translucent = images.map(Image::is_translucent);
+    let need = match light {
+        _ if is_translucent.contains(&true) => memory::SMOOTH_CHANGES,
+        Light::None if image.size() == size && options.line_up != LineUp::Always => {
+            memory::EXACT_CHANGES
+        }
+        Light::Smooth => memory::SMOOTH_CHANGES,
+        _ => memory::RESAMPLING,
+    };
+    images.into_iter().try_for_each(|image| need.check(image, 1))?;
     let unmoved =
         Pair { images, is_translucent, scene, covered: None, mask: options.mask.as_ref() };
     let sizes = || {

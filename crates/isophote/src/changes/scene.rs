@@ -10,6 +10,7 @@ use crate::{
     align::align_pair,
     error::{check_option, check_sizes},
     image::intersect,
+    memory,
     progress::ignore_progress,
 };
 
@@ -48,6 +49,7 @@ impl Scene {
         mut also: Vec<Image>,
         options: &ChangesOptions,
     ) -> Result<Self, Error> {
+        memory::PLANES.check(&reference, 1 + also.len())?;
         let mut used = reference.pixels_in_use(options.mask.as_ref())?;
         let is_drawn =
             also.iter().all(|other| light_for([&reference, other], options) == Light::None);

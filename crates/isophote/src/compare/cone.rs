@@ -16,6 +16,7 @@ use crate::{
     Error, Progress, Sample,
     error::{check_option, check_sizes},
     image::{checked_mask, inlier_range, unstacked},
+    memory,
     progress::{Parts, Watcher},
     raster::fill_volume,
 };
@@ -203,6 +204,10 @@ impl ContrastCone {
         if let Some(mask) = &options.mask {
             check_sizes(("image", "mask"), image.dim(), mask.dim())?;
         }
+        memory::reserve(
+            image.len(),
+            options.model.need().plane(f64::from(T::FULL_SCALE != Some(255))),
+        )?;
         let mask = checked_mask("image", image, options.mask.clone())?;
         let used = mask.as_ref().map(|mask| mask.view());
         let [low, high] = options.bounds;

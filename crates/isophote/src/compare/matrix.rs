@@ -52,6 +52,7 @@ pub fn matrix_with_progress(
     progress: impl FnMut(Progress) -> ControlFlow<()> + Send,
 ) -> Result<Array2<Score>, Error> {
     let finest = images.iter().max_by_key(|image| image.full_scale()).ok_or(Error::Empty)?;
+    options.cone.model.need().check(finest, images.len().min(rayon::current_num_threads()))?;
     let mask = images.iter().try_fold(options.cone.mask.clone(), |mask, image| {
         shared_mask(&images[0], image, mask.as_ref())
     })?;

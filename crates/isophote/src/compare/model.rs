@@ -1,6 +1,6 @@
 use std::{fmt, str::FromStr};
 
-use crate::Error;
+use crate::{Error, memory};
 
 /// A family of contrast changes. From `None` to `Dag`, each holds those before it, so its SNR is at
 /// least theirs.
@@ -33,6 +33,16 @@ pub enum Model {
 }
 
 impl Model {
+    pub(crate) fn need(self) -> memory::Need {
+        match self {
+            Self::None | Self::Linear | Self::Affine => memory::LINE,
+            Self::Global => memory::CURVE,
+            Self::Tree => memory::TREE,
+            Self::Dag => memory::DAG,
+            Self::Robust => memory::ROBUST,
+        }
+    }
+
     /// Every model.
     pub const ALL: &'static [Self] = &[
         Self::None,

@@ -284,6 +284,13 @@ fn fit_channels<P: Send>(
 ) -> Result<Fitted<P>, Error> {
     let (given, has_opacity) = ([reference, image], options.alpha.is_content([reference, image]));
     let slices = reference.shared_slices(image)?;
+    let planes = if options.channel == Channel::Each {
+        reference.channels().max(image.channels())
+    } else {
+        1
+    };
+    let fits = (planes + usize::from(has_opacity)) * (1 + usize::from(options.symmetric));
+    options.cone.model.need().check(image, fits.min(rayon::current_num_threads().max(planes)))?;
     let opaque = has_opacity.then(|| given.map(Image::over_black));
     let [reference, image] = opaque.as_ref().map_or(given, |opaque| opaque.each_ref());
     let mask = shared_mask(reference, image, options.cone.mask.as_ref())?;

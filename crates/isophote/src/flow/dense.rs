@@ -8,7 +8,7 @@ use ndarray::Array3;
 
 use super::outer_error;
 use crate::{
-    Error, Image, Progress, error::check_sizes, image::Scaling, labelling::pictures,
+    Error, Image, Progress, error::check_sizes, image::Scaling, labelling::pictures, memory,
     progress::ignore_progress,
 };
 
@@ -139,6 +139,7 @@ pub fn flow_with_progress(
     mut progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Flow, Error> {
     check_sizes(("first frame", "second frame"), first.size(), second.size())?;
+    memory::FLOW.check(first, 1)?;
     let frames = pictures([first, second], Scaling::Separate)?;
     let listener = |share| progress(Progress { share });
     let inner::Flow { vectors, matched, .. } =

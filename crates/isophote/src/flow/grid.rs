@@ -12,6 +12,7 @@ use crate::{
     error::check_sizes,
     image::Scaling,
     labelling::{pictures, solve_part},
+    memory,
     progress::ignore_progress,
 };
 
@@ -83,6 +84,7 @@ pub fn grid_problem(
         .with_smoothness(options.smoothness)
         .with_occlusions(options.occlusions)
         .with_mask_smoothness(options.mask_smoothness);
+    memory::PLANES.check(first, 4)?;
     inner::grid_problem(pictures([first, second], Scaling::Shared)?, [&us, &vs], &terms)
         .map_err(outer_error)
 }

@@ -22,7 +22,9 @@ use self::{
     detail::Guide,
     grids::{Axis, Grids},
 };
-use crate::{Error, Image, compare::Model, error::check_option, image::Channels, raster::generate};
+use crate::{
+    Error, Image, compare::Model, error::check_option, image::Channels, memory, raster::generate,
+};
 
 /// How [`fuse`] works.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +70,10 @@ pub fn fuse(sharp: &Image, coarse: &Image, options: &FuseOptions) -> Result<Imag
         "the number of iterations",
         options.iterations,
         "from 1 to 1000",
+    )?;
+    memory::reserve(
+        sharp.width() * sharp.height(),
+        memory::DAG.plane(1.0) + 24.0 * coarse.channels() as f64,
     )?;
     let (guide, bands) = (Channels::of(sharp, None)?.grey(), Channels::of(coarse, None)?);
     let grids = grids(sharp.size(), coarse.size(), options.placement)?;

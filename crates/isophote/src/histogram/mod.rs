@@ -1,17 +1,15 @@
 //! Exact histogram specification: the `isophote-histogram` crate, and its use on whole
 //! [`Image`]s of any depth and colour.
 
-mod flat;
 mod levels;
 mod reals;
 
 pub use isophote_histogram::*;
 use ndarray::Array2;
 
-pub use self::flat::flat_areas;
 pub(crate) use self::reals::order_of_reals;
 use self::{levels::Levels, reals::Reals};
-use crate::{Image, image::intersect};
+use crate::{Image, image::intersect, memory};
 
 /// What is specified in a colour image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -93,6 +91,13 @@ pub fn equalize(image: &Image, options: &MatchOptions) -> Result<Image, crate::E
     match_target(image, &Target::uniform(), options)
 }
 
+/// The connected areas of one colour that cover a hundredth of the image and 256 pixels, such as a white
+/// background or the bars of a letterbox; `None` if there is none. Thin parts count as part of such an
+/// area, but not towards its size.
+pub fn flat_areas(image: &Image) -> Option<Array2<bool>> {
+    crate::raster::flat_areas(image.view())
+}
+
 /// Gives an image exactly the target's histogram, at the same depth.
 ///
 /// Alpha passes through, and fully transparent pixels are masked. Floats are ordered by their real
@@ -108,6 +113,7 @@ pub fn match_target(
     target: &Target,
     options: &MatchOptions,
 ) -> Result<Image, crate::Error> {
+    memory::HISTOGRAM.check(image, 1)?;
     match image.is_integer() {
         true => Levels::of(image, options.mask_of(image)?.as_ref())?.specify(
             image,
@@ -133,6 +139,8 @@ pub fn match_image(
     reference: &Image,
     options: &MatchOptions,
 ) -> Result<Image, crate::Error> {
+    memory::HISTOGRAM.check(image, 1)?;
+    if image.is_integer() { memory::PLANES } else { memory::HISTOGRAM }.check(reference, 1)?;
     let grey = (reference.channels() != image.channels()).then(|| reference.to_grey());
     let (reference, mask) = (grey.as_ref().unwrap_or(reference), options.reference_mask.as_ref());
     if !image.is_integer() {

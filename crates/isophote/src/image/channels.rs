@@ -3,7 +3,7 @@
 use ndarray::Array2;
 
 use super::{Image, Range, luma_of_planes};
-use crate::{Error, raster::Plane};
+use crate::{Error, memory, raster::Plane};
 
 /// How two images of floats are scaled.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,6 +42,7 @@ impl Channels {
     /// The image over its [range](Image::range), with outliers clipped to it. Pixels that are
     /// transparent, not finite or not in `mask` are filled in from their neighbours.
     pub fn of(image: &Image, mask: Option<&Array2<bool>>) -> Result<Self, Error> {
+        memory::PLANES.check(image, 1)?;
         let mask = image.pixels_in_use(mask)?;
         Ok(Self::over(image, mask.as_ref(), image.range(mask.as_ref()), 0.0))
     }

@@ -31,7 +31,7 @@ fn open(path: &Path) -> Result<(File, Vec<u8>), Cause> {
         return Err(Cause::Folder);
     }
     let (file, mut start) = (File::open(path)?, Vec::new());
-    (&file).take(16).read_to_end(&mut start)?;
+    (&file).take(Format::SIGNATURE_LEN as u64).read_to_end(&mut start)?;
     if start.is_empty() { Err(Cause::Empty) } else { Ok((file, start)) }
 }
 
@@ -60,7 +60,8 @@ pub fn read_with_options(
     at(path.as_ref(), || decoded(picture_bytes(path.as_ref())?, options))
 }
 
-/// Reads every frame of an animation or page of a TIFF. Any other picture is one frame.
+/// Reads every frame of an animation, page of a TIFF or HEIF, slice of a NIfTI or layer of an OpenEXR.
+/// Any other picture is one frame.
 ///
 /// # Errors
 ///
@@ -77,7 +78,7 @@ pub fn read_frames(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vec<
 fn picture_bytes(path: &Path) -> Result<Vec<u8>, Cause> {
     let (mut file, mut bytes) = open(path)?;
     // Before reading on, since a device may never end.
-    Format::of_content(&bytes).ok_or(Cause::Unrecognised)?;
+    Format::identify(&bytes)?;
     file.read_to_end(&mut bytes)?;
     Ok(bytes)
 }

@@ -25,6 +25,8 @@ pub use input::{Decoded, read, read_array, read_frames, read_histogram, read_wit
 pub use isophote_formats::{
     Cause, Element, FileError, Format, Layout, Metadata, Numbers, ReadOptions, VoxelSize, Warning,
 };
+#[cfg(feature = "icc")]
+pub use {isophote_formats::Purpose, pictures::match_profile};
 
 pub use output::{
     check_destination, check_output, encode_png, write, write_array, write_bytes,

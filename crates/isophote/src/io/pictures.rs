@@ -35,3 +35,26 @@ pub(super) fn to_picture(image: &Image, in_colour: bool) -> Picture<'_> {
         types.into_iter().find(|integer| Some(integer.limits()) == image.depth().limits);
     picture
 }
+
+/// `image` in the colour profile of `reference`, if the profiles in their metadata differ, and a warning of what was done.
+/// [`isophote_formats::match_profile`] has the rules.
+///
+/// # Errors
+///
+/// Too little memory.
+#[cfg(feature = "icc")]
+pub fn match_profile(
+    [reference, image]: [&Image; 2],
+    metadata: [&super::Metadata; 2],
+    purpose: super::Purpose,
+) -> Result<(Option<Image>, Option<super::Warning>), super::FileError> {
+    let [mut wanted, mut picture] = [reference, image].map(|image| to_picture(image, false));
+    [wanted.metadata, picture.metadata] = metadata.map(Clone::clone);
+    let warning = super::at("the image".as_ref(), || {
+        isophote_formats::match_profile(&wanted, &mut picture, purpose)
+    })?;
+    Ok((
+        matches!(warning, Some(super::Warning::ProfileConverted { .. })).then(|| to_image(picture)),
+        warning,
+    ))
+}

@@ -1,12 +1,8 @@
-//! Large flat areas, which an exact histogram would turn into static.
+//! Large flat areas.
 
 use ndarray::{Array2, ArrayView3};
 
-use crate::{
-    Image, Sample,
-    image::with_pixels,
-    raster::{generate, neighbours},
-};
+use crate::{View, generate, neighbours, with_samples};
 
 /// Areas are first looked for in blocks of this side.
 const BLOCK: usize = 4;
@@ -17,11 +13,11 @@ const ONE_IN: usize = 100;
 /// The connected areas of one colour that cover a hundredth of the image and 256 pixels, such as a white
 /// background or the bars of a letterbox; `None` if there is none. Thin parts count as part of such an
 /// area, but not towards its size.
-pub fn flat_areas(image: &Image) -> Option<Array2<bool>> {
-    with_pixels!(image.pixels(), array => find(array.view()))
+pub fn flat_areas(view: View) -> Option<Array2<bool>> {
+    with_samples!(&view.samples, array => find(array.as_standard_layout().view()))
 }
 
-fn find<T: Sample>(array: ArrayView3<T>) -> Option<Array2<bool>> {
+fn find<T: PartialEq + Sync>(array: ArrayView3<T>) -> Option<Array2<bool>> {
     let ((rows, columns, channels), values) = (array.dim(), array.to_slice()?);
     let colour =
         |(row, column): (usize, usize)| &values[(row * columns + column) * channels..][..channels];
