@@ -94,10 +94,12 @@ fn line(
 ) -> (Vec<f32>, [f64; 3]) {
     let [mut ax, mut ay] = gradients(&lumas[0], row, stencil);
     let [mut bx, by] = gradients(&lumas[1], row, stencil);
+    let free = if stencil == Stencil::Forward { TUNING.rounding } else { 0.0 };
     // The three results take the places of the first three inputs.
     for (((ax, ay), bx), by) in ax.iter_mut().zip(&mut ay).zip(&mut bx).zip(by) {
         let (a, b) = (*ax * *ax + *ay * *ay, *bx * *bx + by * by);
-        let loss = (a.sqrt() - b.sqrt()).powi(2) / (a + b + TUNING.gradient_floor);
+        let loss =
+            ((a.sqrt() - b.sqrt()).abs() - free).max(0.0).powi(2) / (a + b + TUNING.gradient_floor);
         (*ax, *ay, *bx) = (loss * loss, 2.0 * (*ax * *bx + *ay * by), a + b);
     }
     let weights = weights.and_then(|weights| weights.row(row).to_slice());
@@ -139,7 +141,7 @@ proptest::proptest! {
         for (at, &weight) in weights.indexed_iter() {
             let (p, q) = (gradient(&a, at), gradient(&b, at));
             let [m, n] = [p, q].map(|[x, y]| x.hypot(y));
-            let loss = (m - n).powi(2) / (m * m + n * n + f64::from(TUNING.gradient_floor));
+            let loss = ((m - n).abs() - f64::from(is_forward) / 255.0).max(0.0).powi(2) / (m * m + n * n + f64::from(TUNING.gradient_floor));
             for (sum, term) in slow.iter_mut().zip([loss * loss, 2.0 * (p[0] * q[0] + p[1] * q[1]), m * m + n * n]) {
                 *sum += term * if is_weighted { weight.into() } else { 1.0 };
             }

@@ -66,7 +66,8 @@ impl Quality {
 /// ```
 ///
 /// `⟨⟩` is the mean over the pixels and over the full, half and quarter size, weighted 1 : 8 : 64. The
-/// second factor takes noise and flat pictures to 0. Neither factor goes below 0. The time is linear in the pixels.
+/// second factor takes noise and flat pictures to 0. Neither factor goes below 0. At full
+/// size, `|a| - |b|` is first brought 1/255 nearer to 0. The time is linear in the pixels.
 ///
 /// # Errors
 ///

@@ -7,7 +7,9 @@ pub(crate) struct Tuning {
     /// The squared gradient below which differences fade. GMSD has 0.0026; of that, this and 0.008, this one
     /// agreed best with the opinions of IVC.
     pub gradient_floor: f32,
-    /// The same for squared chroma, and the weight of its loss. The opinions hardly depend on them. With these, the
+    /// At full size, gradients that differ by less than this are equal: rounding or dither to 8 bits can do that much.
+    pub rounding: f32,
+    /// The floor of squared chroma, and the weight of its loss. The opinions hardly depend on them. With these, the
     /// grey copy of a colourful picture scores about as a JPEG of quality 5 does.
     pub chroma_floor: f32,
     pub chroma_weight: f32,
@@ -30,6 +32,7 @@ pub(crate) struct Tuning {
 pub(crate) const TUNING: Tuning = Tuning {
     scale_weights: [1.0 / 73.0, 8.0 / 73.0, 64.0 / 73.0],
     gradient_floor: 0.001,
+    rounding: 1.0 / 255.0,
     chroma_floor: 0.02,
     chroma_weight: 0.1,
     flat: 1.5e-7,

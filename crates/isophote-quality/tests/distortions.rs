@@ -56,7 +56,7 @@ fn the_map_shows_where_the_damage_is() {
     let map =
         quality([reference.view().into(), image.view().into()], &Options::default()).unwrap().map();
     assert!(
-        map.slice(s![22..34, 62..74]).mean() > Some(0.5)
+        map.slice(s![22..34, 62..74]).mean() > Some(0.3)
             && map.slice(s![60.., ..40]).mean() < Some(0.05)
     );
 }
