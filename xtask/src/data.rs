@@ -53,12 +53,18 @@ pub fn read_grey(path: impl AsRef<Path>) -> Result<Array2<u8>> {
 /// The choice between the published data sets and the bundled pictures.
 #[derive(clap::Args)]
 pub struct Data {
-    /// The folder of published data sets (see docs/data.md). Default: the bundled pictures
+    /// The folder of published data sets (see docs/data.md). Default: for `reproduce`, what `data` has fetched; else the
+    /// bundled pictures
     #[arg(long = "data", value_name = "DIR")]
     pub folder: Option<PathBuf>,
 }
 
 impl Data {
+    /// The folder of a data set, if it is at hand.
+    pub fn set(&self, name: &str) -> Option<PathBuf> {
+        self.folder.as_ref().map(|folder| folder.join(name)).filter(|path| path.exists())
+    }
+
     /// The picture `published` if there is a data folder, else the bundled one.
     pub fn picture(&self, published: &str, stand_in: &str) -> PathBuf {
         match &self.folder {
@@ -69,15 +75,14 @@ impl Data {
 
     /// A microscope's stack of a bead, or else the bundled camera drifting through the slices.
     pub fn stack(&self) -> Result<Array3<u8>> {
-        let Some(folder) = &self.folder else {
+        let Some(folder) = self.set("volumes") else {
             let camera = read_grey(bundled("camera"))?;
             return Ok(Array3::from_shape_fn((41, 150, 150), |(z, y, x)| {
                 camera[[100 + y + z / 2, 150 + x + z]]
             }));
         };
         let options = io::ReadOptions::default().with_volume(true);
-        let image =
-            io::read_with_options(folder.join("volumes/Bead_Image1_crop.tif"), &options)?.image;
+        let image = io::read_with_options(folder.join("Bead_Image1_crop.tif"), &options)?.image;
         let slices = image.slices().unwrap_or(1);
         Ok(grey_of(&image)?.into_shape_with_order((
             slices,

@@ -1,6 +1,8 @@
 //! `cargo xtask`: what Cargo cannot do by itself.
 
 mod data;
+mod fetch;
+mod figures;
 mod fit;
 mod landmarks;
 mod machine;
@@ -18,21 +20,23 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
+    Data(fetch::Arguments),
     Fit(fit::Arguments),
     Peers(peers::Arguments),
     Reproduce(reproduce::Arguments),
     /// Solve one row of Table 1 in a process of its own, so that its memory can be told
     #[command(hide = true)]
     Table1Row(reproduce::RowArguments),
-    /// Remake the synthetic pictures in data/, and the documentation's pictures of them
+    /// Remake the synthetic pictures in data/, and the documentation's pictures
     Sample,
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
+        Task::Data(arguments) => arguments.run(),
         Task::Fit(arguments) => arguments.run(),
         Task::Peers(arguments) => arguments.run(),
-        Task::Sample => sample::run(),
+        Task::Sample => sample::run().and_then(|()| figures::run()),
         Task::Reproduce(arguments) => arguments.run(),
         Task::Table1Row(arguments) => arguments.run(),
     }

@@ -53,7 +53,7 @@ impl Retake {
 
     /// The Oxford pairs; none without a data folder.
     pub fn published(data: &Data) -> Result<Vec<Self>> {
-        let Some(folder) = &data.folder else { return Ok(Vec::new()) };
+        let Some(folder) = data.set("homography") else { return Ok(Vec::new()) };
         let load = |pair: std::path::PathBuf| {
             let numbers = std::fs::read_to_string(pair.join("H.txt"))?
                 .split_whitespace()
@@ -67,7 +67,7 @@ impl Retake {
                 ),
             })
         };
-        entries(&folder.join("homography"))?.into_iter().map(load).collect()
+        entries(&folder)?.into_iter().map(load).collect()
     }
 
     /// Scenes under two lights. The second picture is warped; in every other pair, its left third is

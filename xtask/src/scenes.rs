@@ -89,9 +89,9 @@ impl StereoScene {
 
     /// The quarter-size scenes of Middlebury's third version; none without a data folder.
     pub fn third_version(data: &Data) -> Result<Vec<Self>> {
-        let Some(folder) = &data.folder else { return Ok(Vec::new()) };
+        let Some(folder) = data.set("middlebury3") else { return Ok(Vec::new()) };
         let scene = |name: &'static str| {
-            let file = |part: &str| folder.join("middlebury3").join(name).join(part);
+            let file = |part: &str| folder.join(name).join(part);
             let calibration = std::fs::read_to_string(file("calib.txt"))?;
             let count = calibration
                 .lines()
@@ -119,10 +119,10 @@ impl StereoScene {
 
     /// Two street scenes of KITTI 2015; none without a data folder.
     pub fn kitti(data: &Data) -> Result<Vec<Self>> {
-        let Some(folder) = &data.folder else { return Ok(Vec::new()) };
+        let Some(folder) = data.set("kitti") else { return Ok(Vec::new()) };
         let scene = |name: &'static str| {
-            let files = ["left.png", "right.png", "disp_noc.png"]
-                .map(|part| folder.join("kitti").join(name).join(part));
+            let files =
+                ["left.png", "right.png", "disp_noc.png"].map(|part| folder.join(name).join(part));
             Self::load(name, files, 127.0, 256.0)
         };
         ["000001", "000017"].into_iter().map(scene).collect()
@@ -179,6 +179,7 @@ impl FlowScene {
         };
         ["RubberWhale", "Dimetrodon", "Venus", "Urban2", "Urban3", "Sintel-cave", "Sintel-market"]
             .into_iter()
+            .filter(|name| !name.starts_with("Sintel") || data.set("flow/sintel-cave").is_some())
             .map(scene)
             .collect()
     }

@@ -5,7 +5,10 @@
 
 use std::{
     alloc::{GlobalAlloc, Layout, System},
-    sync::Mutex,
+    sync::{
+        Mutex,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
 };
 
 #[global_allocator]
@@ -47,6 +50,8 @@ const MOST_SPARE: usize = 96 << 20;
 /// Nothing waits for this lock, which a fork could leave held.
 static SPARE: Mutex<[(usize, usize); 24]> = Mutex::new([(0, 0); 24]);
 
+static IS_COMMAND: AtomicBool = AtomicBool::new(false);
+
 fn release((address, len): (usize, usize)) {
     if len > 0 {
         // SAFETY: a spare mapping has no other owner, and has just left the list.
@@ -60,6 +65,12 @@ fn take_spare(len: usize) -> Option<*mut u8> {
     let mut spare = SPARE.try_lock().ok()?;
     if let Some(slot) = spare.iter_mut().rev().find(|slot| slot.1 == len) {
         return Some(std::ptr::with_exposed_provenance_mut(std::mem::take(slot).0));
+    }
+    // The wheel's calls repeat their sizes, so it keeps what it has for the next, within the bound.
+    if !IS_COMMAND.load(Relaxed)
+        && spare.iter().map(|slot| slot.1).sum::<usize>() + len <= MOST_SPARE
+    {
+        return None;
     }
     let mut released = 0;
     for slot in spare.iter_mut() {
@@ -83,6 +94,7 @@ fn keep_spare(block: *mut u8, len: usize) -> Option<()> {
 
 /// Has the system's allocator keep smaller blocks too. It is for the command, not for a program that imports the wheel.
 pub fn keep_small_blocks() {
+    IS_COMMAND.store(true, Relaxed);
     #[cfg(target_env = "gnu")]
     // SAFETY: these only set thresholds, under the allocator's own lock.
     unsafe {

@@ -79,7 +79,10 @@ impl Target {
         let plane = Plane::new(image, mask)?;
         let valid = plane.top <= full_scale.into();
         check_option(valid, "the full scale", full_scale.into(), "no less than any pixel")?;
-        Self::from_weights(&histogram(plane.used(), full_scale.into()))
+        Self::from_weights(&match mask {
+            None => histogram(plane.values.iter().map(|&value| value.into()), full_scale.into()),
+            Some(_) => histogram(plane.used(), full_scale.into()),
+        })
     }
 
     /// How many of `pixels` get each level from 0 to `full_scale`. The counts sum to `pixels`, and
@@ -115,9 +118,10 @@ impl Target {
 }
 
 pub(crate) fn histogram(levels: impl Iterator<Item = u32>, full_scale: u16) -> Vec<f64> {
-    let mut counts = vec![0.0; usize::from(full_scale) + 1];
-    levels.for_each(|level| counts[level as usize] += 1.0);
-    counts
+    // Neighbours are often equal, and would wait for each other in one counter.
+    let mut counts = vec![[0u32; 4]; usize::from(full_scale) + 1];
+    levels.enumerate().for_each(|(pixel, level)| counts[level as usize][pixel % 4] += 1);
+    counts.iter().map(|counts| counts.iter().sum::<u32>().into()).collect()
 }
 
 /// Rounds the running total, which spreads the remainders evenly and leaves empty bins empty.

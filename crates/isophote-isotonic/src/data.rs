@@ -31,11 +31,20 @@ impl Extent {
     };
 
     fn of(numbers: &[f64]) -> Self {
-        numbers.par_chunks(1 << 16).map(Self::of_chunk).reduce(|| Self::EMPTY, Self::join)
+        const CHUNK: usize = 1 << 15;
+        if numbers.len() <= CHUNK {
+            return Self::of_chunk(numbers);
+        }
+        numbers.par_chunks(CHUNK).map(Self::of_chunk).reduce(|| Self::EMPTY, Self::join)
+    }
+
+    fn of_chunk(numbers: &[f64]) -> Self {
+        fearless_simd::dispatch!(crate::simd::level(), _ => Self::in_lanes(numbers))
     }
 
     /// Keeps four independent lanes, so that the loop vectorises.
-    fn of_chunk(numbers: &[f64]) -> Self {
+    #[inline(always)]
+    fn in_lanes(numbers: &[f64]) -> Self {
         let (mut sizes, mut least) = ([f64::INFINITY; 4], [f64::INFINITY; 4]);
         let (mut most, mut zero_if_finite) = ([f64::NEG_INFINITY; 4], [0.0; 4]);
         let (quads, rest) = numbers.as_chunks::<4>();

@@ -30,9 +30,31 @@
 //!   fit among the weighted nodes below it or, if there is none, the smallest fit of all. With
 //!   [`Differences`] it receives some value that the bounds allow.
 //! - A fit satisfies the order exactly, and data that satisfy it come back unchanged.
-//! - Values and weights may have any finite size. A fitted value is accurate in proportion to the
-//!   values pooled with it, not to the largest of all, so an outlier spoils nothing else.
 //! - Results do not depend on the number of threads.
+//!
+//! # Scale, outliers and extreme weights
+//!
+//! Values and weights may have any finite size. A fitted value is accurate in proportion to the values pooled
+//! with it, so `[1, 3, 2, 4, 5, 1e18]` on a 2x3 grid gives `[1, 2.5, 2.5, 4, 5, 1e18]`. The tests hold each
+//! node to what a change of 1e-9 in each value, relative to itself, could cause.
+//!
+//! | Input | What the solver does |
+//! |---|---|
+//! | Fits below 1/4096 of the largest value | Solves those nodes again without the large values, once for each such step down in size |
+//! | Large values that cancel in one pool, beside small ones | Solves the nodes with a small fit again in longer floats |
+//! | Weights more than 1e7 apart | Uses double-double arithmetic |
+//! | Weights more than 1e18 apart | Uses floats of 384 bits, or of 4352 bits beyond 1e77. These are far slower |
+//!
+//! Chains need none of this unless products of values and weights would underflow. Two cases keep fewer
+//! digits, for speed: light nodes among weights nearly 1e7 apart, and rare small values (under one in 64, and
+//! above 2e-10 of the largest) among large ones that pool to about zero.
+//!
+//! [`Differences`] has three limits.
+//!
+//! - A finite bound may be at most 1e140 in size.
+//! - Its iterative methods refuse positive weights more than 1e100 apart.
+//! - Their gap is a share of the whole objective, so an outlier that the bounds hold back loosens the fit
+//!   everywhere. If rounding keeps the gap above the one asked for, the status is [`Status::Stalled`].
 
 mod bounded;
 mod curve;
@@ -45,6 +67,7 @@ mod options;
 mod order;
 mod real;
 mod refine;
+mod simd;
 
 pub use bounded::{Differences, Progress, Settings, Solution, Solver, Status};
 pub use curve::{Curve, OutOfRange};

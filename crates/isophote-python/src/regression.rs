@@ -22,30 +22,21 @@ fn borrowed<'a>(numbers: &'a Option<Numbers>) -> PyResult<Option<&'a [f64]>> {
     Ok(numbers.as_ref().map(|numbers| numbers.as_slice()).transpose()?)
 }
 
-/// Where each run of equal values starts, and then their number; and the weight of each run.
+/// Where each run of equal values of a monotone fit starts, and then their number; and the weight of each run.
 fn runs(fit: &[f64], weights: Option<&[f64]>) -> (Vec<i64>, Vec<f64>) {
-    let of_chunk = |(chunk, values): (usize, &[f64])| {
-        let mut start = chunk * CHUNK;
-        let run = |run: &[f64]| {
-            start += run.len();
-            let own = start - run.len()..start;
-            (own.start, weights.map_or(run.len() as f64, |weights| weights[own].iter().sum()))
-        };
-        values.chunk_by(|a, b| a == b).map(run).collect::<Vec<_>>()
-    };
-    let (mut starts, mut totals) = (Vec::new(), Vec::<f64>::new());
-    for (start, weight) in
-        fit.par_chunks(CHUNK).enumerate().map(of_chunk).collect::<Vec<_>>().into_iter().flatten()
-    {
-        match totals.last_mut().filter(|_| fit[start - 1] == fit[start]) {
-            Some(total) => *total += weight,
-            None => {
-                starts.push(start as i64);
-                totals.push(weight);
-            }
+    let (mut starts, mut totals, mut start) = (Vec::with_capacity(128), Vec::with_capacity(128), 0);
+    starts.push(0);
+    while let rest @ [first, ..] = &fit[start..] {
+        // Galloping search. Its first stride spares short runs the mispredicted branches.
+        let mut reach = 32;
+        while rest.get(reach) == Some(first) {
+            reach *= 2;
         }
+        let len = rest[..reach.min(rest.len())].partition_point(|value| value == first);
+        totals.push(weights.map_or(len as f64, |weights| weights[start..start + len].iter().sum()));
+        start += len;
+        starts.push(start as i64);
     }
-    starts.push(fit.len() as i64);
     (starts, totals)
 }
 

@@ -20,6 +20,7 @@ mod guided;
 mod impulses;
 mod linear;
 mod luma;
+mod norms;
 mod picture;
 mod range;
 mod resample;
@@ -40,6 +41,7 @@ pub use impulses::despeckle;
 pub use linear::{LeastSquares, cholesky, forward_substitution, geman_mcclure};
 pub use luma::{luma_of_planes, luma_of_rgb};
 pub use ndarray;
+pub use norms::{norm_of, plain_and_centred_norms};
 pub use picture::{Picture, PictureError};
 pub use range::{Range, inlier_range};
 pub use resample::{

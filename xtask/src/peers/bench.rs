@@ -130,7 +130,7 @@ impl Bench {
 }
 
 pub fn race_table(title: &str) -> Table {
-    Table::new(title, row!["Task", "Ours", "Peer", "Its time", "Ours is faster by"])
+    Table::new(title, row!["Task", "Ours", "Peer", "Its time", "Its time ÷ ours"])
 }
 
 /// The medians of three turns each.
@@ -164,7 +164,7 @@ pub fn race_row(task: &str, ours: f64, peer: &str, theirs: f64) -> Vec<String> {
 }
 
 pub fn speed_table(title: &str) -> Table {
-    Table::new(title, row!["Task", "Ours", "One thread", "Peer", "Its time", "Ours is faster by"])
+    Table::new(title, row!["Task", "Ours", "One thread", "Peer", "Its time", "Its time ÷ ours"])
 }
 
 pub fn speed_row(task: &str, ours: [f64; 2], peer: &Measured) -> Vec<String> {

@@ -7,10 +7,9 @@ use isophote::{
 };
 use ndarray::Array3;
 
-use super::bench::{Bench, Measured, args, speed_row, speed_table};
+use super::bench::{Bench, Measured, Turns, args, race_row, race_table, take_turns};
 use crate::{
     data::read_grey,
-    machine::median_times,
     scenes::StereoScene,
     synthetic::mosaic,
     table::{Table, ratio, rounded, row, seconds},
@@ -37,21 +36,22 @@ pub fn solvers(bench: &Bench) -> Result<Vec<Table>> {
     let costs = table_1_costs(&scene);
     let (input, output) =
         (bench.save("costs.npy", costs.clone())?, bench.folder.join("labels.npy"));
-    let peer = bench.peer("lifting", args!["ishikawa", input])?;
-    let mut speed = speed_table(&format!("Labelling {} with 17 labels", scene.name));
-    speed.header.extend(row!["Our process", "Its process"]);
+    let mut speed = race_table(&format!("Labelling {} with 17 labels, whole process", scene.name));
+    speed.header.extend(row!["Our memory", "Its memory"]);
     for (name, solver) in [("continuous", Solver::Continuous), ("graph-cut", Solver::GraphCut)] {
-        let run = || solve(&Problem::new(costs.view())?, &Settings::default().with_solver(solver));
-        let same = solver != Solver::GraphCut || (run()?.energy / peer.value - 1.0).abs() < 1e-5;
-        ensure!(same, "the two graph cuts disagree about the energy");
-        let process = bench.command(args!["label", input, "-o", output, "--solver", name])?;
-        speed.rows.push(
-            [
-                speed_row(&format!("`{name}`"), median_times(run)?, &peer),
-                row![megabytes(&process), megabytes(&peer)],
-            ]
-            .concat(),
+        let process = || bench.command(args!["label", input, "-o", output, "--solver", name]);
+        let Turns { ours, peer } = take_turns(
+            || Ok(process()?.seconds),
+            || bench.peer("lifting", args!["ishikawa", input]),
+        )?;
+        let energy =
+            solve(&Problem::new(costs.view())?, &Settings::default().with_solver(solver))?.energy;
+        ensure!(
+            solver != Solver::GraphCut || (energy / peer.value - 1.0).abs() < 1e-5,
+            "the two graph cuts disagree about the energy"
         );
+        let times = race_row(&format!("`{name}`"), ours, &peer.name, peer.seconds);
+        speed.rows.push([times, row![megabytes(&process()?), megabytes(&peer)]].concat());
     }
 
     let header = row!["Size", "Labels", "Time", "Growth", "Peak bytes a voxel"];

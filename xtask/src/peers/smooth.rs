@@ -59,6 +59,9 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
         first.ncols(),
         first.nrows()
     );
+    let wave = |(y, x): (usize, usize)| {
+        (x as f64 / 301.0).sin() * (y as f64 / 223.0).cos() + x as f64 / 5000.0
+    };
     let (mut table, mut photographs) =
         (Table::new(title, row!["Reference", "Image", "Time", "Times the first row"]), None);
     for (names, reference, image) in [
@@ -67,6 +70,11 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
         (["A photograph", "Itself, blurred with σ = 32"], &first, blurred(&first, 32.0)),
         (["Another", "The first, blurred with σ = 32"], &second, blurred(&first, 32.0)),
         (["A photograph", "A vignette"], &first, -cone(side).pow2()),
+        (
+            ["A photograph", "sin(x/301) cos(y/223) + x/5000"],
+            &first,
+            Array2::from_shape_fn((side, side), wave),
+        ),
         (["Noise", "A cone"], &noise(side), cone(side)),
     ] {
         let time = process(bench, reference, image)?.seconds;

@@ -38,6 +38,7 @@ fn ours(heading: &str, tolerance: (f64, f64)) -> Published<'_> {
 
 fn homographies(data: &Data, section: &mut Section) -> Result<()> {
     section.text("The Oxford pairs, then scenes under two lights, of which one picture is warped. In every other such pair, a third of it is then replaced. The error is the mean distance at the corners, and includes any that the two had before.");
+    section.needs(data, "homography");
     let mut table = Table::new("Errors in pixels", row!["Scene", "Each pair"]);
     let single = |retake: &Retake| Ok((retake.name.clone(), vec![retake.our_error()?]));
     let mut figures: Vec<Figure> =
@@ -57,8 +58,7 @@ fn homographies(data: &Data, section: &mut Section) -> Result<()> {
 }
 
 fn landmarks(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) = &data.folder else {
-        section.skip("it needs --data");
+    let Some(folder) = section.needs(data, "landmarks").and(data.folder.as_ref()) else {
         return Ok(());
     };
     let pairs = Landmarked::all(folder)?;
@@ -95,8 +95,7 @@ fn landmarks(data: &Data, section: &mut Section) -> Result<()> {
 }
 
 fn unrelated(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) = &data.folder else {
-        section.skip("it needs --data");
+    let Some(folder) = section.needs(data, "landmarks").and(data.folder.as_ref()) else {
         return Ok(());
     };
     section.text("The reference of one pair with landmarks against the image of another, which is often of the same kind.");
@@ -130,6 +129,9 @@ fn unrelated(data: &Data, section: &mut Section) -> Result<()> {
 
 fn default_stereo(data: &Data, section: &mut Section) -> Result<()> {
     section.text("The percentage of pixels whose disparity is off by more than 1, or 3 on KITTI.");
+    for set in ["middlebury3", "kitti", "stereo"] {
+        section.needs(data, set);
+    }
     for (title, scenes, tolerance) in StereoScene::sets(data)? {
         let measure = |scene: &StereoScene| {
             let [left, right] = &scene.views;
@@ -145,10 +147,10 @@ fn default_stereo(data: &Data, section: &mut Section) -> Result<()> {
 }
 
 fn default_flow(data: &Data, section: &mut Section) -> Result<()> {
-    if data.folder.is_none() {
-        section.skip("it needs --data");
+    if section.needs(data, "flow").is_none() {
         return Ok(());
     }
+    section.needs(data, "flow/sintel-cave");
     section.text("The mean end-point error, in pixels.");
     let measure = |scene: &FlowScene| {
         let found = flow(&scene.frames[0], &scene.frames[1], &FlowOptions::default())?;

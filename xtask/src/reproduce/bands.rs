@@ -57,10 +57,7 @@ fn regression(sharp: &Plane, band: &Plane, factor: usize, radius: usize) -> Plan
 }
 
 pub fn run(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) = data.folder.as_ref().map(|folder| folder.join("pansharpen/pamplona")) else {
-        section.skip("it needs --data");
-        return Ok(());
-    };
+    let Some(folder) = section.needs(data, "pansharpen/pamplona") else { return Ok(()) };
     section.text("The panchromatic band is halved, to the size of the others. Those are reduced by block means, and restored. The regression gets the best of four windows for each band.");
     let cut = |values: Array3<f64>| values.slice(s![..308, ..396, ..]).to_owned();
     let truth = cut(io::read(folder.join("ms.tif"))?.to_f64());

@@ -188,7 +188,7 @@ fn grid_bias(data: &Data, section: &mut Section) -> Result<()> {
         "A disc of radius 70 that may grow, and a straight edge at five slants",
         row!["Solver", "Area over the disc's", "Cost per length, dearest over cheapest"],
     );
-    section.text("The continuous solver measures a slanted edge rightly only if it may blur it. The disc's own edge is held fast, so the blur goes outwards and adds to its area.");
+    section.text("The continuous solver measures a slanted edge rightly only if it may blur it. The costs force the disc's own pixels inside, so the blur goes outwards and adds to its area.");
     for (index, (name, _)) in ROWS.into_iter().enumerate() {
         maps.push((name, render::disparity(solve_row(&scene, index)?.values.view(), [0.0, 16.0])));
         let inside =

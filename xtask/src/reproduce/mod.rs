@@ -76,6 +76,9 @@ pub struct Arguments {
     name: String,
     #[command(flatten)]
     data: Data,
+    /// Use the bundled pictures, even if the papers' inputs were fetched
+    #[arg(long, conflicts_with = "folder")]
+    bundled: bool,
     /// Fail if a figure is out of tolerance, or a known miss has moved
     #[arg(long)]
     check: bool,
@@ -85,7 +88,20 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
+        if self.data.folder.is_none() && !self.bundled {
+            self.data.folder = crate::fetch::filled_cache()?;
+        }
+        match &self.data.folder {
+            Some(folder) => ensure!(
+                folder.is_dir(),
+                "{}: no such folder; `cargo xtask data --into` fills one",
+                folder.display()
+            ),
+            None => println!(
+                "Running on the bundled pictures. `cargo xtask data` fetches the papers' inputs.\n"
+            ),
+        }
         let mut groups = Vec::new();
         for (_, paper, parts) in
             GROUPS.iter().filter(|group| [group.0, "all"].contains(&&*self.name))
@@ -94,7 +110,7 @@ impl Arguments {
             for &(title, is_quick, run) in *parts {
                 let mut section = Section::new(title);
                 if self.quick && !is_quick {
-                    section.skip("--quick leaves it out");
+                    section.skip("all, by --quick");
                     sections.push(section);
                     continue;
                 }
@@ -124,7 +140,7 @@ impl Arguments {
         let papers: Vec<_> = groups.iter().map(|(paper, sections)| json!({"title": paper, "sections": sections.iter().map(Section::json).collect::<Vec<_>>()})).collect();
         let json = json!({"summary": summary::json(&groups), "commit": commit, "machine": machine, "inputs": inputs, "groups": papers});
         std::fs::write(folder.join("report.json"), serde_json::to_string_pretty(&json)?)?;
-        summary::tables(&groups).iter().for_each(|table| print!("{}", table.markdown()));
+        summary::tables(&groups, false).iter().for_each(|table| print!("{}", table.markdown()));
         println!("{about}\nWrote {}", folder.join("report.html").display());
 
         let checks = groups.iter().flat_map(|group| &group.1).flat_map(|section| &section.checks);

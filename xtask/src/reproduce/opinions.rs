@@ -108,7 +108,7 @@ fn scored<'a>(folder: &Path, seed: usize, line: &'a str) -> Result<(&'a str, f64
 }
 
 fn opinions(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) = data.set("opinions", section) else { return Ok(()) };
+    let Some(folder) = section.needs(data, "opinions") else { return Ok(()) };
     section.text("Spearman's correlation with people's scores, as the pictures are and after a random gamma and smooth gain. The other measures take the luma.");
     let text = std::fs::read_to_string(folder.join("opinions.csv")).context("opinions.csv")?;
     let lines: Vec<_> = text.lines().enumerate().skip(1).collect();
@@ -150,7 +150,7 @@ fn opinions(data: &Data, section: &mut Section) -> Result<()> {
 }
 
 fn scenes(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) = data.set("light", section) else { return Ok(()) };
+    let Some(folder) = section.needs(data, "light") else { return Ok(()) };
     section.text("Each scene under two lights, and against two other scenes, at 192x144. The SNRs are symmetric, under the tree model. Each figure is the best balanced accuracy of one threshold, and that threshold.");
     let small = |path: &std::path::PathBuf| {
         Ok(Image::from(Picture::read(path)?.map(|plane| area_means(plane, (144, 192))).bytes()))

@@ -13,8 +13,8 @@ use crate::table::Table;
 
 const STYLE: &str = "body{font:15px system-ui,sans-serif;margin:2em auto;max-width:1200px;padding:0 1em;color:#222}\
 h2{border-top:2px solid #222;padding-top:.6em;margin-top:2em}table{border-collapse:collapse;margin:1em 0}\
-caption{text-align:left;font-weight:600;white-space:nowrap}td,th{padding:.2em .7em;text-align:right;border-bottom:1px solid #ddd}\
-td:first-child,th:first-child{text-align:left}.row{display:flex;gap:.6em;margin:1em 0}figure{margin:0;flex:1;max-width:400px}\
+caption{text-align:left;font-weight:600;min-width:40em}td,th{padding:.2em .7em;text-align:right;border-bottom:1px solid #ddd}\
+td:first-child,th:first-child,.list td,.list th{text-align:left}.row{display:flex;gap:.6em;margin:1em 0}figure{margin:0;flex:1;max-width:400px}\
 img{width:100%;image-rendering:auto}figcaption{color:#555}.miss{background:#fff3c4}.fail{background:#fcc}";
 
 fn escaped(text: &str) -> String {
@@ -97,7 +97,9 @@ pub fn html(about: &str, groups: &[Paper]) -> Result<String> {
          <h1>Isophote: reproduction of the papers</h1><p><strong>{}</strong></p>\n",
         escaped(about)
     );
-    page.extend(summary::tables(groups).iter().map(table));
+    page += "<div class=list>";
+    page.extend(summary::tables(groups, true).iter().map(table));
+    page += "</div>";
     for (paper, sections) in groups {
         page += &format!("<h2>{paper}</h2>\n");
         for section in sections {

@@ -29,11 +29,15 @@ impl Published<'_> {
     ///
     /// # Errors
     ///
-    /// Unless the figures are those of the table's rows, all of them and in order.
+    /// Unless the figures are those of the table's rows, in order. None may be missing, unless a data set is.
     pub fn hold(&self, section: &mut Section, figures: &[Figure]) -> Result<()> {
         let Self { page, heading, column, tolerance } = *self;
         let table = tables_of(page)?.into_iter().find(|table| table.title.starts_with(heading));
-        let table = table.with_context(|| format!("{page} has no table under \"{heading}\""))?;
+        let mut table =
+            table.with_context(|| format!("{page} has no table under \"{heading}\""))?;
+        if section.skipped.is_some() {
+            table.rows.retain(|row| figures.iter().any(|figure| figure.0 == row[0]));
+        }
         let at = table.column(column).with_context(|| format!("{heading}: no column {column}"))?;
         let printed: Vec<_> = table.rows.iter().map(|row| &row[0]).collect();
         let measured: Vec<_> = figures.iter().map(|figure| &figure.0).collect();
@@ -59,7 +63,7 @@ fn tables_of(page: &str) -> Result<Vec<Table>> {
 
 /// The headers of a ratio, of its numerator and of its denominator.
 const QUOTIENTS: [[&str; 3]; 3] = [
-    ["Ours is faster by", "Its time", "Ours"],
+    ["Its time ÷ ours", "Its time", "Ours"],
     ["Ours takes", "Our process", "Its call"],
     ["Share", "As folders", "One by one"],
 ];

@@ -43,7 +43,8 @@ pub struct Check {
 }
 
 impl Check {
-    pub const HEADER: [&str; 5] = ["Figure", "Expected", "Measured", "Pinned to", "Verdict"];
+    pub const HEADER: [&str; 5] =
+        ["Figure", "Published, or expected", "Ours", "Pinned to", "Verdict"];
 
     pub fn row(&self) -> Vec<String> {
         let pinned = self
@@ -71,7 +72,7 @@ pub struct Section {
     pub title: &'static str,
     pub blocks: Vec<Block>,
     pub checks: Vec<Check>,
-    /// Why the experiment did not run, if it did not.
+    /// What of the experiment did not run, and why.
     pub skipped: Option<String>,
 }
 
@@ -84,10 +85,19 @@ impl Section {
         self.blocks.push(Block::Text(text.into()));
     }
 
-    pub fn skip(&mut self, reason: impl Into<String>) {
-        let reason = reason.into();
+    pub fn skip(&mut self, reason: &str) {
         self.text(format!("Skipped: {reason}."));
-        self.skipped = Some(reason);
+        self.skipped = Some(
+            self.skipped.take().map_or(reason.into(), |earlier| format!("{earlier}; {reason}")),
+        );
+    }
+
+    /// The folder of a data set. If it is not at hand, what needs it is noted as skipped.
+    pub fn needs(&mut self, data: &Data, set: &str) -> Option<PathBuf> {
+        data.set(set).or_else(|| {
+            self.skip(&format!("what needs {set}"));
+            None
+        })
     }
 
     pub fn table(&mut self, table: Table) {
@@ -167,18 +177,6 @@ impl Section {
             .filter_map(|block| if let Block::Plot(plot) = block { Some(plot) } else { None })
             .collect();
         json!({"title": self.title, "tables": self.tables().map(table).collect::<Vec<_>>(), "plots": plots, "checks": self.checks, "skipped": self.skipped})
-    }
-}
-
-impl Data {
-    /// The folder of a data set that an experiment cannot do without. If there is none, the experiment is skipped.
-    pub(super) fn set(&self, name: &str, section: &mut Section) -> Option<PathBuf> {
-        let folder =
-            self.folder.as_ref().map(|folder| folder.join(name)).filter(|folder| folder.is_dir());
-        if folder.is_none() {
-            section.skip(format!("it needs the data set {name}"));
-        }
-        folder
     }
 }
 

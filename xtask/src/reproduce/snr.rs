@@ -41,10 +41,8 @@ struct Known {
 }
 
 fn known_scores(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) =
-        data.folder.as_ref().filter(|folder| folder.join("expected/compare.json").exists())
+    let Some(folder) = section.needs(data, "expected/compare.json").and(data.folder.as_ref())
     else {
-        section.skip("this needs expected/compare.json in the data folder");
         return Ok(());
     };
     let mut worst = std::collections::BTreeMap::new();

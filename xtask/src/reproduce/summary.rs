@@ -23,23 +23,35 @@ fn counts(sections: &[Section]) -> [usize; 4] {
     [count(Verdict::Met), count(Verdict::NotReproduced), count(Verdict::Failed), skipped]
 }
 
-/// The counts of all papers, then a table for each that has figures which are not met.
-pub fn tables(papers: &[Paper]) -> Vec<Table> {
-    let header = row!["Paper", "Figures met", "Not reproduced", "Failed", "Experiments skipped"];
+/// The counts of all papers, a table for each, and what was skipped. A table has the figures that are not met or, `in_full`
+/// and unless they are our own, all of them.
+pub fn tables(papers: &[Paper], in_full: bool) -> Vec<Table> {
+    let header =
+        row!["Paper", "Figures met", "Not reproduced", "Failed", "Experiments skipped, or in part"];
     let mut tables = vec![Table::new("Summary", header)];
+    let mut skips = Table::new(
+        "Not run (docs/data.md has the sources of the data sets)",
+        row!["Experiment", "Skipped"],
+    );
     for (paper, sections) in papers {
         let [met, missed, failed, skipped] = counts(sections);
         tables[0].rows.push(row![paper, met, missed, failed, skipped]);
-        if missed + failed > 0 {
-            let header = [row!["Experiment"], Check::HEADER.map(String::from).into()].concat();
-            let rows = not_met(sections).map(|(title, check)| [row![title], check.row()].concat());
-            tables.push(Table {
-                rows: rows.collect(),
-                ..Table::new(format!("Not met. {paper}"), header)
-            });
-        }
+        let lists_all = in_full && !paper.starts_with("Isophote");
+        let listed =
+            checks(sections).filter(|(_, check)| lists_all || check.verdict != Verdict::Met);
+        let header = [row!["Experiment"], Check::HEADER.map(String::from).into()].concat();
+        let title = if lists_all { paper.to_string() } else { format!("Not met. {paper}") };
+        tables.push(Table {
+            rows: listed.map(|(title, check)| [row![title], check.row()].concat()).collect(),
+            ..Table::new(title, header)
+        });
+        skips.rows.extend(
+            sections
+                .iter()
+                .filter_map(|section| Some(row![section.title, section.skipped.as_ref()?])),
+        );
     }
-    tables
+    tables.into_iter().chain([skips]).filter(|table| !table.rows.is_empty()).collect()
 }
 
 pub fn json(papers: &[Paper]) -> Value {

@@ -1,12 +1,13 @@
 //! NumPy arrays.
 
-use ndarray::{Array3, ArrayD, ArrayView, ArrayViewD, Axis, Dimension, IxDyn, ShapeBuilder};
-use ndarray_npy::{WriteNpyExt, npy::header::Header};
+mod header;
 
+use ndarray::{Array3, ArrayD, ArrayView, ArrayViewD, Axis, Dimension, IxDyn, ShapeBuilder};
+
+use self::{header::Header, sealed::Stored};
 use crate::{Picture, Samples, picture::Sample, picture::with_samples};
 use crate::{
     error::{Cause, Warning},
-    format::Format,
     integer::{Integer, with_integer},
     options::{Layout, ReadOptions},
     samples::{interleaved, shaped, split_alpha, unpack, warn_of_alpha},
@@ -34,11 +35,11 @@ impl Numbers {
 
 /// The numbers, and NumPy's code for their type without the byte order, such as `u1`.
 fn parse(bytes: &[u8], options: &ReadOptions) -> Result<(Numbers, String), Cause> {
-    let (header, data) = split_header(bytes)?;
+    let (header, data) = Header::split(bytes)?;
     let count = options.check(&header.shape)?;
-    let code = header.type_descriptor.as_string().map_or("structured", String::as_str);
+    let code = header.code;
     let (big, code) = (code.starts_with('>'), code.trim_start_matches(['<', '>', '|', '=']));
-    let shape = IxDyn(&header.shape).set_f(header.layout.is_fortran());
+    let shape = IxDyn(&header.shape).set_f(header.is_fortran);
     macro_rules! numbers {
         ($variant:ident, $convert:expr) => {{
             let array = ArrayD::from_shape_vec(shape, unpack(data, count, big, $convert)?);
@@ -61,23 +62,6 @@ fn parse(bytes: &[u8], options: &ReadOptions) -> Result<(Numbers, String), Cause
         _ => return Err(Cause::Unsupported(format!("the NumPy type '{}'", code.escape_default()))),
     };
     Ok((numbers, code.into()))
-}
-
-/// The header's parser allocates the length it is told and recurses on brackets, so both are
-/// checked first.
-fn split_header(bytes: &[u8]) -> Result<(Header, &[u8]), Cause> {
-    let end = match *bytes.get(6..).unwrap_or_default() {
-        [1, _, a, b, ..] => 10 + usize::from(u16::from_le_bytes([a, b])),
-        [_, _, a, b, c, d, ..] => 12usize.saturating_add(u32::from_le_bytes([a, b, c, d]) as usize),
-        _ => return Err(Cause::Truncated),
-    };
-    let (mut text, data) = bytes.split_at_checked(end).ok_or(Cause::Truncated)?;
-    if text[10..].iter().filter(|byte| b"([{".contains(byte)).count() > 3 {
-        return Err(Cause::Unsupported("a structured NumPy type".into()));
-    }
-    let header = Header::from_reader(&mut text)
-        .map_err(|_| Cause::Invalid("the .npy header is damaged".into()))?;
-    Ok((header, data))
 }
 
 pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Numbers, Cause> {
@@ -196,12 +180,9 @@ fn picture_of(
 }
 
 pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
-    let mut bytes = Vec::new();
-    let written = if image.alpha.is_some()
-        && matches!(&image.samples, Samples::U8(array) if array.dim().2 == 3)
-    {
+    if image.alpha.is_some() && matches!(&image.samples, Samples::U8(array) if array.dim().2 == 3) {
         let samples = interleaved(image, Some(255.0), u8::from_f64, u8::from_f64);
-        shaped([image.height(), image.width(), 4], samples)?.write_npy(&mut bytes)
+        Stored::encode(shaped([image.height(), image.width(), 4], samples)?.view().into_dyn())
     } else {
         warn_of_alpha(image, warnings);
         let (rows, columns) = (image.height(), image.width());
@@ -214,15 +195,13 @@ pub(crate) fn encode(image: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec
         match image.fitting_integer() {
             Some(integer) => with_integer!(integer, T => {
                 let samples = interleaved(image, None, |value| value as T, |alpha| alpha as T);
-                ArrayD::from_shape_vec(shape, samples).expect(same_size).write_npy(&mut bytes)
+                Stored::encode(ArrayD::from_shape_vec(shape, samples).expect(same_size).view())
             }),
             None => {
-                with_samples!(&image.samples, array => array.to_shape(shape).expect(same_size).write_npy(&mut bytes))
+                with_samples!(&image.samples, array => Stored::encode(array.to_shape(shape).expect(same_size).view()))
             }
         }
-    };
-    written.map_err(|error| Cause::of_codec(Format::Npy, error))?;
-    Ok(bytes)
+    }
 }
 
 mod sealed {
@@ -234,20 +213,51 @@ mod sealed {
 /// What [`encode_array`] can store: `bool`, `u8`, `u16`, `u32`, `i32`, `i64`, `f32` or `f64`.
 pub trait Element: sealed::Stored {}
 
-macro_rules! elements {
-    ($($type:ty),*) => {$(
-        impl sealed::Stored for $type {
+fn write<T: Copy, const SIZE: usize>(
+    array: ArrayViewD<T>,
+    code: &str,
+    to_bytes: impl Fn(T) -> [u8; SIZE],
+) -> Result<Vec<u8>, Cause> {
+    let is_fortran = !array.is_standard_layout() && array.t().is_standard_layout();
+    let mut bytes = Header { code, is_fortran, shape: array.shape().to_vec() }.encode()?;
+    let (start, array) = (bytes.len(), if is_fortran { array.reversed_axes() } else { array });
+    bytes.resize(start + SIZE * array.len(), 0);
+    let slots = bytes[start..].as_chunks_mut().0;
+    match array.as_slice() {
+        Some(values) => {
+            slots.iter_mut().zip(values).for_each(|(slot, &value)| *slot = to_bytes(value))
+        }
+        None => slots.iter_mut().zip(&array).for_each(|(slot, &value)| *slot = to_bytes(value)),
+    }
+    Ok(bytes)
+}
+
+macro_rules! stored {
+    ($($type:ty: $code:literal),*) => {$(
+        impl Stored for $type {
             fn encode(array: ArrayViewD<Self>) -> Result<Vec<u8>, Cause> {
-                let mut bytes = Vec::new();
-                array.write_npy(&mut bytes).map_err(|error| Cause::of_codec(Format::Npy, error))?;
-                Ok(bytes)
+                write(array, $code, Self::to_le_bytes)
             }
         }
-
-        impl Element for $type {}
     )*};
 }
-elements!(bool, u8, u16, u32, i32, i64, f32, f64);
+stored!(u8: "|u1", u16: "<u2", u32: "<u4", u64: "<u8", f32: "<f4", f64: "<f8");
+stored!(i8: "|i1", i16: "<i2", i32: "<i4", i64: "<i8");
+
+impl Stored for bool {
+    fn encode(array: ArrayViewD<Self>) -> Result<Vec<u8>, Cause> {
+        write(array, "|b1", |value| [value.into()])
+    }
+}
+
+impl Element for bool {}
+impl Element for u8 {}
+impl Element for u16 {}
+impl Element for u32 {}
+impl Element for i32 {}
+impl Element for i64 {}
+impl Element for f32 {}
+impl Element for f64 {}
 
 /// Writes an array as `.npy`.
 ///

@@ -142,7 +142,7 @@ impl Closure {
         self.states.resize(nodes, State::Unreached);
         self.queue.resize(nodes + 1, Arc::default());
         self.batch.resize(BATCH * STRIDE, Arc::default());
-        if method == Method::Rounds && !self.rounds(excess, edges, nodes >= LARGE, &go_on) {
+        if method == Method::Rounds && !self.rounds(excess, edges, &go_on) {
             // Flow that is spread thinly would split the trees at every step.
             for edge in edges.iter_mut() {
                 excess[edge.low as usize] = excess[edge.low as usize] + edge.flow;
@@ -152,20 +152,25 @@ impl Closure {
             method = Method::Pseudoflow;
         }
         if method == Method::Pseudoflow {
+            // Trees that grow along the nodes' numbering are walked with fewer cache misses.
+            for (node, ends) in (0u32..).zip(self.starts.windows(2)) {
+                self.arcs[ends[0] as usize..ends[1] as usize]
+                    .sort_by_key(|arc| arc.head.abs_diff(node));
+            }
             self.forest
                 .solve(Network { starts: &self.starts, arcs: &self.arcs, excess, edges }, &go_on);
-            // Nothing is left to move, so this only finds the closure.
-            self.rounds(excess, edges, false, &go_on);
+            for (node, state) in self.states.iter_mut().enumerate() {
+                *state = if self.forest.holds(node) { State::Inside } else { State::Outside };
+            }
         }
         method
     }
 
-    /// Runs rounds until every node is decided. Returns false if it may give up, and did.
+    /// Runs rounds until every node is decided. Returns false if it gave up.
     fn rounds<R: Real>(
         &mut self,
         excess: &mut [R],
         edges: &mut [FlowEdge<R>],
-        may_give_up: bool,
         go_on: impl Fn() -> bool,
     ) -> bool {
         let nodes = excess.len();
@@ -186,7 +191,7 @@ impl Closure {
                 break;
             }
             let is_slow = round == TRIAL && nodes - self.undecided.len() < nodes / ONE_IN;
-            if may_give_up && (is_slow || searched > SEARCHES * nodes) {
+            if nodes >= LARGE && (is_slow || searched > SEARCHES * nodes) {
                 return false;
             }
             pull = !pull;

@@ -89,6 +89,12 @@ impl Forest {
         }
     }
 
+    /// Whether a node was set aside, which puts it in the closure. Labels fall by at most one towards a weak root, so no
+    /// other node lies above a gap.
+    pub fn holds(&self, node: usize) -> bool {
+        self.labels[node] == ASIDE
+    }
+
     fn add_strong(&mut self, root: usize) {
         let label = self.labels[root] as usize;
         if self.strong.len() <= label {

@@ -2,7 +2,7 @@
 
 use super::{
     Step,
-    heaps::{Pool, Queue},
+    heaps::{Entry, Pool, Queue},
     message::{Breakpoint, Breakpoints, Piece},
 };
 use crate::{data::Data, real::Real};
@@ -13,7 +13,8 @@ use crate::{data::Data, real::Real};
 /// value. An edge flattens the part to one side of zero, so that much height is taken from that end.
 pub(crate) fn best_values<R: Real>(steps: &[Step], data: &Data) -> Vec<f64> {
     let mut best = vec![0.0; steps.len()];
-    let mut pool = Pool::with_capacity(2 * steps.len());
+    let mut entries = vec![Entry::UNUSED; 2 * steps.len()];
+    let mut pool = Pool { entries: &mut entries, first: 0, next: 0 };
     // Per node, its steps and how far the staircase is from zero at either end.
     let mut messages = vec![(Queue::EMPTY, [R::ZERO; 2]); steps.len()];
     for step in steps {

@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use crate::{data::Data, error::Error, order::Order};
+use crate::{data::Data, error::Error, order::Order, real::Real};
 
 /// Points pooled by one task. It is fixed, so that the sums do not depend on the thread count.
-const CHUNK: usize = 1 << 15;
+const CHUNK: usize = 1 << 13;
 /// Points pooled at once within a chunk: few enough for the first-level cache.
 const BATCH: usize = 512;
 
@@ -79,6 +79,55 @@ impl Batch {
         }
     }
 
+    /// As `load` for points of weight 1, but pools across most boundaries at once. A boundary can only lie between two blocks
+    /// if no mean of some points before it exceeds a mean of some after it. Windows of up to `REACH` points, whose sums vectorise,
+    /// rule out nine in ten on noise.
+    #[inline(always)]
+    fn load_unweighted(&mut self, values: &[f64]) {
+        const REACH: usize = 8;
+        // Sums of 1, 2, 4 and 8 points. Beyond the ends lie points that rule nothing out.
+        const LEN: usize = BATCH + 2 * REACH;
+        let mut ones = [f64::INFINITY; LEN];
+        ones[..REACH].fill(f64::NEG_INFINITY);
+        ones[REACH..][..values.len()].copy_from_slice(values);
+        let doubled = |sums: &[f64; LEN], width: usize| {
+            let mut wider = *sums;
+            wider.iter_mut().zip(&sums[width..]).for_each(|(sum, next)| *sum += next);
+            wider
+        };
+        let twos = doubled(&ones, 1);
+        let fours = doubled(&twos, 2);
+        let eights = doubled(&fours, 4);
+        // All ones where a point joins the one before it.
+        let mut joins = [0u64; BATCH];
+        for (at, joins) in (REACH..).zip(&mut joins) {
+            let greater = |a: f64, b: f64| if a > b { a } else { b };
+            let before = greater(
+                greater(ones[at - 1], 0.5 * twos[at - 2]),
+                greater(0.25 * fours[at - 4], 0.125 * eights[at - 8]),
+            );
+            let after = f64::lesser(
+                f64::lesser(ones[at], 0.5 * twos[at]),
+                f64::lesser(0.25 * fours[at], 0.125 * eights[at]),
+            );
+            *joins = u64::from(before > after).wrapping_neg();
+        }
+        joins[0] = u64::MAX;
+        let (mut sum, mut last) = (0f64, 0usize);
+        for ((end, &value), &joins) in (1..).zip(values).zip(&joins) {
+            sum = f64::from_bits(sum.to_bits() & joins) + value;
+            last = (last + 1).wrapping_add(joins as usize) % BATCH;
+            (self.sums[last], self.ends[last]) = (sum, end);
+        }
+        self.len = last + 1;
+        let mut start = 0;
+        for index in 0..self.len {
+            self.weights[index] =
+                f64::from(self.ends[index] - std::mem::replace(&mut start, self.ends[index]));
+            self.means[index] = self.sums[index] / self.weights[index];
+        }
+    }
+
     /// Pools every falling run, without a branch on the data. On noise that halves the list, much
     /// faster than `push` and its mispredicted branches would. Returns the number of blocks saved.
     fn pool_falling_runs(&mut self) -> usize {
@@ -107,10 +156,15 @@ impl Batch {
 
 /// Pools the points of one chunk, which are numbered from `first`.
 fn pool(first: usize, values: &[f64], weights: Option<&[f64]>) -> Vec<Block> {
-    let (mut blocks, mut batch) = (Vec::new(), Batch::EMPTY);
+    let (mut blocks, mut batch) = (Vec::with_capacity(values.len().min(128)), Batch::EMPTY);
     for (offset, values) in (first..).step_by(BATCH).zip(values.chunks(BATCH)) {
-        let weights = weights.map_or(&[1.0; BATCH][..], |weights| &weights[offset..]);
-        batch.load(values, weights);
+        match weights {
+            Some(weights) => batch.load(values, &weights[offset..]),
+            None => {
+                fearless_simd::dispatch!(crate::simd::level(), _ => batch.load_unweighted(values))
+            }
+        }
+        let weights = weights.map_or(&[][..], |weights| &weights[offset..]);
         while batch.pool_falling_runs() > batch.len / 4 {}
         let mut start =
             offset + weights.iter().take(BATCH).take_while(|&&weight| weight == 0.0).count();
@@ -128,21 +182,45 @@ fn pool(first: usize, values: &[f64], weights: Option<&[f64]>) -> Vec<Block> {
 
 /// Sums only grow, and each holds one block, so `f64` is enough if the products are safe.
 pub(crate) fn solve(values: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
+    let mut fit = vec![0.0; values.len()];
+    if values.len() <= CHUNK {
+        paint(&pool(0, values, weights), 0, &mut fit);
+        return fit;
+    }
     let pool_chunk = |(chunk, values)| pool(chunk * CHUNK, values, weights);
     let chunks: Vec<_> = values.par_chunks(CHUNK).enumerate().map(pool_chunk).collect();
     let mut blocks = Vec::new();
     chunks.into_iter().flatten().for_each(|block| push(&mut blocks, block));
-
-    let mut fit = vec![0.0; values.len()];
-    fit.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, mut rest)| {
-        let mut index = chunk * CHUNK;
-        let mut block = blocks.partition_point(|block| block.start <= index).saturating_sub(1);
-        while !rest.is_empty() {
-            let end = blocks.get(block + 1).map_or(values.len(), |next| next.start);
-            let (run, later) = rest.split_at_mut((end - index).min(rest.len()));
-            run.fill(blocks[block].mean);
-            (index, block, rest) = (end, block + 1, later);
-        }
-    });
+    fit.par_chunks_mut(8 * CHUNK)
+        .enumerate()
+        .for_each(|(chunk, fit)| paint(&blocks, chunk * 8 * CHUNK, fit));
     fit
+}
+
+/// Writes the blocks' means to the part of the fit that starts at `index`.
+fn paint(blocks: &[Block], mut index: usize, mut rest: &mut [f64]) {
+    let mut block = blocks.partition_point(|block| block.start <= index).saturating_sub(1);
+    while !rest.is_empty() {
+        let end = blocks.get(block + 1).map_or(usize::MAX, |next| next.start);
+        let (run, later) = rest.split_at_mut((end - index).min(rest.len()));
+        run.fill(blocks[block].mean);
+        (index, block, rest) = (end, block + 1, later);
+    }
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #![proptest_config(proptest::test_runner::Config::with_cases(64))]
+
+    /// Small whole numbers add up exactly, and tie often.
+    #[test]
+    fn the_vector_kernels_agree_with_plain_pooling(noise in proptest::collection::vec(-9..9, 1..3 * BATCH), run in 1..200) {
+        let values: Vec<_> = (0..).zip(noise).map(|(index, noise)| f64::from(index / run + noise)).collect();
+        let (mut blocks, mut expected) = (Vec::new(), vec![0.0; values.len()]);
+        for (start, &value) in values.iter().enumerate() {
+            push(&mut blocks, Block { sum: value, weight: 1.0, mean: value, start });
+        }
+        paint(&blocks, 0, &mut expected);
+        proptest::prop_assert_eq!(chain(&values, None).unwrap(), expected);
+    }
 }

@@ -3,7 +3,7 @@
 //! A breakpoint popped from one heap is only marked in the other, and dropped when it surfaces.
 //! Merging and pushing take O(1) time, popping O(log n) amortised.
 
-use super::message::{Breakpoint, Breakpoints, Side};
+use super::message::{Breakpoint, Breakpoints, Piece, Side};
 use crate::real::Real;
 
 const NONE: u32 = u32::MAX;
@@ -14,7 +14,8 @@ struct Links {
     sibling: u32,
 }
 
-struct Entry<R> {
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<R> {
     breakpoint: Breakpoint<R>,
     links: [Links; 2],
     popped: bool,
@@ -31,21 +32,37 @@ impl Queue {
     pub const EMPTY: Self = Self { roots: [NONE; 2], len: 0 };
 }
 
-pub(crate) struct Pool<R>(Vec<Entry<R>>);
+impl<R: Real> Entry<R> {
+    pub const UNUSED: Self = Self {
+        breakpoint: Breakpoint { at: R::ZERO, change: Piece::FLAT },
+        links: [Links { child: NONE, sibling: NONE }; 2],
+        popped: false,
+    };
+}
 
-impl<R: Real> Pool<R> {
-    pub fn with_capacity(capacity: usize) -> Self {
-        Self(Vec::with_capacity(capacity))
+/// The entries with the numbers from `first` on. Pools over parts of one list can be filled side by side, and their queues
+/// then merged in a pool over the whole.
+pub(crate) struct Pool<'a, R> {
+    pub entries: &'a mut [Entry<R>],
+    pub first: u32,
+    /// The unused entry that the next push takes.
+    pub next: u32,
+}
+
+impl<R: Real> Pool<'_, R> {
+    #[inline]
+    pub fn merge(&mut self, a: Queue, b: Queue) -> Queue {
+        let low = self.link(a.roots[0], b.roots[0], Side::Low);
+        Queue { roots: [low, self.link(a.roots[1], b.roots[1], Side::High)], len: a.len + b.len }
     }
 
-    pub fn merge(&mut self, a: Queue, b: Queue) -> Queue {
-        let roots = [Side::Low, Side::High]
-            .map(|side| self.link(a.roots[side as usize], b.roots[side as usize], side));
-        Queue { roots, len: a.len + b.len }
+    #[inline]
+    fn entry(&mut self, number: u32) -> &mut Entry<R> {
+        &mut self.entries[(number - self.first) as usize]
     }
 
     fn links(&mut self, entry: u32, side: Side) -> &mut Links {
-        &mut self.0[entry as usize].links[side as usize]
+        &mut self.entry(entry).links[side as usize]
     }
 
     /// Joins two heaps, and returns the root.
@@ -54,8 +71,9 @@ impl<R: Real> Pool<R> {
         if a == NONE || b == NONE {
             return a.min(b);
         }
-        let at = |entry: u32| self.0[entry as usize].breakpoint.at;
-        let (top, under) = if side.further(at(b), at(a)) { (b, a) } else { (a, b) };
+        let is_further = side.further(self.entry(b).breakpoint.at, self.entry(a).breakpoint.at);
+        let top = std::hint::select_unpredictable(is_further, b, a);
+        let under = a ^ b ^ top;
         self.links(under, side).sibling =
             std::mem::replace(&mut self.links(top, side).child, under);
         top
@@ -74,7 +92,7 @@ impl<R: Real> Pool<R> {
             while next != NONE {
                 let entry = next;
                 next = self.links(entry, side).sibling;
-                if self.0[entry as usize].popped {
+                if self.entry(entry).popped {
                     self.links(entry, side).sibling = std::mem::replace(&mut opened, entry);
                 } else if single == NONE {
                     single = entry;
@@ -93,7 +111,7 @@ impl<R: Real> Pool<R> {
     }
 }
 
-impl<R: Real> Breakpoints<R> for (&mut Pool<R>, &mut Queue) {
+impl<R: Real> Breakpoints<R> for (&mut Pool<'_, R>, &mut Queue) {
     fn peek(&mut self, side: Side) -> Option<Breakpoint<R>> {
         let (pool, queue) = self;
         if queue.len == 0 {
@@ -101,23 +119,23 @@ impl<R: Real> Breakpoints<R> for (&mut Pool<R>, &mut Queue) {
             return None;
         }
         let root = &mut queue.roots[side as usize];
-        if pool.0[*root as usize].popped {
+        if pool.entry(*root).popped {
             *root = pool.without_root(*root, side);
         }
-        Some(pool.0[*root as usize].breakpoint)
+        Some(pool.entry(*root).breakpoint)
     }
 
     fn pop(&mut self, side: Side) {
         let (pool, queue) = self;
-        pool.0[queue.roots[side as usize] as usize].popped = true;
+        pool.entry(queue.roots[side as usize]).popped = true;
         queue.len -= 1;
     }
 
     fn push(&mut self, _: Side, breakpoint: Breakpoint<R>) {
         let (pool, queue) = self;
-        let single = Queue { roots: [pool.0.len() as u32; 2], len: 1 };
-        let links = [Links { child: NONE, sibling: NONE }; 2];
-        pool.0.push(Entry { breakpoint, links, popped: false });
+        let single = Queue { roots: [pool.next; 2], len: 1 };
+        pool.entry(single.roots[0]).breakpoint = breakpoint;
+        pool.next += 1;
         **queue = pool.merge(single, **queue);
     }
 }

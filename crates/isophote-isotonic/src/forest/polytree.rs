@@ -1,8 +1,10 @@
 //! Dynamic programming on a forest.
 
+use rayon::prelude::*;
+
 use super::{
     Step,
-    heaps::{Pool, Queue},
+    heaps::{Entry, Pool, Queue},
     message::{Piece, flatten},
 };
 use crate::{error::Error, order::Order, real::Real};
@@ -49,40 +51,139 @@ struct MessageSum<R> {
     queue: Queue,
 }
 
-/// Each node's best value for its own subtree. `point` gives a node's value and weight.
-pub(crate) fn best_values<R: Real>(
-    steps: &[Step],
-    point: impl Fn(usize) -> (f64, f64),
-) -> Vec<f64> {
-    let empty = MessageSum { ends: [Piece::<R>::FLAT; 2], queue: Queue::EMPTY };
-    let mut best = vec![0.0; steps.len()];
-    let mut pool = Pool::with_capacity(steps.len());
-    // Few nodes wait for children at any time, so slots are reused. Slot 0 stays empty.
-    let (mut sums, mut spare) = (vec![empty], Vec::new());
-    let mut slot_of = vec![0u32; steps.len()];
-    for step in steps {
-        let node = step.node as usize;
-        let slot = slot_of[node];
-        let MessageSum { ends, mut queue } = std::mem::replace(&mut sums[slot as usize], empty);
-        if slot != 0 {
-            spare.push(slot);
-        }
-        let (value, weight) = point(node);
-        let mut ends = ends.map(|end| end + Piece::of_node(value, weight));
-        best[node] = flatten(&mut ends, &mut (&mut pool, &mut queue), step.barred);
-        if step.parent == step.node {
-            continue;
-        }
-        let slot = &mut slot_of[step.parent as usize];
+/// The sums that wait for their nodes. There are few at any time, so slots are reused. Slot 0 stays empty.
+struct Inbox<R> {
+    slots: Vec<(u32, MessageSum<R>)>,
+    spare: Vec<u32>,
+    slot_of: Vec<u32>,
+}
+
+impl<R: Real> Inbox<R> {
+    const EMPTY: (u32, MessageSum<R>) =
+        (u32::MAX, MessageSum { ends: [Piece::FLAT; 2], queue: Queue::EMPTY });
+
+    fn new(nodes: usize) -> Self {
+        Self { slots: vec![Self::EMPTY], spare: Vec::new(), slot_of: vec![0; nodes] }
+    }
+
+    #[inline]
+    fn add(&mut self, node: u32, message: MessageSum<R>, pool: &mut Pool<R>) {
+        let slot = &mut self.slot_of[node as usize];
         if *slot == 0 {
-            *slot = spare.pop().unwrap_or_else(|| {
-                sums.push(empty);
-                sums.len() as u32 - 1
+            *slot = self.spare.pop().unwrap_or_else(|| {
+                self.slots.push(Self::EMPTY);
+                self.slots.len() as u32 - 1
             });
         }
-        let sum = &mut sums[*slot as usize];
-        sum.ends = [sum.ends[0] + ends[0], sum.ends[1] + ends[1]];
-        sum.queue = pool.merge(sum.queue, queue);
+        let (owner, sum) = &mut self.slots[*slot as usize];
+        *owner = node;
+        sum.ends = [sum.ends[0] + message.ends[0], sum.ends[1] + message.ends[1]];
+        sum.queue = pool.merge(sum.queue, message.queue);
     }
+
+    /// Takes the steps that `is_due` picks, each with the pool's entry and the place in `best` of its own position.
+    fn pass(
+        &mut self,
+        steps: &[Step],
+        is_due: impl Fn(u32) -> bool,
+        point: &impl Fn(usize) -> (f64, f64),
+        pool: &mut Pool<R>,
+        best: &mut [f64],
+    ) {
+        for ((position, step), best) in
+            (pool.first..).zip(steps).zip(best).filter(|((_, step), _)| is_due(step.node))
+        {
+            let slot = self.slot_of[step.node as usize];
+            let MessageSum { ends, mut queue } =
+                std::mem::replace(&mut self.slots[slot as usize], Self::EMPTY).1;
+            if slot != 0 {
+                self.spare.push(slot);
+            }
+            let (value, weight) = point(step.node as usize);
+            let own = Piece::of_node(value, weight);
+            let mut ends = [ends[0] + own, ends[1] + own];
+            pool.next = position;
+            *best = flatten(&mut ends, &mut (&mut *pool, &mut queue), step.barred);
+            if step.parent != step.node {
+                self.add(step.parent, MessageSum { ends, queue }, pool);
+            }
+        }
+    }
+}
+
+/// For each node, whether its subtree reaches into more than one run of `len` steps.
+fn straddling(steps: &[Step], len: usize) -> Vec<bool> {
+    const UNSEEN: u8 = u8::MAX;
+    const SEVERAL: u8 = u8::MAX - 1;
+    let mut runs = vec![UNSEEN; steps.len()];
+    let joined = |seen: u8, run: u8| {
+        std::hint::select_unpredictable((seen == UNSEEN) | (seen == run), run, SEVERAL)
+    };
+    for (run, steps) in (0..).zip(steps.chunks(len)) {
+        for step in steps {
+            let own = joined(runs[step.node as usize], run);
+            runs[step.node as usize] = own;
+            runs[step.parent as usize] = joined(runs[step.parent as usize], own);
+        }
+    }
+    runs.into_iter().map(|run| run == SEVERAL).collect()
+}
+
+/// Each node's best value for its own subtree. `point` gives a node's value and weight.
+///
+/// The steps are cut into runs, whose number depends on the size alone. The subtrees that lie within one run are solved side
+/// by side, and then the nodes above them.
+pub(crate) fn best_values<R: Real>(
+    steps: &[Step],
+    point: impl Fn(usize) -> (f64, f64) + Sync,
+) -> Vec<f64> {
+    let nodes = steps.len();
+    in_runs::<R>(steps, &point, if nodes < 1 << 14 { 1 } else { (nodes >> 19).clamp(1, 8) * 2 })
+}
+
+fn in_runs<R: Real>(
+    steps: &[Step],
+    point: &(impl Fn(usize) -> (f64, f64) + Sync),
+    runs: usize,
+) -> Vec<f64> {
+    let (nodes, len) = (steps.len(), steps.len().div_ceil(runs).max(1));
+    let mut entries = Vec::new();
+    let (is_late, ()) =
+        rayon::join(|| straddling(steps, len), || entries.resize(nodes, Entry::<R>::UNUSED));
+    let mut by_position = vec![0.0; nodes];
+    let parts =
+        steps.par_chunks(len).zip(entries.par_chunks_mut(len).zip(by_position.par_chunks_mut(len)));
+    let waiting: Vec<_> = parts
+        .enumerate()
+        .map(|(run, (steps, (entries, best)))| {
+            let (mut inbox, mut pool) =
+                (Inbox::new(nodes), Pool { entries, first: (run * len) as u32, next: 0 });
+            inbox.pass(steps, |node| !is_late[node as usize], point, &mut pool, best);
+            inbox.slots
+        })
+        .collect();
+    let (mut inbox, mut pool) =
+        (Inbox::new(nodes), Pool { entries: &mut entries, first: 0, next: 0 });
+    for (node, sum) in waiting.into_iter().flatten().filter(|slot| slot.0 != u32::MAX) {
+        inbox.add(node, sum, &mut pool);
+    }
+    inbox.pass(steps, |node| is_late[node as usize], point, &mut pool, &mut by_position);
+    drop((entries, inbox));
+    let mut best = vec![0.0; nodes];
+    steps.iter().zip(by_position).for_each(|(step, value)| best[step.node as usize] = value);
     best
+}
+
+#[cfg(test)]
+proptest::proptest! {
+    #[test]
+    fn runs_side_by_side_give_what_one_does(nodes in proptest::collection::vec((0..9u8, 1..4u8, 0..999usize, proptest::bool::ANY), 1..60), runs in 2..7usize) {
+        let edge = |node: usize| {
+            let ends = [node as u32, (nodes[node].2 % node) as u32];
+            if nodes[node].3 { ends } else { [ends[1], ends[0]] }
+        };
+        let steps = super::leaves_first(nodes.len(), (1..nodes.len()).map(edge)).unwrap();
+        let point = |node: usize| (f64::from(nodes[node].0), f64::from(nodes[node].1));
+        proptest::prop_assert_eq!(in_runs::<f64>(&steps, &point, runs), in_runs::<f64>(&steps, &point, 1));
+    }
 }

@@ -14,9 +14,9 @@ use super::{
 };
 use crate::error::Error;
 
-/// The chains that are solved side by side, one in each lane.
+/// The chains in one task. Those of neighbouring columns share cache lines.
 const CHAINS: usize = 8;
-type Lanes = [f64; CHAINS];
+const LANES: usize = 8;
 
 /// The bound, and the sum of each pixel's lowest cost.
 pub(super) fn whole_range(problem: &WindowedProblem, tiles: &Tiles) -> Result<[f64; 2], Error> {
@@ -44,52 +44,94 @@ fn chains<S: Simd>(
 ) -> Result<[f64; 3], Error> {
     let turned = |pair: (usize, usize)| if direction == 0 { pair } else { (pair.1, pair.0) };
     let ((count, length), labels) = (turned(problem.size()), problem.label_count);
-    let lanes = CHAINS.min(count - first);
-    let (mut costs, mut own) = (vec![0.0; labels], vec![[0.0; CHAINS]; labels]);
+    let width = labels.next_multiple_of(LANES);
+    let mut costs = vec![f32::INFINITY; width];
     // The least energy of each chain so far, given its last label and less the least of all.
-    let mut energies: Vec<Lanes> = vec![[0.0; CHAINS]; labels];
+    let mut chains = vec![vec![0.0; width]; CHAINS.min(count - first)];
+    let mut envelope = Envelope::new(width, f64::from(problem.truncation));
     let mut sums = [0.0; 3];
     for along in 0..length {
-        let mut slopes = [0.0; CHAINS];
-        for lane in 0..lanes {
-            let at = turned((first + lane, along));
-            problem.fill(at, 0, &mut costs)?;
-            own.iter_mut().zip(&costs).for_each(|(own, &cost)| own[lane] = f64::from(cost));
-            slopes[lane] = problem.slope(at, direction).into();
+        for (chain, energies) in (first..).zip(&mut chains) {
+            let at = turned((chain, along));
+            problem.fill(at, 0, &mut costs[..labels])?;
             let tile = tiles.at(at);
             let pixel = tile.pixel(at);
             let (start, chunks) = (tile.firsts[pixel] as usize, &tile.chunks[tile.span(pixel)]);
-            let tilt = |chunk: &Chunk| {
-                let from = |side: usize| load(simd, &chunk.messages[side]);
-                ((from(ABOVE) + from(BELOW)) - (from(LEFT) + from(RIGHT))).to_array()
-            };
             // The chosen label keeps its halves, as the labels outside do.
             let (chosen, half) = (tile.labels[pixel] as usize - start, [0.5, -0.5][direction]);
-            let level = tilt(&chunks[chosen / CHUNK])[chosen % CHUNK];
-            for (energies, chunk) in energies[start..].chunks_mut(CHUNK).zip(chunks) {
-                for (energy, tilt) in energies.iter_mut().zip(&tilt(chunk)) {
-                    energy[lane] += half * f64::from(tilt - level);
-                }
+            let level = tilt(simd, &chunks[chosen / CHUNK])[chosen % CHUNK];
+            for (energies, chunk) in
+                energies[start..].as_chunks_mut::<CHUNK>().0.iter_mut().zip(chunks)
+            {
+                let tilt = tilt(simd, chunk);
+                (0..CHUNK).for_each(|k| energies[k] += half * f64::from(tilt[k] - level));
             }
-        }
-        let (wide, never) =
-            (|lanes: &Lanes| f64x8::load_array_ref(simd, lanes), f64x8::splat(simd, f64::INFINITY));
-        let (slopes, mut least, mut cheapest, mut carried) = (wide(&slopes), never, never, never);
-        for (energy, own) in energies.iter_mut().zip(&own) {
-            carried = (wide(energy) + wide(own) * 0.5).min(carried + slopes);
-            (*energy, least, cheapest) =
-                (carried.to_array(), least.min(carried), cheapest.min(wide(own)));
-        }
-        let most = slopes * f64::from(problem.truncation);
-        carried = never;
-        for energy in energies.iter_mut().rev() {
-            carried = (wide(energy) - least).min(carried + slopes);
-            *energy = carried.min(most).to_array();
-        }
-        let (least, cheapest) = (least.to_array(), cheapest.to_array());
-        for lane in 0..lanes {
-            sums = [sums[0] + least[lane], sums[1] + least[lane].abs(), sums[2] + cheapest[lane]];
+            let never = f64x8::splat(simd, f64::INFINITY);
+            let (mut least, mut cheapest) = (never, never);
+            for (energies, costs) in
+                energies.as_chunks_mut::<LANES>().0.iter_mut().zip(costs.as_chunks::<LANES>().0)
+            {
+                let own = f64x8::from_fn(simd, |k| costs[k].into());
+                let sum = f64x8::load_array_ref(simd, energies) + own * 0.5;
+                (*energies, least, cheapest) = (sum.to_array(), least.min(sum), cheapest.min(own));
+            }
+            let least = least.reduce_min();
+            envelope.lower(simd, energies, least, problem.slope(at, direction).into());
+            sums = [sums[0] + least, sums[1] + least.abs(), sums[2] + cheapest.reduce_min()];
         }
     }
     Ok(sums)
+}
+
+/// What the column's messages say of each label, less what the row's do.
+#[inline(always)]
+fn tilt<S: Simd>(simd: S, chunk: &Chunk) -> [f32; CHUNK] {
+    let [above, below] = [load(simd, &chunk.messages[ABOVE]), load(simd, &chunk.messages[BELOW])];
+    ((above + below) - (load(simd, &chunk.messages[LEFT]) + load(simd, &chunk.messages[RIGHT])))
+        .to_array()
+}
+
+/// The distance transform under a truncated linear cost, by doubling: each pass takes jumps twice as long as the last. A short
+/// truncation needs few, and none has a serial dependence.
+struct Envelope {
+    /// The energies, between margins of infinity.
+    padded: Vec<f64>,
+    margin: usize,
+    truncation: f64,
+}
+
+impl Envelope {
+    fn new(width: usize, truncation: f64) -> Self {
+        let margin = (truncation as usize).min(width);
+        Self { padded: vec![f64::INFINITY; width + 2 * margin], margin, truncation }
+    }
+
+    /// Gives each label the least energy plus the jump from there, less `least`.
+    #[inline(always)]
+    fn lower<S: Simd>(&mut self, simd: S, energies: &mut [f64], least: f64, slope: f64) {
+        let (width, mut jump) = (energies.len(), 1);
+        while (jump as f64) < self.truncation && jump < width {
+            let energies = energies.as_chunks_mut::<LANES>().0;
+            for (copy, own) in
+                self.padded[self.margin..].as_chunks_mut::<LANES>().0.iter_mut().zip(&*energies)
+            {
+                *copy = f64x8::load_array_ref(simd, own).to_array();
+            }
+            let (below, above) = (
+                self.padded[self.margin - jump..].as_chunks::<LANES>().0,
+                self.padded[self.margin + jump..].as_chunks::<LANES>().0,
+            );
+            for ((own, below), above) in energies.iter_mut().zip(below).zip(above) {
+                let beside =
+                    f64x8::load_array_ref(simd, below).min(f64x8::load_array_ref(simd, above));
+                *own =
+                    f64x8::load_array_ref(simd, own).min(beside + slope * jump as f64).to_array();
+            }
+            jump *= 2;
+        }
+        for own in energies.as_chunks_mut::<LANES>().0 {
+            *own =
+                (f64x8::load_array_ref(simd, own) - least).min(slope * self.truncation).to_array();
+        }
+    }
 }

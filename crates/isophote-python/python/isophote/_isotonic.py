@@ -10,6 +10,8 @@ from . import _native
 from ._arrays import Array, doubles, real
 from ._results import Progress, Result, options, warn
 
+_DOUBLE = np.dtype(np.float64)
+
 
 class IsotonicResult(dict[str, Array]):
     """The result of `isotonic_regression`. As in SciPy, its keys are also attributes."""
@@ -42,6 +44,8 @@ class BoundedFit(Result):
 
 def _data(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array | None]:
     """A masked value has no weight."""
+    if weights is None and type(y) is np.ndarray and y.dtype is _DOUBLE and y.ndim and y.flags.carray:
+        return y, None
     values = doubles(y, "y")
     given = None if weights is None else doubles(weights, "weights")
     if given is not None and given.shape != values.shape:

@@ -4,12 +4,8 @@ use isophote_isotonic::{Differences, FitOptions, Order, Settings, Status};
 use isophote_topology::{FlatZones, GreyLevels, TreeOfShapes};
 use ndarray::{Array2, ArrayView, ArrayView2, Axis, Dimension, Zip};
 
-use super::{
-    cone::ConeOptions,
-    model::Model,
-    score::{norm, norm_of},
-};
-use crate::{Error, Sample, progress::Watcher};
+use super::{cone::ConeOptions, model::Model, score::norm};
+use crate::{Error, Sample, progress::Watcher, raster::norm_of};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Regions {

@@ -1,8 +1,11 @@
-//! Distances, summed so that neither threads nor tiny values change them.
+//! How close a fit is.
 
-use ndarray::{ArrayView2, Axis, parallel::prelude::*};
+use ndarray::{ArrayView2, Axis};
 
-use crate::{Sample, raster::map_indices};
+use crate::{
+    Sample,
+    raster::{norm_of, plain_and_centred_norms},
+};
 
 /// How close a fit is to its reference, over the pixels in use.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,8 +56,10 @@ impl Score {
     ) -> Self {
         let samples =
             mask.map_or(reference.len(), |mask| mask.iter().filter(|&&used| used).count());
-        let whole = norm(reference, mask);
-        Self::new(error_norms, [whole, centred_norm(reference, mask, whole, samples)], samples)
+        let norms = plain_and_centred_norms(reference.nrows(), mask, samples, |row| {
+            values_of(reference, row)
+        });
+        Self::new(error_norms, norms, samples)
     }
 
     /// The score of two channels taken together.
@@ -81,54 +86,11 @@ impl Score {
     }
 }
 
-/// The norm of the `samples` pixels in use less their mean, given their [`norm`]. One pass sums their
-/// differences from the first of them, which is near enough to the mean that little cancels.
-fn centred_norm<T: Sample>(
-    array: ArrayView2<T>,
-    mask: Option<ArrayView2<bool>>,
-    norm: f64,
-    samples: usize,
-) -> f64 {
-    let is_used = |at: (usize, usize)| mask.is_none_or(|mask| mask[at]);
-    let first =
-        array.indexed_iter().find(|pixel| is_used(pixel.0)).map_or(0.0, |pixel| pixel.1.to_f64());
-    let scale = 1.0 / norm.max(1e-300);
-    let rows = map_indices(array.nrows(), &|row| {
-        let values = array.row(row).into_iter().enumerate().filter(|pixel| is_used((row, pixel.0)));
-        let differences = values.map(|(_, value)| (value.to_f64() - first) * scale);
-        differences.fold([0.0; 2], |[sum, squares], difference| {
-            [sum + difference, squares + difference * difference]
-        })
-    });
-    let [sum, squares] = [0, 1].map(|moment| rows.iter().map(|row| row[moment]).sum::<f64>());
-    (squares - sum * sum / samples as f64).max(0.0).sqrt() / scale
+fn values_of<T: Sample>(array: ArrayView2<'_, T>, row: usize) -> impl Iterator<Item = f64> {
+    array.index_axis_move(Axis(0), row).into_iter().map(|value| value.to_f64())
 }
 
 /// The Euclidean norm of the pixels in use.
 pub(crate) fn norm<T: Sample>(array: ArrayView2<T>, mask: Option<ArrayView2<bool>>) -> f64 {
-    norm_of(array.nrows(), mask, |row| {
-        array.index_axis_move(Axis(0), row).into_iter().map(|value| value.to_f64())
-    })
-}
-
-/// [`norm`] of an array that is only ever made a row at a time.
-pub(super) fn norm_of<I: Iterator<Item = f64>>(
-    rows: usize,
-    mask: Option<ArrayView2<bool>>,
-    values: impl Fn(usize) -> I + Sync,
-) -> f64 {
-    let scaled = |scale: f64| {
-        let add = |sum: f64, value: f64| sum + (value * scale).powi(2);
-        let row_sum = |row: usize| match mask {
-            None => values(row).fold(0.0, add),
-            Some(mask) => {
-                let used = values(row).zip(mask.row(row)).filter(|(_, used)| **used);
-                used.map(|(value, _)| value).fold(0.0, add)
-            }
-        };
-        let rows: Vec<f64> = (0..rows).into_par_iter().map(row_sum).collect();
-        rows.iter().sum::<f64>().sqrt() / scale
-    };
-    // Squares of values this small underflow.
-    Some(scaled(1.0)).filter(|&norm| norm > 1e-140).unwrap_or_else(|| scaled(1e170)).abs()
+    norm_of(array.nrows(), mask, |row| values_of(array, row))
 }

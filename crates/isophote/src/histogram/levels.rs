@@ -1,7 +1,7 @@
 //! Integer images, which the `isophote-histogram` crate specifies plane by plane.
 
 use isophote_histogram::{Target, intensity, specify, specify_colour};
-use ndarray::{Array2, Array3, Axis};
+use ndarray::{Array2, Array3, Axis, CowArray};
 
 use super::MatchOptions;
 use crate::{
@@ -53,9 +53,9 @@ impl Levels {
 
     /// Its histograms: of the intensity, or of each channel.
     pub fn targets(&self, of_intensity: bool) -> Result<Vec<Target>, Error> {
-        let planes = match self.values.dim().2 {
-            3 if of_intensity => vec![intensity(self.values.view())?],
-            _ => self.values.axis_iter(Axis(2)).map(|plane| plane.to_owned()).collect(),
+        let planes: Vec<CowArray<_, _>> = match self.values.dim().2 {
+            3 if of_intensity => vec![intensity(self.values.view())?.into()],
+            _ => self.values.axis_iter(Axis(2)).map(Into::into).collect(),
         };
         let mask = self.mask.as_ref().map(|array| array.view());
         planes.iter().map(|plane| Ok(Target::from_image(plane.view(), mask, self.white)?)).collect()
@@ -74,6 +74,9 @@ impl Levels {
         (core.order.mask, core.order.slices) = (self.mask.clone(), image.slices());
         if options.keeps_hue(image) {
             self.values = specify_colour(self.values.view(), target_of(0), &core)?;
+        } else if image.channels() == 1 {
+            self.values = specify(self.values.index_axis(Axis(2), 0), target_of(0), &core)?
+                .insert_axis(Axis(2));
         } else {
             for (channel, mut plane) in self.values.axis_iter_mut(Axis(2)).enumerate() {
                 let specified = specify(plane.view(), target_of(channel), &core)?;

@@ -101,10 +101,7 @@ fn masks(pair: &Pair) -> Result<Vec<Array2<bool>>> {
 }
 
 pub fn with_baselines(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) = data.folder.as_ref().map(|folder| folder.join("changes")) else {
-        section.skip("it needs --data");
-        return Ok(());
-    };
+    let Some(folder) = section.needs(data, "changes") else { return Ok(()) };
     section.text("F1 over all the pixels of a set; deeppcb by defect. Each baseline has Otsu's threshold for each pair.");
     let mut columns = vec![Vec::new(); baselines::ALL.len()];
     for set in SETS {
@@ -129,8 +126,11 @@ pub fn with_baselines(data: &Data, section: &mut Section) -> Result<()> {
 }
 
 pub fn aligned(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) = &data.folder else {
-        section.skip("it needs --data");
+    let Some(folder) = section
+        .needs(data, "changes")
+        .and(section.needs(data, "homography"))
+        .and(data.folder.as_ref())
+    else {
         return Ok(());
     };
     let run = |[reference, image]: &[Image; 2]| {

@@ -16,8 +16,8 @@ fn hold(
     tolerance: f64,
     run: fn(&Trials) -> Result<Figures>,
 ) -> Result<()> {
-    let Some(data) = &data.folder else {
-        section.skip("it needs --data");
+    let sets = ["light", "objects", "changes"].map(|set| section.needs(data, set));
+    let Some(data) = data.folder.as_ref().filter(|_| sets.iter().all(Option::is_some)) else {
         return Ok(());
     };
     let figures: Vec<_> = run(&Trials { data, networks: &[] })?

@@ -146,9 +146,18 @@ impl<R: Capacity> Grid<R> {
             let nodes = nodes.split_off_mut(..strip.len).expect("the strips cover the nodes");
             let residuals =
                 residuals.split_off_mut(..strip.len * offsets.len()).expect("and their arcs");
-            searches.push(Search { nodes, residuals, offsets, strip, orphans: VecDeque::new() });
+            searches.push((nodes, residuals, strip));
         }
-        searches.into_par_iter().for_each(|mut search| search.run());
+        searches.into_par_iter().for_each(
+            |(nodes, residuals, strip)| match <[isize; 6]>::try_from(offsets) {
+                Ok(offsets) => {
+                    Search { nodes, residuals, offsets, strip, orphans: VecDeque::new() }.run()
+                }
+                Err(_) => {
+                    Search { nodes, residuals, offsets, strip, orphans: VecDeque::new() }.run()
+                }
+            },
+        );
     }
 
     fn join_strips(&mut self) {
@@ -166,15 +175,16 @@ impl<R: Capacity> Grid<R> {
     }
 }
 
-struct Search<'a, R> {
+/// `O` is an array for the usual graph of four neighbours, whose loops over the arcs are then unrolled.
+struct Search<'a, R, O> {
     nodes: &'a mut [Node<R>],
     residuals: &'a mut [R],
-    offsets: &'a [isize],
+    offsets: O,
     strip: &'a mut Strip,
     orphans: VecDeque<u32>,
 }
 
-impl<R: Capacity> Search<'_, R> {
+impl<R: Capacity, O: AsRef<[isize]>> Search<'_, R, O> {
     fn run(&mut self) {
         for _ in 0..self.strip.len.max(100_000) {
             let node = if self.strip.unseen < self.strip.len {
@@ -207,13 +217,13 @@ impl<R: Capacity> Search<'_, R> {
 
     #[inline(always)]
     fn head(&self, node: usize, arc: usize) -> usize {
-        node.wrapping_add_signed(self.offsets[arc])
+        node.wrapping_add_signed(self.offsets.as_ref()[arc])
     }
 
     /// The index of the residual that lets `tree` extend from `node` along `arc` to `head`.
     #[inline(always)]
     fn outward(&self, tree: Tree, node: usize, arc: usize, head: usize) -> usize {
-        let arcs = self.offsets.len();
+        let arcs = self.offsets.as_ref().len();
         if tree == Tree::Source { node * arcs + arc } else { head * arcs + (arc ^ 1) }
     }
 
@@ -232,7 +242,7 @@ impl<R: Capacity> Search<'_, R> {
         if own.tree == Tree::Free {
             return None;
         }
-        for arc in 0..self.offsets.len() {
+        for arc in 0..self.offsets.as_ref().len() {
             let head = self.head(node, arc);
             let Some(&other) = self.nodes.get(head) else { continue };
             let is_no_nearer =
@@ -260,13 +270,14 @@ impl<R: Capacity> Search<'_, R> {
 
     #[inline(always)]
     fn augment(&mut self, tail: usize, bridge: usize) {
-        let (arcs, head) = (self.offsets.len(), self.head(tail, bridge));
+        let (arcs, head) = (self.offsets.as_ref().len(), self.head(tail, bridge));
         let mut amount = self.residuals[tail * arcs + bridge];
         for (mut node, tree) in [(tail, Tree::Source), (head, Tree::Sink)] {
             while let arc @ ..ORPHAN = self.nodes[node].parent {
                 let parent = self.head(node, arc.into());
-                amount = amount
-                    .min(self.residuals[self.outward(tree, parent, usize::from(arc ^ 1), node)]);
+                let residual =
+                    self.residuals[self.outward(tree, parent, usize::from(arc ^ 1), node)];
+                amount = if residual < amount { residual } else { amount };
                 node = parent;
             }
             amount = amount.min(self.nodes[node].excess.abs());
@@ -323,7 +334,7 @@ impl<R: Capacity> Search<'_, R> {
     fn adopt(&mut self, orphan: usize) {
         let tree = self.nodes[orphan].tree;
         let (mut nearest, mut parent) = (u32::MAX, ORPHAN);
-        for arc in 0..self.offsets.len() {
+        for arc in 0..self.offsets.as_ref().len() {
             let head = self.head(orphan, arc);
             if self.nodes.get(head).is_some_and(|other| other.tree == tree)
                 && self.residuals[self.outward(tree, head, arc ^ 1, orphan)] > R::zero()
@@ -338,7 +349,7 @@ impl<R: Capacity> Search<'_, R> {
             return;
         }
         self.nodes[orphan].tree = Tree::Free;
-        for arc in 0..self.offsets.len() {
+        for arc in 0..self.offsets.as_ref().len() {
             let head = self.head(orphan, arc);
             if self.nodes.get(head).is_some_and(|other| other.tree == tree) {
                 if self.residuals[self.outward(tree, head, arc ^ 1, orphan)] > R::zero() {

@@ -1,0 +1,170 @@
+//! The pictures of the documentation's pages, each a row of panels.
+
+use anyhow::{Context, Result};
+use isophote::{
+    Image,
+    align::{AlignOptions, Motion, align_with_options},
+    flow::flow,
+    fuse::fuse,
+    histogram::{equalize, match_image},
+    io,
+    quality::quality,
+    render,
+    segment::grey_levels,
+    shapes::{ShapesOptions, shapes},
+    stereo::{disparity, find_range},
+    topology::{Connectivity, FlatZones, TreeOfShapes},
+};
+use isophote_raster::{Plane, area_means, blur, generate, resize};
+use ndarray::{Array2, Array3, Axis, concatenate, s};
+
+use crate::{
+    data::{bundled, read_grey, root},
+    fit::picture::Picture,
+    synthetic::reduced,
+};
+
+/// The height of every panel.
+const HEIGHT: usize = 220;
+const RED: [u8; 3] = [220, 40, 40];
+
+fn save(name: &str, panels: &[&Image]) -> Result<()> {
+    let shown = |image: &&Image| {
+        let size = (HEIGHT, HEIGHT * image.width() / image.height());
+        let fitted = |plane: &Plane| {
+            if image.height() >= HEIGHT { area_means(plane, size) } else { resize(plane, size) }
+        };
+        [Picture::of(image).map(fitted).bytes(), Array3::from_elem((HEIGHT, 6, 3), 255)]
+    };
+    let parts: Vec<_> = panels.iter().flat_map(shown).collect();
+    let views: Vec<_> = parts[..parts.len() - 1].iter().map(|part| part.view()).collect();
+    io::write(root().join("docs/images").join(name), &concatenate(Axis(1), &views)?.into())?;
+    Ok(())
+}
+
+fn painted(size: (usize, usize), colour: impl Fn((usize, usize)) -> [u8; 3]) -> Image {
+    Array3::from_shape_fn((size.0, size.1, 3), |(row, column, channel)| {
+        colour((row, column))[channel]
+    })
+    .into()
+}
+
+/// A ring with a dark centre and a bright spot beside it, in six grey levels.
+fn landscape() -> Array2<u8> {
+    generate((HEIGHT, HEIGHT), |(y, x)| {
+        let distance = |row: f32, column: f32| (y as f32 - row).hypot(x as f32 - column);
+        let ring = (-((distance(125.0, 90.0) - 42.0) / 24.0).powi(2)).exp();
+        let height = ring.max(1.3 * (-(distance(45.0, 175.0) / 26.0).powi(2)).exp());
+        30 + 42 * (4.2 * height) as u8
+    })
+}
+
+fn concepts() -> Result<()> {
+    let values = landscape();
+    let grey = Image::from(values.clone());
+    let marked = |is_in: &dyn Fn((usize, usize)) -> bool| {
+        painted(values.dim(), |at| if is_in(at) { RED } else { [values[at]; 3] })
+    };
+    let [low, high] = [72, 156].map(|level| marked(&|at| values[at] >= level));
+    save("level-set.png", &[&grey, &low, &high])?;
+
+    let tree = TreeOfShapes::new(values.view())?;
+    let ring = tree.shape_at((125, 48)).context("the ring is inside")?;
+    let mut is_inside = vec![false; tree.shape_count()];
+    (0..tree.shape_count()).for_each(|shape| {
+        is_inside[shape] = shape == ring.index() || is_inside[tree.parents()[shape] as usize]
+    });
+    let (filled, own) = (tree.reconstruct(&is_inside)?, tree.smallest_shapes());
+    let is_line = |(row, column): (usize, usize)| {
+        [[row + 1, column], [row, column + 1]]
+            .iter()
+            .any(|&next| own.get(next).is_some_and(|&other| other != own[[row, column]]))
+    };
+    save("shape.png", &[&grey, &marked(&|at| filled[at]), &marked(&is_line)])?;
+
+    let zones = FlatZones::new(values.view(), Connectivity::Four)?;
+    let tint = |zone: u32| [53, 97, 151].map(|step| (70 + (zone + 1) * step % 180) as u8);
+    save("flat-zone.png", &[&grey, &painted(values.dim(), |at| tint(zones.labels()[at]))])?;
+
+    // One row's labels, and the binary function of position and level that they are lifted to.
+    let height = |column: usize| HEIGHT - usize::from(values[[125, column]]);
+    let graph = painted(values.dim(), |(row, column)| {
+        let ends = [height(column), height(column.saturating_sub(1))];
+        if (ends[0].min(ends[1]) - 1..=ends[0].max(ends[1])).contains(&row) {
+            RED
+        } else {
+            [235; 3]
+        }
+    });
+    let lifted =
+        painted(values.dim(), |(row, column)| if row >= height(column) { RED } else { [235; 3] });
+    save("lifting.png", &[&marked(&|at| at.0.abs_diff(125) < 2), &graph, &lifted])
+}
+
+fn comparisons() -> Result<()> {
+    let coffee = io::read(bundled("coffee"))?;
+    let mut spoilt = Picture::of(&coffee).map(|plane| plane.mapv(|value| 0.7 * value.powf(1.4)));
+    for plane in &mut spoilt.0 {
+        let blurred = blur(plane, 4.0);
+        plane.slice_mut(s![.., 300..]).assign(&blurred.slice(s![.., 300..]));
+    }
+    let spoilt = Image::from(spoilt.bytes());
+    let map = quality(&coffee, &spoilt, &Default::default())?.map();
+    save("quality.jpg", &[&coffee, &spoilt, &render::loss(map.view())])?;
+
+    let coarse = reduced(&coffee, 8);
+    let small = Picture::of(&coarse);
+    let blocks = Image::from(
+        small
+            .map(|plane| generate(coffee.size(), |(row, column)| plane[[row / 8, column / 8]]))
+            .bytes(),
+    );
+    let sharp = coffee.to_grey();
+    save(
+        "fusion.jpg",
+        &[&sharp, &blocks, &fuse(&sharp, &small.bytes().into(), &Default::default())?],
+    )
+}
+
+fn motion() -> Result<()> {
+    let [left, right] =
+        [io::read(bundled("motorcycle-left"))?, io::read(bundled("motorcycle-right"))?];
+    let range = find_range(&left, &right)?;
+    let depth = render::disparity(
+        disparity(&left, &right, range, &Default::default())?.values.view(),
+        [range.min, range.max],
+    );
+    let moved = render::flow(flow(&left, &right, &Default::default())?.vectors.view(), None)?;
+    save("stereo-and-flow.jpg", &[&left, &depth, &moved])?;
+    let darker =
+        Image::from(Picture::of(&right).map(|plane| plane.mapv(|value| 0.6 * value)).bytes());
+    let aligned =
+        align_with_options(&left, &darker, &AlignOptions::default().with_motion(Motion::Dense))?;
+    save("alignment.jpg", &[&left, &darker, &aligned.chequerboard(&left)?])
+}
+
+fn levels() -> Result<()> {
+    let camera = Image::from(read_grey(bundled("camera"))?);
+    let filtered = |area| {
+        shapes(&camera, &ShapesOptions::default().with_min_area(area).with_filter(true))?
+            .filtered
+            .context("it was asked for")
+    };
+    save("shapes.jpg", &[&camera, &filtered(200)?, &filtered(5000)?])?;
+    let classes =
+        |count| anyhow::Ok(grey_levels(&camera, count, &Default::default())?.picture(&camera)?);
+    save("labelling.jpg", &[&camera, &classes(3)?, &classes(6)?])?;
+    let [cat, coffee] = [io::read(bundled("chelsea"))?, io::read(bundled("coffee"))?];
+    save(
+        "histograms.jpg",
+        &[
+            &cat,
+            &equalize(&cat, &Default::default())?,
+            &match_image(&cat, &coffee, &Default::default())?,
+        ],
+    )
+}
+
+pub fn run() -> Result<()> {
+    [concepts, comparisons, motion, levels].iter().try_for_each(|draw| draw())
+}
