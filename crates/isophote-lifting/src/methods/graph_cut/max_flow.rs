@@ -146,18 +146,9 @@ impl<R: Capacity> Grid<R> {
             let nodes = nodes.split_off_mut(..strip.len).expect("the strips cover the nodes");
             let residuals =
                 residuals.split_off_mut(..strip.len * offsets.len()).expect("and their arcs");
-            searches.push((nodes, residuals, strip));
+            searches.push(Search { nodes, residuals, offsets, strip, orphans: VecDeque::new() });
         }
-        searches.into_par_iter().for_each(
-            |(nodes, residuals, strip)| match <[isize; 6]>::try_from(offsets) {
-                Ok(offsets) => {
-                    Search { nodes, residuals, offsets, strip, orphans: VecDeque::new() }.run()
-                }
-                Err(_) => {
-                    Search { nodes, residuals, offsets, strip, orphans: VecDeque::new() }.run()
-                }
-            },
-        );
+        searches.into_par_iter().for_each(|mut search| search.run());
     }
 
     fn join_strips(&mut self) {
@@ -175,16 +166,15 @@ impl<R: Capacity> Grid<R> {
     }
 }
 
-/// `O` is an array for the usual graph of four neighbours, whose loops over the arcs are then unrolled.
-struct Search<'a, R, O> {
+struct Search<'a, R> {
     nodes: &'a mut [Node<R>],
     residuals: &'a mut [R],
-    offsets: O,
+    offsets: &'a [isize],
     strip: &'a mut Strip,
     orphans: VecDeque<u32>,
 }
 
-impl<R: Capacity, O: AsRef<[isize]>> Search<'_, R, O> {
+impl<R: Capacity> Search<'_, R> {
     fn run(&mut self) {
         for _ in 0..self.strip.len.max(100_000) {
             let node = if self.strip.unseen < self.strip.len {
@@ -217,13 +207,13 @@ impl<R: Capacity, O: AsRef<[isize]>> Search<'_, R, O> {
 
     #[inline(always)]
     fn head(&self, node: usize, arc: usize) -> usize {
-        node.wrapping_add_signed(self.offsets.as_ref()[arc])
+        node.wrapping_add_signed(self.offsets[arc])
     }
 
     /// The index of the residual that lets `tree` extend from `node` along `arc` to `head`.
     #[inline(always)]
     fn outward(&self, tree: Tree, node: usize, arc: usize, head: usize) -> usize {
-        let arcs = self.offsets.as_ref().len();
+        let arcs = self.offsets.len();
         if tree == Tree::Source { node * arcs + arc } else { head * arcs + (arc ^ 1) }
     }
 
@@ -242,7 +232,7 @@ impl<R: Capacity, O: AsRef<[isize]>> Search<'_, R, O> {
         if own.tree == Tree::Free {
             return None;
         }
-        for arc in 0..self.offsets.as_ref().len() {
+        for arc in 0..self.offsets.len() {
             let head = self.head(node, arc);
             let Some(&other) = self.nodes.get(head) else { continue };
             let is_no_nearer =
@@ -270,14 +260,13 @@ impl<R: Capacity, O: AsRef<[isize]>> Search<'_, R, O> {
 
     #[inline(always)]
     fn augment(&mut self, tail: usize, bridge: usize) {
-        let (arcs, head) = (self.offsets.as_ref().len(), self.head(tail, bridge));
+        let (arcs, head) = (self.offsets.len(), self.head(tail, bridge));
         let mut amount = self.residuals[tail * arcs + bridge];
         for (mut node, tree) in [(tail, Tree::Source), (head, Tree::Sink)] {
             while let arc @ ..ORPHAN = self.nodes[node].parent {
                 let parent = self.head(node, arc.into());
-                let residual =
-                    self.residuals[self.outward(tree, parent, usize::from(arc ^ 1), node)];
-                amount = if residual < amount { residual } else { amount };
+                amount = amount
+                    .min(self.residuals[self.outward(tree, parent, usize::from(arc ^ 1), node)]);
                 node = parent;
             }
             amount = amount.min(self.nodes[node].excess.abs());
@@ -334,7 +323,7 @@ impl<R: Capacity, O: AsRef<[isize]>> Search<'_, R, O> {
     fn adopt(&mut self, orphan: usize) {
         let tree = self.nodes[orphan].tree;
         let (mut nearest, mut parent) = (u32::MAX, ORPHAN);
-        for arc in 0..self.offsets.as_ref().len() {
+        for arc in 0..self.offsets.len() {
             let head = self.head(orphan, arc);
             if self.nodes.get(head).is_some_and(|other| other.tree == tree)
                 && self.residuals[self.outward(tree, head, arc ^ 1, orphan)] > R::zero()
@@ -349,7 +338,7 @@ impl<R: Capacity, O: AsRef<[isize]>> Search<'_, R, O> {
             return;
         }
         self.nodes[orphan].tree = Tree::Free;
-        for arc in 0..self.offsets.as_ref().len() {
+        for arc in 0..self.offsets.len() {
             let head = self.head(orphan, arc);
             if self.nodes.get(head).is_some_and(|other| other.tree == tree) {
                 if self.residuals[self.outward(tree, head, arc ^ 1, orphan)] > R::zero() {
