@@ -98,6 +98,9 @@ impl Batch {
         let twos = doubled(&ones, 1);
         let fours = doubled(&twos, 2);
         let eights = doubled(&fours, 4);
+        // A join must hold for the rounded sums too, whose error follows the largest value.
+        let largest = values.iter().map(|value| value.abs().to_bits() as i64).fold(0, i64::max);
+        let margin = 1e-12 * f64::from_bits(largest as u64);
         // All ones where a point joins the one before it.
         let mut joins = [0u64; BATCH];
         for (at, joins) in (REACH..).zip(&mut joins) {
@@ -110,7 +113,7 @@ impl Batch {
                 f64::lesser(ones[at], 0.5 * twos[at]),
                 f64::lesser(0.25 * fours[at], 0.125 * eights[at]),
             );
-            *joins = u64::from(before > after).wrapping_neg();
+            *joins = u64::from(before > after + margin).wrapping_neg();
         }
         joins[0] = u64::MAX;
         let (mut sum, mut last) = (0f64, 0usize);

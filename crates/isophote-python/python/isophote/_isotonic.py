@@ -44,7 +44,13 @@ class BoundedFit(Result):
 
 def _data(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array | None]:
     """A masked value has no weight."""
-    if weights is None and type(y) is np.ndarray and y.dtype is _DOUBLE and y.ndim and y.flags.carray:
+    if (
+        weights is None
+        and type(y) is np.ndarray
+        and y.dtype is _DOUBLE
+        and y.ndim
+        and y.flags.carray
+    ):
         return y, None
     values = doubles(y, "y")
     given = None if weights is None else doubles(weights, "weights")
