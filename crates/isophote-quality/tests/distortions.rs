@@ -64,9 +64,13 @@ fn the_map_shows_where_the_damage_is() {
 #[test]
 fn a_pattern_of_single_pixels_counts() {
     let reference = scene(64, 64);
-    let image =
-        Array3::from_shape_fn((64, 64, 3), |at| reference[at] + 0.1 * ((at.0 + at.1) % 2) as f64);
-    assert!(score(&reference, &image, &Options::default()).unwrap() < 0.95);
+    let scores = [0.0, 0.05, 0.1, 0.2].map(|amplitude| {
+        let image = Array3::from_shape_fn((64, 64, 3), |at| {
+            reference[at] + amplitude * ((at.0 + at.1) % 2) as f64
+        });
+        score(&reference, &image, &Options::default()).unwrap()
+    });
+    assert!(scores.windows(2).all(|pair| pair[1] < pair[0] - 0.015), "{scores:?}");
 }
 
 #[test]
