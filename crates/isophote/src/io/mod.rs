@@ -16,6 +16,7 @@
 //! ```
 
 mod bytes;
+mod destination;
 mod input;
 pub mod kitti;
 mod output;
@@ -29,7 +30,7 @@ pub use isophote_formats::{
 pub use {isophote_formats::Purpose, pictures::match_profile};
 
 pub use output::{
-    check_destination, check_output, encode_png, write, write_array, write_bytes,
+    check_destination, check_output, encode, encode_png, write, write_array, write_bytes,
     write_with_metadata,
 };
 

@@ -1,48 +1,12 @@
-//! Replacing a file all at once.
+//! Encoding a result, and writing it.
 
-use std::{
-    fs::File,
-    io::Write,
-    path::{Path, PathBuf},
-};
+use std::path::Path;
 
-use isophote_formats::{
-    Cause, Element, FileError, Format, Metadata, Warning, encode, encode_array,
-};
+use isophote_formats::{Element, FileError, Format, Metadata, Warning, encode_array};
 use ndarray::{ArrayView, Dimension};
-use tempfile::NamedTempFile;
 
-use super::{at, pictures::to_picture};
+use super::{at, destination::Destination, pictures::to_picture};
 use crate::Image;
-
-/// The file that a path leads to, and a new one beside it.
-fn stand_in(path: &Path) -> Result<(PathBuf, NamedTempFile), Cause> {
-    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let folder =
-        target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    if target.is_dir() {
-        return Err(Cause::Folder);
-    }
-    // Renaming over a file needs no right to write to it, so that is tested.
-    if let Ok(old) = target.metadata() {
-        if old.permissions().readonly() {
-            return Err(Cause::ReadOnly);
-        }
-        File::options().append(true).open(&target)?;
-    }
-    if !folder.is_dir() {
-        return Err(Cause::NoFolder);
-    }
-    let file = tempfile::Builder::new()
-        .prefix(".isophote-")
-        .make_in(folder, |path| File::create_new(path))?;
-    Ok((target, file))
-}
-
-/// A pipe or a device, which must be written to rather than replaced.
-fn is_stream(path: &Path) -> bool {
-    path.metadata().is_ok_and(|data| !data.is_file() && !data.is_dir())
-}
 
 /// Checks, before long work, that a file could be written here.
 ///
@@ -51,7 +15,7 @@ fn is_stream(path: &Path) -> bool {
 /// A folder that is missing or cannot be written to, a read-only file, or a path that is a folder.
 pub fn check_destination(path: impl AsRef<Path>) -> Result<(), FileError> {
     let path = path.as_ref();
-    at(path, || if is_stream(path) { Ok(()) } else { stand_in(path).map(drop) })
+    at(path, || Destination::of(path)?.check())
 }
 
 /// Checks, before long work, that an image of this many channels could be written here.
@@ -65,26 +29,15 @@ pub fn check_output(path: impl AsRef<Path>, channels: usize) -> Result<(), FileE
     check_destination(path)
 }
 
-/// Writes a file that appears whole or not at all.
+/// Writes a file that appears whole or not at all. A device, a pipe or an open descriptor, such as
+/// `/dev/stdout`, is written to instead, and keeps what it has.
 ///
 /// # Errors
 ///
 /// A file that cannot be written.
 pub fn write_bytes(path: impl AsRef<Path>, bytes: &[u8]) -> Result<(), FileError> {
     let path = path.as_ref();
-    at(path, || {
-        if is_stream(path) {
-            return Ok(std::fs::write(path, bytes)?);
-        }
-        let (target, mut file) = stand_in(path)?;
-        file.as_file_mut().write_all(bytes)?;
-        if let Ok(old) = target.metadata() {
-            file.as_file().set_permissions(old.permissions())?;
-        }
-        file.as_file().sync_data()?;
-        file.persist(target).map_err(|failure| failure.error)?;
-        Ok(())
-    })
+    at(path, || Destination::of(path)?.write(bytes))
 }
 
 /// Writes an image in the format that the extension picks, and says what that format lost.
@@ -109,13 +62,27 @@ pub fn write_with_metadata(
     image: &Image,
     metadata: &Metadata,
 ) -> Result<Vec<Warning>, FileError> {
+    let (bytes, warnings) = encode(&path, image, metadata)?;
+    write_bytes(path, &bytes)?;
+    Ok(warnings)
+}
+
+/// The bytes that [`write_with_metadata`] would write to `path`, and its warnings. No file is touched, so the
+/// caller can still decide against [writing them](write_bytes).
+///
+/// # Errors
+///
+/// An extension that is unknown, or a format that cannot hold the image.
+pub fn encode(
+    path: impl AsRef<Path>,
+    image: &Image,
+    metadata: &Metadata,
+) -> Result<(Vec<u8>, Vec<Warning>), FileError> {
     let (path, format) = (path.as_ref(), Format::of_path(&path)?);
     let is_ppm = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ppm"));
     let mut picture = to_picture(image, is_ppm);
     picture.metadata = metadata.clone();
-    let (bytes, warnings) = at(path, || encode(&picture, format))?;
-    write_bytes(path, &bytes)?;
-    Ok(warnings)
+    at(path, || isophote_formats::encode(&picture, format))
 }
 
 /// Writes an array as `.npy`, whatever the extension.
@@ -137,5 +104,7 @@ pub fn write_array<T: Element, D: Dimension>(
 ///
 /// An image that PNG cannot hold.
 pub fn encode_png(image: &Image) -> Result<Vec<u8>, FileError> {
-    at("an embedded picture".as_ref(), || Ok(encode(&to_picture(image, false), Format::Png)?.0))
+    at("an embedded picture".as_ref(), || {
+        Ok(isophote_formats::encode(&to_picture(image, false), Format::Png)?.0)
+    })
 }
