@@ -21,6 +21,8 @@ use isophote::{
     ndarray::Array2,
 };
 
+use crate::{in_place::Replacement, paths::FileId};
+
 const STEPS: u64 = 1000;
 
 /// Writes one line to standard error, if that still can be written to.
@@ -266,9 +268,19 @@ impl Console {
     }
 
     pub fn write(&self, path: &Path, image: &Image, metadata: &Metadata) -> anyhow::Result<()> {
-        let _writing = WRITING.read();
-        self.warn_of(path, io::write_with_metadata(path, image, metadata)?);
+        let (bytes, warnings) = io::encode(path, image, metadata)?;
+        if self.has_read(path) {
+            Replacement { image, metadata, warnings: &warnings }.check(path, &self.limits)?;
+        }
+        self.write_bytes(path, &bytes)?;
+        self.warn_of(path, warnings);
         Ok(())
+    }
+
+    /// Whether this is a regular file that was read as a picture, under any name.
+    fn has_read(&self, path: &Path) -> bool {
+        let (file, read) = (FileId::of(path), self.metadata.lock().expect("no insertion panics"));
+        path.is_file() && read.keys().any(|input| FileId::of(input) == file)
     }
 
     /// Writes a result on the pixels of `source`: real values if the format keeps them, else a picture.

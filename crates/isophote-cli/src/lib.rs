@@ -8,6 +8,7 @@ mod allocator;
 mod arguments;
 mod commands;
 mod console;
+mod in_place;
 mod pairs;
 mod paths;
 mod report;

@@ -213,6 +213,10 @@ pub(crate) fn inspect(
                         .map(|density| density as f64 * if unit == 2 { 2.54 } else { 1.0 }),
                 );
             }
+            // The Multi-Picture Format: a second view, a gain map or a large preview follows the end marker.
+            (0xE2, [b'M', b'P', b'F', 0, ..]) => {
+                metadata.unkept.push(crate::metadata::FURTHER_PICTURES)
+            }
             _ => {}
         }
     }

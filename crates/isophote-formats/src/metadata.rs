@@ -17,6 +17,7 @@ pub(crate) const EXIF: &str = "EXIF data";
 pub(crate) const VOXEL: &str = "voxel size";
 pub(crate) const GAMMA: &str = "gamma and primaries";
 pub(crate) const SCALING: &str = "GDAL's scale and offset";
+pub(crate) const FURTHER_PICTURES: &str = "the pictures after the first";
 pub(crate) const AFFINE: &str = "NIfTI's orientation";
 
 const PLACE_TAGS: [u16; 7] = [
@@ -199,12 +200,17 @@ impl Metadata {
         self.profile.as_deref().filter(|profile| profile.get(16..20) == Some(space))
     }
 
-    pub(crate) fn warn_of_losses(
-        &self,
-        channels: usize,
-        is_held: impl Fn(&str) -> bool,
-        warnings: &mut Vec<Warning>,
-    ) {
+    /// The names of the parts that it has and `other` lacks.
+    pub fn missing_from(&self, other: &Self) -> Vec<&'static str> {
+        let theirs: Vec<_> = other.parts().chain(other.unkept.iter().copied()).collect();
+        self.parts()
+            .chain(self.unkept.iter().copied())
+            .filter(|part| !theirs.contains(part))
+            .collect()
+    }
+
+    /// The names of the parts that it has and some format writes.
+    fn parts(&self) -> impl Iterator<Item = &'static str> {
         let parts = [
             (PLACE, self.is_georeferenced()),
             (NO_DATA, self.no_data.is_some_and(|value| !value.is_nan())),
@@ -220,14 +226,19 @@ impl Metadata {
             (SCALING, !self.scaling.is_empty()),
             (AFFINE, self.affine.is_some()),
         ];
+        parts.into_iter().filter_map(|(part, is_there)| is_there.then_some(part))
+    }
+
+    pub(crate) fn warn_of_losses(
+        &self,
+        channels: usize,
+        is_held: impl Fn(&str) -> bool,
+        warnings: &mut Vec<Warning>,
+    ) {
         let is_kept =
             |part: &str| is_held(part) && (part != PROFILE || self.profile_for(channels).is_some());
-        let lost: Vec<_> = parts
-            .into_iter()
-            .filter(|&(part, is_there)| is_there && !is_kept(part))
-            .map(|(part, _)| part)
-            .chain(self.unkept.iter().copied())
-            .collect();
+        let lost: Vec<_> =
+            self.parts().filter(|part| !is_kept(part)).chain(self.unkept.iter().copied()).collect();
         warnings.extend((!lost.is_empty()).then_some(Warning::MetadataDropped { parts: lost }));
     }
 

@@ -7,6 +7,7 @@ use ndarray::Axis;
 use crate::Picture;
 use crate::{
     error::{Cause, Warning},
+    metadata::FURTHER_PICTURES,
     options::ReadOptions,
     samples::{quantised, shaped, singles, unpack},
 };
@@ -87,8 +88,18 @@ pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'sta
         )));
     }
     let array = shaped(shape, samples)?;
-    let image =
+    let mut image =
         if white < 256 { Picture::from(array.mapv(|sample| sample as u8)) } else { array.into() };
+    let binary_length = match kind {
+        b'4' => width.div_ceil(8) * height + 1,
+        b'5' | b'6' => count * if white < 256 { 1 } else { 2 } + 1,
+        _ => 0,
+    };
+    if let Some([b'P', b'1'..=b'7', ..]) =
+        words.0.get(binary_length..).map(<[u8]>::trim_ascii_start)
+    {
+        image.metadata.unkept.push(FURTHER_PICTURES);
+    }
     Ok(image.with_full_scale(white))
 }
 

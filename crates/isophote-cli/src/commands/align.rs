@@ -43,8 +43,9 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
-        Paths::reading([&self.reference].into_iter().chain(&self.mask))
-            .writing([&self.output].into_iter().chain(&self.field).chain(&self.check))?;
+        Paths::reading([&self.reference, &self.image].into_iter().chain(&self.mask))
+            .replacing(&self.image, [&self.output])?
+            .writing(self.field.iter().chain(&self.check))?;
         if let Some(path) = &self.field {
             io::check_output(
                 path,

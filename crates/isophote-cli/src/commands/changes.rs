@@ -58,9 +58,9 @@ pub struct Arguments {
     /// them and REFERENCE explains is no change
     #[arg(long, value_name = "FILE|FOLDER")]
     also: Vec<PathBuf>,
-    /// Those, prepared once for all images
+    /// Their files, and the scene that is prepared from them once for all images
     #[arg(skip)]
-    scene: OnceLock<Scene>,
+    scene: OnceLock<(Vec<PathBuf>, Scene)>,
     /// Exit with status 0 if the verdict is changed, but the regions cover at most this share: 0.001 or 0.1%
     #[arg(long, value_name = "SHARE", value_parser = share)]
     max_changed: Option<f64>,
@@ -86,13 +86,12 @@ impl Arguments {
         pairs::run(self, console)
     }
 
-    fn prepare(&self, console: &Console) -> anyhow::Result<Scene> {
+    fn prepare(&self, console: &Console) -> anyhow::Result<(Vec<PathBuf>, Scene)> {
         anyhow::ensure!(
             !self.reference.is_dir(),
             "--also needs one picture as REFERENCE, not a folder"
         );
         let paths = pairs::pictures_in(&self.also, console)?;
-        self.check_outputs(Paths::reading(&paths))?;
         // The pair's own reading gives the warnings about the reference and the mask.
         let silent = console.for_one_pair();
         let reference = silent.read(&self.reference)?;
@@ -120,7 +119,7 @@ impl Arguments {
                 path.display()
             );
         }
-        Ok(Scene::new(reference, also, &options)?)
+        Ok((paths, Scene::new(reference, also, &options)?))
     }
 
     fn options(&self) -> ChangesOptions {
@@ -150,7 +149,7 @@ impl Arguments {
         for (frame, (reference, image)) in frames[0].iter().zip(frames[1]).enumerate() {
             let listener = console.listener("comparing");
             let found = match self.scene.get().filter(|_| frame == 0) {
-                Some(scene) => scene.changes_with_progress(image, listener),
+                Some((_, scene)) => scene.changes_with_progress(image, listener),
                 None => changes_with_progress(reference, image, options, listener),
             };
             let found = found.map_err(|error| match error {
@@ -247,6 +246,10 @@ impl Judge for Arguments {
         let paths = paths.writing(self.output.iter().chain(&self.overlay))?;
         self.output.iter().chain(&self.overlay).try_for_each(|path| io::check_output(path, 1))?;
         Ok(paths)
+    }
+
+    fn further_inputs(&self) -> &[PathBuf] {
+        self.scene.get().map_or(&[], |(paths, _)| paths)
     }
 
     fn columns(&self) -> Vec<String> {

@@ -131,15 +131,21 @@ impl Judge for Arguments {
         fits as f64 * if self.model.concat().contains(&Model::Robust) { 800.0 } else { 130.0 }
     }
 
-    fn check_outputs(&self, paths: Paths) -> anyhow::Result<Paths> {
+    fn files_of(&self, output: &Path) -> Vec<PathBuf> {
         let models = self.model.concat();
-        let each = |path: &Option<PathBuf>| {
-            let distinct = Model::ALL.iter().filter(|model| models.contains(model));
-            distinct
-                .flat_map(|&model| path.as_ref().map(|path| named(path, model, models.len() > 1)))
-                .collect::<Vec<_>>()
+        let distinct = Model::ALL.iter().filter(|model| models.contains(model));
+        distinct.map(|&model| named(output, model, models.len() > 1)).collect()
+    }
+
+    fn check_outputs(&self, paths: Paths) -> anyhow::Result<Paths> {
+        let each =
+            |path: &Option<PathBuf>| path.as_ref().map_or(Vec::new(), |path| self.files_of(path));
+        let paths = paths.writing(each(&self.residual))?;
+        // With several models, other files are written before it is known what a fit would lose.
+        let paths = match &each(&self.fit)[..] {
+            [fit] => paths.replacing(&self.image, [fit])?,
+            fits => paths.writing(fits)?,
         };
-        let paths = paths.writing(each(&self.residual))?.replacing(&self.image, each(&self.fit))?;
         for path in self.fit.iter().chain(&self.residual) {
             let channels = if io::Format::of_path(path)? == io::Format::Flo { 2 } else { 1 };
             io::check_output(path, channels)?;

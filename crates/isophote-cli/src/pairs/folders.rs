@@ -23,7 +23,7 @@ use super::{
 };
 use crate::{
     console::{self, Console},
-    paths::resolved,
+    paths::{Paths, resolved},
     report::Report,
 };
 
@@ -50,19 +50,41 @@ fn create(folder: &Path) -> anyhow::Result<()> {
 
 impl Run<'_> {
     /// Where an image's result goes. It keeps its own extension too, where that tells two images apart.
-    fn output(&self, folder: &Path, image: &Path) -> anyhow::Result<PathBuf> {
+    fn output(&self, folder: &Path, image: &Path) -> PathBuf {
         let stem = image.with_extension("");
         let mut name = if self.stems[&stem] > 1 { image } else { &stem }.as_os_str().to_owned();
         name.push(format!(".{}", self.extension));
-        let path = folder.join(name);
-        create(path.parent().unwrap_or(folder))?;
-        Ok(path)
+        folder.join(name)
+    }
+
+    /// The files of a pair's reference and image.
+    fn paths(&self, index: usize) -> [PathBuf; 2] {
+        let ((reference, image), [first, second]) = (&self.listing.pairs[index], self.given.inputs);
+        [reference.as_ref().map_or(first.clone(), |path| first.join(path)), second.join(image)]
+    }
+
+    /// Refuses results that would replace an input, as one can through a link.
+    fn check_outputs(&self) -> anyhow::Result<()> {
+        let Given { inputs, mask, outputs, batch } = &self.given;
+        let paired = (0..self.listing.pairs.len()).flat_map(|index| self.paths(index));
+        let unpaired =
+            self.listing.unpaired.iter().flat_map(|file| inputs.map(|folder| folder.join(&file.0)));
+        let others = mask.iter().chain(self.judge.further_inputs()).cloned();
+        let results = outputs.iter().copied().flatten().flat_map(|folder| {
+            self.listing
+                .pairs
+                .iter()
+                .flat_map(|pair| self.judge.files_of(&self.output(folder, &pair.1)))
+        });
+        let existing = paired.chain(unpaired.filter(|path| path.exists())).chain(others);
+        Paths::reading(existing)
+            .writing(results)?
+            .writing(batch.report.iter().chain(&batch.csv))?;
+        Ok(())
     }
 
     fn judge(&self, index: usize, console: &Console) -> anyhow::Result<Judged> {
-        let ((reference, image), [first, second]) = (&self.listing.pairs[index], self.given.inputs);
-        let paths =
-            [reference.as_ref().map_or(first.clone(), |path| first.join(path)), second.join(image)];
+        let (paths, image) = (self.paths(index), &self.listing.pairs[index].1);
         let (own, picture) = self.pool.install(|| match self.reference {
             Some(_) => anyhow::Ok((None, console.read(&paths[1])?)),
             None => console.read_pair(&paths[0], &paths[1]).map(|pair| (Some(pair.0), pair.1)),
@@ -73,7 +95,8 @@ impl Run<'_> {
             (reference.width() * reference.height()).max(picture.width() * picture.height());
         let _share = self.budget.take(pixels as f64 * self.judge.bytes_per_pixel());
         let output = |k: usize| {
-            self.given.outputs[k].as_ref().map(|folder| self.output(folder, image)).transpose()
+            let path = self.given.outputs[k].as_ref().map(|folder| self.output(folder, image));
+            path.iter().flat_map(|path| path.parent()).try_for_each(create).map(|()| path.clone())
         };
         let (paths, outputs) = (paths.each_ref().map(PathBuf::as_path), [output(0)?, output(1)?]);
         let pair = Pair {
@@ -173,10 +196,10 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
         );
         written.push(place);
     }
-    let skipped: Vec<_> = written
-        .into_iter()
-        .chain(batch.report.iter().chain(&batch.csv).chain(given.mask).map(|path| resolved(path)))
-        .collect();
+    // A picture that `--csv` names stays in the list, so that it is not replaced.
+    let summaries = batch.report.iter().chain(&batch.csv).filter(|path| !listing::is_picture(path));
+    let skipped: Vec<_> =
+        written.into_iter().chain(summaries.chain(given.mask).map(|path| resolved(path))).collect();
     let listing = listing::list(inputs, &skipped, console)?;
     ensure!(
         listing.pairs.len() + listing.unpaired.len() > 0,
@@ -186,8 +209,6 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
     let reference = (!inputs[0].is_dir()).then(|| console.read(inputs[0])).transpose()?;
     let (mask, mut stems) = (console.read_mask(given.mask.as_deref())?, HashMap::new());
     listing.pairs.iter().for_each(|pair| *stems.entry(pair.1.with_extension("")).or_default() += 1);
-    folders.into_iter().try_for_each(|folder| create(folder))?;
-    console::finish_writes_on_interrupt();
 
     let (budget, pool) = (
         Budget::new(batch.memory),
@@ -195,6 +216,14 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
     );
     let run =
         Run { judge, given, listing, reference, mask, extension, stems, previews, budget, pool };
+    run.check_outputs()?;
+    run.given
+        .outputs
+        .into_iter()
+        .chain([&run.previews])
+        .flatten()
+        .try_for_each(|folder| create(folder))?;
+    console::finish_writes_on_interrupt();
     let (mut pairs, mut entries, mut cells, mut differs) =
         (Vec::new(), Vec::new(), Vec::new(), !run.listing.unpaired.is_empty());
     for judged in run.settle_all(console) {

@@ -31,14 +31,15 @@ const OTHER_PICTURES: &str = "ai apng arw astc avif cr2 cr3 crw cur czi dcm dds 
     nrrd nrw orf pam pbm pcx pdf pef pic pict ps psb psd qoi raf ras raw rgb rgbe rw2 sgi sr2 srw svg svgz svs tga \
     wbmp wdp wmf x3f xbm xcf xpm";
 
-fn is_picture(path: &Path) -> bool {
+pub fn is_picture(path: &Path) -> bool {
     let (name, mut start) = (path.to_string_lossy().to_ascii_lowercase(), Vec::new());
     let has_extension =
         |known: &str| name.strip_suffix(known).is_some_and(|stem| stem.ends_with('.'));
     let is_named =
         Format::of_path(path).is_ok() || OTHER_PICTURES.split_whitespace().any(has_extension);
     is_named
-        || (std::fs::File::open(path)
+        // Opening a pipe would wait for ever.
+        || (path.is_file() && std::fs::File::open(path)
             .and_then(|file| file.take(Format::SIGNATURE_LEN as u64).read_to_end(&mut start))
             .is_ok()
             && !matches!(
@@ -69,7 +70,7 @@ fn pictures(
             {
                 continue;
             }
-            // Opening a pipe would wait for ever. A broken link is reported when it is read.
+            // A broken link is reported when it is read.
             match path.metadata() {
                 Ok(data) if data.is_dir() => pending.push((inner.join(name), above.clone())),
                 Ok(data) if !data.is_file() || !is_picture(&path) => {

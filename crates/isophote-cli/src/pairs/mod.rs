@@ -65,6 +65,14 @@ pub trait Judge: Sync {
     fn given(&self) -> Given<'_>;
     /// Refuses the outputs of a single pair that could not be written.
     fn check_outputs(&self, paths: Paths) -> anyhow::Result<Paths>;
+    /// The files that are written for one of a pair's outputs.
+    fn files_of(&self, output: &Path) -> Vec<PathBuf> {
+        vec![output.into()]
+    }
+    /// The pictures that it has read besides the pair and the mask.
+    fn further_inputs(&self) -> &[PathBuf] {
+        &[]
+    }
     fn columns(&self) -> Vec<String>;
     /// The most that it needs for each pixel, roughly.
     fn bytes_per_pixel(&self) -> f64;
@@ -73,7 +81,7 @@ pub trait Judge: Sync {
 
 pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
     let Given { inputs, mask, outputs, batch } = judge.given();
-    let paths = Paths::reading(inputs.into_iter().chain(mask))
+    let paths = Paths::reading(inputs.into_iter().chain(mask).chain(judge.further_inputs()))
         .writing(batch.report.iter().chain(&batch.csv))?;
     batch.report.iter().try_for_each(|path| check_named_output(path, &["html", "htm"]))?;
     batch.csv.iter().try_for_each(isophote::io::check_destination)?;

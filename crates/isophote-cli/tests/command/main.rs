@@ -5,6 +5,7 @@ mod compare;
 mod failures;
 mod folders;
 mod histogram;
+mod in_place;
 mod labelling;
 mod parts;
 mod quality;

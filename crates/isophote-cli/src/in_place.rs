@@ -1,0 +1,80 @@
+//! A result may replace its own input only if it holds all that the input did.
+
+use std::path::Path;
+
+use anyhow::Context;
+use isophote::{
+    Image, Pixels,
+    io::{Decoded, Format, Metadata, ReadOptions, Warning},
+};
+
+/// A result that is encoded, but not yet written.
+pub struct Replacement<'a> {
+    pub image: &'a Image,
+    pub metadata: &'a Metadata,
+    /// What encoding it lost.
+    pub warnings: &'a [Warning],
+}
+
+impl Replacement<'_> {
+    /// Refuses to replace the input at `path`, which was read with `options`, if anything would be lost.
+    pub fn check(&self, path: &Path, options: &ReadOptions) -> anyhow::Result<()> {
+        let bytes = std::fs::read(path).with_context(|| path.display().to_string())?;
+        let was_jpeg = Format::of_content(&bytes) == Some(Format::Jpeg);
+        let original =
+            Decoded::from_bytes(bytes, options).with_context(|| path.display().to_string())?;
+        let is_loss = |warning: &&Warning| match warning {
+            // These concern only the new values, which no version of this file could hold better.
+            Warning::Lossy => !was_jpeg,
+            Warning::MovedOffNoData { .. } => false,
+            _ => true,
+        };
+        let warnings = original.warnings.iter().chain(self.warnings.iter().filter(is_loss));
+        let mut losses: Vec<_> = warnings.map(Warning::to_string).collect();
+        losses.extend(shortfalls(&original.image, self.image));
+        let missing = original.metadata.missing_from(self.metadata);
+        losses.extend((!missing.is_empty()).then(|| format!("dropped: {}", missing.join(", "))));
+        anyhow::ensure!(
+            losses.is_empty(),
+            "{}: this is an input, and replacing it would lose part of it ({}); write the result to another file",
+            path.display(),
+            losses.join("; ")
+        );
+        Ok(())
+    }
+}
+
+/// What `result` has less of than `original`.
+fn shortfalls(original: &Image, result: &Image) -> Vec<String> {
+    let counts = |image: &Image| {
+        [
+            ("rows", image.height()),
+            ("columns", image.width()),
+            ("channels", image.channels()),
+            ("bits a sample", significant_bits(image)),
+        ]
+    };
+    let pairs = counts(original).into_iter().zip(counts(result));
+    let mut found: Vec<_> = pairs
+        .filter(|((_, before), (_, after))| after < before)
+        .map(|((name, before), (_, after))| {
+            format!("the result has {after} of its {before} {name}")
+        })
+        .collect();
+    let is_translucent =
+        original.alpha().is_some_and(|alpha| alpha.iter().any(|&alpha| alpha < 1.0));
+    if is_translucent && result.alpha().is_none() {
+        found.push("the result lacks its transparency".into());
+    }
+    found
+}
+
+fn significant_bits(image: &Image) -> usize {
+    let bits_up_to = |largest: f64| (largest + 1.0).log2().ceil() as usize;
+    match (image.pixels(), image.integer_limits()) {
+        (_, Some([low, high])) => bits_up_to(high - low),
+        (Pixels::F32(_), _) => f32::MANTISSA_DIGITS as usize,
+        (Pixels::F64(_), _) => f64::MANTISSA_DIGITS as usize,
+        _ => bits_up_to(image.full_scale().unwrap_or(u16::MAX).into()),
+    }
+}
