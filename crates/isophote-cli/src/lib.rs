@@ -66,6 +66,14 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     })
 }
 
+/// Keeps rayon's global pool from starting, so that any use of it is a panic.
+#[doc(hidden)]
+pub fn forbid_global_pool() {
+    let refuse = |_| Err(std::io::ErrorKind::Unsupported.into());
+    // The pool has one chance to start, and this failure uses it up.
+    drop(rayon::ThreadPoolBuilder::new().spawn_handler(refuse).build_global());
+}
+
 fn fault(panic: Box<dyn std::any::Any + Send>) -> anyhow::Error {
     let message = panic
         .downcast_ref::<String>()
@@ -77,6 +85,10 @@ fn fault(panic: Box<dyn std::any::Any + Send>) -> anyhow::Error {
 fn run(cli: Cli) -> anyhow::Result<u8> {
     #[cfg(target_os = "linux")]
     allocator::keep_small_blocks();
+    // Work in rayon's global pool would escape `--threads`, so the tests run without one.
+    if cfg!(debug_assertions) {
+        forbid_global_pool();
+    }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.into()).build()?;
     let console = Console::new(
         cli.quiet,

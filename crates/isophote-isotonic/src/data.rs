@@ -13,6 +13,9 @@ use crate::{
 /// They are left unscaled, for arithmetic with a wider exponent.
 const SCALABLE_BITS: f64 = 332.2;
 
+/// The numbers that one task takes. No more than these are handled on the caller's thread, without a pool.
+const CHUNK: usize = 1 << 15;
+
 /// Of some numbers: the least size but zero, the least, the largest, and whether all are finite.
 #[derive(Clone, Copy)]
 struct Extent {
@@ -31,7 +34,6 @@ impl Extent {
     };
 
     fn of(numbers: &[f64]) -> Self {
-        const CHUNK: usize = 1 << 15;
         if numbers.len() <= CHUNK {
             return Self::of_chunk(numbers);
         }
@@ -185,7 +187,11 @@ impl<'a> Data<'a> {
             return self;
         }
         let moved = |y: f64| (y - offset) * scale;
-        let values = Cow::Owned(self.values.par_iter().map(|&y| moved(y)).collect());
+        let values = if self.values.len() <= CHUNK {
+            self.values.iter().map(|&y| moved(y)).collect()
+        } else {
+            Cow::Owned(self.values.par_iter().map(|&y| moved(y)).collect())
+        };
         Self { values, range: self.range.map(moved), offset, scale, ..self }
     }
 
@@ -222,8 +228,12 @@ impl<'a> Data<'a> {
 
     /// Brings a fit of `values` back to the caller's units.
     pub fn restore(&self, mut fit: Vec<f64>) -> Vec<f64> {
-        if self.offset != 0.0 || self.scale != 1.0 {
-            fit.par_iter_mut().for_each(|x| *x = *x / self.scale + self.offset);
+        let restore =
+            |fit: &mut [f64]| fit.iter_mut().for_each(|x| *x = *x / self.scale + self.offset);
+        match fit.len() {
+            _ if self.offset == 0.0 && self.scale == 1.0 => {}
+            ..=CHUNK => restore(&mut fit),
+            _ => fit.par_chunks_mut(CHUNK).for_each(restore),
         }
         fit
     }

@@ -27,6 +27,14 @@ mod _native {
         tree::Tree,
     };
 
+    /// A forked child has none of the global pool's threads, and would wait for them for ever. This module has
+    /// its own copy of rayon, so no other is affected.
+    #[pymodule_init]
+    fn init(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        isophote_cli::forbid_global_pool();
+        Ok(())
+    }
+
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }
