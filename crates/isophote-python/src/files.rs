@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 
 use crate::{
     arrays::{Fields, Picture, fields, samples_of},
+    errors::raised,
     running::run,
 };
 
@@ -47,8 +48,21 @@ pub fn match_profile(
 /// Returns the warnings.
 #[pyfunction]
 pub fn write(py: Python, path: PathBuf, image: &Picture) -> PyResult<Vec<String>> {
-    let image = image.0.clone();
-    run(py, None, move |_| Ok(texts(&io::write(path, &image)?)))
+    let (image, name) = (image.0.clone(), path.clone());
+    let (bytes, warnings) =
+        run(py, None, move |_| Ok(io::encode(name, &image, &io::Metadata::default())?))?;
+    save(py, path, bytes)?;
+    Ok(texts(&warnings))
+}
+
+/// Replaces a file before the call returns, or not at all.
+pub fn save(py: Python, path: PathBuf, bytes: Vec<u8>) -> PyResult<()> {
+    // A pipe can wait for ever for its reader, so Ctrl-C has to get through.
+    if path.metadata().is_ok_and(|data| !data.is_file()) {
+        return run(py, None, move |_| Ok(io::write_bytes(path, &bytes)?));
+    }
+    py.check_signals()?;
+    py.detach(|| io::write_bytes(path, &bytes)).map_err(raised)
 }
 
 #[pyfunction]

@@ -21,7 +21,8 @@ use pyo3::prelude::*;
 use crate::{
     arrays::{Fields, Mask, Picture, fields, owned_mask, samples_of},
     errors::parsed,
-    running::{Callback, run},
+    files::save,
+    running::{Callback, Watch, run},
 };
 
 #[pyfunction]
@@ -169,12 +170,9 @@ impl Scene {
     ) -> Fields<'py> {
         let (scene, reference) = (self.prepared.clone(), self.reference.clone());
         let image = image.0.clone();
-        let found = run(py, progress, move |watch| {
-            shown([&reference, &image], report, || {
-                scene.changes_with_progress(&image, watch.listener())
-            })
-        })?;
-        fields_of_changes(py, found)
+        shown(py, [reference, image], report, progress, move |[_, image], watch| {
+            scene.changes_with_progress(image, watch.listener())
+        })
     }
 }
 
@@ -190,33 +188,37 @@ pub fn changes<'py>(
     let [reference, image] = pair.map(|picture| picture.0.clone());
     let mut options = parsed::<ChangesOptions>(options)?;
     options.mask = owned_mask(py, mask)?;
-    let found = run(py, progress, move |watch| {
-        shown([&reference, &image], report, || {
-            changes_with_progress(&reference, &image, &options, watch.listener())
-        })
-    })?;
-    fields_of_changes(py, found)
+    shown(py, [reference, image], report, progress, move |[reference, image], watch| {
+        changes_with_progress(reference, image, &options, watch.listener())
+    })
 }
 
 /// What `judge` finds and its overlay, after writing the page `report`.
-fn shown(
-    [reference, image]: [&Image; 2],
+fn shown<'py>(
+    py: Python<'py>,
+    [reference, image]: [Arc<Image>; 2],
     report: Option<PathBuf>,
-    judge: impl FnOnce() -> Result<Changes, isophote::Error>,
-) -> Result<(Image, Changes), isophote::Error> {
-    report.iter().try_for_each(io::check_destination)?;
-    let found = judge()?;
-    if let Some(path) = report {
-        let mut entry = Entry::new("image", found.verdict);
-        entry.notes.extend(found.reason.iter().chain(&found.notes).cloned());
-        entry.regions.clone_from(&found.regions);
-        entry.embed(&Previews::of_changes(reference, image, &found)?);
-        io::write_bytes(path, review_page("Changes", &[entry]).as_bytes())?;
+    progress: Callback,
+    judge: impl FnOnce([&Image; 2], &Watch) -> Result<Changes, isophote::Error> + Send + 'static,
+) -> Fields<'py> {
+    let (found, overlay, page) = run(py, progress, move |watch| {
+        report.iter().try_for_each(io::check_destination)?;
+        let found = judge([&reference, &image], watch)?;
+        let mut page = None;
+        if let Some(path) = report {
+            let mut entry = Entry::new("image", found.verdict);
+            entry.notes.extend(found.reason.iter().chain(&found.notes).cloned());
+            entry.regions.clone_from(&found.regions);
+            entry.embed(&Previews::of_changes(&reference, &image, &found)?);
+            page = Some((path, review_page("Changes", &[entry])));
+        }
+        let overlay =
+            found.overlay(found.alignment.as_ref().map_or(&*image, |moved| &moved.image))?;
+        Ok((found, overlay, page))
+    })?;
+    if let Some((path, page)) = page {
+        save(py, path, page.into_bytes())?;
     }
-    Ok((found.overlay(found.alignment.as_ref().map_or(image, |moved| &moved.image))?, found))
-}
-
-fn fields_of_changes(py: Python, (overlay, found): (Image, Changes)) -> Fields {
     let [regions, lighting] = [&found.regions, &found.lighting].map(|regions| {
         regions.iter().map(|r| (r.x, r.y, r.width, r.height, r.area, r.score)).collect::<Vec<_>>()
     });

@@ -98,7 +98,7 @@ impl Watch {
 pub type Callback<'py> = Option<Bound<'py, PyAny>>;
 
 /// Runs a job that owns its data. On an exception this returns at once, and the job ends at its next
-/// chance with no one waiting.
+/// chance with no one waiting. So it must not replace a file: that is left to [`crate::files::save`].
 pub fn run<T: Send + 'static>(
     py: Python,
     progress: Callback,
@@ -129,7 +129,7 @@ pub fn run_borrowing<T: Send>(
     len: usize,
     job: impl FnOnce() -> Result<T, Error> + Send,
 ) -> PyResult<T> {
-    // So few make one task, and waking a thread would take longer than that.
+    // The solver needs no pool for so few, and waking a thread would take longer than they do.
     if len <= 4096 {
         return ended(catch_unwind(AssertUnwindSafe(job)));
     }

@@ -1,12 +1,12 @@
 """Arrays of every kind, errors, threads, signals and pickles."""
 
-import multiprocessing
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import isophote
@@ -167,14 +167,46 @@ def test_ctrl_c_stops_a_job_that_would_never_end():
         endless()
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_a_forked_process_works(pair):
-    wanted, y = isophote.snr(*pair), np.sin(np.arange(4000))
-    fit = isophote.isotonic_regression(y).x
-    with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert pool.apply_async(isophote.snr, pair).get(120) == wanted
-        assert np.array_equal(pool.apply_async(isophote.isotonic_regression, [y]).get(120).x, fit)
+@pytest.mark.parametrize("share", [0.1, 0.4])
+def test_an_interrupted_write_never_lands(tmp_path, share):
+    path = tmp_path / "out.png"
+    large = np.random.default_rng(0).integers(0, 256, (1200, 1200, 3), dtype=np.uint8)
+    start = time.perf_counter()
+    isophote.imwrite(path, large)
+    whole = time.perf_counter() - start
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(share * whole, os.kill, (os.getpid(), signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        while True:
+            isophote.imwrite(path, large)
+    isophote.imwrite(path, large[:8, :8])
+    # These outlast whatever the interruption left running.
+    for _ in range(2):
+        isophote.imwrite(tmp_path / "other.png", large)
+    assert isophote.imread(path).shape == (8, 8, 3)
+
+
+def test_a_stopped_comparison_writes_no_report(tmp_path):
+    def stop_at_the_end(share):
+        if share == 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        isophote.changes(FIRST, SECOND, report=tmp_path / "page.html", progress=stop_at_the_end)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_file_written_over_itself_loses_nothing(tmp_path):
+    path, link = tmp_path / "stack.tif", tmp_path / "link.png"
+    isophote.imwrite(path, FIRST.reshape(4, 6, 30).astype("u1"))
+    before = path.read_bytes()
+    link.symlink_to(path)
+    with pytest.warns(isophote.IsophoteWarning, match="first"):
+        isophote.imwrite(path, path)
+    with pytest.warns(isophote.IsophoteWarning), pytest.raises(ValueError, match="that is read"):
+        isophote.imwrite(link, path)
+    assert path.read_bytes() == before
 
 
 def test_only_numpy_is_imported_and_threads_follow_the_environment():

@@ -69,5 +69,14 @@ def imwrite(
     axis = -1 if channel_axis == "auto" and name.lower().endswith(".flo") else channel_axis
     holds_bands = name.lower().endswith((".tif", ".tiff", ".npy"))
     picture = Picture(image, "image", axis, rgba=not holds_bands)
+    if (
+        isinstance(image, str | os.PathLike)
+        and os.path.exists(name)
+        and os.path.samefile(image, name)
+    ):
+        # Writing it again would keep its first page only, and none of its metadata.
+        if os.path.splitext(image)[1].lower() != os.path.splitext(name)[1].lower():
+            raise ValueError(f"{name} is the file that is read; write the result to another")
+        return
     for message in _native.write(name, picture.native):
         warn(f"{name}: {message}")
