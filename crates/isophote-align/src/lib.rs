@@ -34,7 +34,6 @@ mod probe;
 mod pyramid;
 mod register;
 mod search;
-mod simd;
 mod surfaces;
 mod sweep;
 mod tone;
@@ -43,11 +42,7 @@ mod tuning;
 mod volume;
 mod warp;
 
-#[cfg(test)]
-extern crate self as isophote_align;
-#[cfg(test)]
-#[path = "../tests/registration.rs"]
-mod tests;
+use isophote_floats::simd;
 
 pub use error::Error;
 pub use isophote_raster::View;
@@ -56,3 +51,6 @@ pub use register::{Check, Options, Outcome, Registration, register, register_wit
 pub use transform::{Motion, Point, Transform};
 pub use volume::{register_volumes, shifted_volume};
 pub use warp::{Map, warp};
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

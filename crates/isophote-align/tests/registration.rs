@@ -3,6 +3,8 @@ use isophote_raster::{Plane, blur, generate};
 use ndarray::{Array2, Axis, s};
 use proptest::prelude::*;
 
+isophote_floats::test_every_vector_level!();
+
 fn texture(seed: u64) -> Plane {
     let hash =
         |key: u64| (0..3).fold(key, |key, _| (key ^ key >> 31).wrapping_mul(0x9E37_79B9_7F4A_7C15));

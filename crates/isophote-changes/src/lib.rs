@@ -38,16 +38,11 @@ mod regions;
 mod result;
 mod scans;
 mod scene;
-mod simd;
 mod smooth;
 mod tones;
 mod tuning;
 
-#[cfg(test)]
-extern crate self as isophote_changes;
-#[cfg(test)]
-#[path = "../tests/detection.rs"]
-mod tests;
+use isophote_floats::simd;
 
 pub use detect::detect;
 pub use error::Error;
@@ -57,3 +52,6 @@ pub use options::{Light, Options};
 pub use regions::Region;
 pub use result::{Changes, Doubt, Verdict};
 pub use scene::Scene;
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

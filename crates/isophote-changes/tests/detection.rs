@@ -4,6 +4,8 @@ use isophote_changes::{Changes, Error, Light, Options, Scene, Verdict, detect};
 use isophote_raster::{Plane, blur, generate};
 use ndarray::{Array2, s};
 
+isophote_floats::test_every_vector_level!();
+
 fn noise(size: (usize, usize), seed: u64) -> Plane {
     let hash =
         |key: u64| (0..3).fold(key, |key, _| (key ^ key >> 31).wrapping_mul(0x9E37_79B9_7F4A_7C15));

@@ -33,16 +33,11 @@ mod interpolation;
 mod options;
 mod patch_match;
 mod progress;
-mod simd;
 mod sparse_to_dense;
 mod tuning;
 mod variational;
 
-#[cfg(test)]
-extern crate self as isophote_flow;
-#[cfg(test)]
-#[path = "../tests/scenes.rs"]
-mod tests;
+use isophote_floats::simd;
 
 pub use error::Error;
 pub use estimate::{Flow, flow, flow_with_progress};
@@ -51,3 +46,6 @@ pub use isophote_lifting as lifting;
 pub use isophote_raster::{Picture, PictureError};
 pub use ndarray;
 pub use options::{GridOptions, Method, Options};
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

@@ -27,15 +27,10 @@ mod order;
 mod plane;
 mod rivals;
 mod selection;
-mod simd;
 mod specify;
 mod target;
 
-#[cfg(test)]
-extern crate self as isophote_histogram;
-#[cfg(test)]
-#[path = "../tests/specification.rs"]
-mod tests;
+use isophote_floats::simd;
 
 pub use colour::{intensity, specify_colour};
 pub use error::Error;
@@ -45,3 +40,6 @@ pub use order::{OrderOptions, PixelOrder};
 pub use plane::Level;
 pub use specify::{SpecifyOptions, specify, specify_volume};
 pub use target::Target;
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

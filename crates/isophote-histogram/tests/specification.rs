@@ -5,6 +5,8 @@ use isophote_histogram::*;
 use ndarray::{Array2, Array3, Axis, Zip, array};
 use proptest::prelude::*;
 
+isophote_floats::test_every_vector_level!();
+
 /// An image, possibly one row or constant, and a mask that may be full.
 fn masked_images(most_rows: usize) -> impl Strategy<Value = (Array2<u8>, Array2<bool>)> {
     let levels = prop_oneof![Just(0u8), 1..4u8, Just(255u8)];

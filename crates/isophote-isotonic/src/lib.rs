@@ -67,7 +67,8 @@ mod options;
 mod order;
 mod real;
 mod refine;
-mod simd;
+
+use isophote_floats::simd;
 
 pub use bounded::{Differences, Progress, Settings, Solution, Solver, Status};
 pub use curve::{Curve, OutOfRange};
@@ -80,3 +81,6 @@ pub use forest::{
 };
 pub use options::{FitOptions, Loss};
 pub use order::{Order, Structure};
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

@@ -54,15 +54,10 @@ mod problem;
 mod refine;
 mod session;
 mod settings;
-mod simd;
 mod solution;
 mod windows;
 
-#[cfg(test)]
-extern crate self as isophote_lifting;
-#[cfg(test)]
-#[path = "../tests/solvers/main.rs"]
-mod tests;
+use isophote_floats::simd;
 
 pub use energy::{Neighbourhood, Pairwise};
 pub use error::Error;
@@ -72,3 +67,6 @@ pub use session::{Session, solve, solve_with_progress};
 pub use settings::{Rounding, Settings, Solver, Start};
 pub use solution::{Progress, Solution, Status};
 pub use windows::WindowedProblem;
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

@@ -24,9 +24,10 @@ mod options;
 mod pair;
 mod scale;
 mod score;
-mod simd;
 mod ssim;
 mod tuning;
+
+use isophote_floats::simd;
 
 pub use baselines::{Baselines, baselines};
 pub use colours::colours_differ;
@@ -38,7 +39,4 @@ pub use score::{Quality, quality};
 pub use ssim::{mean_ssim, ssim_map};
 
 #[cfg(test)]
-extern crate self as isophote_quality;
-#[cfg(test)]
-#[path = "../tests/distortions.rs"]
-mod distortions;
+isophote_floats::test_every_vector_level!();

@@ -4,6 +4,8 @@ use approx::assert_abs_diff_eq;
 use isophote_quality::{Error, Options, baselines, colours_differ, quality};
 use ndarray::{Array2, Array3, s};
 
+isophote_floats::test_every_vector_level!();
+
 fn scene(rows: usize, columns: usize) -> Array3<f64> {
     Array3::from_shape_fn((rows, columns, 3), |(y, x, channel)| {
         let (y, x) = (y as f64, x as f64);

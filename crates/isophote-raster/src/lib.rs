@@ -24,10 +24,11 @@ mod norms;
 mod picture;
 mod range;
 mod resample;
-mod simd;
 mod tones;
 mod view;
 mod wheel;
+
+use isophote_floats::simd;
 
 pub use fill::{fill_from_nearest, fill_volume};
 pub use filter::{blur, derivative, dilate, erode, gradient, shifted_blur};
@@ -53,3 +54,6 @@ pub use wheel::colour_wheel;
 
 /// One channel of a picture.
 pub type Plane = ndarray::Array2<f32>;
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

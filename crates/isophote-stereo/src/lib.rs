@@ -36,18 +36,13 @@ mod options;
 mod progress;
 mod range;
 mod semi_global;
-mod simd;
 mod tuning;
 mod vertical;
 mod view;
 mod whole_volume;
 mod windows;
 
-#[cfg(test)]
-extern crate self as isophote_stereo;
-#[cfg(test)]
-#[path = "../tests/scenes.rs"]
-mod tests;
+use isophote_floats::simd;
 
 pub use cost::Cost;
 pub use disparity::{Disparity, disparity, disparity_with_progress};
@@ -58,3 +53,6 @@ pub use ndarray;
 pub use options::{Method, Options};
 pub use range::find_range;
 pub use whole_volume::problem;
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

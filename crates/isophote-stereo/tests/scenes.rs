@@ -7,6 +7,8 @@ use isophote_stereo::{
 use ndarray::{Array2, s};
 use std::ops::ControlFlow;
 
+isophote_floats::test_every_vector_level!();
+
 /// Smooth, with detail at every scale, and within 0 to 1.
 fn texture(x: f32, y: f32) -> f32 {
     let wave = |k: i32| {

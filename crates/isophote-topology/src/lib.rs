@@ -32,19 +32,10 @@ mod level_line;
 mod neighbours;
 mod sample;
 mod shape;
-mod simd;
 mod sorting;
 mod tree;
 
-#[cfg(test)]
-extern crate self as isophote_topology;
-#[cfg(test)]
-#[path = "../tests/definitions.rs"]
-mod tests;
-
-#[cfg(test)]
-#[path = "../tests/volumes.rs"]
-mod volume_tests;
+use isophote_floats::simd;
 
 pub use error::Error;
 pub use flat_zones::FlatZones;
@@ -54,3 +45,6 @@ pub use neighbours::Connectivity;
 pub use sample::Sample;
 pub use shape::{BoundingBox, Shape};
 pub use tree::{Sign, TreeOfShapes, TreeOptions};
+
+#[cfg(test)]
+isophote_floats::test_every_vector_level!();

@@ -9,6 +9,8 @@ use isophote_lifting::{Error, Problem, Settings, Solution, Solver, solve};
 use ndarray::{Array2, Array3};
 use proptest::prelude::*;
 
+isophote_floats::test_every_vector_level!();
+
 /// A problem in plain terms. The last axis of `costs` runs over combinations of labels.
 #[derive(Clone, Debug)]
 struct Case {

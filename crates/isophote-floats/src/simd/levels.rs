@@ -1,8 +1,6 @@
-//! Runs a crate's tests on every vector instruction set of the machine, and on none.
+//! Runs a test program on every vector instruction set of the machine, and on none.
 //!
-//! Under `cfg(test)`, a crate dispatches on [`chosen`], and one of its tests calls [`rerun_tests`].
-//! Only a library's own test program has that `cfg`, so such a crate compiles its `tests/` folder as
-//! a module. To test one level: `ISOPHOTE_TEST_LEVEL=scalar cargo test --lib`.
+//! To test one level: `ISOPHOTE_TEST_LEVEL=scalar cargo test`.
 
 use std::{env, process::Command, sync::LazyLock};
 
@@ -14,7 +12,6 @@ const VARIABLE: &str = "ISOPHOTE_TEST_LEVEL";
 fn available() -> Vec<(&'static str, Level)> {
     let best = Level::new();
     let levels = [
-        #[cfg(feature = "scalar")]
         ("scalar", Some(Level::fallback())),
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
         ("sse2", best.as_sse2().map(Level::Sse2)),
@@ -44,36 +41,38 @@ fn same(a: Level, b: Level) -> bool {
     std::mem::discriminant(&a) == std::mem::discriminant(&b)
 }
 
-/// The level that `ISOPHOTE_TEST_LEVEL` names, or else the best.
-///
-/// # Panics
-///
-/// If the machine has no such level.
-pub fn chosen() -> Level {
-    static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
-        let Ok(wanted) = env::var(VARIABLE) else { return Level::new() };
-        let found = available().into_iter().find(|(name, _)| *name == wanted);
-        found.unwrap_or_else(|| panic!("{VARIABLE} is {wanted}, which this machine lacks")).1
-    });
-    *CHOSEN
-}
+/// The level that `ISOPHOTE_TEST_LEVEL` names, which the machine must have.
+pub(super) static CHOSEN: LazyLock<Option<Level>> = LazyLock::new(|| {
+    let wanted = env::var(VARIABLE).ok()?;
+    let found = available().into_iter().find(|(name, _)| *name == wanted);
+    Some(found.unwrap_or_else(|| panic!("{VARIABLE} is {wanted}, which this machine lacks")).1)
+});
 
-/// Runs this test program again on each level below the best. `in_use` is the level on which the
-/// calling crate dispatches.
+/// Runs this test program again on each level below the best.
 ///
 /// # Panics
 ///
-/// If a test fails on some level, or the crate does not follow the choice of level.
-pub fn rerun_tests(in_use: Level) {
-    assert!(same(dispatched(in_use), chosen()), "the kernels do not run on {:?}", chosen());
-    if env::var_os(VARIABLE).is_some() {
-        return;
+/// If a test fails on some level, or the kernels do not follow the choice of level.
+pub fn rerun_tests() {
+    let in_use = dispatched(super::level());
+    if let Some(chosen) = *CHOSEN {
+        return assert!(same(in_use, chosen), "the kernels do not run on {chosen:?}");
     }
     let program = env::current_exe().expect("the test program has a path");
     for (name, _) in available().into_iter().filter(|(_, level)| !same(*level, in_use)) {
         let output = Command::new(&program).env(VARIABLE, name).output().expect("it starts");
         let report = String::from_utf8_lossy(&output.stdout);
         assert!(output.status.success(), "on {name}: {}\n{report}", output.status);
-        println!("{name}: {}", report.trim_end().lines().last().unwrap_or_default());
     }
+}
+
+/// Adds a test that [runs its program again](crate::simd::rerun_tests) on each other level.
+#[macro_export]
+macro_rules! test_every_vector_level {
+    () => {
+        #[test]
+        fn the_tests_pass_on_every_vector_level() {
+            $crate::simd::rerun_tests();
+        }
+    };
 }

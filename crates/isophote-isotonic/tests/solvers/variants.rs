@@ -1,13 +1,12 @@
 //! Absolute loss, options, curves and bounded differences, against enumeration.
 
-mod common;
-
 use std::ops::ControlFlow;
 
 use approx::assert_abs_diff_eq;
-use common::{Case, Graph, any_graph, cases, ordinary_weight};
 use isophote_isotonic::*;
 use proptest::prelude::*;
+
+use crate::common::{Case, Graph, any_graph, cases, ordinary_weight};
 
 fn order_of(case: &Case) -> Order {
     Order::from_edges(case.values.len(), case.edges.iter().copied()).unwrap()

@@ -1,5 +1,4 @@
 //! Small random problems, and their solutions by enumeration.
-#![allow(dead_code, reason = "each test file uses some of them")]
 
 use proptest::prelude::*;
 

@@ -1,11 +1,10 @@
 //! The exact least-squares solvers against enumeration, their optimality conditions and each other.
 
-mod common;
-
 use approx::assert_abs_diff_eq;
-use common::{Case, Graph, any_graph, cases, ordinary_weight};
 use isophote_isotonic::{Direction, Error, Order, chain, dag, path, polytree};
 use proptest::prelude::*;
+
+use crate::common::{Case, Graph, any_graph, cases, ordinary_weight};
 
 fn fit(case: &Case) -> Vec<f64> {
     dag(&case.values, Some(&case.weights), &case.edges).unwrap()

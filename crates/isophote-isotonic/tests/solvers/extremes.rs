@@ -4,12 +4,11 @@
 //! value lies between the fits of the values lowered and raised by that much. This tolerance is
 //! local: an outlier widens it only for the nodes that are pooled with it.
 
-mod common;
-
 use approx::assert_relative_eq;
-use common::{Case, Graph, any_graph, cases, ordinary_weight};
 use isophote_isotonic::*;
 use proptest::{prelude::*, sample::select};
+
+use crate::common::{Case, Graph, any_graph, cases, ordinary_weight};
 
 const INFINITY: f64 = f64::INFINITY;
 
