@@ -7,6 +7,7 @@
 //! moved object is not explained away. Last, the field is smoothed wherever it would fold.
 
 use fearless_simd::{dispatch, f32x16, prelude::*};
+use isophote_floats::progress::{Listener, report};
 use isophote_raster::{
     Plane, blur, dilate, for_each_row, generate, generate_rows, neighbours, quantile,
 };
@@ -18,7 +19,6 @@ use crate::{
     keypoints, matching,
     orientation::{correlation, directions, orientations},
     pyramid::{Level, Pyramid},
-    search::{Listener, report},
     simd,
     surfaces::{REACH, SHIFTS, Surface, block, block_energies, peak, surfaces},
     transform::{Point, Transform, distance},

@@ -1,3 +1,5 @@
+use isophote_floats::progress::Cancelled;
+
 /// Why pictures were refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -11,6 +13,12 @@ pub enum Error {
     /// The caller's progress closure stopped the job.
     #[error("the job was cancelled")]
     Cancelled,
+}
+
+impl From<Cancelled> for Error {
+    fn from(_: Cancelled) -> Self {
+        Self::Cancelled
+    }
 }
 
 pub(crate) fn check_picture(

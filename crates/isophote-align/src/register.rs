@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use isophote_floats::progress::{Progress, ignore_progress, report};
 use isophote_raster::View;
 use ndarray::{Array2, ArrayView2};
 
@@ -13,7 +14,7 @@ use crate::{
     error::check_picture,
     probe::{NEAR, Placement, Probe},
     pyramid::Pyramid,
-    search::{Finder, report},
+    search::Finder,
     transform::Point,
     tuning::TUNING,
 };
@@ -123,6 +124,7 @@ pub fn register_with_progress(
 ) -> Result<Outcome, Error> {
     /// A shift this near to whole pixels is taken as that, so that nothing is resampled.
     const WHOLE: f64 = 0.03;
+    let progress = &mut |done: Progress| progress(done.share);
     let [reference, image] = &pyramids(reference, image, options)?;
     report(progress, 0.05)?;
     let is_dense = options.motion == Some(Motion::Dense);
@@ -196,7 +198,7 @@ impl<'a> Check<'a> {
         let Ok([reference, image]) = &pyramids(self.images[0], self.images[1], &options) else {
             return false;
         };
-        let found = Finder { reference, image }.find(None, &mut |_| ControlFlow::Continue(()));
+        let found = Finder { reference, image }.find(None, &mut ignore_progress);
         let Ok((best, Some((_, transform)))) = found else { return false };
         // Raking light moves some edges by a few pixels, but leaves much of the support for no motion at all.
         let level = &reference.levels[reference.within(TUNING.level_pixels[3])];

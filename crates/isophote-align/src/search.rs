@@ -1,6 +1,6 @@
 //! Finds a transform: guesses, each followed from coarse to fine by block matching, until one is clear.
 
-use std::ops::ControlFlow;
+use isophote_floats::progress::{Listener, report};
 
 use crate::{
     Error,
@@ -11,12 +11,6 @@ use crate::{
     transform::{Motion, Transform},
     tuning::TUNING,
 };
-
-pub(crate) type Listener<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
-
-pub(crate) fn report(listener: Listener, share: f64) -> Result<(), Error> {
-    if listener(share).is_break() { Err(Error::Cancelled) } else { Ok(()) }
-}
 
 /// A guess, followed down to some level.
 pub(crate) struct Candidate {

@@ -3,6 +3,7 @@
 use std::ops::{ControlFlow, Range};
 
 use isophote_align::Check;
+use isophote_floats::progress::{Listener, Progress, ignore_progress, report};
 use isophote_raster::View;
 use ndarray::Array2;
 
@@ -18,12 +19,6 @@ use crate::{
     scans,
     tuning::TUNING,
 };
-
-pub(crate) type Listener<'a> = &'a mut dyn FnMut(f64) -> ControlFlow<()>;
-
-pub(crate) fn report(listener: Listener, share: f64) -> Result<(), Error> {
-    if listener(share).is_break() { Err(Error::Cancelled) } else { Ok(()) }
-}
 
 /// Checks the input, and returns the model of light.
 fn checked(images: [View; 2], options: &Options) -> Result<Light, Error> {
@@ -83,6 +78,7 @@ pub fn detect(
 ) -> Result<Changes, Error> {
     let images = [reference.reborrow(), image.reborrow()];
     let options = &options.reborrow();
+    let progress = &mut |done: Progress| progress(done.share);
     let light = checked(images, options)?;
     let coverage = Coverage::new(images, options, light)?;
     report(progress, 0.0)?;
@@ -147,7 +143,7 @@ fn examine(
         }
     };
     if let Some(exact) = exact.filter(|_| light != Light::None) {
-        let mut edits = exact.findings(&mut |_| ControlFlow::Continue(()))?;
+        let mut edits = exact.findings(&mut ignore_progress)?;
         regions::retain(&mut edits.mask, |component| exact.has_stepped_rim(component));
         findings.add(Some(edits));
     }

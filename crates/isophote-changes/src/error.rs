@@ -1,3 +1,5 @@
+use isophote_floats::progress::Cancelled;
+
 /// Why a pair was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -14,4 +16,10 @@ pub enum Error {
     /// The caller's progress closure stopped the job.
     #[error("the job was cancelled")]
     Cancelled,
+}
+
+impl From<Cancelled> for Error {
+    fn from(_: Cancelled) -> Self {
+        Self::Cancelled
+    }
 }

@@ -1,12 +1,12 @@
 //! The steps that photographs go through under either model of light.
 
+use isophote_floats::progress::{Listener, report};
 use isophote_raster::{Plane, View, blur, cached, generate, generate_rows, map_pixels};
 use ndarray::{Array2, s};
 
 use crate::{
     Doubt, Error, Light, Options, Scene, Verdict,
     any::{self, Look},
-    detect::{Listener, report},
     pair::Pair,
     regions::{self, Region},
     result::Findings,

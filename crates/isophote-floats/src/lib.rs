@@ -2,6 +2,7 @@
 
 #[cfg(feature = "serde")]
 pub mod non_finite;
+pub mod progress;
 pub mod simd;
 
 const SIGN: u64 = 1 << 63;

@@ -9,7 +9,8 @@
 //! non convex relaxation?". The paper solves one problem at one size. The pyramid, the census cost, the
 //! propagation and the weighted median are added here.
 
-use isophote_lifting::{Problem, Solver};
+use isophote_floats::progress::{Listener, part};
+use isophote_lifting::{Problem, Solver, solve_with_progress};
 use isophote_raster::{
     Plane, blur, colours, generate, guided_median, pyramid, resize, step_weights,
 };
@@ -19,7 +20,6 @@ use crate::{
     Error, Options,
     census::{OUTSIDE, SoftCensus},
     frames::Frames,
-    progress::{Listener, solve_part},
     tuning::{Pass, TUNING},
 };
 
@@ -87,9 +87,10 @@ fn refine(
             .with_weights(weights.view())?
             .with_smoothness(options.smoothness)?;
         let settings = if index == 0 && is_coarsest { &convex } else { &options.settings };
-        let part =
+        let shares =
             [index, index + 1].map(|done| start + (end - start) * done as f64 / count as f64);
-        let solution = solve_part(&problem, settings, part, listener)?;
+        let solution =
+            solve_with_progress(&problem, settings, part(listener, shares))?.unless_cancelled()?;
         drop(problem);
         for (axis, component) in field.iter_mut().enumerate() {
             let moved = &*component + solution.values_of(axis).mapv(|value| value as f32);

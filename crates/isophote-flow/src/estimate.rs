@@ -2,12 +2,12 @@
 
 use std::ops::ControlFlow;
 
+use isophote_floats::progress::{Listener, ignore_progress};
 use isophote_raster::Picture;
 use ndarray::Array3;
 
 use crate::{
-    Error, Method, Options, coarse_to_fine, error::check_sizes, frames::Frames, progress::Listener,
-    sparse_to_dense,
+    Error, Method, Options, coarse_to_fine, error::check_sizes, frames::Frames, sparse_to_dense,
 };
 
 /// The result of [`flow`].
@@ -30,7 +30,7 @@ pub struct Flow {
 ///
 /// Sizes that differ, an option that makes no sense, or too little memory for the solver.
 pub fn flow(frames: [Picture; 2], options: &Options) -> Result<Flow, Error> {
-    run(frames, options, &mut |_| ControlFlow::Continue(()))
+    run(frames, options, &mut ignore_progress)
 }
 
 /// [`flow`], telling `progress` which share of the work is done, from 0 to 1.
@@ -43,7 +43,7 @@ pub fn flow_with_progress(
     options: &Options,
     mut progress: impl FnMut(f64) -> ControlFlow<()>,
 ) -> Result<Flow, Error> {
-    run(frames, options, &mut progress)
+    run(frames, options, &mut |done| progress(done.share))
 }
 
 fn run(frames: [Picture; 2], options: &Options, listener: Listener) -> Result<Flow, Error> {

@@ -32,7 +32,6 @@ mod grid;
 mod interpolation;
 mod options;
 mod patch_match;
-mod progress;
 mod sparse_to_dense;
 mod tuning;
 mod variational;

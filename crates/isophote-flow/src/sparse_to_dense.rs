@@ -6,6 +6,7 @@
 //! refined at each level up from it, with the weighted median of Sun, Roth and Black, "Secrets of optical
 //! flow estimation and their principles", at motion boundaries.
 
+use isophote_floats::progress::{Listener, report};
 use isophote_raster::{
     Plane, block_means, colours, dilate, erode, generate, guided_median, pyramid, step_weights,
 };
@@ -16,7 +17,6 @@ use crate::{
     frames::Frames,
     interpolation::{interpolate, remove_speckles},
     patch_match::{CELL, consistent_matches},
-    progress::{Listener, report},
     tuning::TUNING,
     variational::DataTerm,
 };

@@ -70,7 +70,7 @@ mod refine;
 
 use isophote_floats::simd;
 
-pub use bounded::{Differences, Progress, Settings, Solution, Solver, Status};
+pub use bounded::{Differences, Settings, Solution, Solver, Status};
 pub use curve::{Curve, OutOfRange};
 pub use cuts::dag::dag;
 pub use error::Error;
@@ -79,6 +79,8 @@ pub use forest::{
     path::{Direction, path},
     polytree::polytree,
 };
+#[doc(inline)]
+pub use isophote_floats::progress::Progress;
 pub use options::{FitOptions, Loss};
 pub use order::{Order, Structure};
 

@@ -61,11 +61,13 @@ use isophote_floats::simd;
 
 pub use energy::{Neighbourhood, Pairwise};
 pub use error::Error;
+#[doc(inline)]
+pub use isophote_floats::progress::Progress;
 pub use ndarray;
 pub use problem::Problem;
 pub use session::{Session, solve, solve_with_progress};
 pub use settings::{Rounding, Settings, Solver, Start};
-pub use solution::{Progress, Solution, Status};
+pub use solution::{Solution, Status};
 pub use windows::WindowedProblem;
 
 #[cfg(test)]

@@ -2,6 +2,8 @@
 
 use std::ops::ControlFlow;
 
+use isophote_floats::progress::{Progress, at_iteration, ignore_progress};
+
 use crate::{
     energy::{Neighbourhood, Pairwise},
     engine::{Engine, relative_gap},
@@ -10,7 +12,7 @@ use crate::{
     problem::Problem,
     refine::sub_label_values,
     settings::{Rounding, Settings, Solver},
-    solution::{Progress, Solution, Status},
+    solution::{Solution, Status},
 };
 
 /// Solves a problem. A [`Session`] can also resume.
@@ -19,7 +21,7 @@ use crate::{
 ///
 /// A solver that does not suit the problem, a setting out of range, or too little memory.
 pub fn solve(problem: &Problem, settings: &Settings) -> Result<Solution, Error> {
-    solve_with_progress(problem, settings, |_| ControlFlow::Continue(()))
+    solve_with_progress(problem, settings, ignore_progress)
 }
 
 /// [`solve`], with a closure that hears how far the run has come and may stop it.
@@ -121,7 +123,7 @@ impl<'a> Session<'a> {
                 break Status::IterationLimit;
             }
             let share = share.max(1.0 - left as f64 / settings.max_iterations as f64);
-            if progress(Progress { iterations: self.iterations, share }).is_break() {
+            if progress(at_iteration(self.iterations, share)).is_break() {
                 break Status::Cancelled;
             }
             let done = self.engine.advance(left);

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use isophote_floats::progress::Cancelled;
 use ndarray::{Array3, ArrayView2, Axis};
 
 /// How a run ended.
@@ -39,17 +40,6 @@ impl fmt::Display for Status {
     }
 }
 
-/// How far a run has come.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Progress {
-    /// The iterations so far.
-    pub iterations: usize,
-    /// A rough share of the work that is done, from 0 to 1.
-    pub share: f64,
-}
-
 /// A labelling, and how good it is.
 ///
 /// Both the best labelling's energy and the relaxed optimum are at least `lower_bound`.
@@ -80,6 +70,12 @@ pub struct Solution {
 }
 
 impl Solution {
+    /// For the jobs built on this crate, to which a cancelled run is an error.
+    #[doc(hidden)]
+    pub fn unless_cancelled(self) -> Result<Self, Cancelled> {
+        if self.status == Status::Cancelled { Err(Cancelled) } else { Ok(self) }
+    }
+
     /// One unknown's part of [`labels`](Self::labels).
     ///
     /// # Panics

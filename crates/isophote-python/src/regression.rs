@@ -110,12 +110,11 @@ pub fn bounded<'py>(
     let found = run(py, progress, move |watch| {
         let bounds =
             Differences::new(values.len(), links.map(|(((i, j), low), high)| (i, j, low..=high)))?;
-        let tell = |now: isotonic::Progress| watch.tell((now.gap.ln() / gap.ln()).max(0.0));
         Ok(bounds.fit_with_progress(
             &values,
             weights.as_deref(),
             &Settings::default().with_gap(gap),
-            tell,
+            watch.listener(),
         )?)
     })?;
     Ok(

@@ -2,13 +2,14 @@
 
 use std::ops::ControlFlow;
 
+use isophote_floats::progress::{Listener, ignore_progress};
 use isophote_lifting::{Problem, Solution};
 use isophote_raster::{Picture, Plane, colours};
 use ndarray::Array2;
 
 use crate::{
-    Error, Method, Options, error::check_sizes, occlusion, options::check_labels,
-    progress::Listener, view::View, whole_volume, windows,
+    Error, Method, Options, error::check_sizes, occlusion, options::check_labels, view::View,
+    whole_volume, windows,
 };
 
 /// The result of [`disparity`].
@@ -37,7 +38,7 @@ pub fn disparity(
     labels: &[f64],
     options: &Options,
 ) -> Result<Disparity, Error> {
-    run(views, labels, options, &mut |_| ControlFlow::Continue(()))
+    run(views, labels, options, &mut ignore_progress)
 }
 
 /// [`disparity`], telling `progress` which share of the work is done, from 0 to 1.
@@ -51,7 +52,7 @@ pub fn disparity_with_progress(
     options: &Options,
     mut progress: impl FnMut(f64) -> ControlFlow<()>,
 ) -> Result<Disparity, Error> {
-    run(views, labels, options, &mut progress)
+    run(views, labels, options, &mut |done| progress(done.share))
 }
 
 fn run(

@@ -1,5 +1,6 @@
 //! What is refused.
 
+use isophote_floats::progress::Cancelled;
 use isophote_raster::Picture;
 
 /// Why no disparity was found.
@@ -35,6 +36,12 @@ pub enum Error {
     /// The solver refused a setting, or has too little memory.
     #[error(transparent)]
     Lifting(#[from] isophote_lifting::Error),
+}
+
+impl From<Cancelled> for Error {
+    fn from(_: Cancelled) -> Self {
+        Self::Cancelled
+    }
 }
 
 pub(crate) fn check_sizes(pair: &[Picture; 2]) -> Result<(), Error> {

@@ -33,7 +33,6 @@ mod error;
 mod features;
 mod occlusion;
 mod options;
-mod progress;
 mod range;
 mod semi_global;
 mod tuning;

@@ -3,17 +3,13 @@
 //!
 //! The paper solves for one view. To find occlusions, the right view is solved here too.
 
-use isophote_lifting::{Problem, Settings, Solution};
+use isophote_floats::progress::{Listener, part};
+use isophote_lifting::{Problem, Settings, Solution, solve_with_progress};
 use isophote_raster::{Picture, Plane};
 use ndarray::Array2;
 
 use crate::{
-    Error, Options, cost,
-    error::check_sizes,
-    occlusion,
-    options::check_labels,
-    progress::{Listener, solve_part},
-    tuning::TUNING,
+    Error, Options, cost, error::check_sizes, occlusion, options::check_labels, tuning::TUNING,
     view::mirror,
 };
 
@@ -36,8 +32,11 @@ pub(crate) fn solve(
     options: &Options,
     listener: Listener,
 ) -> Result<(Solution, Array2<bool>), Error> {
-    let mut solve = |views: &[Vec<Plane>; 2], settings: &Settings, part: [f64; 2]| {
-        solve_part(&cost::problem(views, labels, options)?, settings, part, listener)
+    let mut solve = |views: &[Vec<Plane>; 2], settings: &Settings, shares: [f64; 2]| {
+        let problem = cost::problem(views, labels, options)?;
+        Ok::<_, Error>(
+            solve_with_progress(&problem, settings, part(listener, shares))?.unless_cancelled()?,
+        )
     };
     let left_share = if options.occlusions { 0.6 } else { 1.0 };
     let solution = solve(views, &options.settings, [0.0, left_share])?;

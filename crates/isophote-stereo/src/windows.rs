@@ -8,7 +8,8 @@
 //! Unlike the paper, each pixel has only a window of labels around the start. A large pair is started
 //! at a coarser level of a pyramid, and each level's result starts the next.
 
-use isophote_lifting::{Solution, Status, WindowedProblem};
+use isophote_floats::progress::{Listener, part, report};
+use isophote_lifting::{Solution, WindowedProblem};
 use isophote_raster::{Plane, dilate, erode, generate, pyramid, step_weights};
 use ndarray::Array2;
 
@@ -17,7 +18,6 @@ use crate::{
     census::Census,
     occlusion::{background, left_right_check},
     options::label_step,
-    progress::{Listener, report},
     semi_global::{both_views, consistent, whole_labels},
     tuning::TUNING,
     vertical::Shift,
@@ -69,10 +69,15 @@ pub(crate) fn solve(
             .unwrap_or_else(|| Census::new(views.each_ref(), &labels));
         // A lower bound reads every cost, which a pair that needed a pyramid cannot afford.
         let gives_bound = coarsest == 0;
-        let mut solution =
-            refine(views, &census, &labels, &start, options, gives_bound, &mut |share| {
-                listener(from + share * (to - from))
-            })?;
+        let mut solution = refine(
+            views,
+            &census,
+            &labels,
+            &start,
+            options,
+            gives_bound,
+            &mut part(listener, [from, to]),
+        )?;
         solution.values.mapv_inplace(|index| labels[0] + index * label_step(&labels));
         let found = solution.values_of(0).mapv(|value| value as f32);
         let occluded = left_right_check(&found, &right, 1 << (coarsest - depth));
@@ -117,6 +122,5 @@ fn refine(
     .with_truncation(TUNING.truncation / step)?
     .with_bound(gives_bound);
     drop((windows, weights));
-    let solution = problem.solve_with_progress(&options.settings, |done| listener(done.share))?;
-    if solution.status == Status::Cancelled { Err(Error::Cancelled) } else { Ok(solution) }
+    Ok(problem.solve_with_progress(&options.settings, listener)?.unless_cancelled()?)
 }

@@ -1,3 +1,5 @@
+use isophote_floats::progress::Cancelled;
+
 /// Why a job was refused.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -89,6 +91,12 @@ pub enum Error {
     #[cfg(feature = "io")]
     #[error(transparent)]
     File(#[from] crate::io::FileError),
+}
+
+impl From<Cancelled> for Error {
+    fn from(_: Cancelled) -> Self {
+        Self::Cancelled
+    }
 }
 
 pub(crate) fn check_sizes(

@@ -1,12 +1,12 @@
 //! What the jobs built on the lifting solvers share.
 
-use isophote_lifting::{Problem, Settings, Solution, Status, solve_with_progress};
+use isophote_lifting::{Problem, Settings, Solution, solve_with_progress};
 
 use crate::{
-    Error, Image, Progress,
+    Error, Image,
     error::check_option,
     image::{Channels, Scaling},
-    progress::Listener,
+    progress::{Listener, part},
     raster::Picture,
 };
 
@@ -18,17 +18,14 @@ pub(crate) fn pictures(images: [&Image; 2], scaling: Scaling) -> Result<[Picture
     Ok([first?, second?])
 }
 
-/// Solves a problem that makes up the shares `part` of a job.
+/// Solves a problem that makes up these shares of a job.
 pub(crate) fn solve_part(
     problem: &Problem,
     settings: &Settings,
-    part: [f64; 2],
+    shares: [f64; 2],
     listener: Listener,
 ) -> Result<Solution, Error> {
-    let solution = solve_with_progress(problem, settings, |done| {
-        listener(Progress { share: part[0] + done.share * (part[1] - part[0]) })
-    })?;
-    if solution.status == Status::Cancelled { Err(Error::Cancelled) } else { Ok(solution) }
+    Ok(solve_with_progress(problem, settings, part(listener, shares))?.unless_cancelled()?)
 }
 
 /// Evenly spaced labels: `min`, `min + step`, … up to `max`.

@@ -57,7 +57,6 @@ mod json;
 #[cfg(any(feature = "flow", feature = "segment", feature = "stereo"))]
 mod labelling;
 mod memory;
-mod progress;
 #[cfg(feature = "quality")]
 pub mod quality;
 pub mod render;
@@ -69,7 +68,11 @@ pub mod shapes;
 #[cfg(feature = "stereo")]
 pub mod stereo;
 
+use isophote_floats::progress;
 use isophote_raster as raster;
+
+#[doc(inline)]
+pub use isophote_floats::progress::Progress;
 
 #[cfg(feature = "isotonic")]
 pub use isophote_isotonic as isotonic;
@@ -83,5 +86,4 @@ pub use {isophote_lifting as lifting, labelling::LabelRange};
 pub use crate::{
     error::Error,
     image::{Alpha, Channel, Image, Pixels},
-    progress::Progress,
 };

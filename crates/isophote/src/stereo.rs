@@ -210,7 +210,7 @@ pub fn disparity_with_progress(
 ) -> Result<Disparity, Error> {
     let labels = range.labels()?;
     let views = views(left, right, options.cost)?;
-    let listener = |share| progress(Progress { share });
+    let listener = |share| progress(crate::progress::at_share(share));
     let inner::Disparity { mut values, occluded, mut solution, .. } =
         inner::disparity_with_progress(views, &labels, &options.to_inner(), listener)
             .map_err(outer_error)?;

@@ -9,6 +9,7 @@ mod rows;
 
 use std::ops::Range;
 
+use isophote_floats::progress::{Listener, report};
 use isophote_raster::{
     Plane, View, dilate, erode, fill_from_nearest, map_indices, neighbours, real, with_samples,
 };
@@ -24,7 +25,6 @@ use self::{
 };
 use crate::{
     Error, Light, Options, Region,
-    detect::{Listener, report},
     regions::{self, Component},
     result::Findings,
     scans,

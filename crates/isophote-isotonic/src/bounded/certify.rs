@@ -5,10 +5,12 @@
 //! value is taken with the given bounds too. If the gap is then too large, the method starts again with
 //! that fit as the origin. That is iterative refinement: values that are fitted well drop out.
 
-use std::{borrow::Cow, ops::ControlFlow};
+use std::borrow::Cow;
+
+use isophote_floats::progress::Listener;
 
 use super::{
-    Differences, Link, Progress, Settings, Solution, Status,
+    Differences, Link, Settings, Solution, Status,
     feasible::{self, ULPS},
     iteration::{self, Outcome},
     shifted::Shifted,
@@ -32,7 +34,7 @@ pub(super) fn solve(
     problem: &Differences,
     given: &Data,
     settings: &Settings,
-    progress: &mut dyn FnMut(Progress) -> ControlFlow<()>,
+    progress: Listener,
 ) -> Result<Solution, Error> {
     let (bounds, values) = (&problem.bounds[..], &given.values[..]);
     if feasible::holds(bounds, values) {
@@ -61,8 +63,9 @@ pub(super) fn solve(
             _ => values[node],
         };
         let remaining = settings.with_max_iterations(settings.max_iterations - iterations);
-        let outcome = run(&data, &shifted, bounds, target, &remaining, &mut |now| {
-            progress(Progress { iterations: iterations + now.iterations, ..now })
+        let outcome = run(&data, &shifted, bounds, target, &remaining, &mut |mut now| {
+            now.iterations += iterations;
+            progress(now)
         });
         iterations += outcome.iterations;
         let scale = Cost::from(data.scale);
@@ -114,7 +117,7 @@ fn run(
     bounds: &[Link],
     target: impl Fn(usize) -> f64,
     settings: &Settings,
-    progress: &mut dyn FnMut(Progress) -> ControlFlow<()>,
+    progress: Listener,
 ) -> Outcome {
     let scale = data.scale;
     let scaled =

@@ -1,9 +1,9 @@
 //! Running an iterative method to a certified gap.
 
-use std::ops::ControlFlow;
+use isophote_floats::progress::{Listener, at_gap};
 
 use super::{
-    Link, Progress, Settings, Solver, Status,
+    Link, Settings, Solver, Status,
     ascent::Accelerated,
     feasible::{ConstraintGraph, ROUNDING},
     interior::Interior,
@@ -44,7 +44,7 @@ pub(super) fn run(
     links: &[Link],
     shortfalls: &[[f64; 2]],
     settings: &Settings,
-    progress: &mut dyn FnMut(Progress) -> ControlFlow<()>,
+    progress: Listener,
 ) -> Outcome {
     let constraints =
         [false, true].map(|negated| ConstraintGraph::new(data.values.len(), links, negated));
@@ -67,7 +67,7 @@ pub(super) fn run(
             && iterations < settings.max_iterations
             && let Some(gap) = stepper.expected_gap().filter(|&gap| gap > settings.gap.max(1e-6))
         {
-            is_cancelled = progress(Progress { iterations, gap }).is_break();
+            is_cancelled = progress(at_gap(iterations, gap, settings.gap)).is_break();
             may_skip = !is_cancelled && stepper.step(&mut iterate);
             iterations += usize::from(may_skip);
         }
@@ -84,7 +84,7 @@ pub(super) fn run(
             _ if gap <= settings.gap => break Status::Converged,
             _ if objective <= bound + rounding => break Status::Stalled,
             _ if iterations == settings.max_iterations => break Status::IterationLimit,
-            _ if is_cancelled || progress(Progress { iterations, gap }).is_break() => {
+            _ if is_cancelled || progress(at_gap(iterations, gap, settings.gap)).is_break() => {
                 break Status::Cancelled;
             }
             _ => {}

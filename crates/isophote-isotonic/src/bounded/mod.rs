@@ -14,7 +14,9 @@ mod shifted;
 
 use std::ops::ControlFlow;
 
-pub use self::settings::{Progress, Settings, Solution, Solver, Status};
+use isophote_floats::progress::{Progress, ignore_progress};
+
+pub use self::settings::{Settings, Solution, Solver, Status};
 use self::shifted::Shifted;
 use crate::{
     data::Data,
@@ -111,7 +113,7 @@ impl Differences {
         weights: Option<&[f64]>,
         settings: &Settings,
     ) -> Result<Solution, Error> {
-        self.fit_with_progress(values, weights, settings, |_| ControlFlow::Continue(()))
+        self.fit_with_progress(values, weights, settings, ignore_progress)
     }
 
     /// [`fit`](Self::fit), with a closure that hears of each check of the gap and may stop the run.

@@ -90,17 +90,6 @@ impl std::fmt::Display for Status {
     }
 }
 
-/// How far a run has come.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Progress {
-    /// The iterations so far.
-    pub iterations: usize,
-    /// The [`gap`](Solution::gap) so far.
-    pub gap: f64,
-}
-
 /// A fit within the bounds, and how good it is.
 #[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]

@@ -13,6 +13,7 @@ mod tile;
 
 use std::ops::ControlFlow;
 
+use isophote_floats::progress::{Progress, at_iteration, ignore_progress};
 use ndarray::{Array2, Axis, Zip};
 
 pub use self::problem::WindowedProblem;
@@ -26,7 +27,7 @@ use crate::{
     memory,
     refine::vertex,
     settings::Settings,
-    solution::{Progress, Solution, Status},
+    solution::{Solution, Status},
 };
 
 /// A run has stalled when an iteration closes less than this share of the gap that was asked for.
@@ -47,7 +48,7 @@ impl WindowedProblem<'_> {
     ///
     /// A cost out of range, a negative gap, or too little memory.
     pub fn solve(&self, settings: &Settings) -> Result<Solution, Error> {
-        self.solve_with_progress(settings, |_| ControlFlow::Continue(()))
+        self.solve_with_progress(settings, ignore_progress)
     }
 
     /// [`solve`](Self::solve), with a closure that hears how far the run has come and may stop it.
@@ -97,7 +98,7 @@ impl WindowedProblem<'_> {
             let share = (settings.gap / gap)
                 .clamp(0.0, 1.0)
                 .max(iterations as f64 / settings.max_iterations as f64);
-            if progress(Progress { iterations, share }).is_break() {
+            if progress(at_iteration(iterations, share)).is_break() {
                 break Status::Cancelled;
             }
             previous = gap;

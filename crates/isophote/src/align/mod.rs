@@ -130,7 +130,7 @@ pub(crate) fn search(
     options.masks = used.each_ref().map(|used| used.as_ref().map(|used| used.view()));
     Ok(
         match register_with_progress(images[0].view(), images[1].view(), &options, &mut |share| {
-            listener(Progress { share })
+            listener(crate::progress::at_share(share))
         })? {
             Outcome::Refused(confidence) => Err(confidence),
             Outcome::Found(found) => {

@@ -4,7 +4,7 @@ use isophote_changes::detect;
 use ndarray::Array2;
 
 use super::{Changes, ChangesOptions, Light, Region, Verdict};
-use crate::{Error, Image, Progress, image::Range, progress::Listener};
+use crate::{Error, Image, image::Range, progress::Listener};
 
 /// The model of light for a pair.
 pub(super) fn light_for(images: [&Image; 2], options: &ChangesOptions) -> Light {
@@ -59,8 +59,9 @@ impl Pair<'_> {
         asked.valid = valid.each_ref().map(|valid| valid.as_ref().map(|valid| valid.view()));
         let mut run =
             |images: [&Image; 2], asked: &isophote_changes::Options, [start, end]: [f64; 2]| {
-                let progress =
-                    &mut |share: f64| listener(Progress { share: start + share * (end - start) });
+                let progress = &mut |share: f64| {
+                    listener(crate::progress::at_share(start + share * (end - start)))
+                };
                 detect(images[0].view(), images[1].view(), asked, progress).map(Changes::from)
             };
         if !compares_opacity {

@@ -121,10 +121,11 @@ fn line_up_and_judge(
     let mut start = 0.0;
     let placement = Placement::find(images, light, options, &mut |done| {
         start = 0.5;
-        listener(Progress { share: 0.5 * done.share })
+        listener(crate::progress::at_share(0.5 * done.share))
     })?;
-    let listener =
-        &mut |done: Progress| listener(Progress { share: start + (1.0 - start) * done.share });
+    let listener = &mut |done: Progress| {
+        listener(crate::progress::at_share(start + (1.0 - start) * done.share))
+    };
     let map = match placement {
         None => {
             check_sizes(("reference", "image"), size, image.size())?;

@@ -113,7 +113,7 @@ impl Scene {
         {
             if best.verdict != Verdict::Same {
                 let found = line_up_and_judge([other, image], None, &self.options, &mut |_| {
-                    progress(Progress { share: 0.95 })
+                    progress(crate::progress::at_share(0.95))
                 })?;
                 if found.verdict == Verdict::Same
                     || (found.verdict == Verdict::Changed

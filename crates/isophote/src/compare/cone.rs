@@ -14,10 +14,10 @@ use super::{
 };
 use crate::{
     Error, Progress, Sample,
+    compare::parts::{Parts, Watcher},
     error::{check_option, check_sizes},
     image::{checked_mask, inlier_range, unstacked},
     memory,
-    progress::{Parts, Watcher},
     raster::fill_volume,
 };
 

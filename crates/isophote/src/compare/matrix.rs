@@ -11,9 +11,7 @@ use super::{
     score::Score,
 };
 use crate::{
-    Error, Image, Progress,
-    image::shared_mask,
-    progress::{Parts, ignore_progress},
+    Error, Image, Progress, compare::parts::Parts, image::shared_mask, progress::ignore_progress,
 };
 
 /// Compares every image with every other. Entry `[i, j]` has image `i` as the reference, and image

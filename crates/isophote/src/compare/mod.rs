@@ -13,6 +13,7 @@ mod line;
 mod matrix;
 mod model;
 mod pair;
+mod parts;
 mod regions;
 
 pub mod rivals;

@@ -12,8 +12,9 @@ use super::{
 };
 use crate::{
     Alpha, Channel, Error, Image, Progress,
+    compare::parts::{Parts, Watcher},
     image::{Depth, shared_mask, with_pixels},
-    progress::{Parts, Watcher, ignore_progress},
+    progress::ignore_progress,
     render,
 };
 

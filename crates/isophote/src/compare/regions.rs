@@ -5,7 +5,7 @@ use isophote_topology::{FlatZones, GreyLevels, TreeOfShapes};
 use ndarray::{Array2, ArrayView, ArrayView2, Axis, Dimension, Zip};
 
 use super::{cone::ConeOptions, model::Model, score::norm};
-use crate::{Error, Sample, progress::Watcher, raster::norm_of};
+use crate::{Error, Sample, compare::parts::Watcher, raster::norm_of};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Regions {
@@ -110,12 +110,8 @@ impl Regions {
             Rule::Differences { bounds, settings, origin } => {
                 let moved: Vec<f64> =
                     means.iter().zip(origin).map(|(mean, origin)| mean - origin).collect();
-                // The gap falls by about the same factor with each step.
-                let share =
-                    |gap: f64| (gap.ln() / settings.gap.clamp(1e-16, 0.5).ln()).clamp(0.0, 1.0);
-                let solution = bounds.fit_with_progress(&moved, Some(&areas), settings, |now| {
-                    watcher(share(now.gap))
-                })?;
+                let solution = bounds
+                    .fit_with_progress(&moved, Some(&areas), settings, |now| watcher(now.share))?;
                 if solution.status == Status::Cancelled {
                     return Err(Error::Cancelled);
                 }

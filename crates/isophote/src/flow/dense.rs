@@ -141,7 +141,7 @@ pub fn flow_with_progress(
     check_sizes(("first frame", "second frame"), first.size(), second.size())?;
     memory::FLOW.check(first, 1)?;
     let frames = pictures([first, second], Scaling::Separate)?;
-    let listener = |share| progress(Progress { share });
+    let listener = |share| progress(crate::progress::at_share(share));
     let inner::Flow { vectors, matched, .. } =
         inner::flow_with_progress(frames, &options.to_inner(), listener).map_err(outer_error)?;
     Ok(Flow { vectors, matched })

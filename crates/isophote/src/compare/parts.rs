@@ -1,22 +1,8 @@
-//! Progress and cancellation.
+//! The progress of parts that run side by side.
 
 use std::{ops::ControlFlow, sync::Mutex};
 
-/// How far a job has come.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Progress {
-    /// A rough share of the work that is done, from 0 to 1.
-    pub share: f64,
-}
-
-/// Hears how far a job has come, and may cancel it.
-pub(crate) type Listener<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
-
-pub(crate) fn ignore_progress(_: Progress) -> ControlFlow<()> {
-    ControlFlow::Continue(())
-}
+use isophote_floats::progress::{Progress, at_share};
 
 /// Hears from any thread which share of one part of a job is done, and may cancel it.
 pub(crate) type Watcher<'a> = &'a (dyn Fn(f64) -> ControlFlow<()> + Sync);
@@ -41,9 +27,8 @@ impl<F: FnMut(Progress) -> ControlFlow<()> + Send> Parts<F> {
         let Shares { progress, each, sum } = &mut *state;
         let gain = (share - each[part]).max(0.0);
         (each[part], *sum) = (each[part] + gain, *sum + gain);
-        progress.take_if(|progress| {
-            progress(Progress { share: (*sum / each.len() as f64).min(1.0) }).is_break()
-        });
+        progress
+            .take_if(|progress| progress(at_share((*sum / each.len() as f64).min(1.0))).is_break());
         if progress.is_some() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 }
