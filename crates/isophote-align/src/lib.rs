@@ -45,9 +45,13 @@ mod warp;
 use isophote_floats::simd;
 
 pub use error::Error;
-pub use isophote_raster::View;
+#[doc(inline)]
+pub use isophote_floats::progress::Progress;
+pub use isophote_raster::{Input, View};
 pub use ndarray;
-pub use register::{Check, Options, Outcome, Registration, register, register_with_progress};
+pub use register::{
+    Check, Options, Outcome, Registration, estimate, register, register_with_progress,
+};
 pub use transform::{Motion, Point, Transform};
 pub use volume::{register_volumes, shifted_volume};
 pub use warp::{Map, warp};

@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use isophote_floats::progress::{Progress, ignore_progress, report};
-use isophote_raster::View;
+use isophote_floats::progress::{Listener, Progress, ignore_progress, report};
+use isophote_raster::{Input, View, common_mask};
 use ndarray::{Array2, ArrayView2};
 
 use crate::{
@@ -19,13 +19,13 @@ use crate::{
     tuning::TUNING,
 };
 
-/// How [`register`] works.
+/// How [`estimate`] works.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Options<'a> {
     /// The family of the transform. Default: the simplest that the pictures bear out.
     pub motion: Option<Motion>,
-    /// The pixels to use, of the reference and of the image. Default: all finite ones.
+    /// Narrows the inputs' own masks, of the reference and of the image. Default: none.
     pub masks: [Option<ArrayView2<'a, bool>>; 2],
 }
 
@@ -55,7 +55,7 @@ impl Registration {
     }
 }
 
-/// The result of [`register_with_progress`].
+/// The result of [`estimate`].
 #[derive(Clone, Debug, PartialEq)]
 #[expect(clippy::large_enum_variant, reason = "there is one for each search")]
 pub enum Outcome {
@@ -66,18 +66,20 @@ pub enum Outcome {
 }
 
 fn pixels_in_use(
-    view: View,
-    mask: Option<ArrayView2<bool>>,
+    Input { view, mask, .. }: Input,
+    other: Option<ArrayView2<bool>>,
 ) -> Result<Option<Array2<bool>>, Error> {
     let (rows, columns) = view.size();
-    check_picture((rows, columns, view.channels()), mask.map(|mask| mask.dim()))?;
-    match view.usable(mask) {
+    let mask = common_mask((rows, columns), &[mask, other.as_deref()])
+        .map_err(|size| Error::Size((rows, columns), size))?;
+    check_picture((rows, columns, view.channels()), None)?;
+    match view.usable(mask.as_ref().map(|mask| mask.view())) {
         Some(used) if !used.iter().any(|&used| used) => Err(Error::Empty),
         used => Ok(used),
     }
 }
 
-/// Finds the transform between two pictures of any sizes, or `None` if none is clearly better than chance.
+/// Finds the transform between `[reference, image]`, of any sizes, unless none is clearly better than chance.
 ///
 /// The contrast may differ in any way, and be reversed in parts. It reaches a shift of half the picture, any
 /// rotation, and a zoom of 2 either way. Pictures that are
@@ -86,46 +88,67 @@ fn pixels_in_use(
 ///
 /// # Errors
 ///
-/// A mask of another size than its picture, or no pixel in use.
+/// A mask of another size than its picture, no pixel in use, or a `progress` that breaks.
+pub fn estimate(
+    inputs: [Input; 2],
+    options: &Options,
+    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Outcome, Error> {
+    run(inputs, options, &mut progress)
+}
+
+/// [`estimate`] for two views, without progress. `None` is a refusal.
+///
+/// # Errors
+///
+/// As for [`estimate`].
 pub fn register(
     reference: View,
     image: View,
     options: &Options,
 ) -> Result<Option<Registration>, Error> {
     Ok(
-        match register_with_progress(reference, image, options, &mut |_| ControlFlow::Continue(()))?
-        {
+        match run(
+            [reference.reborrow().into(), image.reborrow().into()],
+            options,
+            &mut ignore_progress,
+        )? {
             Outcome::Found(found) => Some(found),
             Outcome::Refused(_) => None,
         },
     )
 }
 
-fn pyramids(reference: View, image: View, options: &Options) -> Result<[Pyramid; 2], Error> {
-    let used =
-        [pixels_in_use(reference, options.masks[0])?, pixels_in_use(image, options.masks[1])?];
-    Ok(rayon::join(
-        || Pyramid::new(reference, used[0].as_ref()),
-        || Pyramid::new(image, used[1].as_ref()),
-    )
-    .into())
-}
-
-/// [`register`], telling `progress` which share of the work is done.
+/// [`estimate`] for two views, telling `progress` only which share of the work is done.
 ///
 /// # Errors
 ///
-/// As for [`register`], and [`Error::Cancelled`] if `progress` breaks.
+/// As for [`estimate`].
 pub fn register_with_progress(
     reference: View,
     image: View,
     options: &Options,
     progress: &mut dyn FnMut(f64) -> ControlFlow<()>,
 ) -> Result<Outcome, Error> {
+    run([reference.reborrow().into(), image.reborrow().into()], options, &mut |done| {
+        progress(done.share)
+    })
+}
+
+fn pyramids([reference, image]: [Input; 2], options: &Options) -> Result<[Pyramid; 2], Error> {
+    let used =
+        [pixels_in_use(reference, options.masks[0])?, pixels_in_use(image, options.masks[1])?];
+    Ok(rayon::join(
+        || Pyramid::new(reference.view, used[0].as_ref()),
+        || Pyramid::new(image.view, used[1].as_ref()),
+    )
+    .into())
+}
+
+fn run(inputs: [Input; 2], options: &Options, progress: Listener) -> Result<Outcome, Error> {
     /// A shift this near to whole pixels is taken as that, so that nothing is resampled.
     const WHOLE: f64 = 0.03;
-    let progress = &mut |done: Progress| progress(done.share);
-    let [reference, image] = &pyramids(reference, image, options)?;
+    let [reference, image] = &pyramids(inputs, options)?;
     report(progress, 0.05)?;
     let is_dense = options.motion == Some(Motion::Dense);
     let (best, found) =
@@ -195,7 +218,7 @@ impl<'a> Check<'a> {
     /// Whether a full [search](register) finds that they show one scene, more than about two pixels apart.
     pub fn is_displaced(&self) -> bool {
         let options = Options { motion: None, masks: [self.used.map(|array| array.view()); 2] };
-        let Ok([reference, image]) = &pyramids(self.images[0], self.images[1], &options) else {
+        let Ok([reference, image]) = &pyramids(self.images.map(Input::from), &options) else {
             return false;
         };
         let found = Finder { reference, image }.find(None, &mut ignore_progress);

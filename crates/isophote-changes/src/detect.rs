@@ -4,7 +4,7 @@ use std::ops::{ControlFlow, Range};
 
 use isophote_align::Check;
 use isophote_floats::progress::{Listener, Progress, ignore_progress, report};
-use isophote_raster::View;
+use isophote_raster::{Input, View, common_mask};
 use ndarray::Array2;
 
 use crate::{
@@ -23,12 +23,8 @@ use crate::{
 /// Checks the input, and returns the model of light.
 fn checked(images: [View; 2], options: &Options) -> Result<Light, Error> {
     let sizes = images.map(|image| image.size());
-    for (size, mask) in
-        [(sizes[0], options.mask), (sizes[0], options.valid[0]), (sizes[1], options.valid[1])]
-    {
-        if let Some(mask) = mask.filter(|mask| mask.dim() != size) {
-            return Err(Error::Size(size, mask.dim()));
-        }
+    if let Some(mask) = options.mask.filter(|mask| mask.dim() != sizes[0]) {
+        return Err(Error::Size(sizes[0], mask.dim()));
     }
     if let Some(scene) = options.scene.filter(|scene| scene.size() != sizes[0]) {
         return Err(Error::Size(sizes[0], scene.size()));
@@ -60,7 +56,7 @@ fn checked(images: [View; 2], options: &Options) -> Result<Light, Error> {
     }
 }
 
-/// Finds what changed between two pictures that lie on each other, telling `progress` which share is done.
+/// Finds what changed between `[reference, image]`, which lie on each other.
 ///
 /// They may have any depth and any number of bands. Under [`Light::None`] their sizes may differ: the top
 /// left corners then coincide, and what only one has is a region. An infinity that only one picture has is
@@ -70,21 +66,46 @@ fn checked(images: [View; 2], options: &Options) -> Result<Light, Error> {
 ///
 /// Sizes that differ, an empty picture or mask, a sensitivity that is not positive, or a `progress` that
 /// breaks.
+pub fn estimate(
+    inputs: [Input; 2],
+    options: &Options,
+    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Changes, Error> {
+    run(inputs, options, &mut progress)
+}
+
+/// [`estimate`] for two views, telling `progress` only which share of the work is done.
+///
+/// # Errors
+///
+/// As for [`estimate`].
 pub fn detect(
     reference: View,
     image: View,
     options: &Options,
     progress: &mut dyn FnMut(f64) -> ControlFlow<()>,
 ) -> Result<Changes, Error> {
-    let images = [reference.reborrow(), image.reborrow()];
-    let options = &options.reborrow();
-    let progress = &mut |done: Progress| progress(done.share);
+    run([reference.reborrow().into(), image.reborrow().into()], options, &mut |done| {
+        progress(done.share)
+    })
+}
+
+fn run(inputs: [Input; 2], options: &Options, progress: Listener) -> Result<Changes, Error> {
+    let images = inputs.each_ref().map(|input| input.view.reborrow());
+    let [first, second] = [0, 1].map(|k| {
+        let size = images[k].size();
+        common_mask(size, &[inputs[k].mask, options.valid[k].as_deref()])
+            .map_err(|other| Error::Size(size, other))
+    });
+    let valid = [first?, second?];
+    let valid = valid.each_ref().map(|valid| valid.as_ref().map(|valid| valid.view()));
+    let options = &Options { valid, ..options.reborrow() };
     let light = checked(images, options)?;
     let coverage = Coverage::new(images, options, light)?;
     report(progress, 0.0)?;
     let used = coverage.used.as_ref();
     let (mut findings, beyond) = match coverage.is_empty() {
-        true => (Findings::nothing(reference.size()), Vec::new()),
+        true => (Findings::nothing(images[0].size()), Vec::new()),
         false => examine(images, used, light, options, progress)?,
     };
     for &at in &coverage.mismatched {

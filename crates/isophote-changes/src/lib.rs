@@ -1,6 +1,6 @@
 //! Whether, and where, two pictures of one scene really differ.
 //!
-//! [`detect`] takes two pictures of any depth that lie on each other. [`Light`] says which differences light may
+//! [`estimate`] takes two pictures of any depth that lie on each other. [`Light`] says which differences light may
 //! explain, and by default goes by what the pictures are. Where too little could be compared or judged, the verdict
 //! is [`Verdict::Inconclusive`], never `Same`. A [`Scene`] adds further pictures under other lights.
 //!
@@ -8,14 +8,14 @@
 //! use std::ops::ControlFlow;
 //!
 //! use isophote_changes::ndarray::{Array2, s};
-//! use isophote_changes::{Options, Verdict, detect};
+//! use isophote_changes::{Options, Verdict, estimate};
 //!
 //! fn main() -> Result<(), isophote_changes::Error> {
 //!     let before = Array2::from_shape_fn((120, 160), |(y, x)| (60 + x / 2 + y / 3) as u8);
 //!     let mut after = before.mapv(|value| value / 2);
 //!     after.slice_mut(s![40..70, 50..90]).fill(240);
-//!     let go_on = &mut |_| ControlFlow::Continue(());
-//!     let found = detect(before.view().into(), after.view().into(), &Options::default(), go_on)?;
+//!     let go_on = |_| ControlFlow::Continue(());
+//!     let found = estimate([before.view().into(), after.view().into()], &Options::default(), go_on)?;
 //!     assert_eq!(found.verdict, Verdict::Changed);
 //!     println!("{:?}", found.regions);
 //!     Ok(())
@@ -44,9 +44,11 @@ mod tuning;
 
 use isophote_floats::simd;
 
-pub use detect::detect;
+pub use detect::{detect, estimate};
 pub use error::Error;
-pub use isophote_raster::View;
+#[doc(inline)]
+pub use isophote_floats::progress::Progress;
+pub use isophote_raster::{Input, View};
 pub use ndarray;
 pub use options::{Light, Options};
 pub use regions::Region;

@@ -46,7 +46,7 @@ impl fmt::Display for Light {
     }
 }
 
-/// How [`detect`](crate::detect) works.
+/// How [`estimate`](crate::estimate) works.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Options<'a> {
@@ -61,7 +61,7 @@ pub struct Options<'a> {
     pub in_colour: bool,
     /// The pixels of the reference to look at. Default: all.
     pub mask: Option<ArrayView2<'a, bool>>,
-    /// The pixels at which the reference and the image hold data. Default: all.
+    /// Narrows the inputs' own masks, which say where the reference and the image hold data. Default: none.
     pub valid: [Option<ArrayView2<'a, bool>>; 2],
     /// The reference and further photographs of it. What some blend of them explains is no change, and
     /// places where they differ among themselves count for less. `Light::None` does not use it. Default: none.

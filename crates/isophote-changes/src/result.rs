@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use crate::{Light, Region};
 
-/// What [`detect`](crate::detect) makes of a pair.
+/// What [`estimate`](crate::estimate) makes of a pair.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Verdict {
@@ -48,7 +48,7 @@ impl fmt::Display for Doubt {
     }
 }
 
-/// The result of [`detect`](crate::detect). Its planes have the reference's size.
+/// The result of [`estimate`](crate::estimate). Its planes have the reference's size.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Changes {

@@ -1,7 +1,7 @@
 //! What is refused.
 
 use isophote_floats::progress::Cancelled;
-use isophote_raster::Picture;
+use isophote_raster::{Picture, PictureError};
 
 /// Why no flow was found.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -27,6 +27,9 @@ pub enum Error {
         /// What would do.
         expected: &'static str,
     },
+    /// A picture is empty, or its mask has another size.
+    #[error(transparent)]
+    Picture(#[from] PictureError),
     /// The caller's progress closure stopped the job.
     #[error("the job was cancelled")]
     Cancelled,

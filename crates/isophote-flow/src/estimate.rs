@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use isophote_floats::progress::{Listener, ignore_progress};
-use isophote_raster::Picture;
+use isophote_floats::progress::{Listener, Progress, ignore_progress};
+use isophote_raster::{Input, Picture, Scaling};
 use ndarray::Array3;
 
 use crate::{
@@ -44,6 +44,19 @@ pub fn flow_with_progress(
     mut progress: impl FnMut(f64) -> ControlFlow<()>,
 ) -> Result<Flow, Error> {
     run(frames, options, &mut |done| progress(done.share))
+}
+
+/// The [`flow`] between two frames of any depth. Floats are scaled to the range of their values.
+///
+/// # Errors
+///
+/// As for [`flow_with_progress`], and [`Error::Picture`].
+pub fn estimate(
+    inputs: [Input; 2],
+    options: &Options,
+    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Flow, Error> {
+    run(Picture::pair(inputs, Scaling::Separate)?, options, &mut progress)
 }
 
 fn run(frames: [Picture; 2], options: &Options, listener: Listener) -> Result<Flow, Error> {

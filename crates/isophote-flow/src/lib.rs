@@ -39,10 +39,12 @@ mod variational;
 use isophote_floats::simd;
 
 pub use error::Error;
-pub use estimate::{Flow, flow, flow_with_progress};
+pub use estimate::{Flow, estimate, flow, flow_with_progress};
 pub use grid::grid_problem;
+#[doc(inline)]
+pub use isophote_floats::progress::Progress;
 pub use isophote_lifting as lifting;
-pub use isophote_raster::{Picture, PictureError};
+pub use isophote_raster::{Input, Picture, PictureError};
 pub use ndarray;
 pub use options::{GridOptions, Method, Options};
 

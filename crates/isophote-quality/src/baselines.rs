@@ -1,6 +1,6 @@
 //! Plain PSNR and SSIM, as papers on image restoration report them.
 
-use isophote_raster::{Range, View, fill_from_nearest, real, with_samples};
+use isophote_raster::{Input, Range, View, fill_from_nearest, real, with_samples};
 use ndarray::{Array2, Axis};
 
 use crate::{Error, Options, mean_ssim, pair::Pair, ssim_map};
@@ -31,7 +31,8 @@ pub struct Baselines {
 ///
 /// As for [`quality`](crate::quality).
 pub fn baselines(views: [View; 2], options: &Options) -> Result<Baselines, Error> {
-    let pair = Pair::new(&views, options)?;
+    let inputs = views.map(Input::from);
+    let pair = Pair::new(&inputs, options)?;
     let used = pair.used.as_ref();
     let range_of = |view: &View, otherwise: Option<Range>| match view.full_scale {
         Some(white) => Range::between([0.0, white.into()]),

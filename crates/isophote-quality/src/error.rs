@@ -1,5 +1,7 @@
 //! What is refused.
 
+use isophote_floats::progress::Cancelled;
+
 /// Why a pair was not scored.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -36,4 +38,13 @@ pub enum Error {
         /// Its column.
         column: usize,
     },
+    /// The caller's progress closure stopped the job.
+    #[error("the job was cancelled")]
+    Cancelled,
+}
+
+impl From<Cancelled> for Error {
+    fn from(_: Cancelled) -> Self {
+        Self::Cancelled
+    }
 }

@@ -32,10 +32,12 @@ use isophote_floats::simd;
 pub use baselines::{Baselines, baselines};
 pub use colours::colours_differ;
 pub use error::Error;
-pub use isophote_raster::View;
+#[doc(inline)]
+pub use isophote_floats::progress::Progress;
+pub use isophote_raster::{Input, View};
 pub use ndarray;
 pub use options::Options;
-pub use score::{Quality, quality};
+pub use score::{Quality, estimate, quality};
 pub use ssim::{mean_ssim, ssim_map};
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! Two pictures, checked and cropped.
 
-use isophote_raster::{View, real, with_samples};
+use isophote_raster::{Input, View, common_mask, real, with_samples};
 use ndarray::{Array2, s};
 
 use crate::{Error, Options};
@@ -16,17 +16,17 @@ pub(crate) struct Pair<'a> {
 }
 
 impl<'a> Pair<'a> {
-    pub fn new(views: &'a [View; 2], options: &Options) -> Result<Self, Error> {
-        let expected = views[0].size();
-        let others =
-            [("image", Some(views[1].size())), ("mask", options.mask.as_ref().map(Array2::dim))];
-        for (name, found) in others {
-            if let Some(found) = found.filter(|&found| found != expected) {
-                return Err(Error::Size { name, expected, found });
-            }
+    pub fn new(inputs: &'a [Input; 2], options: &Options) -> Result<Self, Error> {
+        let views = inputs.each_ref().map(|input| &input.view);
+        let [expected, found] = views.map(View::size);
+        if found != expected {
+            return Err(Error::Size { name: "image", expected, found });
         }
+        let mask =
+            common_mask(expected, &[inputs[0].mask, inputs[1].mask, options.mask.as_deref()])
+                .map_err(|found| Error::Size { name: "mask", expected, found })?;
         let border = options.crop_border;
-        let counts = views.each_ref().map(View::channels);
+        let counts = views.map(View::channels);
         if border >= expected.0.min(expected.1).div_ceil(2) || counts.contains(&0) {
             return Err(Error::Empty);
         }
@@ -34,8 +34,8 @@ impl<'a> Pair<'a> {
             return Err(Error::Channels { counts });
         }
         let [rows, columns] = [expected.0, expected.1].map(|side| border..side - border);
-        let views = views.each_ref().map(|view| view.window(rows.clone(), columns.clone()));
-        let mask = options.mask.as_ref().map(|mask| mask.slice(s![rows, columns]));
+        let views = views.map(|view| view.window(rows.clone(), columns.clone()));
+        let mask = mask.as_ref().map(|mask| mask.slice(s![rows, columns]));
         let mut used = mask.map(|mask| mask.as_standard_layout().into_owned());
         for (name, view) in NAMES.into_iter().zip(&views) {
             let Some(finite) = view.finite() else { continue };

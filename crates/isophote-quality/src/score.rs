@@ -1,6 +1,11 @@
 //! The score, from the losses of all scales.
 
-use isophote_raster::{Plane, Range, View, block_means, generate, luma_of_planes, map_indices};
+use std::ops::ControlFlow;
+
+use isophote_floats::progress::{Listener, Progress, ignore_progress, report};
+use isophote_raster::{
+    Input, Plane, Range, View, block_means, generate, luma_of_planes, map_indices,
+};
 use ndarray::Array2;
 
 use crate::{
@@ -73,13 +78,31 @@ impl Quality {
 ///
 /// Sizes or numbers of channels that differ, no pixel in use, or an infinite value.
 pub fn quality(views: [View; 2], options: &Options) -> Result<Quality, Error> {
-    let pair = Pair::new(&views, options)?;
+    run(views.map(Input::from), options, &mut ignore_progress)
+}
+
+/// The [`quality`] of `[reference, image]` on the pixels that both hold.
+///
+/// # Errors
+///
+/// As for [`quality`], and [`Error::Cancelled`] if `progress` breaks.
+pub fn estimate(
+    inputs: [Input; 2],
+    options: &Options,
+    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Quality, Error> {
+    run(inputs, options, &mut progress)
+}
+
+fn run(inputs: [Input; 2], options: &Options, listener: Listener) -> Result<Quality, Error> {
+    let pair = Pair::new(&inputs, options)?;
     let used = pair.used.as_ref();
     let scaled = map_indices(2, &|side| {
         let view = &pair.views[side];
         view.planes(used, Range::between(view.extremes(used)), 0.0)
     });
     let [reference, image]: [Vec<Plane>; 2] = scaled.try_into().expect("there are two");
+    report(listener, 0.3)?;
     let luma = luma_of_planes(&reference);
     let fit = if image == reference { image } else { Light::fit(&luma, &image, used).apply(image) };
     let mut lumas = [luma, luma_of_planes(&fit)];
@@ -89,6 +112,7 @@ pub fn quality(views: [View; 2], options: &Options) -> Result<Quality, Error> {
         })
     });
 
+    report(listener, 0.7)?;
     let mut weights = used.map(|used| used.mapv(f32::from));
     let sum = |plane: &Plane, weights: Option<&Plane>| {
         weighted_sum(

@@ -18,6 +18,7 @@ mod flat;
 mod grid;
 mod guided;
 mod impulses;
+mod input;
 mod linear;
 mod luma;
 mod norms;
@@ -39,11 +40,12 @@ pub use grid::{
 };
 pub use guided::{Colour, colour_step, colours, guided_median, step_weights};
 pub use impulses::despeckle;
+pub use input::{Input, common_mask};
 pub use linear::{LeastSquares, cholesky, forward_substitution, geman_mcclure};
 pub use luma::{luma_of_planes, luma_of_rgb};
 pub use ndarray;
 pub use norms::{norm_of, plain_and_centred_norms};
-pub use picture::{Picture, PictureError};
+pub use picture::{Picture, PictureError, Scaling};
 pub use range::{Range, inlier_range};
 pub use resample::{
     area_means, block_means, cubic_gather, cubic_taps, cubic_weights, pyramid, resize, sample,

@@ -1,8 +1,8 @@
-//! The checked input of an estimator: channels of one size, and a mask.
+//! What stereo and flow work on: channels of one size from 0 to 1, and a mask.
 
 use ndarray::Array2;
 
-use crate::{Plane, fill_from_nearest};
+use crate::{Input, Plane, Range, common_mask, fill_from_nearest, luma_of_planes};
 
 /// Why planes do not make a [`Picture`].
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -31,6 +31,16 @@ pub enum PictureError {
         /// The value.
         value: f32,
     },
+}
+
+/// How two pictures of floats are scaled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scaling {
+    /// Each by its own range, for a job that does not depend on contrast.
+    Separate,
+    /// Both by one range, for a job that subtracts one from the other.
+    Shared,
 }
 
 /// One plane per channel, from 0 (black) to 1 (white). Three planes are red, green and blue.
@@ -75,6 +85,43 @@ impl Picture {
             }
         }
         Ok(Self { planes, mask })
+    }
+
+    /// Both inputs over their [ranges](crate::View::range), and grey unless they have equally many channels.
+    /// Pixels that are not finite are masked.
+    ///
+    /// # Errors
+    ///
+    /// No pixel in use, or a mask of another size than its picture.
+    pub fn pair(inputs: [Input; 2], scaling: Scaling) -> Result<[Self; 2], PictureError> {
+        let [first, second] = inputs.map(|Input { view, mask }| {
+            let expected = view.size();
+            let mask = common_mask(expected, &[mask])
+                .map_err(|found| PictureError::Size { expected, found })?;
+            let used = view.usable(mask.as_ref().map(|mask| mask.view()));
+            let is_empty = expected.0 * expected.1 * view.channels() == 0
+                || used.as_ref().is_some_and(|used| !used.iter().any(|&used| used));
+            if is_empty { Err(PictureError::Empty) } else { Ok((view, used)) }
+        });
+        let pair = [first?, second?];
+        let own = || pair.each_ref().map(|(view, used)| view.range(used.as_ref()));
+        let ranges = match (scaling, pair[0].0.full_scale, pair[1].0.full_scale) {
+            (Scaling::Shared, None, None) => {
+                let [first, second] = own();
+                [first.union(second); 2]
+            }
+            // Nothing relates the two units but the pictures themselves.
+            (Scaling::Shared, None, _) | (Scaling::Shared, _, None) => {
+                pair.each_ref().map(|(view, used)| Range::between(view.extremes(used.as_ref())))
+            }
+            _ => own(),
+        };
+        let is_grey = pair[0].0.channels() != pair[1].0.channels();
+        let [first, second] = pair;
+        Ok([(first, ranges[0]), (second, ranges[1])].map(|((view, mask), range)| {
+            let planes = view.planes(mask.as_ref(), range, 0.0);
+            Self { planes: if is_grey { vec![luma_of_planes(&planes)] } else { planes }, mask }
+        }))
     }
 
     /// The rows and columns.

@@ -168,6 +168,18 @@ impl View<'_> {
         map_indices(self.channels(), &of_channel).into_iter().reduce(widest).unwrap_or_default()
     }
 
+    /// Black and white: 0 and the full scale, which floats may exceed, or else the [extremes](Self::extremes).
+    pub fn range(&self, mask: Option<&Array2<bool>>) -> Range {
+        Range::between(match self.full_scale.map(f64::from) {
+            Some(white) if self.is_integer() => [0.0, white],
+            Some(white) => {
+                let [low, high] = self.extremes(mask);
+                [low.min(0.0), high.max(white)]
+            }
+            None => self.extremes(mask),
+        })
+    }
+
     /// Each channel from 0 to 1 over `range`, clipped `headroom` beyond those. The pixels outside `mask`
     /// are [filled in](fill_from_nearest).
     pub fn planes(&self, mask: Option<&Array2<bool>>, range: Range, headroom: f64) -> Vec<Plane> {

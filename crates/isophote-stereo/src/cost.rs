@@ -6,7 +6,7 @@
 
 use isophote_lifting::Problem;
 use isophote_raster::{
-    Plane, blur, luma_of_planes, map_indices, match_tones, step_weights, stretch,
+    Plane, Scaling, blur, luma_of_planes, map_indices, match_tones, step_weights, stretch,
 };
 use ndarray::Axis;
 
@@ -28,6 +28,11 @@ pub enum Cost {
 }
 
 impl Cost {
+    /// How it needs a pair of floats scaled.
+    pub(crate) fn scaling(self) -> Scaling {
+        if self == Self::Census { Scaling::Separate } else { Scaling::Shared }
+    }
+
     /// The planes that the cost compares.
     pub(crate) fn prepare(self, views: [Vec<Plane>; 2]) -> [Vec<Plane>; 2] {
         let channels = views[0].len();

@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use isophote_floats::progress::{Listener, ignore_progress};
+use isophote_floats::progress::{Listener, Progress, ignore_progress};
 use isophote_lifting::{Problem, Solution};
-use isophote_raster::{Picture, Plane, colours};
+use isophote_raster::{Input, Picture, Plane, colours};
 use ndarray::Array2;
 
 use crate::{
@@ -53,6 +53,20 @@ pub fn disparity_with_progress(
     mut progress: impl FnMut(f64) -> ControlFlow<()>,
 ) -> Result<Disparity, Error> {
     run(views, labels, options, &mut |done| progress(done.share))
+}
+
+/// The [`disparity`] of `[left, right]` of any depth. Floats are scaled to the range of their values.
+///
+/// # Errors
+///
+/// As for [`disparity_with_progress`], and [`Error::Picture`].
+pub fn estimate(
+    inputs: [Input; 2],
+    labels: &[f64],
+    options: &Options,
+    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Disparity, Error> {
+    run(Picture::pair(inputs, options.cost.scaling())?, labels, options, &mut progress)
 }
 
 fn run(

@@ -1,7 +1,7 @@
 //! What is refused.
 
 use isophote_floats::progress::Cancelled;
-use isophote_raster::Picture;
+use isophote_raster::{Picture, PictureError};
 
 /// Why no disparity was found.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -30,6 +30,9 @@ pub enum Error {
     /// The views match at no range of disparities.
     #[error("the two views do not match along their rows")]
     NoMatch,
+    /// A picture is empty, or its mask has another size.
+    #[error(transparent)]
+    Picture(#[from] PictureError),
     /// The caller's progress closure stopped the job.
     #[error("the job was cancelled")]
     Cancelled,

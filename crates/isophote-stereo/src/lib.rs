@@ -44,10 +44,12 @@ mod windows;
 use isophote_floats::simd;
 
 pub use cost::Cost;
-pub use disparity::{Disparity, disparity, disparity_with_progress};
+pub use disparity::{Disparity, disparity, disparity_with_progress, estimate};
 pub use error::Error;
+#[doc(inline)]
+pub use isophote_floats::progress::Progress;
 pub use isophote_lifting as lifting;
-pub use isophote_raster::{Picture, PictureError};
+pub use isophote_raster::{Input, Picture, PictureError};
 pub use ndarray;
 pub use options::{Method, Options};
 pub use range::find_range;

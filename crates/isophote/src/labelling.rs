@@ -5,17 +5,18 @@ use isophote_lifting::{Problem, Settings, Solution, solve_with_progress};
 use crate::{
     Error, Image,
     error::check_option,
-    image::{Channels, Scaling},
     progress::{Listener, part},
-    raster::Picture,
+    raster::{Picture, Scaling},
 };
 
-/// Both images as the stereo and flow crates take them.
-pub(crate) fn pictures(images: [&Image; 2], scaling: Scaling) -> Result<[Picture; 2], Error> {
-    // Channels are of one size, filled in and within 0 to 1, so they can only be empty.
-    let [first, second] = Channels::of_pair(images[0], images[1], None, scaling)?
-        .map(|channels| Picture::new(channels.planes, None).map_err(|_| Error::Empty));
-    Ok([first?, second?])
+/// Both images as the problems of the stereo and flow crates take them.
+pub(crate) fn pictures(
+    [first, second]: [&Image; 2],
+    scaling: Scaling,
+) -> Result<[Picture; 2], Error> {
+    let used = [first.pixels_in_use(None)?, second.pixels_in_use(None)?];
+    Picture::pair([first.input(&used[0]), second.input(&used[1])], scaling)
+        .map_err(|_| Error::Empty)
 }
 
 /// Solves a problem that makes up these shares of a job.

@@ -23,11 +23,11 @@ use ndarray::{Array2, ArrayView2, Axis, Zip};
 use crate::{
     Error, Image, LabelRange, Progress,
     error::{check_option, check_sizes},
-    image::Scaling,
     labelling::pictures,
     memory,
     progress::ignore_progress,
     raster::Picture,
+    raster::Scaling,
 };
 
 /// How pixels are matched.
@@ -206,23 +206,18 @@ pub fn disparity_with_progress(
     right: &Image,
     range: LabelRange,
     options: &StereoOptions,
-    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+    progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Disparity, Error> {
     let labels = range.labels()?;
-    let views = views(left, right, options.cost)?;
-    let listener = |share| progress(crate::progress::at_share(share));
-    let inner::Disparity { mut values, occluded, mut solution, .. } =
-        inner::disparity_with_progress(views, &labels, &options.to_inner(), listener)
-            .map_err(outer_error)?;
+    check_pair(left, right)?;
+    let used = [left.pixels_in_use(None)?, right.pixels_in_use(None)?];
+    let views = [left.input(&used[0]), right.input(&used[1])];
+    let inner::Disparity { values, occluded, mut solution, .. } =
+        inner::estimate(views, &labels, &options.to_inner(), progress).map_err(outer_error)?;
     let is_unproven =
         options.chosen_method() == Method::SemiGlobal && solution.gap > Some(options.settings.gap);
     if solution.status == Status::Converged && is_unproven {
         solution.status = Status::WindowLimit;
-    }
-    if let Some(known) = left.finite() {
-        values.zip_mut_with(&known, |value, &known| {
-            *value = if known { *value } else { f32::INFINITY }
-        });
     }
     Ok(Disparity { values, occluded, solution })
 }
@@ -238,9 +233,13 @@ pub fn find_range(left: &Image, right: &Image) -> Result<LabelRange, Error> {
     Ok(LabelRange::new(min, max))
 }
 
-fn views(left: &Image, right: &Image, cost: Cost) -> Result<[Picture; 2], Error> {
+fn check_pair(left: &Image, right: &Image) -> Result<(), Error> {
     check_sizes(("left image", "right image"), left.size(), right.size())?;
-    memory::STEREO.check(left, 1)?;
+    memory::STEREO.check(left, 1)
+}
+
+fn views(left: &Image, right: &Image, cost: Cost) -> Result<[Picture; 2], Error> {
+    check_pair(left, right)?;
     pictures([left, right], if cost == Cost::Census { Scaling::Separate } else { Scaling::Shared })
 }
 

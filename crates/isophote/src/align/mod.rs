@@ -21,7 +21,7 @@ mod volume;
 
 use std::ops::ControlFlow;
 
-use isophote_align::{Check, Outcome, register_with_progress};
+use isophote_align::{Check, Outcome, estimate};
 use ndarray::{Array2, ArrayView2};
 
 use self::motion::FAMILIES;
@@ -127,24 +127,20 @@ pub(crate) fn search(
     let used = [images[0].pixels_in_use(masks[0])?, images[1].pixels_in_use(masks[1])?];
     let mut options = isophote_align::Options::default();
     options.motion = motion.map(|motion| FAMILIES[motion as usize]);
-    options.masks = used.each_ref().map(|used| used.as_ref().map(|used| used.view()));
-    Ok(
-        match register_with_progress(images[0].view(), images[1].view(), &options, &mut |share| {
-            listener(crate::progress::at_share(share))
-        })? {
-            Outcome::Refused(confidence) => Err(confidence),
-            Outcome::Found(found) => {
-                let family = FAMILIES.iter().position(|&family| family == found.motion);
-                let motion = family.map_or(Motion::Homography, |index| Motion::ALL[index]);
-                Ok(Map {
-                    transform: found.transform,
-                    motion,
-                    confidence: found.confidence,
-                    dense: (motion == Motion::Dense).then_some(found),
-                })
-            }
-        },
-    )
+    let inputs = [0, 1].map(|k| images[k].input(&used[k]));
+    Ok(match estimate(inputs, &options, listener)? {
+        Outcome::Refused(confidence) => Err(confidence),
+        Outcome::Found(found) => {
+            let family = FAMILIES.iter().position(|&family| family == found.motion);
+            let motion = family.map_or(Motion::Homography, |index| Motion::ALL[index]);
+            Ok(Map {
+                transform: found.transform,
+                motion,
+                confidence: found.confidence,
+                dense: (motion == Motion::Dense).then_some(found),
+            })
+        }
+    })
 }
 
 /// Moves `image` onto `reference` and narrows `mask` to what it then covers, which prepares a pair for any

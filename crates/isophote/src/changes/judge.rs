@@ -1,10 +1,14 @@
 //! Hands two images that lie on each other to the detector.
 
-use isophote_changes::detect;
+use isophote_changes::estimate;
 use ndarray::Array2;
 
 use super::{Changes, ChangesOptions, Light, Region, Verdict};
-use crate::{Error, Image, image::Range, progress::Listener};
+use crate::{
+    Error, Image,
+    image::Range,
+    progress::{Listener, part},
+};
 
 /// The model of light for a pair.
 pub(super) fn light_for(images: [&Image; 2], options: &ChangesOptions) -> Light {
@@ -56,14 +60,10 @@ impl Pair<'_> {
         asked.min_area = options.min_area;
         asked.in_colour = options.in_colour;
         asked.mask = self.mask.map(|mask| mask.view());
-        asked.valid = valid.each_ref().map(|valid| valid.as_ref().map(|valid| valid.view()));
-        let mut run =
-            |images: [&Image; 2], asked: &isophote_changes::Options, [start, end]: [f64; 2]| {
-                let progress = &mut |share: f64| {
-                    listener(crate::progress::at_share(start + share * (end - start)))
-                };
-                detect(images[0].view(), images[1].view(), asked, progress).map(Changes::from)
-            };
+        let mut run = |images: [&Image; 2], asked: &isophote_changes::Options, shares: [f64; 2]| {
+            let inputs = [0, 1].map(|k| images[k].input(&valid[k]));
+            estimate(inputs, asked, part(listener, shares)).map(Changes::from)
+        };
         if !compares_opacity {
             return Ok(run(self.images, &asked, [0.0, 1.0])?);
         }

@@ -48,7 +48,7 @@ use crate::{
     align::{Alignment, Map, Motion, moved},
     error::check_sizes,
     memory,
-    progress::{Listener, ignore_progress},
+    progress::{Listener, ignore_progress, part},
 };
 
 /// Finds what changed between two images of any depth and any number of bands.
@@ -121,11 +121,9 @@ fn line_up_and_judge(
     let mut start = 0.0;
     let placement = Placement::find(images, light, options, &mut |done| {
         start = 0.5;
-        listener(crate::progress::at_share(0.5 * done.share))
+        part(listener, [0.0, start])(done)
     })?;
-    let listener = &mut |done: Progress| {
-        listener(crate::progress::at_share(start + (1.0 - start) * done.share))
-    };
+    let listener = &mut part(listener, [start, 1.0]);
     let map = match placement {
         None => {
             check_sizes(("reference", "image"), size, image.size())?;

@@ -11,7 +11,7 @@ use crate::{
     error::{check_option, check_sizes},
     image::intersect,
     memory,
-    progress::ignore_progress,
+    progress::{at_share, ignore_progress},
 };
 
 /// Pictures of one unchanged scene, under other lights or at other times, that judge many images.
@@ -113,7 +113,7 @@ impl Scene {
         {
             if best.verdict != Verdict::Same {
                 let found = line_up_and_judge([other, image], None, &self.options, &mut |_| {
-                    progress(crate::progress::at_share(0.95))
+                    progress(at_share(0.95))
                 })?;
                 if found.verdict == Verdict::Same
                     || (found.verdict == Verdict::Changed

@@ -7,10 +7,7 @@ use isophote_lifting::{Settings, Start};
 use ndarray::Array3;
 
 use super::outer_error;
-use crate::{
-    Error, Image, Progress, error::check_sizes, image::Scaling, labelling::pictures, memory,
-    progress::ignore_progress,
-};
+use crate::{Error, Image, Progress, error::check_sizes, memory, progress::ignore_progress};
 
 /// How the flow is found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -136,13 +133,13 @@ pub fn flow_with_progress(
     first: &Image,
     second: &Image,
     options: &FlowOptions,
-    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+    progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Flow, Error> {
     check_sizes(("first frame", "second frame"), first.size(), second.size())?;
     memory::FLOW.check(first, 1)?;
-    let frames = pictures([first, second], Scaling::Separate)?;
-    let listener = |share| progress(crate::progress::at_share(share));
+    let used = [first.pixels_in_use(None)?, second.pixels_in_use(None)?];
+    let frames = [first.input(&used[0]), second.input(&used[1])];
     let inner::Flow { vectors, matched, .. } =
-        inner::flow_with_progress(frames, &options.to_inner(), listener).map_err(outer_error)?;
+        inner::estimate(frames, &options.to_inner(), progress).map_err(outer_error)?;
     Ok(Flow { vectors, matched })
 }

@@ -10,10 +10,10 @@ use super::outer_error;
 use crate::{
     Error, Image, LabelRange,
     error::check_sizes,
-    image::Scaling,
     labelling::{pictures, solve_part},
     memory,
     progress::ignore_progress,
+    raster::Scaling,
 };
 
 /// How [`grid_flow`] works. The defaults are those of the paper's Figure 6.6.

@@ -27,7 +27,7 @@ use ndarray::{Array2, Array3, ArrayView2, Axis};
 
 pub use self::{alpha::Alpha, luma::Channel};
 pub(crate) use self::{
-    channels::{Channels, Scaling},
+    channels::Channels,
     depth::Depth,
     masks::{checked_mask, intersect, shared_mask},
     volume::unstacked,
@@ -35,7 +35,7 @@ pub(crate) use self::{
 pub(crate) use crate::raster::{Range, inlier_range, luma_of_planes};
 use crate::{
     error::{Error, check_option, check_sizes},
-    raster::View,
+    raster::{Input, View},
 };
 
 /// Samples as `[row, column, channel]`.
@@ -199,6 +199,13 @@ impl Image {
         let mut view = with_pixels!(&self.pixels, array => View::from(array.view()));
         view.full_scale = self.full_scale();
         view
+    }
+
+    /// The image as the estimators take it, with data at the pixels of `mask`.
+    pub(crate) fn input<'a>(&'a self, mask: &'a Option<Array2<bool>>) -> Input<'a> {
+        let mut input = Input::from(self.view());
+        input.mask = mask.as_deref();
+        input
     }
 
     /// The same samples with another depth and alpha, which must suit them.

@@ -9,31 +9,16 @@ use ndarray::Array2;
 use super::Image;
 
 impl Image {
-    /// Black and white: 0 and the full scale, or else the [measured range](Self::measured_range).
+    /// Black and white: 0 and the full scale, or else the range of the finite samples in `mask`, outliers aside.
     pub(crate) fn range(&self, mask: Option<&Array2<bool>>) -> Range {
-        match self.full_scale() {
-            Some(white) if self.is_integer() => Range::between([0.0, white.into()]),
-            Some(white) => self.widened([0.0, white.into()], mask),
-            None => self.measured_range(mask),
-        }
-    }
-
-    /// The range of the finite samples in `mask`, outliers aside.
-    pub(crate) fn measured_range(&self, mask: Option<&Array2<bool>>) -> Range {
-        Range::between(self.view().extremes(mask))
+        self.view().range(mask)
     }
 
     /// The range for a job that must choose levels to write, and has no other to go by: as
     /// [`range`](Self::range), but floats that lie within 0 to 1 have that, as is the custom.
     pub(crate) fn customary_range(&self, mask: Option<&Array2<bool>>) -> Range {
-        match self.full_scale() {
-            None if self.widened([0.0, 1.0], mask) == Range::UNIT => Range::UNIT,
-            _ => self.range(mask),
-        }
-    }
-
-    fn widened(&self, [black, white]: [f64; 2], mask: Option<&Array2<bool>>) -> Range {
-        let [low, high] = self.view().extremes(mask);
-        Range::between([low.min(black), high.max(white)])
+        let is_within_unit =
+            || self.view().extremes(mask).iter().all(|end| (0.0..=1.0).contains(end));
+        if self.full_scale().is_none() && is_within_unit() { Range::UNIT } else { self.range(mask) }
     }
 }
