@@ -1,13 +1,13 @@
 //! Undoes a change of contrast that is the same everywhere. A patch's own gain allows only for a straight
 //! curve, and a bent one shifts soft edges towards their dark or their bright side.
 
+use isophote_raster::matching_curve;
+
 use crate::{
     pyramid::{Level, Pyramid, warped},
     transform::Transform,
 };
 
-/// The curve is straight between this many even steps.
-const STEPS: usize = 64;
 /// About this many pixels decide it.
 const SAMPLES: usize = 10_000;
 
@@ -26,28 +26,6 @@ fn samples(level: &Level, image: &Pyramid, transform: &Transform) -> [Vec<f32>; 
     });
     let (own, other) = shown.map(|at| (level.grey[at], moved[at])).unzip();
     [own, other]
-}
-
-/// The rising curve that gives `from` the histogram of `to`, which is as long.
-fn matching_curve(from: &[f32], to: &[f32]) -> Option<impl Fn(f32) -> f32 + Sync + use<>> {
-    let [from, to] = [from, to].map(|values| {
-        let mut sorted = values.to_vec();
-        sorted.sort_unstable_by(f32::total_cmp);
-        sorted
-    });
-    let (low, last) = (*from.first()?, from.len() - 1);
-    let step = Some((from[last] - low) / STEPS as f32).filter(|&step| step > 1e-6)?;
-    let knots: [f32; STEPS + 1] = std::array::from_fn(|knot| {
-        let value = low + step * knot as f32;
-        let k = from.partition_point(|&own| own <= value).clamp(1, last);
-        let share = (value - from[k - 1]) / (from[k] - from[k - 1]).max(1e-9);
-        to[k - 1] + share.min(1.0) * (to[k] - to[k - 1])
-    });
-    Some(move |value: f32| {
-        let place = (value - low) / step;
-        let k = (place as usize).min(STEPS - 1);
-        knots[k] + (place - k as f32) * (knots[k + 1] - knots[k])
-    })
 }
 
 /// The share of one list's variance that no straight line through the other explains.

@@ -21,6 +21,7 @@ mod impulses;
 mod input;
 mod linear;
 mod luma;
+mod matching;
 mod norms;
 mod picture;
 mod range;
@@ -43,6 +44,7 @@ pub use impulses::despeckle;
 pub use input::{Input, common_mask};
 pub use linear::{LeastSquares, cholesky, forward_substitution, geman_mcclure};
 pub use luma::{luma_of_planes, luma_of_rgb};
+pub use matching::{ToneCurve, common_tones, match_tones, matching_curve};
 pub use ndarray;
 pub use norms::{norm_of, plain_and_centred_norms};
 pub use picture::{Picture, PictureError, Scaling};
@@ -50,7 +52,7 @@ pub use range::{Range, inlier_range};
 pub use resample::{
     area_means, block_means, cubic_gather, cubic_taps, cubic_weights, pyramid, resize, sample,
 };
-pub use tones::{match_tones, quantile, stretch, weighted_quantiles};
+pub use tones::{quantile, stretch, weighted_quantiles};
 pub use view::{Samples, View, real};
 pub use wheel::colour_wheel;
 

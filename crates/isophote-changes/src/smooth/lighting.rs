@@ -7,14 +7,11 @@
 //! correlation of the detail around the pixel, so what changed does not bend the fit, however large.
 
 use isophote_raster::{
-    LeastSquares, Plane, for_each_row, geman_mcclure, generate_rows, map_indices, sample_grid,
-    weighted_quantiles, window,
+    LeastSquares, Plane, ToneCurve, common_tones, for_each_row, geman_mcclure, generate_rows,
+    map_indices, sample_grid, weighted_quantiles, window,
 };
 
-use super::{
-    agreement::Agreement,
-    curve::{Curve, common_tones},
-};
+use super::agreement::Agreement;
 use crate::{
     pair::{Pair, is_white},
     tuning::TUNING,
@@ -138,7 +135,7 @@ impl Samples {
 
 /// The curves that suit one gain, and what they leave.
 struct Fit {
-    curves: Vec<[Curve; 2]>,
+    curves: Vec<[ToneCurve; 2]>,
     /// The samples without the gain, by channel and side.
     evened: Vec<[Vec<f32>; 2]>,
     residuals: Vec<Vec<f32>>,
@@ -165,7 +162,7 @@ impl Fit {
         let evened: Vec<[Vec<f32>; 2]> = samples.values.iter().map(even).collect();
         let curves =
             map_indices(evened.len(), &|k| common_tones([&evened[k][0], &evened[k][1]], weights));
-        let residual = |(curves, [first, second]): (&[Curve; 2], &[Vec<f32>; 2])| {
+        let residual = |(curves, [first, second]): (&[ToneCurve; 2], &[Vec<f32>; 2])| {
             first.iter().zip(second).map(|(&a, &b)| curves[0].at(a) - curves[1].at(b)).collect()
         };
         let residuals: Vec<Vec<f32>> = curves.iter().zip(&evened).map(residual).collect();

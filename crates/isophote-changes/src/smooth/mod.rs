@@ -5,7 +5,6 @@
 
 mod agreement;
 mod cues;
-mod curve;
 mod evidence;
 mod lighting;
 mod noise;
