@@ -9,7 +9,8 @@
 use fearless_simd::{dispatch, f32x16, prelude::*};
 use isophote_floats::progress::{Listener, report};
 use isophote_raster::{
-    Plane, blur, dilate, for_each_row, generate, generate_rows, neighbours, quantile,
+    Component, Plane, blur, dilate, for_each_row, generate, generate_rows, joined_components,
+    quantile,
 };
 use ndarray::Array2;
 
@@ -166,31 +167,11 @@ fn keep_unique(vectors: &Array2<[f32; 2]>, quality: &Plane, kept: &mut Array2<bo
 /// Clears the small patches that move by themselves. `vectors` are in cells.
 fn keep_large(vectors: &Array2<[f32; 2]>, kept: &mut Array2<bool>) {
     let least = (TUNING.dense.object * kept.len() as f32) as usize;
-    let mut left = kept.clone();
-    let mut small = Vec::new();
-    for seed in ndarray::indices(kept.dim()) {
-        if !std::mem::take(&mut left[seed]) {
-            continue;
-        }
-        let (mut cells, mut done) = (vec![seed], 0);
-        while let Some(&at) = cells.get(done) {
-            let is_alike = |next: (usize, usize)| {
-                (0..2).all(|axis| {
-                    (vectors[at][axis] - vectors[next][axis]).abs() < TUNING.dense.continuity
-                })
-            };
-            for next in neighbours(at) {
-                if left.get(next) == Some(&true) && is_alike(next) {
-                    left[next] = false;
-                    cells.push(next);
-                }
-            }
-            done += 1;
-        }
-        if cells.len() < least {
-            small.extend(cells);
-        }
-    }
+    let mut patches = joined_components(kept, &|a, b| {
+        (0..2).all(|axis| (vectors[a][axis] - vectors[b][axis]).abs() < TUNING.dense.continuity)
+    });
+    patches.retain(|patch| patch.area() < least);
+    let small: Vec<_> = patches.iter().flat_map(Component::pixels).collect();
     small.iter().for_each(|&at| kept[at] = false);
     if kept.iter().any(|&kept| kept) {
         // Texture that is only cut off from a large patch moves as that does.

@@ -11,7 +11,7 @@ use crate::{
 };
 use isophote_raster::{
     Plane, Range, View, blur, cached, despeckle, erode, fill_from_nearest, for_each_row, generate,
-    map_pixels, neighbours, pyramid,
+    joined_components, map_pixels, pyramid,
 };
 
 /// The finest level has at most this many pixels. Thousands of patches give a precision far below one
@@ -210,17 +210,15 @@ impl Pyramid {
 /// turned picture. It is the black that joins the border, in at least three corners and around one solid middle.
 fn inside_frame(grey: &Plane) -> Option<Array2<bool>> {
     let (rows, columns) = grey.dim();
-    let is_dark =
-        |at: (usize, usize)| grey.get(at).is_some_and(|&value| value < TUNING.frame_level);
-    let mut pending = vec![(0, 0), (0, columns - 1), (rows - 1, 0), (rows - 1, columns - 1)];
-    pending.retain(|&at| is_dark(at));
-    if pending.len() < 3 {
+    let is_dark = |at: (usize, usize)| grey[at] < TUNING.frame_level;
+    let corners = [(0, 0), (0, columns - 1), (rows - 1, 0), (rows - 1, columns - 1)];
+    if corners.into_iter().filter(|&at| is_dark(at)).count() < 3 {
         return None;
     }
     let mut inside = Array2::from_elem(grey.dim(), true);
-    while let Some(at) = pending.pop() {
-        if is_dark(at) && std::mem::take(&mut inside[at]) {
-            pending.extend(neighbours(at));
+    for dark in joined_components(&generate(grey.dim(), is_dark), &|_, _| true) {
+        if dark.pixels().any(|at| corners.contains(&at)) {
+            dark.pixels().for_each(|at| inside[at] = false);
         }
     }
     let solid = erode(&inside.mapv(f32::from), 1 + rows.min(columns) / 100);

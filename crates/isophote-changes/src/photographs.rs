@@ -1,7 +1,9 @@
 //! The steps that photographs go through under either model of light.
 
 use isophote_floats::progress::{Listener, report};
-use isophote_raster::{Plane, View, blur, cached, generate, generate_rows, map_pixels};
+use isophote_raster::{
+    Component, Plane, View, blur, cached, components, generate, generate_rows, map_pixels,
+};
 use ndarray::{Array2, s};
 
 use crate::{
@@ -257,10 +259,9 @@ impl Photographs<'_> {
     ) -> Vec<((usize, usize), usize, Plane)> {
         let tuning = &TUNING.any;
         let cell = 2 * side;
-        let components = regions::components(&odds.mapv(|odds| odds > tuning.suspect));
-        let peak = |component: &regions::Component| {
-            component.pixels().map(|at| odds[at]).fold(f32::MIN, f32::max)
-        };
+        let components = components(&odds.mapv(|odds| odds > tuning.suspect));
+        let peak =
+            |component: &Component| component.pixels().map(|at| odds[at]).fold(f32::MIN, f32::max);
         let mut small: Vec<_> = components
             .iter()
             .filter(|component| component.area() <= tuning.small)

@@ -11,7 +11,9 @@
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 use isophote_lifting::{Settings, WindowedProblem};
-use isophote_raster::{Colour, Plane, colour_step, dilate, erode, neighbours, step_weights};
+use isophote_raster::{
+    Colour, Plane, colour_step, dilate, erode, joined_components, neighbours, step_weights,
+};
 use ndarray::{Array2, Zip};
 
 use crate::{Error, patch_match::Vector, tuning::TUNING};
@@ -19,28 +21,14 @@ use crate::{Error, patch_match::Vector, tuning::TUNING};
 /// A speckle filter: drops the small connected components of matches that agree.
 pub(crate) fn remove_speckles(matches: &mut Array2<Option<Vector>>) {
     let least = TUNING.speckle_size.min(matches.len() / 4);
-    let mut seen = Array2::from_elem(matches.dim(), false);
-    for start in ndarray::indices(matches.dim()) {
-        let mut component = Vec::new();
-        let mut done = 0;
-        component.extend((!std::mem::replace(&mut seen[start], true)).then_some(start));
-        while let Some((at, Some([u, v]))) = component.get(done).map(|&at| (at, matches[at])) {
-            for next in neighbours(at) {
-                let agrees = |other: &Option<Vector>| {
-                    other.is_some_and(|[x, y]| {
-                        (x - u).abs() + (y - v).abs() <= TUNING.speckle_tolerance
-                    })
-                };
-                if matches.get(next).is_some_and(agrees)
-                    && !std::mem::replace(&mut seen[next], true)
-                {
-                    component.push(next);
-                }
-            }
-            done += 1;
-        }
-        if component.len() < least {
-            component.into_iter().for_each(|at| matches[at] = None);
+    let agree = |a, b| {
+        let apart = |([u, v], [x, y]): (Vector, Vector)| (x - u).abs() + (y - v).abs();
+        Option::zip(matches[a], matches[b])
+            .is_some_and(|pair| apart(pair) <= TUNING.speckle_tolerance)
+    };
+    for component in joined_components(&matches.mapv(|found| found.is_some()), &agree) {
+        if component.area() < least {
+            component.pixels().for_each(|at| matches[at] = None);
         }
     }
 }

@@ -12,6 +12,7 @@
 //! assert_eq!(dilate(&erode(&speck, 1), 1).sum(), 0.0);
 //! ```
 
+mod components;
 mod fill;
 mod filter;
 mod flat;
@@ -32,6 +33,7 @@ mod wheel;
 
 use isophote_floats::simd;
 
+pub use components::{Component, components, joined_components};
 pub use fill::{fill_from_nearest, fill_volume};
 pub use filter::{blur, derivative, dilate, erode, gradient, shifted_blur};
 pub use flat::flat_areas;

@@ -10,14 +10,15 @@ mod network;
 #[cfg_attr(not(feature = "fit"), allow(dead_code))]
 mod training;
 
-use isophote_raster::{Plane, blur, dilate, erode, generate, map_pixels, quantile, sample_grid};
+use isophote_raster::{
+    Plane, blur, components, dilate, erode, generate, map_pixels, quantile, sample_grid,
+};
 use ndarray::Array2;
 
 use self::cues::{Views, fine_cues, ln};
 pub use self::{cues::Cues, network::Network};
 use crate::{
     pair::Pair,
-    regions,
     smooth::{self, Agreement, Residuals},
     tuning::TUNING,
 };
@@ -117,7 +118,7 @@ fn tinted(pair: &Pair) -> Array2<bool> {
 /// Lowers the log-odds of the regions whose peak is too low to below zero, and returns the highest peak.
 pub(crate) fn drop_weak(odds: &mut Plane, least: f32) -> f32 {
     let mut highest = f32::MIN;
-    for component in regions::components(&odds.mapv(|odds| odds > 0.0)) {
+    for component in components(&odds.mapv(|odds| odds > 0.0)) {
         let peak = component.pixels().map(|at| odds[at]).fold(0.0, f32::max);
         if peak < least {
             component.pixels().for_each(|at| odds[at] = -0.1);

@@ -11,7 +11,8 @@ use std::ops::Range;
 
 use isophote_floats::progress::{Listener, report};
 use isophote_raster::{
-    Plane, View, dilate, erode, fill_from_nearest, map_indices, neighbours, real, with_samples,
+    Component, Plane, View, dilate, erode, fill_from_nearest, map_indices, neighbours, real,
+    with_samples,
 };
 use ndarray::{Array2, s};
 
@@ -24,8 +25,7 @@ use self::{
     rows::RowMap,
 };
 use crate::{
-    Error, Light, Options, Region,
-    regions::{self, Component},
+    Error, Light, Options, Region, regions,
     result::Findings,
     scans,
     tones::{Tones, matched_channels},
