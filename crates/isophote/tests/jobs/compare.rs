@@ -286,7 +286,7 @@ fn progress_reaches_the_end_and_can_cancel() {
 
     let pair = [0.0, 3.0].map(|shift| {
         Image::from(Array2::from_shape_fn((80, 80), |(y, x)| {
-            crate::scenes::texture(x as f64 + shift, y as f64)
+            test_scenes::texture(x as f64 + shift, y as f64)
         }))
     });
     for model in [Model::Affine, Model::Tree, Model::Dag, Model::Robust] {

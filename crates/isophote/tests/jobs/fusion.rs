@@ -1,7 +1,6 @@
 use isophote::fuse::{FuseOptions, fuse};
 use ndarray::{Array2, Array3, Axis, s};
-
-use crate::scenes::{photograph, texture};
+use test_scenes::{photograph, texture};
 
 /// The means of blocks of 2x2, from this many pixels in.
 fn halved(bands: &Array3<f64>, from: usize) -> Array3<f64> {

@@ -11,8 +11,7 @@ use isophote::{
     stereo::{self, Cost, StereoOptions},
 };
 use ndarray::{Array2, Array3, s};
-
-use crate::scenes::{noise, texture};
+use test_scenes::{noise, texture};
 
 fn picture(size: (usize, usize), shade: impl Fn(f64, f64) -> f64) -> Image {
     Array2::from_shape_fn(size, |(y, x)| (255.0 * shade(x as f64, y as f64)).round() as u8).into()

@@ -10,8 +10,10 @@ mod json;
 mod labelling;
 mod quality;
 mod real_histograms;
-mod scenes;
 mod tiffs;
 mod units;
-mod verdicts;
 mod volumes;
+
+fn eight_bit(values: &ndarray::Array3<f64>) -> isophote::Image {
+    test_scenes::bytes(values).into()
+}

@@ -4,8 +4,7 @@ use isophote::{
 };
 use ndarray::{Array2, Array3, Axis, array};
 use proptest::prelude::*;
-
-use crate::scenes::noise;
+use test_scenes::noise;
 
 fn listed(image: &Image) -> Vec<f64> {
     image.to_f64().into_iter().collect()

@@ -14,8 +14,7 @@ use isophote::{
 };
 use ndarray::{Array2, array, s};
 use proptest::prelude::*;
-
-use crate::scenes::texture;
+use test_scenes::texture;
 
 /// `gain * (value + offset)`, and perhaps one pixel far beyond the rest.
 #[derive(Clone, Copy, Debug)]

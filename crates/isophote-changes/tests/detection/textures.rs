@@ -1,10 +1,10 @@
+//! Random textures, and bad input.
+
 use std::ops::ControlFlow;
 
 use isophote_changes::{Changes, Error, Light, Options, Scene, Verdict, detect};
 use isophote_raster::{Plane, blur, generate};
 use ndarray::{Array2, s};
-
-isophote_floats::test_every_vector_level!();
 
 fn noise(size: (usize, usize), seed: u64) -> Plane {
     let hash =

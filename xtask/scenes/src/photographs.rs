@@ -1,8 +1,8 @@
-//! Pictures for the tests.
+//! Photographs and textures, and what a second exposure does to them.
 
-use isophote::{Image, Sample, io};
-use ndarray::Array3;
+use ndarray::{Array3, s};
 
+/// A hash of a point, from 0 to 1.
 pub fn noise(x: f64, y: f64) -> f64 {
     ((x * 12.9898 + y * 78.233).sin() * 43758.5453).rem_euclid(1.0)
 }
@@ -16,13 +16,26 @@ pub fn texture(x: f64, y: f64) -> f64 {
     (0.5 + 0.04 * (0..24).map(wave).sum::<f64>()).clamp(0.0, 1.0)
 }
 
-/// A bundled photograph, from 0 to 255.
+/// A bundled photograph.
 pub fn photograph(name: &str) -> Array3<f64> {
-    io::read(format!("{}/../../data/{name}.png", env!("CARGO_MANIFEST_DIR"))).unwrap().to_f64()
+    let picture =
+        image::open(format!("{}/../../data/{name}.png", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let shape = (
+        picture.height() as usize,
+        picture.width() as usize,
+        picture.color().channel_count().into(),
+    );
+    Array3::from_shape_vec(shape, picture.into_bytes()).unwrap().mapv(f64::from)
 }
 
-pub fn eight_bit(values: &Array3<f64>) -> Image {
-    values.mapv(u8::from_f64).into()
+/// A 240x160 part of one.
+pub fn coffee() -> Array3<f64> {
+    photograph("coffee").slice(s![60..220, 160..400, ..]).to_owned()
+}
+
+/// Rounded and clipped to 8 bits.
+pub fn bytes(values: &Array3<f64>) -> Array3<u8> {
+    values.mapv(|value| (value + 0.5) as u8)
 }
 
 /// With even noise of this standard deviation.

@@ -1,0 +1,6 @@
+//! The crate, used as a program would.
+
+mod photographs;
+mod textures;
+
+isophote_floats::test_every_vector_level!();
