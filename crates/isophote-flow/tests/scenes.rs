@@ -1,7 +1,7 @@
 //! Frames whose flow is known, and input that must be refused.
 
 use isophote_flow::{
-    Error, GridOptions, Method, Options, Picture, flow, flow_with_progress, grid_problem,
+    Error, GridOptions, Method, Options, Picture, estimate, flow, flow_with_progress, grid_problem,
     lifting::{Settings, Solver, solve},
 };
 use ndarray::{Array2, Axis, s};
@@ -92,6 +92,22 @@ fn bad_input_and_cancellation_are_errors() {
     assert!(matches!(flow(unequal, &default), Err(Error::Size { .. })));
     assert_eq!(
         flow_with_progress(frames(), &default, |_| ControlFlow::Break(())),
+        Err(Error::Cancelled)
+    );
+}
+
+#[test]
+fn inputs_of_any_depth_and_unit_are_scaled() {
+    let size = (48, 60);
+    let first = plane(size, [0.0; 2]).mapv(|value| (65535.0 * value) as u16);
+    let mut second = plane(size, [2.0, -1.0]) * 900.0 - 70.0;
+    second[[0, 0]] = f32::NAN;
+    let inputs = [first.view().into(), second.view().into()];
+    let found =
+        estimate(inputs, &Options::default(), |_| ControlFlow::Continue(())).unwrap().vectors;
+    assert!((found[[24, 30, 0]] - 2.0).hypot(found[[24, 30, 1]] + 1.0) < 0.15);
+    assert_eq!(
+        estimate(inputs, &Options::default(), |_| ControlFlow::Break(())),
         Err(Error::Cancelled)
     );
 }

@@ -1,7 +1,9 @@
 //! Masks, borders, units and bad input. The facade's tests distort real photographs.
 
+use std::ops::ControlFlow;
+
 use approx::assert_abs_diff_eq;
-use isophote_quality::{Error, Options, baselines, colours_differ, quality};
+use isophote_quality::{Error, Input, Options, baselines, colours_differ, estimate, quality};
 use ndarray::{Array2, Array3, s};
 
 isophote_floats::test_every_vector_level!();
@@ -137,4 +139,23 @@ fn a_grey_copy_differs_in_colour_and_a_darker_one_does_not() {
         !differs(reference.mapv(|value| 0.4 * value.powf(1.6)))
             && !differs(reference.mapv(|value| value.powf(0.6)))
     );
+}
+
+#[test]
+fn the_masks_of_the_inputs_narrow_that_of_the_options_and_progress_can_cancel() {
+    let reference = scene(60, 70);
+    let image = reference.mapv(|value| (value * 6.0).round());
+    let [top, left, right] = [|(y, _)| y < 50, |(_, x)| x < 60, |(_, x)| x > 9]
+        .map(|is_set: fn((usize, usize)) -> bool| Array2::from_shape_fn((60, 70), is_set));
+    let wanted = score(&reference, &image, &Options::default().with_mask(&top & &left & &right));
+    let inputs = [
+        Input::from(reference.view()).with_mask(&left),
+        Input::from(image.view()).with_mask(&right),
+    ];
+    let options = Options::default().with_mask(top);
+    assert_eq!(
+        estimate(inputs, &options, |_| ControlFlow::Continue(())).map(|found| found.score),
+        wanted
+    );
+    assert_eq!(estimate(inputs, &options, |_| ControlFlow::Break(())), Err(Error::Cancelled));
 }

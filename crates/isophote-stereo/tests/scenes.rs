@@ -1,8 +1,8 @@
 //! Pairs whose disparity is known, and input that must be refused.
 
 use isophote_stereo::{
-    Cost, Error, Method, Options, Picture, disparity, disparity_with_progress, find_range,
-    lifting::Solver, problem,
+    Cost, Error, Input, Method, Options, Picture, PictureError, disparity, disparity_with_progress,
+    estimate, find_range, lifting::Solver, problem,
 };
 use ndarray::{Array2, s};
 use std::ops::ControlFlow;
@@ -108,4 +108,22 @@ fn bad_input_and_cancellation_are_errors() {
     assert!(matches!(find_range(unequal()), Err(Error::Size { .. })));
     let stopped = disparity_with_progress(views(), &labels(), &default, |_| ControlFlow::Break(()));
     assert_eq!(stopped, Err(Error::Cancelled));
+}
+
+#[test]
+fn inputs_of_any_depth_and_unit_are_scaled_and_masked() {
+    let size = (24, 40);
+    let (left, right) =
+        (plane(size, 0.0).mapv(|value| (255.0 * value) as u8), plane(size, 2.0) * 900.0 - 70.0);
+    let (mask, small) =
+        (Array2::from_shape_fn(size, |(y, _)| y < 20), Array2::from_elem((2, 2), true));
+    let solve = |mask: &Array2<bool>| {
+        let inputs = [Input::from(left.view()).with_mask(mask), right.view().into()];
+        estimate(inputs, &labels(), &Options::default(), |_| ControlFlow::Continue(()))
+    };
+    let found = solve(&mask).unwrap().values;
+    assert_eq!(found.mapv(f32::is_finite), mask);
+    assert!(found.slice(s![..16, 12..30]).iter().all(|value| (value - 2.0).abs() < 0.3));
+    assert!(matches!(solve(&small), Err(Error::Picture(PictureError::Size { .. }))));
+    assert_eq!(solve(&mask.mapv(|_| false)), Err(Error::Picture(PictureError::Empty)));
 }
