@@ -1,5 +1,8 @@
 //! Plain operations on single-precision planes, indexed `[row, column]`.
 //!
+//! This crate is internal: it serves the other Isophote crates, and is not meant to be used by itself. What it has
+//! released keeps working.
+//!
 //! A [`View`] turns a picture of any depth into them. Each runs on the current `rayon` pool, and its result does not
 //! depend on the pool's size or on the machine's vector instructions. As in `ndarray`, planes of
 //! different sizes are a programming error and panic; the crates above this one check their input first.
