@@ -16,6 +16,7 @@
 //! assert_eq!(decode(bytes, &ReadOptions::default())?.0, depth);
 //! # Ok::<(), isophote_formats::Cause>(())
 //! ```
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod codecs;
 mod dispatch;

@@ -17,6 +17,7 @@
 //! assert!((0..=255).all(|level| even.iter().filter(|&&value| value == level).count() == 4));
 //! # Ok::<(), isophote_histogram::Error>(())
 //! ```
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod colour;
 mod energy;

@@ -55,6 +55,7 @@
 //! - Its iterative methods refuse positive weights more than 1e100 apart.
 //! - Their gap is a share of the whole objective, so an outlier that the bounds hold back loosens the fit
 //!   everywhere. If rounding keeps the gap above the one asked for, the status is [`Status::Stalled`].
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod bounded;
 mod curve;

@@ -42,6 +42,7 @@
 //! assert_eq!((solution.labels_of(0)[[4, 4]], solution.labels_of(1)[[4, 4]]), (2, 1));
 //! # Ok::<(), isophote_lifting::Error>(())
 //! ```
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod energy;
 mod engine;

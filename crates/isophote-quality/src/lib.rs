@@ -15,6 +15,7 @@
 //! assert!(score(Array2::ones((64, 64)))? < 0.1);
 //! # Ok::<(), isophote_quality::Error>(())
 //! ```
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod baselines;
 mod colours;

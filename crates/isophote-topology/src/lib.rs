@@ -20,6 +20,7 @@
 //! assert_eq!(tree.parents(), [0, 0, 1]);
 //! # Ok::<(), isophote_topology::Error>(())
 //! ```
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod components;
 mod error;

@@ -26,6 +26,7 @@
 //! assert_eq!(cone.project(relit.view())?.score.snr_db, f64::INFINITY);
 //! # Ok::<(), isophote::Error>(())
 //! ```
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 // Helpers that several areas share go unused when only some are built.
 #![cfg_attr(
