@@ -1,5 +1,7 @@
 //! `cargo xtask`: what Cargo cannot do by itself.
 
+#[cfg(test)]
+mod architecture;
 mod data;
 mod fetch;
 mod figures;

@@ -27,7 +27,6 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 #![cfg_attr(docsrs, feature(doc_cfg))]
-
 // Helpers that several areas share go unused when only some are built.
 #![cfg_attr(
     not(all(feature = "changes", feature = "io")),
