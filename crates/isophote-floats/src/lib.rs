@@ -5,6 +5,7 @@
 pub mod non_finite;
 pub mod progress;
 pub mod simd;
+pub mod tasks;
 
 const SIGN: u64 = 1 << 63;
 

@@ -9,7 +9,7 @@
 //! Masked pixels and the outside of the image are NaN, and a difference with NaN counts as zero.
 
 use fearless_simd::dispatch;
-use rayon::prelude::*;
+use isophote_floats::tasks;
 
 use crate::{
     method::{Penalty, Variational},
@@ -33,7 +33,8 @@ pub(crate) fn run<T: Value>(
     let threads = rayon::current_num_threads();
     let bands = (plane.height / BAND_ROWS).clamp(1, 2 * threads).next_multiple_of(threads);
     let band_rows = plane.height.div_ceil(bands);
-    filtered.par_chunks_mut((band_rows * plane.width).max(1)).enumerate().for_each(
+    tasks::map(
+        filtered.chunks_mut((band_rows * plane.width).max(1)).enumerate(),
         |(index, out)| {
             let band = Band { plane, from, model, iterations, first: index * band_rows };
             match model.penalty {

@@ -1,5 +1,6 @@
 //! The strict order of an image's pixels.
 
+use isophote_floats::tasks;
 use ndarray::{Array2, ArrayView2};
 use rayon::prelude::*;
 
@@ -151,7 +152,7 @@ impl PixelOrder {
     pub fn sort(&self, pixels: &mut [(usize, usize)]) {
         let mut places: Vec<u128> =
             pixels.iter().map(|&(row, column)| self.place(row * self.size.1 + column)).collect();
-        places.par_sort_unstable();
+        tasks::sort(&mut places);
         for (pixel, place) in pixels.iter_mut().zip(places) {
             *pixel = (place as u32 as usize / self.size.1, place as u32 as usize % self.size.1);
         }
@@ -168,7 +169,7 @@ impl PixelOrder {
     fn sorted(&self) -> Vec<u128> {
         let used = (0..self.keys.len()).into_par_iter().filter(|&pixel| !self.keys[pixel].is_nan());
         let mut places: Vec<u128> = used.map(|pixel| self.place(pixel)).collect();
-        places.par_sort_unstable();
+        tasks::sort(&mut places);
         places
     }
 

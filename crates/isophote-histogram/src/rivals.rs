@@ -57,11 +57,22 @@ fn keys<T: Value, const N: usize>(
     plane: &Plane<T>,
     features: impl Fn(usize) -> [u32; N] + Sync,
 ) -> Vec<f64> {
-    let used = (0..plane.values.len()).into_par_iter().filter(|&pixel| plane.uses(pixel));
-    let mut sorted: Vec<(u32, [u32; N], u32)> =
-        used.map(|pixel| (plane.values[pixel].into(), features(pixel), pixel as u32)).collect();
+    let entry = |pixel| {
+        plane.uses(pixel).then(|| (plane.values[pixel].into(), features(pixel), pixel as u32))
+    };
+    keys_of_entries(plane.values.len(), &entry)
+}
+
+/// A pixel's value, its features and its index.
+type Entry<const N: usize> = (u32, [u32; N], u32);
+
+fn keys_of_entries<const N: usize>(
+    pixels: usize,
+    entry: &(dyn Fn(usize) -> Option<Entry<N>> + Sync),
+) -> Vec<f64> {
+    let mut sorted: Vec<_> = (0..pixels).into_par_iter().filter_map(entry).collect();
     sorted.par_sort_unstable();
-    let mut keys = vec![f64::NAN; plane.values.len()];
+    let mut keys = vec![f64::NAN; pixels];
     for level in sorted.chunk_by(|a, b| a.0 == b.0) {
         for (rank, tied) in level.chunk_by(|a, b| a.1 == b.1).enumerate() {
             let key = f64::from(tied[0].0) + REACH * (2.0 * rank as f64 / level.len() as f64 - 1.0);

@@ -3,6 +3,7 @@
 //! Keys are counted into buckets much finer than a level. Nearly every bucket then lies within one
 //! output level; only the pixels of those that straddle a boundary are gathered and sorted.
 
+use isophote_floats::tasks;
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -85,6 +86,18 @@ impl<'a> Selection<'a> {
         self.order.keys.len() - self.sizes[0] as usize
     }
 
+    /// The places of the undecided pixels, in the order of their runs.
+    fn settle(&self, undecided: Vec<Vec<[u32; 2]>>, runs: &[Run]) -> Vec<u128> {
+        let place = |pixel: u32| self.order.place(pixel as usize);
+        let mut places: Vec<u128> = by_bucket(undecided, runs).into_par_iter().map(place).collect();
+        let mut rest = &mut places[..];
+        let straddling = runs.chunk_by(|a, b| a.mark == b.mark).map(|runs| {
+            (rest.split_off_mut(..length(runs)).expect("the runs hold every place"), runs)
+        });
+        tasks::map(straddling, |(places, runs)| split_at_runs(places, runs));
+        places
+    }
+
     /// Each bucket's level, and how the buckets without one are shared out.
     fn plan(&self, counts: &[usize]) -> (Vec<u32>, Vec<Run>) {
         let (mut table, mut runs) = (vec![0; self.sizes.len()], Vec::new());
@@ -130,18 +143,8 @@ impl<'a> Selection<'a> {
             });
             undecided
         };
-        let chunks = out.par_chunks_mut(CHUNK).zip(order.keys.par_chunks(CHUNK));
-        let undecided = by_bucket(chunks.enumerate().map(look_up).collect(), &runs);
-        let mut places: Vec<u128> =
-            undecided.into_par_iter().map(|pixel| order.place(pixel as usize)).collect();
-        let mut rest = &mut places[..];
-        let straddling: Vec<_> = runs
-            .chunk_by(|a, b| a.mark == b.mark)
-            .map(|runs| {
-                (rest.split_off_mut(..length(runs)).expect("the runs hold every place"), runs)
-            })
-            .collect();
-        straddling.into_par_iter().for_each(|(places, runs)| split_at_runs(places, runs));
+        let chunks = out.chunks_mut(CHUNK).zip(order.keys.chunks(CHUNK)).enumerate();
+        let places = self.settle(tasks::map(chunks, look_up), &runs);
         let mut places = places.into_iter();
         for run in runs {
             places

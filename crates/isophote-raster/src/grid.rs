@@ -1,7 +1,8 @@
 //! Walking over the pixels.
 
-use std::sync::{Mutex, OnceLock};
+use std::sync::OnceLock;
 
+use isophote_floats::tasks;
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -63,18 +64,7 @@ pub fn generate<T: Clone + Default + Send>(
 
 /// `job(0)`, `job(1)` and so on up to `count`, computed in parallel.
 pub fn map_indices<T: Send>(count: usize, job: &(dyn Fn(usize) -> T + Sync)) -> Vec<T> {
-    let mut slots: Vec<Option<T>> = std::iter::repeat_with(|| None).take(count).collect();
-    let cells: Vec<_> = slots.iter_mut().map(Mutex::new).collect();
-    for_each_index(count, &|index| {
-        let value = job(index);
-        **cells[index].lock().expect("each cell is locked once") = Some(value);
-    });
-    drop(cells);
-    slots.into_iter().flatten().collect()
-}
-
-fn for_each_index(count: usize, job: &(dyn Fn(usize) + Sync)) {
-    (0..count).into_par_iter().for_each(job);
+    tasks::map(0..count, job)
 }
 
 /// The pixels of the square within `radius` of `at`, taking every `stride`th row and column.

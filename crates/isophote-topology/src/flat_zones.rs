@@ -3,12 +3,14 @@
 use std::{hint::select_unpredictable, ops::Range};
 
 use fearless_simd::dispatch;
+use isophote_floats::tasks;
 use ndarray::{Array, ArrayView, ArrayView2, ArrayView3, Dimension, Ix2, Ix3};
 use rayon::prelude::*;
 
 use crate::{
     error::{Error, check_image, check_volume},
     grid::{Grid, Step, steps_back},
+    neighbours::BAND,
     neighbours::Connectivity,
     sample::Sample,
 };
@@ -205,7 +207,7 @@ fn link_equal<T: Sample>(
         all.filter(move |(run, back)| (run.start - back >= top * width) == inside)
     };
     let mut links = vec![0; values.len()];
-    links.par_chunks_mut(band_rows * width).enumerate().for_each(|(band, links)| {
+    tasks::map(links.chunks_mut(band_rows * width).enumerate(), |(band, links)| {
         let (top, first) = (band * band_rows, band * band_rows * width);
         links.iter_mut().zip(first as u32..).for_each(|(link, pixel)| *link = pixel);
         runs(top, band_rows, true).for_each(|run| link(links, first, run));
@@ -216,10 +218,10 @@ fn link_equal<T: Sample>(
     links
 }
 
-/// The edges, in the order of their later zones.
-fn distinct_edges<T: Sample>(pairs: &Pairs, labels: &[u32], levels: &[T]) -> Vec<[u32; 2]> {
+/// For each row, the least and the largest later zone of its edges.
+fn later_zones(pairs: &Pairs, labels: &[u32]) -> Vec<[u32; 2]> {
     let level = crate::simd::level();
-    let later_zones = |row: usize| {
+    let of_row = |row: usize| {
         let (mut least, mut most) = (MASKED, 0);
         dispatch!(level, _ => pairs.for_each(row, labels, #[inline(always)] |early, late| {
             let is_edge = (early != late) & (late != MASKED);
@@ -229,7 +231,12 @@ fn distinct_edges<T: Sample>(pairs: &Pairs, labels: &[u32], levels: &[T]) -> Vec
         [least, most]
     };
     let rows = (0..pairs.grid.lines()).into_par_iter();
-    let spans: Vec<_> = rows.with_min_len(64).map(later_zones).collect();
+    rows.with_min_len(BAND).map(of_row).collect()
+}
+
+/// The edges, in the order of their later zones.
+fn distinct_edges<T: Sample>(pairs: &Pairs, labels: &[u32], levels: &[T]) -> Vec<[u32; 2]> {
+    let spans = later_zones(pairs, labels);
     let parts = part_count(labels.len());
     let of_part = |part: usize| {
         let [start, end] =
@@ -237,8 +244,7 @@ fn distinct_edges<T: Sample>(pairs: &Pairs, labels: &[u32], levels: &[T]) -> Vec
         let rows = (0..spans.len()).filter(|&row| spans[row][0] < end && spans[row][1] >= start);
         edges_back_from(start..end, rows, pairs, labels, levels)
     };
-    let lists: Vec<_> = (0..parts).into_par_iter().map(of_part).collect();
-    lists
+    tasks::map(0..parts, of_part)
         .into_iter()
         .reduce(|mut all, list| {
             all.extend(list);

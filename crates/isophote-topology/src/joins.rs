@@ -5,11 +5,11 @@
 //! as 27 bits.
 
 use fearless_simd::{dispatch, prelude::*, u32x16};
-use rayon::prelude::*;
+use isophote_floats::tasks;
 
 use crate::{
     grid::{Grid, cube_step},
-    neighbours::{Connectivity, RING, neighbour_sets, representatives},
+    neighbours::{BAND, Connectivity, RING, neighbour_sets, representatives},
     sample::Sample,
 };
 
@@ -46,24 +46,31 @@ impl Joins {
         }
         let (level, offsets) =
             (crate::simd::level(), std::array::from_fn(|bit| grid.offset(cube_step(bit))));
-        let scratch = || vec![[0; 16]; width.div_ceil(16)];
-        slots.par_chunks_mut(width).enumerate().with_min_len(64).for_each_init(scratch, |sets, (line, out)| dispatch!(level, simd => {
-            sets.fill([0; 16]);
-            for cell in (0..27).filter(|&cell| cell != 13) {
-                let run = grid.run(line, cube_step(cell));
-                let Some(others) = values.get(run.start.wrapping_add_signed(offsets[cell])..) else { continue };
-                let pairs = sets.as_flattened_mut()[run.start - line * width..].iter_mut().zip(values[run].iter().zip(others));
-                // Of equal values, the later voxel sorts after the earlier.
-                match cell > 13 {
-                    true => pairs.for_each(|(set, (own, other))| *set |= u32::from((other >= own) == upper) << cell),
-                    false => pairs.for_each(|(set, (own, other))| *set |= u32::from((other > own) == upper) << cell),
+        let fill = |sets: &mut [[u32; 16]], line: usize, out: &mut [u32]| {
+            dispatch!(level, simd => {
+                sets.fill([0; 16]);
+                for cell in (0..27).filter(|&cell| cell != 13) {
+                    let run = grid.run(line, cube_step(cell));
+                    let Some(others) = values.get(run.start.wrapping_add_signed(offsets[cell])..) else { continue };
+                    let pairs = sets.as_flattened_mut()[run.start - line * width..].iter_mut().zip(values[run].iter().zip(others));
+                    // Of equal values, the later voxel sorts after the earlier.
+                    match cell > 13 {
+                        true => pairs.for_each(|(set, (own, other))| *set |= u32::from((other >= own) == upper) << cell),
+                        false => pairs.for_each(|(set, (own, other))| *set |= u32::from((other > own) == upper) << cell),
+                    }
                 }
-            }
-            for sets in &mut *sets {
-                *sets = thinned(simd,u32x16::load_array_ref(simd, sets), connectivity).to_array();
-            }
-            out.copy_from_slice(&sets.as_flattened()[..width]);
-        }));
+                for sets in &mut *sets {
+                    *sets = thinned(simd,u32x16::load_array_ref(simd, sets), connectivity).to_array();
+                }
+                out.copy_from_slice(&sets.as_flattened()[..width]);
+            })
+        };
+        tasks::map(slots.chunks_mut(BAND * width).enumerate(), |(band, slots)| {
+            let mut sets = vec![[0; 16]; width.div_ceil(16)];
+            (band * BAND..)
+                .zip(slots.chunks_mut(width))
+                .for_each(|(line, out)| fill(&mut sets, line, out));
+        });
         Self { offsets, plane: None }
     }
 

@@ -1,7 +1,7 @@
 //! The eight neighbours of a pixel, and which of them come later in the sorted order.
 
 use fearless_simd::dispatch;
-use rayon::prelude::*;
+use isophote_floats::tasks;
 
 use crate::sample::Sample;
 
@@ -30,6 +30,9 @@ impl Connectivity {
     }
 }
 
+/// The rows that one task takes.
+pub(crate) const BAND: usize = 64;
+
 /// Row and column steps, clockwise from the east. Sides have even indices, and the first four
 /// follow the pixel in raster order. Bit `k` of a neighbour set stands for `RING[k]`.
 pub(crate) const RING: [(isize, isize); 8] =
@@ -51,7 +54,7 @@ pub(crate) fn neighbour_sets<T: Sample>(values: &[T], width: usize, later: bool)
     };
     let level = crate::simd::level();
     let mut sets = vec![0; values.len()];
-    sets.par_chunks_mut(width).enumerate().with_min_len(64).for_each(|(row, sets)| {
+    let fill = |(row, sets): (usize, &mut [u8])| {
         if row == 0 || row + 1 == height {
             return (0..width).for_each(|column| sets[column] = at_border(row, column));
         }
@@ -59,6 +62,9 @@ pub(crate) fn neighbour_sets<T: Sample>(values: &[T], width: usize, later: bool)
         let flip = if later { 0 } else { u8::MAX };
         dispatch!(level, _ => inner_sets(rows, flip, &mut sets[1..width - 1]));
         (sets[0], sets[width - 1]) = (at_border(row, 0), at_border(row, width - 1));
+    };
+    tasks::map(sets.chunks_mut(BAND * width).enumerate(), |(band, sets)| {
+        (band * BAND..).zip(sets.chunks_mut(width)).for_each(fill)
     });
     sets
 }

@@ -1,5 +1,6 @@
 //! Pixels sorted by value, and among equals by position.
 
+use isophote_floats::tasks;
 use rayon::prelude::*;
 
 use crate::sample::Sample;
@@ -27,7 +28,7 @@ impl Sorted {
             values.iter().for_each(|value| counts[value.key() as usize] += 1);
             counts
         };
-        let counts: Vec<_> = values.par_chunks(share).map(count).collect();
+        let counts = tasks::map(values.chunks(share), count);
         let (mut pixels, mut starts) = (isophote_pages::zeros(values.len()), vec![0]);
         let (mut rest, mut parts) =
             (&mut pixels[..], counts.iter().map(|_| Vec::new()).collect::<Vec<_>>());
@@ -40,7 +41,7 @@ impl Sorted {
             let end = (values.len() - rest.len()) as u32;
             starts.extend((starts.last() != Some(&end)).then_some(end));
         }
-        values.par_chunks(share).zip(parts).enumerate().for_each(|(chunk, (values, mut parts))| {
+        tasks::map(values.chunks(share).zip(parts).enumerate(), |(chunk, (values, mut parts))| {
             for (pixel, value) in (chunk * share..).zip(values) {
                 *parts[value.key() as usize].next().expect("it was counted") = pixel as u32;
             }
@@ -49,9 +50,22 @@ impl Sorted {
     }
 
     fn by_comparing<T: Sample>(values: &[T]) -> Self {
-        let keyed = |(pixel, value): (usize, &T)| u128::from(value.key()) << 32 | pixel as u128;
-        let mut keys: Vec<u128> = values.par_iter().enumerate().map(keyed).collect();
-        keys.par_sort_unstable();
+        const CHUNK: usize = 1 << 15;
+        let mut keys = vec![0; values.len()];
+        tasks::map(
+            keys.chunks_mut(CHUNK).zip(values.chunks(CHUNK)).enumerate(),
+            |(chunk, (keys, values))| {
+                for ((key, value), pixel) in keys.iter_mut().zip(values).zip(chunk * CHUNK..) {
+                    *key = u128::from(value.key()) << 32 | pixel as u128;
+                }
+            },
+        );
+        Self::of_keys(keys)
+    }
+
+    /// Each key is a value's above a pixel's index.
+    fn of_keys(mut keys: Vec<u128>) -> Self {
+        tasks::sort(&mut keys);
         let mut starts = vec![0];
         let mut total = 0;
         for run in keys.chunk_by(|a, b| a >> 32 == b >> 32) {

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use isophote_floats::tasks;
 use ndarray::{
     Array, ArrayView, ArrayView2, ArrayView3, Dimension, IntoDimension, Ix2, Ix3, Slice,
 };
@@ -156,7 +157,7 @@ impl<T: Sample, D: Dimension> TreeOfShapes<T, D> {
         let tree = |sign, touching, memory| {
             ComponentTree::new(values, grid, &sorted, sign, touching, memory)
         };
-        let trees = rayon::join(
+        let trees = tasks::join(
             || tree(Sign::Upper, options.upper, first),
             || tree(Sign::Lower, options.upper.dual(), second),
         );

@@ -18,7 +18,7 @@ use crate::{
     error::{check_option, check_sizes},
     image::{checked_mask, inlier_range, unstacked},
     memory,
-    raster::fill_volume,
+    raster::{fill_volume, generate_rows},
 };
 
 /// How a [`ContrastCone`] is prepared.
@@ -311,18 +311,21 @@ impl ContrastCone {
                 (regions.paint(&levels), excess)
             }
         };
-        let mut residual =
-            Zip::from(&fit).and(reference).par_map_collect(|fit, value| value.to_f64() - fit);
-
-        if let Some(mask) = mask {
-            Zip::from(&mut fit).and(&mut residual).and(mask).for_each(|fit, residual, &used| {
-                if !used {
-                    (*fit, *residual) = (0.0, 0.0);
-                }
-            });
-        }
+        let mut residual = generate_rows(self.size, &|row, out: &mut [f64]| {
+            Zip::from(out)
+                .and(fit.row(row))
+                .and(reference.row(row))
+                .for_each(|out, fit, value| *out = value.to_f64() - fit);
+        });
+        mask.into_iter().for_each(|mask| clear_outside(mask, [&mut fit, &mut residual]));
         let score = finish([norm(residual.view(), None), excess], reference, mask, watcher)?;
         Ok(Projection { fit, residual, score })
+    }
+}
+
+fn clear_outside(mask: ArrayView2<bool>, planes: [&mut Array2<f64>; 2]) {
+    for plane in planes {
+        plane.zip_mut_with(&mask, |value, &used| *value = if used { *value } else { 0.0 });
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::{borrow::Cow, ops::ControlFlow};
 
+use isophote_floats::tasks;
 use ndarray::Array2;
-use rayon::prelude::*;
 
 use super::{
     cone::ConeOptions,
@@ -80,13 +80,9 @@ pub fn matrix_with_progress(
             };
             (1..count).try_fold(channel(0)?, |all, k| channel(k).map(|score| all.pooled(score)))
         };
-        planes.par_iter().enumerate().map(score).collect::<Vec<_>>().into_iter().collect()
+        tasks::map(planes.iter().enumerate(), score).into_iter().collect()
     };
-    let columns = planes
-        .par_iter()
-        .enumerate()
-        .map(fitted_to_all)
-        .collect::<Vec<_>>()
+    let columns = tasks::map(planes.iter().enumerate(), fitted_to_all)
         .into_iter()
         .collect::<Result<Vec<_>, _>>()?;
     Ok(Array2::from_shape_fn((images.len(), images.len()), |(i, j)| {

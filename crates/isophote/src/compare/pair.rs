@@ -2,8 +2,8 @@
 
 use std::{borrow::Cow, ops::ControlFlow};
 
+use isophote_floats::tasks;
 use ndarray::{Array2, Axis};
-use rayon::prelude::*;
 
 use super::{
     cone::{ConeOptions, ContrastCone, Projection},
@@ -314,10 +314,10 @@ fn fit_channels<P: Send>(
         let watcher = |share| parts.report(index + pairs.len(), share);
         score_of(&prepare(reference, cone_of(index))?, image, &watcher)
     };
-    let each = || pairs.par_iter().enumerate();
-    let (channels, backward) = rayon::join(
-        || each().map(forward).collect::<Vec<_>>(),
-        || options.symmetric.then(|| each().map(backward).collect::<Vec<_>>()),
+    let each = || pairs.iter().enumerate();
+    let (channels, backward) = tasks::join(
+        || tasks::map(each(), forward),
+        || options.symmetric.then(|| tasks::map(each(), backward)),
     );
     let channels = channels.into_iter().collect::<Result<_, _>>()?;
     let backward = backward.map(Result::<Vec<_>, _>::from_iter).transpose()?;

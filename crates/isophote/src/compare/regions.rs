@@ -1,5 +1,6 @@
 //! The order models: an image as regions of one level each, and the order between them.
 
+use isophote_floats::tasks;
 use isophote_isotonic::{Differences, FitOptions, Order, Settings, Status};
 use isophote_topology::{FlatZones, GreyLevels, TreeOfShapes};
 use ndarray::{Array2, ArrayView, ArrayView2, Axis, Dimension, Zip};
@@ -86,7 +87,7 @@ impl Regions {
         count: usize,
         edges: impl Iterator<Item = (usize, usize)> + Send,
     ) -> Result<Self, Error> {
-        let (order, labels) = rayon::join(|| Order::from_edges(count, edges), || stacked(labels));
+        let (order, labels) = tasks::join(|| Order::from_edges(count, edges), || stacked(labels));
         Ok(Self { labels, count, rule: Rule::Order(order?) })
     }
 
@@ -99,6 +100,15 @@ impl Regions {
         watcher: Watcher,
     ) -> Result<(Vec<f64>, f64), Error> {
         let (means, areas) = self.means(reference, mask);
+        self.fit_means(means, areas, watcher)
+    }
+
+    fn fit_means(
+        &self,
+        means: Vec<f64>,
+        areas: Vec<f64>,
+        watcher: Watcher,
+    ) -> Result<(Vec<f64>, f64), Error> {
         Ok(match &self.rule {
             Rule::Order(order) => {
                 match order.fit_with_progress(&means, Some(&areas), &FitOptions::default(), watcher)

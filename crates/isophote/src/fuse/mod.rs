@@ -15,8 +15,8 @@
 mod detail;
 mod grids;
 
+use isophote_floats::tasks;
 use ndarray::{Array2, Array3};
-use rayon::prelude::*;
 
 use self::{
     detail::Guide,
@@ -81,10 +81,8 @@ pub fn fuse(sharp: &Image, coarse: &Image, options: &FuseOptions) -> Result<Imag
     let has_data = |at: (usize, usize)| used.as_ref().is_none_or(|used| used[at]);
     let guide = Guide::new(guide, grids, options)?;
     let trial = guide.trial(options)?;
-    let fused = bands
-        .planes
-        .par_iter()
-        .map(|band| guide.sharpen(band, trial.as_ref(), has_data))
+    let fused = tasks::map(&bands.planes, |band| guide.sharpen(band, trial.as_ref(), has_data))
+        .into_iter()
         .collect::<Result<Vec<_>, _>>()?;
 
     let (given, numbers) = (coarse.to_f64(), sharp.view().finite());

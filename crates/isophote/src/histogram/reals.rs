@@ -1,6 +1,7 @@
 //! Images of floats. Their pixels are sorted by value, and the values wanted are dealt out in that
 //! order, so nothing is rounded.
 
+use isophote_floats::tasks;
 use isophote_floats::{from_sort_key, sort_key};
 use isophote_histogram::{OrderOptions, PixelOrder, Target};
 use ndarray::{Array2, Array3, ArrayView2, ArrayViewMut1, Axis};
@@ -27,7 +28,7 @@ pub(crate) fn order_of_reals(
     };
     let mut sorted: Vec<u128> =
         (0..=u32::MAX).zip(values).zip(used).filter(|pixel| pixel.1).map(keyed).collect();
-    sorted.par_sort_unstable();
+    tasks::sort(&mut sorted);
     let place = |entry: &u128| {
         ((*entry as u32 / columns as u32) as usize, (*entry as u32 % columns as u32) as usize)
     };

@@ -2,10 +2,13 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array2, ArrayView3, Axis, Zip, s};
+use ndarray::{Array2, ArrayView3, Axis, s};
 
 use super::{Image, with_pixels};
-use crate::{Error, Sample, raster::luma_of_rgb};
+use crate::{
+    Error, Sample,
+    raster::{generate_rows, luma_of_rgb},
+};
 
 /// Which part of a colour image a job looks at. A grey image has the same values in all.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -63,13 +66,19 @@ impl Image {
 }
 
 fn luma<T: Sample>(array: ArrayView3<T>) -> Array2<T> {
-    if array.dim().2 != 3 {
-        return Zip::from(array.lanes(Axis(2))).par_map_collect(|pixel| {
-            T::from_f64(pixel.iter().map(|v| v.to_f64()).sum::<f64>() / pixel.len() as f64)
-        });
-    }
-    let [red, green, blue] = [0, 1, 2].map(|channel| array.index_axis(Axis(2), channel));
-    Zip::from(red).and(green).and(blue).par_map_collect(|red, green, blue| {
-        T::from_f64(luma_of_rgb([red, green, blue].map(|value| value.to_f64())))
+    let (rows, columns, channels) = array.dim();
+    generate_rows((rows, columns), &|row, out: &mut [T]| {
+        let pixels = array.index_axis(Axis(0), row);
+        if channels != 3 {
+            for (out, pixel) in out.iter_mut().zip(pixels.rows()) {
+                *out = T::from_f64(pixel.iter().map(|v| v.to_f64()).sum::<f64>() / channels as f64);
+            }
+            return;
+        }
+        let pixels = pixels.as_standard_layout();
+        let (pixels, _) = pixels.as_slice().expect("the layout is standard").as_chunks();
+        for (out, pixel) in out.iter_mut().zip(pixels) {
+            *out = T::from_f64(luma_of_rgb(pixel.map(T::to_f64)));
+        }
     })
 }

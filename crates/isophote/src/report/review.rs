@@ -1,5 +1,6 @@
 //! A page on which to look through pairs.
 
+use isophote_floats::tasks;
 use ndarray::{Array2, Array3};
 
 use super::{
@@ -64,7 +65,7 @@ impl Previews {
     ) -> Result<Self, Error> {
         let size = reference.size();
         let (first, second) =
-            rayon::join(|| png(reference, own_range(reference)), || png(image, own_range(image)));
+            tasks::join(|| png(reference, own_range(reference)), || png(image, own_range(image)));
         let outline = masks
             .iter()
             .flatten()
