@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::{
-    field::Field,
+    field::{AnyField, Field},
     kernel::{Kernel, Measure},
     schedule,
 };
@@ -29,7 +29,7 @@ impl<'a, K: Kernel> Relaxation<'a, K> {
     }
 
     fn measure(&mut self) -> Measure {
-        self.measured.get_or_insert_with(|| self.field.measure()).clone()
+        self.measured.get_or_insert_with(|| AnyField::measure(&self.field)).clone()
     }
 }
 
@@ -72,7 +72,7 @@ impl<K: Kernel> Engine for Relaxation<'_, K> {
 
     fn outcome(&mut self, rounding: Rounding) -> Outcome {
         let (measure, (cells, energy, non_box_share)) =
-            (self.measure(), self.field.round(rounding));
+            (self.measure(), AnyField::round(&self.field, rounding));
         let several = self.field.layout.axes.len() > 1;
         Outcome {
             cells,

@@ -3,10 +3,10 @@
 use std::sync::Mutex;
 
 use fearless_simd::{Level, dispatch, prelude::*};
-use rayon::prelude::*;
+use isophote_floats::tasks;
 
 use super::{
-    kernel::{Activity, Block, Divergence, Kernel, Scratch},
+    kernel::{Activity, AnyKernel, Block, Divergence, Kernel, Scratch},
     layout::Layout,
 };
 use crate::{
@@ -58,9 +58,8 @@ pub(crate) struct Row {
 }
 
 /// What all rows share.
-pub(crate) struct Field<'a, K> {
+pub(crate) struct Field<'a, K: ?Sized> {
     pub layout: Layout<'a>,
-    pub kernel: K,
     pub rows: Vec<Row>,
     pub simd: Level,
     /// Buffers for `φ̄` that no row holds.
@@ -69,7 +68,11 @@ pub(crate) struct Field<'a, K> {
     zeros: Vec<Lanes>,
     /// For the last block, 1 in the lanes that have a pixel to their right.
     inner_lanes: Lanes,
+    pub kernel: K,
 }
+
+/// A field, for the code that is the same whatever its kernel.
+pub(crate) type AnyField<'a> = Field<'a, dyn AnyKernel + 'a>;
 
 impl<'a, K: Kernel> Field<'a, K> {
     /// Checks that the rows will fit in memory, but leaves making them to the caller.
@@ -106,7 +109,7 @@ impl<'a, K: Kernel> Field<'a, K> {
             }
             row
         };
-        self.rows = (0..self.layout.problem.size.0).into_par_iter().map(row).collect();
+        self.rows = tasks::map(0..self.layout.problem.size.0, row);
     }
 
     pub fn blank_row(&self, index: usize) -> Row {
@@ -129,33 +132,6 @@ impl<'a, K: Kernel> Field<'a, K> {
             changed: vec![all; blocks],
             primal_steps: 0,
             dual_steps: 0,
-        }
-    }
-
-    #[inline(always)]
-    pub fn divergence<'r>(
-        &'r self,
-        row: &'r Row,
-        above: Option<&'r Row>,
-        block: usize,
-    ) -> Divergence<'r> {
-        self.divergence_of(&row.across, &row.down, above, block)
-    }
-
-    #[inline(always)]
-    fn divergence_of<'r>(
-        &'r self,
-        across: &'r [Lanes],
-        down: &'r [Lanes],
-        above: Option<&'r Row>,
-        block: usize,
-    ) -> Divergence<'r> {
-        let levels = self.layout.levels;
-        Divergence {
-            across: part(across, block, levels),
-            down: part(down, block, levels),
-            left: if block > 0 { part(across, block - 1, levels) } else { &self.zeros[..levels] },
-            above: above.map_or(&self.zeros[..levels], |above| part(&above.down, block, levels)),
         }
     }
 
@@ -184,6 +160,35 @@ impl<'a, K: Kernel> Field<'a, K> {
         }
         row.primal_steps += 1;
     }
+}
+
+impl<K: ?Sized> Field<'_, K> {
+    #[inline(always)]
+    pub fn divergence<'r>(
+        &'r self,
+        row: &'r Row,
+        above: Option<&'r Row>,
+        block: usize,
+    ) -> Divergence<'r> {
+        self.divergence_of(&row.across, &row.down, above, block)
+    }
+
+    #[inline(always)]
+    fn divergence_of<'r>(
+        &'r self,
+        across: &'r [Lanes],
+        down: &'r [Lanes],
+        above: Option<&'r Row>,
+        block: usize,
+    ) -> Divergence<'r> {
+        let levels = self.layout.levels;
+        Divergence {
+            across: part(across, block, levels),
+            down: part(down, block, levels),
+            left: if block > 0 { part(across, block - 1, levels) } else { &self.zeros[..levels] },
+            above: above.map_or(&self.zeros[..levels], |above| part(&above.down, block, levels)),
+        }
+    }
 
     /// What `gradient` needs of a row of levels and the row below, for one block.
     #[inline(always)]
@@ -201,10 +206,16 @@ impl<'a, K: Kernel> Field<'a, K> {
             inner: if is_last { &self.inner_lanes } else { &Lanes::ONE },
         }
     }
+}
 
+impl AnyField<'_> {
     /// `p ← project(p + σ ∇φ̄)`, at the levels where that gradient may not be zero.
+    pub fn dual_step(&self, row: &mut Row, below: Option<&Row>) {
+        dispatch!(self.simd, simd => self.dual_step_in(simd, row, below));
+    }
+
     #[inline(always)]
-    pub fn dual_step<S: Simd>(&self, simd: S, row: &mut Row, below: Option<&Row>) {
+    fn dual_step_in<S: Simd>(&self, simd: S, row: &mut Row, below: Option<&Row>) {
         let (levels, last) = (self.layout.levels, row.activity.len() - 1);
         let (own, under) =
             (&row.extrapolated, below.map_or(&row.extrapolated, |below| &below.extrapolated));

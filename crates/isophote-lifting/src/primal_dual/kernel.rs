@@ -1,9 +1,9 @@
 //! What a solver does at each block of pixels.
 
-use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::layout::Layout;
-use crate::lanes::{Lanes, Span, Vector};
+use crate::lanes::{Lanes, Span, Vector, part};
 
 /// The dual variables around a block.
 #[derive(Clone, Copy)]
@@ -103,6 +103,39 @@ pub(crate) trait Kernel: Send + Sync {
     /// Reacts to a measure. May ask for the next after this many iterations.
     fn after_measure(&mut self, _measure: &Measure, _gap: f64, _iteration: usize) -> Option<usize> {
         None
+    }
+}
+
+/// What measuring and rounding need of a kernel. As a trait object, it lets those be compiled once for all kernels.
+pub(crate) trait AnyKernel: Sync {
+    fn is_convex(&self) -> bool;
+
+    /// [`Kernel::distribution`] for one block of a row's state.
+    fn distribution_at(
+        &self,
+        level: Level,
+        layout: &Layout,
+        state: (&[Lanes], usize),
+        cells: &mut [Lanes],
+        scratch: &mut [Lanes],
+    );
+}
+
+impl<K: Kernel> AnyKernel for K {
+    fn is_convex(&self) -> bool {
+        K::CONVEX
+    }
+
+    fn distribution_at(
+        &self,
+        level: Level,
+        layout: &Layout,
+        (row, block): (&[Lanes], usize),
+        cells: &mut [Lanes],
+        scratch: &mut [Lanes],
+    ) {
+        let state = part(row, block, self.state_len(layout));
+        dispatch!(level, simd => self.distribution(simd, layout, state, cells, scratch));
     }
 }
 

@@ -8,13 +8,13 @@ use fearless_simd::{dispatch, prelude::*};
 use rayon::prelude::*;
 
 use super::{
-    field::Field,
-    kernel::{Divergence, Kernel, Measure, Scratch},
+    field::AnyField,
+    kernel::{Divergence, Measure, Scratch},
     layout::Axis,
 };
 use crate::{
     engine::safe_bound,
-    lanes::{LANES, Lanes, part, part_mut, splat},
+    lanes::{LANES, Lanes, part_mut, splat},
 };
 
 /// Rows measured by one task.
@@ -38,7 +38,7 @@ fn sum<T: Copy + Into<f64>>(lanes: &[T; LANES], pixels: usize) -> f64 {
     lanes[..pixels].iter().map(|&value| value.into()).sum()
 }
 
-impl<K: Kernel> Field<'_, K> {
+impl AnyField<'_> {
     pub fn measure(&self) -> Measure {
         let strip =
             |strip: usize| dispatch!(self.simd, simd => self.measure_strip(simd, strip * STRIP));
@@ -47,7 +47,7 @@ impl<K: Kernel> Field<'_, K> {
         let total = |term: &dyn Fn(&Totals) -> f64| strips.iter().map(term).sum::<f64>();
         let data = total(&|strip| strip.data);
         let energy = data + total(&|strip| strip.boundaries.iter().sum());
-        if K::CONVEX {
+        if self.kernel.is_convex() {
             return Measure {
                 energy,
                 bound: safe_bound(total(&|strip| strip.bounds[0])).min(energy),
@@ -76,8 +76,13 @@ impl<K: Kernel> Field<'_, K> {
         for index in first..=end {
             let row = &self.rows[index.min(self.rows.len() - 1)];
             for block in 0..problem.blocks() {
-                let state = part(&row.state, block, self.kernel.state_len(layout));
-                self.kernel.distribution(simd, layout, state, cells, marginals);
+                self.kernel.distribution_at(
+                    self.simd,
+                    layout,
+                    (&row.state, block),
+                    cells,
+                    marginals,
+                );
                 layout.marginals(simd, cells, marginals);
                 layout.levels_of_marginals(
                     simd,
@@ -96,7 +101,7 @@ impl<K: Kernel> Field<'_, K> {
                 totals.data += sum(&data.to_array(), pixels);
 
                 let divergence = self.divergence(row, self.rows.get(index.wrapping_sub(1)), block);
-                if K::CONVEX {
+                if self.kernel.is_convex() {
                     let lowest = lowest_reduced(
                         simd,
                         (costs, layout.cap),

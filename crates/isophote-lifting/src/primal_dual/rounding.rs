@@ -4,13 +4,13 @@ use fearless_simd::{dispatch, prelude::*};
 use rayon::prelude::*;
 
 use super::{
-    field::{Field, Row},
-    kernel::{Kernel, Scratch},
+    field::{AnyField, Row},
+    kernel::Scratch,
     layout::{Axis, Layout},
 };
 use crate::{
     energy::Cells,
-    lanes::{LANES, Lanes, Vector, part, splat},
+    lanes::{LANES, Lanes, Vector, splat},
     settings::Rounding::{self, *},
 };
 
@@ -23,7 +23,7 @@ const CANDIDATES: [Rounding; 6] = [
     LastCorner(0.5),
 ];
 
-impl<K: Kernel> Field<'_, K> {
+impl AnyField<'_> {
     /// The labels, their energy, and the share of pixels that are not box functions.
     pub fn round(&self, rounding: Rounding) -> (Cells, f64, f64) {
         let (problem, several) = (self.layout.problem, self.layout.axes.len() > 1);
@@ -33,7 +33,7 @@ impl<K: Kernel> Field<'_, K> {
             rule => vec![rule],
         };
         let candidates = rules.len();
-        if several && K::CONVEX {
+        if several && self.kernel.is_convex() {
             let at = match rounding {
                 Threshold(at) | FirstCorner(at) | LastCorner(at) => at,
                 _ => 0.5,
@@ -76,13 +76,7 @@ impl<K: Kernel> Field<'_, K> {
         let (cells, marginals) = (&mut cells[..layout.cells], &mut marginals[..layout.labels]);
         let mut out = Vec::with_capacity(layout.problem.blocks() * rules.len());
         for block in 0..layout.problem.blocks() {
-            self.kernel.distribution(
-                simd,
-                layout,
-                part(&row.state, block, self.kernel.state_len(layout)),
-                cells,
-                marginals,
-            );
+            self.kernel.distribution_at(self.simd, layout, (&row.state, block), cells, marginals);
             layout.marginals(simd, cells, marginals);
             for &rule in rules {
                 let mut cell = splat(simd, 0.0);

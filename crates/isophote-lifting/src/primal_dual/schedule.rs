@@ -6,10 +6,10 @@
 //! run in parallel and leave a wedge undone at each seam, which a second round fills in.
 
 use fearless_simd::dispatch;
-use rayon::prelude::*;
+use isophote_floats::tasks;
 
 use super::{
-    field::{Buffer, Field, Row},
+    field::{AnyField, Buffer, Field, Row},
     kernel::{Kernel, Scratch},
 };
 
@@ -27,13 +27,13 @@ impl<K: Kernel> Field<'_, K> {
             self.sweep(&mut rows, target);
         } else {
             let band = rows.len().div_ceil(bands);
-            rows.par_chunks_mut(band).for_each(|rows| self.sweep(rows, target));
-            rows[band - WEDGE..].par_chunks_mut(band).for_each(|rows| {
+            tasks::map(rows.chunks_mut(band), |rows| self.sweep(rows, target));
+            tasks::map(rows[band - WEDGE..].chunks_mut(band), |rows| {
                 let len = rows.len().min(2 * WEDGE);
                 self.sweep(&mut rows[..len], target);
             });
         }
-        debug_assert!(rows.iter().all(|row| row.dual_steps == target));
+        assert!(rows.iter().all(|row| row.dual_steps == target));
         self.rows = rows;
     }
 
@@ -78,7 +78,7 @@ impl<K: Kernel> Field<'_, K> {
             if row.dual_steps < row.primal_steps
                 && below.is_none_or(|below| below.primal_steps == row.primal_steps)
             {
-                dispatch!(self.simd, simd => self.dual_step(simd, row, below));
+                AnyField::dual_step(self, row, below);
             }
         };
         if let Some(above) = &mut above {
