@@ -115,14 +115,18 @@ impl Case {
 
     fn exhaustive(&self, energy: impl Fn(&Array2<usize>) -> f64) -> f64 {
         let (rows, columns, cells) = self.costs.dim();
-        let labelling = |code: usize| {
-            Array2::from_shape_fn((rows, columns), |(row, column)| {
-                code / cells.pow((row * columns + column) as u32) % cells
-            })
-        };
-        (0..cells.pow((rows * columns) as u32))
-            .map(|code| energy(&labelling(code)))
-            .fold(f64::INFINITY, f64::min)
+        let (mut labelling, mut least) = (Array2::zeros((rows, columns)), f64::INFINITY);
+        for _ in 0..cells.pow((rows * columns) as u32) {
+            least = least.min(energy(&labelling));
+            // It counts up, with a pixel for each digit.
+            for cell in &mut labelling {
+                *cell = (*cell + 1) % cells;
+                if *cell > 0 {
+                    break;
+                }
+            }
+        }
+        least
     }
 
     /// Checks a relaxed solver's report against the exhaustive optimum.

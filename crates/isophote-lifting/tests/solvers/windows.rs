@@ -73,7 +73,7 @@ proptest! {
             let jumps = pairs.map(|(a, b, at)| weights[at] * (labels[a].abs_diff(labels[b]) as f32).min(truncation));
             (0..4).map(|k| f64::from(costs[[k / 2, k % 2, labels[k]]]) + f64::from(jumps[k])).sum::<f64>()
         };
-        let best = (0..21usize.pow(4)).map(|code| energy([0, 1, 2, 3].map(|k| code / 21usize.pow(k) % 21))).fold(f64::MAX, f64::min);
+        let best = ndarray::indices((21, 21, 21, 21)).into_iter().map(|labels| energy(labels.into())).fold(f64::MAX, f64::min);
         let problem = windowed(&costs, &some_windows(seed, size)).with_weights(weights.view()).unwrap();
         let found = problem.with_truncation(truncation.into()).unwrap().solve(&thorough().with_max_iterations(iterations)).unwrap();
         prop_assert!(found.lower_bound.unwrap() <= best + 1e-6);
