@@ -2,14 +2,14 @@
 
 use std::str::FromStr;
 
-use ndarray::Axis;
+use ndarray::{Array3, Axis};
 
 use crate::Picture;
 use crate::{
     error::{Cause, Warning},
     metadata::FURTHER_PICTURES,
     options::ReadOptions,
-    samples::{quantised, shaped, singles, unpack},
+    samples::{check_memory, quantised, shaped, singles, unpack},
 };
 
 /// The part of a file that is yet to be read.
@@ -66,30 +66,35 @@ pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'sta
     // In a bitmap, 1 is black.
     let is_bitmap = matches!(kind, b'1' | b'4');
     let white: u16 = if is_bitmap { 255 } else { words.next("maximum value", 40)? };
-    let shade = |bit: u8| if bit == 0 { 255 } else { 0 };
-    let samples: Vec<u16> = match kind {
-        b'1' => (0..count).map(|_| words.next("bit", 1).map(shade)).collect::<Result<_, _>>()?,
-        b'2' | b'3' => (0..count).map(|_| words.next("sample", 40)).collect::<Result<_, _>>()?,
+    let shade = |bit: u8| if bit == 0 { u8::MAX } else { 0 };
+    let mut image: Picture = match kind {
+        b'1' => {
+            let bits = (0..count).map(|_| words.next("bit", 1).map(shade));
+            within(white, shape, bits.collect::<Result<_, _>>()?)?.into()
+        }
+        b'2' | b'3' => {
+            let samples = (0..count).map(|_| words.next("sample", 40));
+            let array = within::<u16>(white, shape, samples.collect::<Result<_, _>>()?)?;
+            if white < 256 { array.mapv(|sample| sample as u8).into() } else { array.into() }
+        }
         b'4' => {
             let stride = width.div_ceil(8);
             let data =
                 words.data(stride * height).get(..stride * height).ok_or(Cause::Truncated)?;
-            crate::samples::check_memory(count, 2)?;
-            (0..count)
-                .map(|i| shade(data[i / width * stride + i % width / 8] & 0x80 >> (i % width % 8)))
-                .collect()
+            check_memory(count, 1)?;
+            let bit = |i: usize| data[i / width * stride + i % width / 8] & 0x80 >> (i % width % 8);
+            shaped(shape, (0..count).map(bit).map(shade).collect())?.into()
         }
-        _ if white < 256 => unpack(words.data(count), count, true, |[byte]| byte.into())?,
-        _ => unpack(words.data(2 * count), count, true, u16::from_le_bytes)?,
+        _ if white < 256 => {
+            let data = words.data(count).get(..count).ok_or(Cause::Truncated)?;
+            check_memory(count, 1)?;
+            within(white, shape, data.to_vec())?.into()
+        }
+        _ => {
+            let samples = unpack(words.data(2 * count), count, true, u16::from_le_bytes)?;
+            within(white, shape, samples)?.into()
+        }
     };
-    if white == 0 || samples.iter().any(|&sample| sample > white) {
-        return Err(Cause::Invalid(format!(
-            "the maximum value, {white}, is zero or below a sample"
-        )));
-    }
-    let array = shaped(shape, samples)?;
-    let mut image =
-        if white < 256 { Picture::from(array.mapv(|sample| sample as u8)) } else { array.into() };
     let binary_length = match kind {
         b'4' => width.div_ceil(8) * height + 1,
         b'5' | b'6' => count * if white < 256 { 1 } else { 2 } + 1,
@@ -101,6 +106,21 @@ pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'sta
         image.metadata.unkept.push(FURTHER_PICTURES);
     }
     Ok(image.with_full_scale(white))
+}
+
+/// The samples as an array, if none exceeds `white`.
+fn within<T: Copy + Into<u16>>(
+    white: u16,
+    shape: [usize; 3],
+    samples: Vec<T>,
+) -> Result<Array3<T>, Cause> {
+    let is_narrowed = u32::from(white) + 1 < 1 << (8 * size_of::<T>());
+    if white == 0 || is_narrowed && samples.iter().any(|&sample| sample.into() > white) {
+        return Err(Cause::Invalid(format!(
+            "the maximum value, {white}, is zero or below a sample"
+        )));
+    }
+    shaped(shape, samples)
 }
 
 /// Writes a PPM if the image has three channels, else a PGM.

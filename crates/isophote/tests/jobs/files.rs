@@ -136,6 +136,10 @@ fn netpbm_flo_and_npy_variants() {
         [Warning::Spread { from: 4095, to: 65535, .. }]
     ));
     assert_eq!(image(b"P1 2 1 10"), image(b"P4 2 1\n\x80"));
+    assert_eq!(image(b"P2 2 1 254 1 254"), image(b"P5 2 1 254\n\x01\xFE"));
+    for beyond in [&b"P5 1 1 254\n\xFF"[..], b"P5 1 1 65534\n\xFF\xFF", b"P2 1 1 255 256"] {
+        assert!(matches!(read_bytes(beyond), Err(Cause::Invalid(_))));
+    }
     assert_eq!(image(b"Pf\n1 2\n1.0\n\x3F\x80\0\0\x40\0\0\0"), array![[2f32], [1.0]].into());
     let unknown = [*b"PIEH", [1, 0, 0, 0], [1, 0, 0, 0], 2e9f32.to_le_bytes(), [0; 4]].concat();
     assert!(image(&unknown).to_f64().iter().all(|component| component.is_nan()));
