@@ -1,6 +1,6 @@
 //! The variables of all pixels, and the two halves of an iteration on one row.
 
-use std::sync::Mutex;
+use std::{hint::black_box, mem::MaybeUninit, sync::Mutex};
 
 use fearless_simd::{Level, dispatch, prelude::*};
 use isophote_floats::tasks;
@@ -143,6 +143,10 @@ impl<'a, K: Kernel> Field<'a, K> {
         above: Option<&Row>,
         scratch: &mut Scratch,
     ) {
+        // An aligned local aligns the whole stack frame. Otherwise the registers that the kernel spills straddle
+        // cache lines at some depths of the stack, which costs up to 15 % of a solve.
+        let aligned = MaybeUninit::<Lanes>::uninit();
+        black_box(&aligned);
         let (layout, state_len) = (&self.layout, self.kernel.state_len(&self.layout));
         for (index, activity) in row.activity.iter_mut().enumerate() {
             let beside = row.changed[index].hull(row.changed[index.saturating_sub(1)]);
