@@ -270,7 +270,7 @@ impl Console {
     pub fn write(&self, path: &Path, image: &Image, metadata: &Metadata) -> anyhow::Result<()> {
         let (bytes, warnings) = io::encode(path, image, metadata)?;
         if self.has_read(path) {
-            Replacement { image, metadata, warnings: &warnings }.check(path, &self.limits)?;
+            Replacement { bytes: &bytes, warnings: &warnings }.check(path, &self.limits)?;
         }
         self.write_bytes(path, &bytes)?;
         self.warn_of(path, warnings);

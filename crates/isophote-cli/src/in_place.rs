@@ -5,13 +5,12 @@ use std::path::Path;
 use anyhow::Context;
 use isophote::{
     Image, Pixels,
-    io::{Decoded, Format, Metadata, ReadOptions, Warning},
+    io::{Decoded, Format, ReadOptions, Warning},
 };
 
 /// A result that is encoded, but not yet written.
 pub struct Replacement<'a> {
-    pub image: &'a Image,
-    pub metadata: &'a Metadata,
+    pub bytes: &'a [u8],
     /// What encoding it lost.
     pub warnings: &'a [Warning],
 }
@@ -23,6 +22,9 @@ impl Replacement<'_> {
         let was_jpeg = Format::of_content(&bytes) == Some(Format::Jpeg);
         let original =
             Decoded::from_bytes(bytes, options).with_context(|| path.display().to_string())?;
+        // Only the bytes tell at what depth a result is stored.
+        let result = Decoded::from_bytes(self.bytes.to_vec(), options)
+            .with_context(|| format!("{}: the result that would replace it", path.display()))?;
         let is_loss = |warning: &&Warning| match warning {
             // These concern only the new values, which no version of this file could hold better.
             Warning::Lossy => !was_jpeg,
@@ -31,8 +33,8 @@ impl Replacement<'_> {
         };
         let warnings = original.warnings.iter().chain(self.warnings.iter().filter(is_loss));
         let mut losses: Vec<_> = warnings.map(Warning::to_string).collect();
-        losses.extend(shortfalls(&original.image, self.image));
-        let missing = original.metadata.missing_from(self.metadata);
+        losses.extend(shortfalls(&original.image, &result.image));
+        let missing = original.metadata.missing_from(&result.metadata);
         losses.extend((!missing.is_empty()).then(|| format!("dropped: {}", missing.join(", "))));
         anyhow::ensure!(
             losses.is_empty(),

@@ -54,6 +54,8 @@ fn channels_depth_and_area_are_not_lost() {
     assert_refused(&session, "shapes colour.png --min-area 9 -o colour.png", "1 of its 3 channels");
     assert_refused(&session, "compare grey.png colour.png --fit colour.png", "1 of its 3 channels");
     assert_refused(&session, "compare grey.png deep.png --fit deep.png", "8 of its 16 bits");
+    session.save("doubles.tif", ramps((20, 24, 1)).mapv(|sample| f64::from(sample) / 7.0));
+    assert_refused(&session, "compare grey.png doubles.tif --fit doubles.tif", "24 of its 53 bits");
     assert_refused(&session, "align @camera colour.png -o moved.png --check colour.png", "replace");
 
     session.json("equalize colour.png -o other.png");
