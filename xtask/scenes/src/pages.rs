@@ -1,5 +1,7 @@
 //! Drawn pages.
 
+use std::sync::LazyLock;
+
 use ndarray::{Array3, s};
 
 use crate::noise;
@@ -16,7 +18,10 @@ pub fn lines(seeds: std::ops::Range<usize>, zoom: usize) -> Array3<f64> {
 
 /// Eight such lines, and a grey button.
 pub fn page() -> Array3<f64> {
-    let mut page = lines(0..8, 1);
-    page.slice_mut(s![60..90, 205..235, ..]).fill(128.0);
-    page
+    static PAGE: LazyLock<Array3<f64>> = LazyLock::new(|| {
+        let mut page = lines(0..8, 1);
+        page.slice_mut(s![60..90, 205..235, ..]).fill(128.0);
+        page
+    });
+    PAGE.clone()
 }

@@ -1,5 +1,10 @@
 //! Photographs and textures, and what a second exposure does to them.
 
+use std::{
+    collections::BTreeMap,
+    sync::{LazyLock, Mutex},
+};
+
 use ndarray::{Array3, s};
 
 /// A hash of a point, from 0 to 1.
@@ -18,6 +23,11 @@ pub fn texture(x: f64, y: f64) -> f64 {
 
 /// A bundled photograph.
 pub fn photograph(name: &str) -> Array3<f64> {
+    static DECODED: Mutex<BTreeMap<String, Array3<u8>>> = Mutex::new(BTreeMap::new());
+    DECODED.lock().unwrap().entry(name.into()).or_insert_with(|| decoded(name)).mapv(f64::from)
+}
+
+fn decoded(name: &str) -> Array3<u8> {
     let picture =
         image::open(format!("{}/../../data/{name}.png", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let shape = (
@@ -25,12 +35,14 @@ pub fn photograph(name: &str) -> Array3<f64> {
         picture.width() as usize,
         picture.color().channel_count().into(),
     );
-    Array3::from_shape_vec(shape, picture.into_bytes()).unwrap().mapv(f64::from)
+    Array3::from_shape_vec(shape, picture.into_bytes()).unwrap()
 }
 
 /// A 240x160 part of one.
 pub fn coffee() -> Array3<f64> {
-    photograph("coffee").slice(s![60..220, 160..400, ..]).to_owned()
+    static PART: LazyLock<Array3<f64>> =
+        LazyLock::new(|| photograph("coffee").slice(s![60..220, 160..400, ..]).to_owned());
+    PART.clone()
 }
 
 /// Rounded and clipped to 8 bits.
