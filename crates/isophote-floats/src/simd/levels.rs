@@ -2,7 +2,7 @@
 //!
 //! To test one level: `ISOPHOTE_TEST_LEVEL=scalar cargo test`.
 
-use std::{env, process::Command, sync::LazyLock};
+use std::{env, process::Command, sync::LazyLock, thread};
 
 use fearless_simd::{Level, Simd, dispatch};
 
@@ -48,7 +48,7 @@ pub(super) static CHOSEN: LazyLock<Option<Level>> = LazyLock::new(|| {
     Some(found.unwrap_or_else(|| panic!("{VARIABLE} is {wanted}, which this machine lacks")).1)
 });
 
-/// Runs this test program again on each level below the best.
+/// Runs this test program again on each level below the best, side by side.
 ///
 /// # Panics
 ///
@@ -59,11 +59,16 @@ pub fn rerun_tests() {
         return assert!(same(in_use, chosen), "the kernels do not run on {chosen:?}");
     }
     let program = env::current_exe().expect("the test program has a path");
-    for (name, _) in available().into_iter().filter(|(_, level)| !same(*level, in_use)) {
+    let run_on = |name: &str| {
         let output = Command::new(&program).env(VARIABLE, name).output().expect("it starts");
         let report = String::from_utf8_lossy(&output.stdout);
         assert!(output.status.success(), "on {name}: {}\n{report}", output.status);
-    }
+    };
+    thread::scope(|scope| {
+        for (name, _) in available().into_iter().filter(|(_, level)| !same(*level, in_use)) {
+            scope.spawn(move || run_on(name));
+        }
+    });
 }
 
 /// Adds a test that [runs its program again](crate::simd::rerun_tests) on each other level.
