@@ -21,7 +21,7 @@ use isophote::{
     ndarray::Array2,
 };
 
-use crate::{in_place::Replacement, paths::FileId};
+use crate::{in_place, paths::FileId};
 
 const STEPS: u64 = 1000;
 
@@ -270,7 +270,7 @@ impl Console {
     pub fn write(&self, path: &Path, image: &Image, metadata: &Metadata) -> anyhow::Result<()> {
         let (bytes, warnings) = io::encode(path, image, metadata)?;
         if self.has_read(path) {
-            Replacement { bytes: &bytes, warnings: &warnings }.check(path, &self.limits)?;
+            in_place::check(path, &self.limits, &bytes, &warnings)?;
         }
         self.write_bytes(path, &bytes)?;
         self.warn_of(path, warnings);

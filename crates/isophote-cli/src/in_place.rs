@@ -8,42 +8,39 @@ use isophote::{
     io::{Decoded, Format, ReadOptions, Warning},
 };
 
-/// A result that is encoded, but not yet written.
-pub struct Replacement<'a> {
-    pub bytes: &'a [u8],
-    /// What encoding it lost.
-    pub warnings: &'a [Warning],
-}
-
-impl Replacement<'_> {
-    /// Refuses to replace the input at `path`, which was read with `options`, if anything would be lost.
-    pub fn check(&self, path: &Path, options: &ReadOptions) -> anyhow::Result<()> {
-        let bytes = std::fs::read(path).with_context(|| path.display().to_string())?;
-        let was_jpeg = Format::of_content(&bytes) == Some(Format::Jpeg);
-        let original =
-            Decoded::from_bytes(bytes, options).with_context(|| path.display().to_string())?;
-        // Only the bytes tell at what depth a result is stored.
-        let result = Decoded::from_bytes(self.bytes.to_vec(), options)
-            .with_context(|| format!("{}: the result that would replace it", path.display()))?;
-        let is_loss = |warning: &&Warning| match warning {
-            // These concern only the new values, which no version of this file could hold better.
-            Warning::Lossy => !was_jpeg,
-            Warning::MovedOffNoData { .. } => false,
-            _ => true,
-        };
-        let warnings = original.warnings.iter().chain(self.warnings.iter().filter(is_loss));
-        let mut losses: Vec<_> = warnings.map(Warning::to_string).collect();
-        losses.extend(shortfalls(&original.image, &result.image));
-        let missing = original.metadata.missing_from(&result.metadata);
-        losses.extend((!missing.is_empty()).then(|| format!("dropped: {}", missing.join(", "))));
-        anyhow::ensure!(
-            losses.is_empty(),
-            "{}: this is an input, and replacing it would lose part of it ({}); write the result to another file",
-            path.display(),
-            losses.join("; ")
-        );
-        Ok(())
-    }
+/// Refuses to replace the input at `path`, which was read with `options`, if anything would be lost. `encoded` is the
+/// result's file, and `warnings` are those of encoding it.
+pub fn check(
+    path: &Path,
+    options: &ReadOptions,
+    encoded: &[u8],
+    warnings: &[Warning],
+) -> anyhow::Result<()> {
+    let bytes = std::fs::read(path).with_context(|| path.display().to_string())?;
+    let was_jpeg = Format::of_content(&bytes) == Some(Format::Jpeg);
+    let original =
+        Decoded::from_bytes(bytes, options).with_context(|| path.display().to_string())?;
+    // Only the bytes tell at what depth a result is stored.
+    let result = Decoded::from_bytes(encoded.to_vec(), options)
+        .with_context(|| format!("{}: the result that would replace it", path.display()))?;
+    let is_loss = |warning: &&Warning| match warning {
+        // These concern only the new values, which no version of this file could hold better.
+        Warning::Lossy => !was_jpeg,
+        Warning::MovedOffNoData { .. } => false,
+        _ => true,
+    };
+    let warnings = original.warnings.iter().chain(warnings.iter().filter(is_loss));
+    let mut losses: Vec<_> = warnings.map(Warning::to_string).collect();
+    losses.extend(shortfalls(&original.image, &result.image));
+    let missing = original.metadata.missing_from(&result.metadata);
+    losses.extend((!missing.is_empty()).then(|| format!("dropped: {}", missing.join(", "))));
+    anyhow::ensure!(
+        losses.is_empty(),
+        "{}: this is an input, and replacing it would lose part of it ({}); write the result to another file",
+        path.display(),
+        losses.join("; ")
+    );
+    Ok(())
 }
 
 /// What `result` has less of than `original`.
