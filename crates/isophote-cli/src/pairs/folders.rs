@@ -94,11 +94,12 @@ impl Run<'_> {
         let pixels =
             (reference.width() * reference.height()).max(picture.width() * picture.height());
         let _share = self.budget.take(pixels as f64 * self.judge.bytes_per_pixel());
-        let output = |k: usize| {
-            let path = self.given.outputs[k].as_ref().map(|folder| self.output(folder, image));
-            path.iter().flat_map(|path| path.parent()).try_for_each(create).map(|()| path.clone())
-        };
-        let (paths, outputs) = (paths.each_ref().map(PathBuf::as_path), [output(0)?, output(1)?]);
+        let outputs = self
+            .given
+            .outputs
+            .map(|folder| folder.as_ref().map(|folder| self.output(folder, image)));
+        outputs.iter().flatten().filter_map(|path| path.parent()).try_for_each(create)?;
+        let paths = paths.each_ref().map(PathBuf::as_path);
         let pair = Pair {
             paths,
             reference,
