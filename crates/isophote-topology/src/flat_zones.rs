@@ -10,8 +10,7 @@ use rayon::prelude::*;
 use crate::{
     error::{Error, check_image, check_volume},
     grid::{Grid, Step, steps_back},
-    neighbours::BAND,
-    neighbours::Connectivity,
+    neighbours::{BAND, Connectivity},
     sample::Sample,
 };
 

@@ -26,8 +26,7 @@ use crate::{
     labelling::pictures,
     memory,
     progress::ignore_progress,
-    raster::Picture,
-    raster::Scaling,
+    raster::{Picture, Scaling},
 };
 
 /// How pixels are matched.

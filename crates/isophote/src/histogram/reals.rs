@@ -1,8 +1,7 @@
 //! Images of floats. Their pixels are sorted by value, and the values wanted are dealt out in that
 //! order, so nothing is rounded.
 
-use isophote_floats::tasks;
-use isophote_floats::{from_sort_key, sort_key};
+use isophote_floats::{from_sort_key, sort_key, tasks};
 use isophote_histogram::{OrderOptions, PixelOrder, Target};
 use ndarray::{Array2, Array3, ArrayView2, ArrayViewMut1, Axis};
 use rayon::prelude::*;
