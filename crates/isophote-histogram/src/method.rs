@@ -16,7 +16,7 @@ pub enum Method {
     /// The same energy, minimised by Polak-Ribière conjugate gradients: their slow baseline.
     PolakRibiere(Variational),
     /// By the means of ever larger neighbourhoods (Coltuc, Bolon and Chassery, "Exact histogram
-    /// specification"), of 5, 9, 13, 21 and 25 pixels.
+    /// specification"), of 5, 9, 13, 21 and 25 pixels. The border is repeated outwards.
     LocalMeans {
         /// How many of the five to use. LM(6) in the paper uses all, which is the default
         /// when deserialised.
@@ -28,6 +28,17 @@ pub enum Method {
     Wavelets,
     /// By position, row after row. This paints a gradient across flat areas.
     Index,
+    /// [`LocalMeans`](Self::LocalMeans) as Nikolova and Steidl ran them, which gives their Tables II to IV:
+    /// the image is padded with zeros, and the last ties go column after column.
+    PaddedMeans {
+        /// How many of the five to use; all, when deserialised without it.
+        #[cfg_attr(feature = "serde", serde(default = "all_filters"))]
+        filters: usize,
+    },
+    /// By two levels of the periodic stationary Haar transform, signed and with each level's approximation
+    /// first. The last ties go column after column. It is the closest that we have to WA(9) of Nikolova and
+    /// Steidl, who do not name their wavelet.
+    StationaryHaar,
 }
 
 #[cfg(feature = "serde")]

@@ -6,10 +6,10 @@ use rayon::prelude::*;
 
 use crate::{
     energy,
-    error::{Error, check_option},
+    error::Error,
     method::Method,
     plane::{Level, Plane, Value},
-    rivals,
+    rivals::{self, Border},
 };
 
 /// How a [`PixelOrder`] is made.
@@ -45,7 +45,8 @@ impl OrderOptions {
 /// A strict order of an image's pixels, in which a lower value always comes first.
 ///
 /// Pixels are sorted by a real key within half a level of their value. The few whose keys are equal
-/// too are ordered by a fixed scrambling of their positions, so a flat area gets no gradient.
+/// too are ordered by a fixed scrambling of their positions, so a flat area gets no gradient,
+/// unless the [`Method`] names another rule.
 ///
 /// ```
 /// use isophote_histogram::PixelOrder;
@@ -64,8 +65,16 @@ pub struct PixelOrder {
     /// The highest value in use, and the furthest that a key lies from its value.
     pub(crate) top: u32,
     pub(crate) reach: f64,
-    scrambled: bool,
+    ties: Ties,
     iterations: usize,
+}
+
+/// How pixels with equal keys are ordered.
+#[derive(Clone, Copy, Debug)]
+enum Ties {
+    Scrambled,
+    ByRows,
+    ByColumns,
 }
 
 impl PixelOrder {
@@ -91,11 +100,10 @@ impl PixelOrder {
     }
 
     pub(crate) fn of_plane<T: Value>(plane: &Plane<T>, method: Method) -> Result<Self, Error> {
-        let (neighbours, is_planar) = (
-            if plane.line.is_some() { 6.0 } else { 4.0 },
-            matches!(method, Method::LocalMeans { .. } | Method::Wavelets),
-        );
-        if is_planar && plane.line.is_some() {
+        let neighbours = if plane.line.is_some() { 6.0 } else { 4.0 };
+        let takes_volumes =
+            matches!(method, Method::Variational(_) | Method::PolakRibiere(_) | Method::Index);
+        if !takes_volumes && plane.line.is_some() {
             let (name, value) = ("the ordering", format!("{method:?}"));
             return Err(Error::Option {
                 name,
@@ -112,15 +120,21 @@ impl PixelOrder {
                 (reach, energy::polak_ribiere(plane, model, reach))
             }
             &Method::LocalMeans { filters } => {
-                let valid = filters <= rivals::RADII.len();
-                check_option(valid, "the number of local means", filters as f64, "at most 5")?;
-                (rivals::REACH, (rivals::local_means(plane, filters), 0))
+                (rivals::REACH, (rivals::local_means(plane, filters, Border::Repeated)?, 0))
             }
+            &Method::PaddedMeans { filters } => {
+                (rivals::REACH, (rivals::local_means(plane, filters, Border::Zero)?, 0))
+            }
+            Method::StationaryHaar => (rivals::REACH, (rivals::stationary_haar(plane), 0)),
             Method::Wavelets => (rivals::REACH, (rivals::wavelets(plane), 0)),
             Method::Index => (rivals::REACH, (plane.to_reals(), 0)),
         };
-        let (size, scrambled) = (plane.size(), method != Method::Index);
-        Ok(Self { keys, size, top: plane.top, reach, scrambled, iterations })
+        let ties = match method {
+            Method::Index => Ties::ByRows,
+            Method::PaddedMeans { .. } | Method::StationaryHaar => Ties::ByColumns,
+            _ => Ties::Scrambled,
+        };
+        Ok(Self { keys, size: plane.size(), top: plane.top, reach, ties, iterations })
     }
 
     /// Each pixel's key: for the variational methods, the filtered image. NaN where masked.
@@ -176,7 +190,11 @@ impl PixelOrder {
     /// An integer that sorts as the pixel does: its key, a tie-breaker, and its index.
     pub(crate) fn place(&self, pixel: usize) -> u128 {
         let key = isophote_floats::sort_key(self.keys[pixel] + 0.0);
-        let tie_breaker = if self.scrambled { scramble(pixel as u32) } else { 0 };
+        let tie_breaker = match self.ties {
+            Ties::Scrambled => scramble(pixel as u32),
+            Ties::ByRows => 0,
+            Ties::ByColumns => (pixel % self.size.1) as u32,
+        };
         u128::from(key) << 64 | u128::from(tie_breaker) << 32 | pixel as u128
     }
 }

@@ -2,53 +2,103 @@
 
 use rayon::prelude::*;
 
-use crate::plane::{Plane, Value};
+use crate::{
+    error::{Error, check_option},
+    plane::{Plane, Value},
+};
 
 /// How far a key lies from its pixel's value.
 pub(crate) const REACH: f64 = 0.25;
 
 /// The squared radii of the five neighbourhoods of local means.
-pub(crate) const RADII: [isize; 5] = [1, 2, 4, 5, 8];
+const RADII: [isize; 5] = [1, 2, 4, 5, 8];
 
-/// Sums the pixels at the given offsets. The border is repeated outwards, and a masked pixel is
-/// replaced by the one at the centre.
+/// What lies beyond the image.
+#[derive(Clone, Copy)]
+pub(crate) enum Border {
+    Repeated,
+    Zero,
+    Periodic,
+}
+
+impl Border {
+    /// The index that stands for `index` on an axis of this length, if any does.
+    fn resolve(self, index: isize, len: usize) -> Option<usize> {
+        match self {
+            Self::Repeated => Some((index.max(0) as usize).min(len - 1)),
+            Self::Zero => usize::try_from(index).ok().filter(|&index| index < len),
+            Self::Periodic => Some(index.rem_euclid(len as isize) as usize),
+        }
+    }
+}
+
+/// Sums the pixels at the given offsets. A masked pixel is replaced by the one at the centre.
 fn sum_around<T: Value>(
     plane: &Plane<T>,
     pixel: usize,
+    border: Border,
     offsets: impl Iterator<Item = (isize, isize)>,
 ) -> u32 {
     let (row, column) = (pixel / plane.width, pixel % plane.width);
-    let value = |(down, right)| -> u32 {
-        let row = row.saturating_add_signed(down).min(plane.height - 1);
-        let other = row * plane.width + column.saturating_add_signed(right).min(plane.width - 1);
-        plane.values[if plane.uses(other) { other } else { pixel }].into()
+    let value = |(down, right)| -> Option<u32> {
+        let row = border.resolve(row as isize + down, plane.height)?;
+        let other = row * plane.width + border.resolve(column as isize + right, plane.width)?;
+        Some(plane.values[if plane.uses(other) { other } else { pixel }].into())
     };
-    offsets.map(value).sum()
+    offsets.filter_map(value).sum()
 }
 
 fn square(top: isize, left: isize, side: isize) -> impl Iterator<Item = (isize, isize)> {
     (top..top + side).flat_map(move |down| (left..left + side).map(move |right| (down, right)))
 }
 
-pub(crate) fn local_means<T: Value>(plane: &Plane<T>, filters: usize) -> Vec<f64> {
-    keys(plane, |pixel| {
+pub(crate) fn local_means<T: Value>(
+    plane: &Plane<T>,
+    filters: usize,
+    border: Border,
+) -> Result<Vec<f64>, Error> {
+    check_option(filters <= RADII.len(), "the number of local means", filters as f64, "at most 5")?;
+    Ok(keys(plane, |pixel| {
         std::array::from_fn::<_, 5, _>(|filter| {
             let inside = |&(down, right): &_| {
                 filter < filters && down * down + right * right <= RADII[filter]
             };
-            sum_around(plane, pixel, square(-2, -2, 5).filter(inside))
+            sum_around(plane, pixel, border, square(-2, -2, 5).filter(inside))
         })
-    })
+    }))
 }
 
 pub(crate) fn wavelets<T: Value>(plane: &Plane<T>) -> Vec<f64> {
     keys(plane, |pixel| {
         let [[a, b, c], [d, e, f], [g, h, _]] = [1, 2, 4].map(|side| {
             let [nw, ne, sw, se] = [(1 - side, 1 - side), (1 - side, 1), (1, 1 - side), (1, 1)]
-                .map(|(top, left)| sum_around(plane, pixel, square(top, left, side)));
+                .map(|(top, left)| {
+                    sum_around(plane, pixel, Border::Repeated, square(top, left, side))
+                });
             [(nw + sw).abs_diff(ne + se), (nw + ne).abs_diff(sw + se), (nw + se).abs_diff(ne + sw)]
         });
         [a, b, c, d, e, f, g, h]
+    })
+}
+
+pub(crate) fn stationary_haar<T: Value>(plane: &Plane<T>) -> Vec<f64> {
+    // Flipping the sign bit makes a difference sort as a signed one.
+    let signed = |a: u32, b: u32| a.wrapping_sub(b) ^ (1 << 31);
+    keys(plane, |pixel| {
+        let [fine, coarse] = [1, 2].map(|side| {
+            let [nw, ne, sw, se] =
+                [(0, 0), (0, side), (side, 0), (side, side)].map(|(top, left)| {
+                    sum_around(plane, pixel, Border::Periodic, square(top, left, side))
+                });
+            let approximation = nw + ne + sw + se;
+            [
+                approximation,
+                signed(nw + ne, sw + se),
+                signed(nw + sw, ne + se),
+                signed(nw + se, ne + sw),
+            ]
+        });
+        std::array::from_fn::<_, 8, _>(|band| [fine, coarse][band / 4][band % 4])
     })
 }
 

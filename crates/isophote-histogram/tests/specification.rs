@@ -31,6 +31,8 @@ fn methods() -> impl Strategy<Value = Method> {
         Method::LocalMeans { filters: 5 },
         Method::Wavelets,
         Method::Index,
+        Method::PaddedMeans { filters: 5 },
+        Method::StationaryHaar,
     ])
 }
 
@@ -70,6 +72,26 @@ fn slow_filter(
                 - inverse(0.1 * used.map(|at| slope(u[[r, c]] - u[at])).sum::<f64>())
         })
     })
+}
+
+/// The pixels by their values in each plane in turn, and then column after column.
+fn lexicographic(planes: &[Array2<i32>]) -> Vec<(usize, usize)> {
+    let mut pixels: Vec<_> = ndarray::indices(planes[0].dim()).into_iter().collect();
+    pixels
+        .sort_by_key(|&at| (planes.iter().map(|plane| plane[at]).collect::<Vec<_>>(), at.1, at.0));
+    pixels
+}
+
+/// The four bands of one level of the Haar transform à trous, whose taps are `step` apart.
+fn haar_level(plane: &Array2<i32>, step: usize) -> [Array2<i32>; 4] {
+    let (rows, columns) = plane.dim();
+    let filter = |plane: &Array2<i32>, (down, right): (usize, usize), sign: i32| {
+        Array2::from_shape_fn(plane.dim(), |(r, c)| {
+            plane[[r, c]] + sign * plane[[(r + down) % rows, (c + right) % columns]]
+        })
+    };
+    [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+        .map(|(across, down)| filter(&filter(plane, (0, step), across), (step, 0), down))
 }
 
 fn colour_images() -> impl Strategy<Value = Array3<u8>> {
@@ -118,6 +140,23 @@ proptest! {
         let slow = slow_filter(&image, &mask, root, iterations);
         let agrees = |fast: &f64, slow: &f64, &used: &bool| if used { (fast - slow).abs() < 1e-11 } else { fast.is_nan() };
         prop_assert!(Zip::from(order.keys()).and(&slow).and(&mask).all(agrees));
+    }
+
+    #[test]
+    fn the_papers_rivals_equal_their_definitions((image, _) in masked_images(20), filters in 0..=5usize) {
+        let sorted = |method| {
+            PixelOrder::with_options(image.view(), &OrderOptions::default().with_method(method)).unwrap().sorted_pixels()
+        };
+        let values = image.mapv(i32::from);
+        let disc_sum = |&squared_radius: &usize| Array2::from_shape_fn(image.dim(), |(r, c)| {
+            let inside = values.indexed_iter().filter(|(at, _)| at.0.abs_diff(r).pow(2) + at.1.abs_diff(c).pow(2) <= squared_radius);
+            inside.map(|(_, value)| value).sum()
+        });
+        let means: Vec<_> = [0, 1, 2, 4, 5, 8][..=filters].iter().map(disc_sum).collect();
+        prop_assert_eq!(sorted(Method::PaddedMeans { filters }), lexicographic(&means));
+        let fine = haar_level(&values, 1);
+        let coarse = haar_level(&fine[0], 2);
+        prop_assert_eq!(sorted(Method::StationaryHaar), lexicographic(&[&[values][..], &fine, &coarse].concat()));
     }
 
     #[test]

@@ -80,6 +80,8 @@ fn orderings() -> impl TypedValueParser<Value = Method> {
         ("local-means", Method::LocalMeans { filters: 5 }),
         ("wavelets", Method::Wavelets),
         ("index", Method::Index),
+        ("padded-means", Method::PaddedMeans { filters: 5 }),
+        ("stationary-haar", Method::StationaryHaar),
     ])
 }
 

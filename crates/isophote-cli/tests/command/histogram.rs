@@ -14,7 +14,9 @@ fn counts(values: impl IntoIterator<Item = f64>) -> Vec<usize> {
 #[test]
 fn equalize_is_exact_with_every_ordering() {
     let session = Session::new();
-    for ordering in ["variational", "local-means", "wavelets", "index"] {
+    for ordering in
+        ["variational", "local-means", "wavelets", "index", "padded-means", "stationary-haar"]
+    {
         session.json(&format!("equalize @camera -o out.png --ordering {ordering}"));
         assert_eq!(counts(session.load("out.png").to_f64()), [1024; 256]);
     }
