@@ -1,7 +1,7 @@
 //! The arguments and the report that the labelling commands share.
 
 use clap::builder::TypedValueParser;
-use isophote::lifting::{Neighbourhood, Settings, Solution, Solver, Start};
+use isophote::lifting::{Neighbourhood, Settings, Solution, Solver, Start, Tv};
 use serde_json::{Value, json};
 
 use crate::arguments::choice;
@@ -10,7 +10,7 @@ use crate::arguments::choice;
 #[command(next_help_heading = "Solver")]
 pub struct SolverArguments {
     /// For one unknown: continuous (default), graph-cut, pock, pock-2008, simplex.
-    /// For several: joint (default), alternating, biconjugate, product
+    /// For several: joint (default), alternating, biconjugate, product, joint-implicit
     #[arg(long, value_name = "S", value_parser = solvers(), hide_possible_values = true)]
     solver: Option<Solver>,
     /// Stop at this relative distance from the lower bound
@@ -22,6 +22,10 @@ pub struct SolverArguments {
     /// The neighbours that graph-cut links; implies that solver if there is no --solver
     #[arg(long, value_parser = neighbourhoods())]
     neighbors: Option<Neighbourhood>,
+    /// How the iterative solvers measure boundaries: the papers' forward differences (default), or upwind
+    /// differences, which favour no diagonal
+    #[arg(long, value_parser = discretisations())]
+    tv: Option<Tv>,
     /// Where the iterations start
     #[arg(long, value_parser = starts())]
     start: Option<Start>,
@@ -41,7 +45,12 @@ fn solvers() -> impl TypedValueParser<Value = Solver> {
         ("alternating", Solver::Alternating),
         ("biconjugate", Solver::Biconjugate),
         ("product", Solver::Product),
+        ("joint-implicit", Solver::JointImplicit),
     ])
+}
+
+fn discretisations() -> impl TypedValueParser<Value = Tv> {
+    choice([("forward", Tv::Forward), ("upwind", Tv::Upwind)])
 }
 
 fn neighbourhoods() -> impl TypedValueParser<Value = Neighbourhood> {
@@ -67,6 +76,7 @@ impl SolverArguments {
         settings.gap = self.gap.unwrap_or(settings.gap);
         settings.max_iterations = self.max_iterations.unwrap_or(settings.max_iterations);
         settings.neighbourhood = self.neighbors.unwrap_or(settings.neighbourhood);
+        settings.tv = self.tv.unwrap_or(settings.tv);
         settings.start = match self.start {
             Some(Start::Random { .. }) => Start::Random { seed: self.seed },
             start => start.unwrap_or(settings.start),

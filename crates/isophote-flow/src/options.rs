@@ -1,6 +1,6 @@
 //! What to compute, and by which method.
 
-use isophote_lifting::{Rounding, Settings, Start};
+use isophote_lifting::{Rounding, Settings, Start, Tv};
 
 use crate::{Error, error::check_option, tuning::TUNING};
 
@@ -19,7 +19,7 @@ macro_rules! setters {
 #[non_exhaustive]
 pub enum Method {
     /// PatchMatch, an interpolation of the matches, and a variational refinement. The settings' gap and
-    /// iterations are those of the interpolation. They must name no solver or start.
+    /// iterations are those of the interpolation. They must name no solver, start or upwind total variation.
     PatchMatch,
     /// At each level of a pyramid, the solver of the settings labels a correction to the flow. It is over
     /// ten times slower. The first search of the coarsest level always takes up to 400 iterations of the
@@ -71,13 +71,14 @@ impl Options {
             smoothness,
             "from 0 to 1e12",
         )?;
-        let names_solver =
-            self.settings.solver.is_some() || self.settings.start != Start::Automatic;
+        let names_solver = self.settings.solver.is_some()
+            || self.settings.start != Start::Automatic
+            || self.settings.tv != Tv::Forward;
         check_option(
             !names_solver || self.method == Method::CoarseToFine,
             "the method",
             "patch-match",
-            "coarse-to-fine for a named solver or start",
+            "coarse-to-fine for a named solver, start or upwind total variation",
         )
     }
 }

@@ -10,6 +10,65 @@ use crate::{
     problem::{Problem, Unknown},
 };
 
+/// How the iterative solvers discretise the length of a level's boundary.
+///
+/// Neither has an exact co-area formula, so the labels cost a few percent more than the relaxed optimum.
+///
+/// ```
+/// use isophote_lifting::{Problem, Settings, Tv, solve};
+///
+/// // A disc that gains a little by growing stays as symmetric as its costs.
+/// let problem = Problem::from_fn((41, 41), &[2], |(row, column), costs| {
+///     let radius = (row as f64 - 20.0).hypot(column as f64 - 20.0);
+///     costs[1] = if radius < 14.0 { -5.0 } else { -0.01 + 0.01 * (radius - 14.0) };
+/// })?;
+/// let solution = solve(&problem, &Settings::default().with_tv(Tv::Upwind))?;
+/// let disc = solution.labels_of(0);
+/// assert_eq!(disc, disc.slice(ndarray::s![.., ..;-1]));
+/// # Ok::<(), isophote_lifting::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Tv {
+    /// The norm of the differences to the right and downwards, as in the papers. A sharp boundary has its true
+    /// length along one diagonal, but counts 41 % too long along the other, so the solver blurs it there and
+    /// shapes lean.
+    #[default]
+    Forward,
+    /// The norm of the drops to the four neighbours (Chambolle, Levine and Lucier, "An upwind
+    /// finite-difference method for total variation-based image smoothing"). It is the same under flips and
+    /// transposition, but not under reversing the labels: one pixel that lies a level above its neighbours
+    /// costs 2, and one below them 4.
+    Upwind,
+}
+
+impl Tv {
+    /// The lengths of all levels at a pixel, given how far the neighbours to the right, below, to the left
+    /// and above are higher.
+    fn length(self, rises: [f64; 4]) -> f64 {
+        match self {
+            Self::Forward => {
+                let [across, down, ..] = rises;
+                // A level that both differences cross counts √2 rather than 2.
+                let shared = if across * down > 0.0 { across.abs().min(down.abs()) } else { 0.0 };
+                across.abs() + down.abs() - (2.0 - SQRT_2) * shared
+            }
+            Self::Upwind => {
+                let mut drops = rises.map(|rise| (-rise).max(0.0));
+                drops.sort_unstable_by(f64::total_cmp);
+                // A level that k drops cross counts √k.
+                let [a, b, c, d] = drops;
+                (d - c) + SQRT_2 * (c - b) + 3f64.sqrt() * (b - a) + 2.0 * a
+            }
+        }
+    }
+}
+
 /// The neighbours that the graph cut links. More of them measure slanted boundaries better.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(
@@ -138,12 +197,21 @@ pub(crate) type Cells = Array2<u32>;
 
 impl Problem {
     /// The energy of any labelling, given as [`Solution::labels`](crate::Solution::labels) are, and
-    /// measured as by every solver but the graph cut. It is infinite if a label is forbidden.
+    /// measured by [`Tv::Forward`]. It is infinite if a label is forbidden.
     ///
     /// # Errors
     ///
     /// Another shape, or a label that does not exist.
     pub fn energy(&self, labels: ArrayView3<u32>) -> Result<f64, Error> {
+        self.energy_with_tv(labels, Tv::Forward)
+    }
+
+    /// [`energy`](Self::energy), under either discretisation.
+    ///
+    /// # Errors
+    ///
+    /// As for [`energy`](Self::energy).
+    pub fn energy_with_tv(&self, labels: ArrayView3<u32>, tv: Tv) -> Result<f64, Error> {
         let (rows, columns, unknowns) = labels.dim();
         self.check_size("labels", (rows, columns))?;
         let valid = unknowns == self.unknowns.len();
@@ -154,7 +222,7 @@ impl Problem {
             check_option(exists, "a label", label, "below the number of labels")?;
             cells[[row, column]] += label * self.stride(unknown) as u32;
         }
-        Ok(self.floor + self.isotropic_energy(&cells))
+        Ok(self.floor + self.isotropic_energy(&cells, tv))
     }
 
     /// Splits cells into one label per unknown.
@@ -185,18 +253,16 @@ impl Problem {
     }
 
     /// The energy above the floor, with each level's boundary measured by `|∇ 1(label ≥ level)|`.
-    pub(crate) fn isotropic_energy(&self, cells: &Cells) -> f64 {
+    pub(crate) fn isotropic_energy(&self, cells: &Cells, tv: Tv) -> f64 {
         let labels = self.labels_of(cells);
         self.total(cells, |(row, column)| {
             let right = (row, (column + 1).min(self.size.1 - 1));
             let below = ((row + 1).min(self.size.0 - 1), column);
+            let (left, above) = ((row, column.saturating_sub(1)), (row.saturating_sub(1), column));
             let length = |(index, unknown): (usize, &Unknown)| {
                 let value = |(row, column)| unknown.labels[labels[[row, column, index]] as usize];
-                let [across, down] =
-                    [right, below].map(|other| value(other) - value((row, column)));
-                // A level that both differences cross counts √2 rather than 2.
-                let shared = if across * down > 0.0 { across.abs().min(down.abs()) } else { 0.0 };
-                unknown.smoothness * (across.abs() + down.abs() - (2.0 - SQRT_2) * shared)
+                let rise = |other| value(other) - value((row, column));
+                unknown.smoothness * tv.length([rise(right), rise(below), rise(left), rise(above)])
             };
             self.unknowns.iter().enumerate().map(length).sum()
         })

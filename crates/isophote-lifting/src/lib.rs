@@ -60,7 +60,7 @@ mod windows;
 
 use isophote_floats::simd;
 
-pub use energy::{Neighbourhood, Pairwise};
+pub use energy::{Neighbourhood, Pairwise, Tv};
 pub use error::Error;
 #[doc(inline)]
 pub use isophote_floats::progress::Progress;

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use crate::{
     error::{Error, check_option},
-    lanes::{LANES, Lanes, part},
+    lanes::{Gather, LANES, Lanes, part},
     memory,
     settings::Solver,
 };
@@ -106,7 +106,7 @@ impl Problem {
         let (cells, labels) = (counts().product::<f64>(), counts().sum::<f64>());
         // Beyond the costs and three numbers a level, which the leanest solver needs.
         let more = match solver {
-            Some(Solver::Joint | Solver::Alternating) => 0.0,
+            Some(Solver::Joint | Solver::Alternating | Solver::JointImplicit) => 0.0,
             None if label_counts.len() > 1 => 0.0,
             None | Some(Solver::Continuous) => labels / 3.0 + 12.0,
             Some(Solver::GraphCut) => 6.0 * labels,
@@ -200,7 +200,8 @@ impl Problem {
     }
 
     /// Scales the smoothness per pixel, so that low weights can mark where jumps belong. A pixel's
-    /// weight applies to its differences with the neighbours that follow it in raster order.
+    /// weight applies to its differences with the neighbours that follow it in raster order, or under
+    /// [`Tv::Upwind`](crate::Tv::Upwind) with those that have lower labels.
     ///
     /// # Errors
     ///
@@ -260,25 +261,24 @@ impl Problem {
         Ok(&mut self.unknowns[index])
     }
 
-    /// The problem on a grid of half the size. Costs count up to `cap`, and are not brought back
-    /// to a lowest of zero.
-    pub(crate) fn halved(&self, cap: f32) -> Self {
-        let (size, cells) = ((self.size.0.div_ceil(2), self.size.1.div_ceil(2)), self.cells);
-        let pair = |at: usize, len: usize| [2 * at, (2 * at + 1).min(len - 1)];
+    /// The problem on a grid of half the size, whose rows and columns each join two of these. Costs count up
+    /// to `cap`, and are not brought back to a lowest of zero.
+    pub(crate) fn halved(&self, [rows, columns]: [&[[usize; 2]]; 2], cap: f32) -> Self {
+        let (size, cells) = ((rows.len(), columns.len()), self.cells);
         let row = |row: usize| {
             let mut sums = vec![Lanes::ZERO; size.1.div_ceil(LANES) * cells];
             for (block, sums) in sums.chunks_mut(cells).enumerate() {
-                for fine_row in pair(row, self.size.0) {
-                    for (half, fine_block) in pair(block, self.blocks()).into_iter().enumerate() {
-                        for (sum, costs) in
-                            sums.iter_mut().zip(self.block_costs(fine_row, fine_block))
-                        {
-                            for (sum, two) in
-                                sum.0[half * LANES / 2..].iter_mut().zip(costs.0.as_chunks::<2>().0)
-                            {
-                                *sum += two[0].min(cap) + two[1].min(cap);
-                            }
-                        }
+                let child = |k: usize| {
+                    Gather::new(cells, |lane| columns[(block * LANES + lane).min(size.1 - 1)][k])
+                };
+                let children = [child(0), child(1)];
+                for fine_row in rows[row] {
+                    for (cell, sum) in sums.iter_mut().enumerate() {
+                        let [a, b] = children
+                            .each_ref()
+                            .map(|child| child.from(&self.costs[fine_row], cell));
+                        (0..LANES)
+                            .for_each(|lane| sum.0[lane] += a[lane].min(cap) + b[lane].min(cap));
                     }
                 }
             }
@@ -286,8 +286,8 @@ impl Problem {
         };
         let mean = |weights: &Array2<f32>| {
             Array2::from_shape_fn(size, |(row, column)| {
-                let four = pair(row, self.size.0)
-                    .map(|row| pair(column, self.size.1).map(|column| weights[[row, column]]));
+                let four =
+                    rows[row].map(|row| columns[column].map(|column| weights[[row, column]]));
                 four.as_flattened().iter().sum::<f32>() / 4.0
             })
         };

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use isophote_floats::progress::{Progress, at_iteration, ignore_progress};
 
 use crate::{
-    energy::{Neighbourhood, Pairwise},
+    energy::{Neighbourhood, Pairwise, Tv},
     engine::{Engine, relative_gap},
     error::{Error, check_option},
     methods,
@@ -69,7 +69,7 @@ impl std::fmt::Debug for Session<'_> {
 }
 
 impl<'a> Session<'a> {
-    /// Sets up the solver, start, neighbourhood and pairwise term that `settings` name.
+    /// Sets up the solver, start, neighbourhood, pairwise term and total variation that `settings` name.
     ///
     /// # Errors
     ///
@@ -79,9 +79,24 @@ impl<'a> Session<'a> {
         check_stopping(settings)?;
         let several = problem.unknowns.len() > 1;
         let solver = settings.solver.unwrap_or(if several { Joint } else { Continuous });
-        let suits = !several || matches!(solver, Joint | Alternating | Biconjugate | Product);
+        let suits = !several
+            || matches!(solver, Joint | Alternating | Biconjugate | Product | JointImplicit);
         let expected = "joint, alternating, biconjugate or product, for several unknowns";
         check_option(suits, "the solver", solver, expected)?;
+        let suits = solver != JointImplicit || problem.unknowns.len() <= 2;
+        check_option(
+            suits,
+            "the number of unknowns",
+            problem.unknowns.len(),
+            "at most 2 for joint-implicit",
+        )?;
+        let suits = settings.tv == Tv::Forward || solver != GraphCut;
+        check_option(
+            suits,
+            "the solver",
+            solver,
+            "an iterative one, for the upwind total variation",
+        )?;
         let plain = settings.neighbourhood == Neighbourhood::Four
             && settings.pairwise == Pairwise::Absolute;
         let expected = "the graph cut, for another neighbourhood or pairwise term";

@@ -1,6 +1,6 @@
 //! The choice of solver, and when it stops.
 
-use crate::energy::{Neighbourhood, Pairwise};
+use crate::energy::{Neighbourhood, Pairwise, Tv};
 
 /// An algorithm. Algorithm numbers are those of Papadakis, Aujol, Caselles and Yıldızoğlu.
 ///
@@ -8,9 +8,8 @@ use crate::energy::{Neighbourhood, Pairwise};
 /// pairwise term, and [`Product`](Self::Product) for a bound with several unknowns. The rest are there
 /// to compare with the papers.
 ///
-/// All but [`GraphCut`](Self::GraphCut) measure a boundary by the Euclidean norm of forward
-/// differences. That has next to no grid bias, but no exact co-area formula either, so their labels
-/// cost a few percent more than their relaxed optimum.
+/// All but [`GraphCut`](Self::GraphCut) measure a boundary by a Euclidean norm of differences, the
+/// [`Settings::tv`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(
     feature = "serde",
@@ -45,6 +44,9 @@ pub enum Solver {
     Biconjugate,
     /// Several unknowns: Algorithm 7, convex, on the probabilities of all label combinations.
     Product,
+    /// Two unknowns: Algorithm 5 as printed, with its implicit step on label probabilities and no fade-in.
+    /// That step limits the step size, so it is far slower than [`Joint`](Self::Joint). Gives no bound.
+    JointImplicit,
 }
 
 /// Where an iterative solver starts.
@@ -93,6 +95,9 @@ pub enum Rounding {
     LastCorner(f64),
     /// The most probable combination of labels.
     MostProbable,
+    /// For each unknown by itself, the most probable label. This is the rule of Algorithm 6, whose variables
+    /// are those marginals.
+    MostProbableMarginals,
 }
 
 /// How a [`Problem`](crate::Problem) is solved.
@@ -118,6 +123,8 @@ pub struct Settings {
     pub neighbourhood: Neighbourhood,
     /// For the graph cut only. Default: the absolute difference.
     pub pairwise: Pairwise,
+    /// For all but the graph cut. Default: forward differences.
+    pub tv: Tv,
 }
 
 impl Default for Settings {
@@ -131,6 +138,7 @@ impl Default for Settings {
             pooling: 0,
             neighbourhood: Neighbourhood::Four,
             pairwise: Pairwise::Absolute,
+            tv: Tv::Forward,
         }
     }
 }
@@ -156,4 +164,5 @@ setters! {
     with_pooling(pooling: usize),
     with_neighbourhood(neighbourhood: Neighbourhood),
     with_pairwise(pairwise: Pairwise),
+    with_tv(tv: Tv),
 }

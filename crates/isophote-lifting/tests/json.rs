@@ -1,6 +1,6 @@
 //! Options as JSON.
 
-use isophote_lifting::{Pairwise, Rounding, Settings, Solver, Start};
+use isophote_lifting::{Pairwise, Rounding, Settings, Solver, Start, Tv};
 
 fn load(json: &str) -> Settings {
     serde_json::from_str(json).unwrap()
@@ -23,6 +23,7 @@ fn whole_settings_load() {
 #[test]
 fn partial_settings_keep_the_other_defaults() {
     assert_eq!(load("{}"), Settings::default());
+    assert_eq!(load(r#"{"tv":"upwind"}"#), Settings::default().with_tv(Tv::Upwind));
     assert_eq!(load(r#"{"gap":0.5}"#), Settings::default().with_gap(0.5));
     assert_eq!(load(r#"{"start":{"random":{}}}"#).start, Start::Random { seed: 0 });
     let error = serde_json::from_str::<Pairwise>(r#"{"huber":{}}"#).unwrap_err();

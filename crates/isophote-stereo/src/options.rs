@@ -1,6 +1,6 @@
 //! What to compute, and by which method.
 
-use isophote_lifting::{Neighbourhood, Pairwise, Rounding, Settings, Solution, Start};
+use isophote_lifting::{Neighbourhood, Pairwise, Rounding, Settings, Solution, Start, Tv};
 use isophote_raster::Plane;
 
 use crate::{Cost, Error, error::check_option, tuning::TUNING};
@@ -12,8 +12,8 @@ pub enum Method {
     /// Semi-global matching, then message passing within a window of labels around its result, with
     /// truncated total variation. A slight vertical shift between the views is undone first.
     ///
-    /// It takes only [`Cost::Census`]. The settings must name no solver, start, neighbourhood or pairwise
-    /// term, and their gap is that within the windows.
+    /// It takes only [`Cost::Census`]. The settings must name no solver, start, neighbourhood, pairwise
+    /// term or upwind total variation, and their gap is that within the windows.
     SemiGlobal,
     /// The whole cost volume of [`problem`](crate::problem), by the solver of the settings.
     WholeVolume,
@@ -92,7 +92,7 @@ impl Options {
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
-        let Settings { solver, start, neighbourhood, pairwise, .. } = &self.settings;
+        let Settings { solver, start, neighbourhood, pairwise, tv, .. } = &self.settings;
         let smoothness = self.smoothness;
         check_option(
             (0.0..=1e12).contains(&smoothness),
@@ -104,12 +104,13 @@ impl Options {
             && solver.is_none()
             && *start == Start::Automatic
             && *neighbourhood == Neighbourhood::Four
-            && *pairwise == Pairwise::Absolute;
+            && *pairwise == Pairwise::Absolute
+            && *tv == Tv::Forward;
         check_option(
             suits_windows || self.method == Method::WholeVolume,
             "the method",
             "semi-global",
-            "whole-volume for a cost other than census, or a named solver, start, neighbourhood or pairwise term",
+            "whole-volume for a cost other than census, or a named solver, start, neighbourhood, pairwise term or upwind total variation",
         )
     }
 }

@@ -17,7 +17,7 @@
 
 use std::ops::ControlFlow;
 
-use isophote_lifting::{Problem, Settings, Solution, Solver};
+use isophote_lifting::{Problem, Settings, Solution, Solver, Tv};
 use ndarray::{Array2, Zip};
 
 use crate::{
@@ -202,8 +202,12 @@ pub fn chan_vese_with_progress(
 ) -> Result<Segmentation, Error> {
     const TURNS: usize = 20;
     let grey = Grey::of(image)?;
-    let mut constants =
-        lifted_constants(&grey.values, grey.two_phase_smoothness(options), &mut progress)?;
+    let mut constants = lifted_constants(
+        &grey.values,
+        grey.two_phase_smoothness(options),
+        options.settings.tv,
+        &mut progress,
+    )?;
     for turn in 1.. {
         let part = [turn, turn + 1].map(|turn| 1.0 - 0.7f64.powi(turn as i32));
         let solution = grey.two_phase(constants, options, part, &mut progress)?;
@@ -253,7 +257,12 @@ pub fn chan_vese_problem(
     Ok(problem.with_smoothness(stiffness)?.with_smoothness_of(0, smoothness)?)
 }
 
-fn lifted_constants(grey: &Plane, smoothness: f64, listener: Listener) -> Result<[f64; 2], Error> {
+fn lifted_constants(
+    grey: &Plane,
+    smoothness: f64,
+    tv: Tv,
+    listener: Listener,
+) -> Result<[f64; 2], Error> {
     const SIDE: f64 = 32.0;
     let scale = (SIDE / grey.nrows().max(grey.ncols()) as f64).min(1.0);
     let small = resize(
@@ -274,6 +283,7 @@ fn lifted_constants(grey: &Plane, smoothness: f64, listener: Listener) -> Result
     )?;
     let settings = Settings::default()
         .with_solver(Solver::Biconjugate)
+        .with_tv(tv)
         .with_gap(1e-2)
         .with_max_iterations(1000);
     let solution = solve_part(&problem, &settings, [0.0, 0.3], listener)?;

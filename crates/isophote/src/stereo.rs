@@ -16,7 +16,7 @@
 
 use std::{fmt, ops::ControlFlow};
 
-use isophote_lifting::{Neighbourhood, Pairwise, Problem, Settings, Solution, Start, Status};
+use isophote_lifting::{Neighbourhood, Pairwise, Problem, Settings, Solution, Start, Status, Tv};
 use isophote_stereo as inner;
 use ndarray::{Array2, ArrayView2, Axis, Zip};
 
@@ -60,7 +60,7 @@ pub enum Cost {
 pub enum Method {
     /// Semi-global matching, then message passing within a window of labels around its result. A slight
     /// vertical shift between the views is undone first. It takes only [`Cost::Census`], and settings that
-    /// name no solver, start, neighbourhood or pairwise term.
+    /// name no solver, start, neighbourhood, pairwise term or upwind total variation.
     SemiGlobal,
     /// The whole of [`problem`], by the solver of the settings.
     WholeVolume,
@@ -127,12 +127,13 @@ impl StereoOptions {
 
     /// The method that [`disparity`] runs with these options.
     pub fn chosen_method(&self) -> Method {
-        let Settings { solver, start, neighbourhood, pairwise, .. } = &self.settings;
+        let Settings { solver, start, neighbourhood, pairwise, tv, .. } = &self.settings;
         let suits_windows = self.cost == Cost::Census
             && solver.is_none()
             && *start == Start::Automatic
             && *neighbourhood == Neighbourhood::Four
-            && *pairwise == Pairwise::Absolute;
+            && *pairwise == Pairwise::Absolute
+            && *tv == Tv::Forward;
         self.method.unwrap_or(if suits_windows { Method::SemiGlobal } else { Method::WholeVolume })
     }
 

@@ -38,7 +38,7 @@ pub struct Arguments {
     #[arg(long)]
     kitti: bool,
     /// PatchMatch and a variational refinement, or a solver's correction at every size, which is over ten
-    /// times slower. Default: patch-match, but coarse-to-fine with --solver or --start
+    /// times slower. Default: patch-match, but coarse-to-fine with --solver, --start or --tv upwind
     #[arg(long, value_parser = methods(), conflicts_with = "range")]
     method: Option<Method>,
     /// Multiplies the weight of total variation

@@ -42,7 +42,7 @@ pub struct Arguments {
     #[arg(long, default_value_t = 1.0, allow_negative_numbers = true)]
     step: f64,
     /// Semi-global matching refined in windows of labels, or the convex relaxation of every label.
-    /// Default: semi-global, but whole-volume with --solver, --start, --neighbors or the paper's costs
+    /// Default: semi-global, but whole-volume with --solver, --start, --neighbors, --tv upwind or the paper's costs
     #[arg(long, value_parser = methods())]
     method: Option<Method>,
     /// How pixels are matched. The paper's two costs come without refinement or occlusion handling

@@ -6,15 +6,17 @@
 //! | [`pock`] | `Pock`, `Pock2008` | A stack, and a dual variable that makes it monotone |
 //! | [`product`] | `Simplex`, `Product` | A probability per combination of labels |
 //! | [`non_convex`] | `Joint`, `Alternating` | A stack per unknown |
+//! | [`implicit`] | `JointImplicit` | A probability per label of each unknown |
 //! | [`biconjugate`] | `Biconjugate` | A stack per unknown, and multipliers that couple them |
 //! | [`graph_cut`] | `GraphCut` | A graph node per level |
 //!
-//! The first five are each a [`Kernel`] for the iteration in [`primal_dual`](crate::primal_dual).
+//! The first six are each a [`Kernel`] for the iteration in [`primal_dual`](crate::primal_dual).
 
 mod biconjugate;
 mod cheapest;
 mod continuous;
 mod graph_cut;
+mod implicit;
 mod non_convex;
 mod pock;
 mod product;
@@ -24,6 +26,7 @@ use self::{
     cheapest::Cheapest,
     continuous::{Continuous, coarse},
     graph_cut::GraphCut,
+    implicit::Implicit,
     non_convex::NonConvex,
     pock::Pock,
     product::Product,
@@ -44,33 +47,34 @@ pub(crate) fn engine<'a>(
 ) -> Result<Box<dyn Engine + 'a>, Error> {
     let mut weights = problem.unknowns.iter().flat_map(|unknown| unknown.level_weights());
     if !weights.any(|weight| weight > 0.0) || problem.largest_weight() == 0.0 {
-        let gives_bound = !matches!(solver, Solver::Joint | Solver::Alternating);
+        let gives_bound =
+            !matches!(solver, Solver::Joint | Solver::Alternating | Solver::JointImplicit);
         return Ok(Box::new(Cheapest { problem, gives_bound }));
     }
-    let start = settings.start;
     match solver {
         Solver::GraphCut => Ok(Box::new(GraphCut::new(problem, settings)?)),
-        Solver::Continuous if start == Start::Automatic => {
-            Ok(Box::new(Relaxation::new(coarse::warm_field(problem)?)))
+        Solver::Continuous if settings.start == Start::Automatic => {
+            Ok(Box::new(Relaxation::new(coarse::warm_field(problem, settings.tv)?)))
         }
-        Solver::Continuous => relaxation(problem, start, Continuous::new),
-        Solver::Pock => relaxation(problem, start, |layout| Pock::new(layout, true)),
-        Solver::Pock2008 => relaxation(problem, start, |layout| Pock::new(layout, false)),
-        Solver::Simplex | Solver::Product => relaxation(problem, start, Product::new),
-        Solver::Joint => relaxation(problem, start, |layout| NonConvex::new(layout, false)),
-        Solver::Alternating => relaxation(problem, start, |layout| NonConvex::new(layout, true)),
-        Solver::Biconjugate => relaxation(problem, start, Biconjugate::new),
+        Solver::Continuous => relaxation(problem, settings, Continuous::new),
+        Solver::Pock => relaxation(problem, settings, |layout| Pock::new(layout, true)),
+        Solver::Pock2008 => relaxation(problem, settings, |layout| Pock::new(layout, false)),
+        Solver::Simplex | Solver::Product => relaxation(problem, settings, Product::new),
+        Solver::Joint => relaxation(problem, settings, |layout| NonConvex::new(layout, false)),
+        Solver::Alternating => relaxation(problem, settings, |layout| NonConvex::new(layout, true)),
+        Solver::JointImplicit => relaxation(problem, settings, Implicit::new),
+        Solver::Biconjugate => relaxation(problem, settings, Biconjugate::new),
     }
 }
 
 fn relaxation<'a, K: Kernel + 'a>(
     problem: &'a Problem,
-    start: Start,
+    settings: &Settings,
     kernel: impl FnOnce(&Layout) -> K,
 ) -> Result<Box<dyn Engine + 'a>, Error> {
-    let layout = Layout::new(problem);
+    let layout = Layout::new(problem, settings.tv);
     let kernel = kernel(&layout);
     let mut field = Field::without_rows(layout, kernel)?;
-    field.start_from(start);
+    field.start_from(settings.start);
     Ok(Box::new(Relaxation::new(field)))
 }

@@ -1,15 +1,13 @@
 //! Algorithms 3 and 7 of Papadakis et al.: a probability for every combination of labels.
 
-use std::f32::consts::FRAC_PI_2;
-
 use fearless_simd::prelude::*;
 
 use crate::{
-    lanes::{Lanes, splat},
+    lanes::Lanes,
     primal_dual::{
         kernel::{Block, Kernel, Scratch},
         layout::Layout,
-        simplex::descend_on_simplex,
+        simplex::{descend_on_simplex, squared_norm, sum_divergence},
     },
 };
 
@@ -23,10 +21,7 @@ impl Product {
     /// The paper's bound on the steps is too loose, as the running sum's norm grows with the labels.
     /// These meet `τ Σ σ ‖K‖² = 1` with the true norms, and give each unknown a `σ` in its own units.
     pub fn new(layout: &Layout) -> Self {
-        let squared_norm = |labels: usize| {
-            let running_sum = 0.5 / (FRAC_PI_2 / labels as f32).sin();
-            8.0 * running_sum.powi(2) * (layout.cells / labels) as f32
-        };
+        let squared_norm = |labels: usize| squared_norm(labels) * (layout.cells / labels) as f32;
         let total: f32 = layout.axes.iter().map(|axis| squared_norm(axis.labels.len())).sum();
         let sigmas: Vec<f32> =
             layout.axes.iter().map(|axis| 1.5 * axis.unit / total.sqrt()).collect();
@@ -58,16 +53,7 @@ impl Kernel for Product {
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, layout: &Layout, block: Block, scratch: &mut Scratch) {
         let [divergence_sums, cells, ..] = &mut scratch.0;
-        for axis in &layout.axes {
-            let mut total = splat(simd, 0.0);
-            divergence_sums[axis.labels.start].set(total);
-            for (sum, level) in
-                divergence_sums[axis.labels.start + 1..].iter_mut().zip(axis.levels.clone())
-            {
-                total += block.divergence.at(simd, level);
-                sum.set(total);
-            }
-        }
+        sum_divergence(simd, layout, &block.divergence, divergence_sums);
         let (marginals, cells) =
             (&mut divergence_sums[..layout.labels], &mut cells[..layout.cells]);
         descend_on_simplex(simd, layout, block.state, (block.costs, self.tau), marginals, cells);

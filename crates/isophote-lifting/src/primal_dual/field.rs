@@ -10,14 +10,22 @@ use super::{
     layout::Layout,
 };
 use crate::{
+    energy::Tv,
     error::Error,
-    lanes::{LANES, Lanes, Span, Vector, part, part_mut},
+    lanes::{LANES, Lanes, Span, Vector, part, part_mut, splat},
     memory,
     settings::Start,
 };
 
 /// Keeps `p` inside its disc in spite of rounding, so that the lower bound is a true one.
-const INSIDE: f32 = 1.0 - 3.0 * f32::EPSILON;
+pub(super) const INSIDE: f32 = 1.0 - 3.0 * f32::EPSILON;
+
+/// The factor that brings a vector of this squared length into a ball.
+#[inline(always)]
+pub(super) fn shrinking<S: Simd>(squared: Vector<S>, radius: Vector<S>) -> Vector<S> {
+    // The small term keeps a square that underflows from passing as inside the ball.
+    (radius / (squared + 1e-37).sqrt()).min(1.0)
+}
 
 /// Room for one row's `φ̄`, and for each block the levels at which it is not plain ones or zeros.
 #[derive(Default)]
@@ -51,10 +59,34 @@ pub(crate) struct Row {
     /// `φ̄`, held from the primal step until the dual steps that read it are done.
     pub extrapolated: Buffer,
     activity: Vec<Activity>,
-    /// The levels at which the last dual step could change `p`.
-    changed: Vec<Span>,
+    /// The levels at which the last ascent could change `p`.
+    ascended: Vec<Span>,
+    /// The same for the last upwind projection.
+    pub projected: Vec<Span>,
     pub primal_steps: usize,
+    pub ascents: usize,
+    /// The ascents that have been projected too.
     pub dual_steps: usize,
+}
+
+impl Row {
+    /// The levels at which the last ascents could change any edge of a block.
+    #[inline(always)]
+    pub fn ascended_around(&self, above: Option<&Row>, block: usize) -> Span {
+        let beside = self.ascended[block].hull(self.ascended[block.saturating_sub(1)]);
+        above.map_or(beside, |above| beside.hull(above.ascended[block]))
+    }
+
+    /// The same for the last upwind projections.
+    #[inline(always)]
+    fn projected_around(&self, neighbours: [Option<&Row>; 2], block: usize) -> Span {
+        let beside = &self.projected[block.saturating_sub(1)..self.projected.len().min(block + 2)];
+        let in_other_rows = neighbours.into_iter().flatten().map(|row| &row.projected[block]);
+        beside
+            .iter()
+            .chain(in_other_rows)
+            .fold(self.projected[block], |hull, &span| hull.hull(span))
+    }
 }
 
 /// What all rows share.
@@ -129,8 +161,10 @@ impl<'a, K: Kernel> Field<'a, K> {
                 .collect(),
             extrapolated: Buffer::default(),
             activity: vec![Activity { extrapolated: all, support: all, band: all }; blocks],
-            changed: vec![all; blocks],
+            ascended: vec![all; blocks],
+            projected: if layout.tv == Tv::Upwind { vec![all; blocks] } else { Vec::new() },
             primal_steps: 0,
+            ascents: 0,
             dual_steps: 0,
         }
     }
@@ -140,7 +174,7 @@ impl<'a, K: Kernel> Field<'a, K> {
         &self,
         simd: S,
         row: &mut Row,
-        above: Option<&Row>,
+        [above, below]: [Option<&Row>; 2],
         scratch: &mut Scratch,
     ) {
         // An aligned local aligns the whole stack frame. Otherwise the registers that the kernel spills straddle
@@ -148,14 +182,17 @@ impl<'a, K: Kernel> Field<'a, K> {
         let aligned = MaybeUninit::<Lanes>::uninit();
         black_box(&aligned);
         let (layout, state_len) = (&self.layout, self.kernel.state_len(&self.layout));
-        for (index, activity) in row.activity.iter_mut().enumerate() {
-            let beside = row.changed[index].hull(row.changed[index.saturating_sub(1)]);
+        for index in 0..row.activity.len() {
+            let changed = match layout.tv {
+                Tv::Forward => row.ascended_around(above, index),
+                Tv::Upwind => row.projected_around([above, below], index),
+            };
             let block = Block {
                 costs: layout.problem.block_costs(row.index, index),
                 state: part_mut(&mut row.state, index, state_len),
                 divergence: self.divergence_of(&row.across, &row.down, above, index),
-                changed: above.map_or(beside, |above| beside.hull(above.changed[index])),
-                activity,
+                changed,
+                activity: &mut row.activity[index],
                 extrapolated: part_mut(&mut row.extrapolated.levels, index, layout.levels),
                 written: &mut row.extrapolated.written[index],
                 iteration: row.primal_steps,
@@ -213,17 +250,30 @@ impl<K: ?Sized> Field<'_, K> {
 }
 
 impl AnyField<'_> {
-    /// `p ← project(p + σ ∇φ̄)`, at the levels where that gradient may not be zero.
-    pub fn dual_step(&self, row: &mut Row, below: Option<&Row>) {
-        dispatch!(self.simd, simd => self.dual_step_in(simd, row, below));
+    /// `p ← p + σ ∇φ̄`, at the levels where that gradient may not be zero. Under forward differences it
+    /// projects too, which completes the dual step.
+    pub fn ascend(&self, row: &mut Row, below: Option<&Row>) {
+        match self.layout.tv {
+            Tv::Forward => {
+                dispatch!(self.simd, simd => self.ascend_in::<_, true>(simd, row, below))
+            }
+            Tv::Upwind => {
+                dispatch!(self.simd, simd => self.ascend_in::<_, false>(simd, row, below))
+            }
+        }
     }
 
     #[inline(always)]
-    fn dual_step_in<S: Simd>(&self, simd: S, row: &mut Row, below: Option<&Row>) {
+    fn ascend_in<S: Simd, const PROJECTS: bool>(
+        &self,
+        simd: S,
+        row: &mut Row,
+        below: Option<&Row>,
+    ) {
         let (levels, last) = (self.layout.levels, row.activity.len() - 1);
         let (own, under) =
             (&row.extrapolated, below.map_or(&row.extrapolated, |below| &below.extrapolated));
-        for (block, changed) in row.changed.iter_mut().enumerate() {
+        for (block, changed) in row.ascended.iter_mut().enumerate() {
             *changed = own.written[block]
                 .hull(own.written[last.min(block + 1)])
                 .hull(under.written[block]);
@@ -235,19 +285,21 @@ impl AnyField<'_> {
                 let [dx, dy] = stencil.gradient(simd, level);
                 let x = across[level].get(simd) + dx * self.sigmas[level];
                 let y = down[level].get(simd) + dy * self.sigmas[level];
-                // The small term keeps a square that underflows from passing as inside the disc.
-                let shrink =
-                    (weight * self.layout.radii[level] / (x * x + y * y + 1e-37).sqrt()).min(1.0);
+                let shrink = match PROJECTS {
+                    true => shrinking(x * x + y * y, weight * self.layout.radii[level]),
+                    false => splat(simd, 1.0),
+                };
                 across[level].set(x * shrink);
                 down[level].set(y * shrink);
             }
         }
-        row.dual_steps += 1;
+        row.ascents += 1;
+        row.dual_steps += usize::from(PROJECTS);
     }
 }
 
 pub(crate) struct Stencil<'a> {
-    own: &'a [Lanes],
+    pub own: &'a [Lanes],
     right: &'a [Lanes],
     below: &'a [Lanes],
     inner: &'a Lanes,

@@ -8,6 +8,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use crate::{
+    energy::Tv,
     lanes::{Lanes, splat},
     problem::Problem,
 };
@@ -27,6 +28,7 @@ pub(crate) struct Axis {
 #[derive(Clone)]
 pub(crate) struct Layout<'a> {
     pub problem: &'a Problem,
+    pub tv: Tv,
     pub axes: Vec<Axis>,
     pub cells: usize,
     pub labels: usize,
@@ -39,7 +41,7 @@ pub(crate) struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    pub fn new(problem: &'a Problem) -> Self {
+    pub fn new(problem: &'a Problem, tv: Tv) -> Self {
         let weights = || problem.unknowns.iter().flat_map(|unknown| unknown.level_weights());
         let (mean_weight, largest) = (problem.mean_weight(), weights().fold(0.0, f64::max));
         let mut axes: Vec<Axis> = Vec::new();
@@ -60,6 +62,7 @@ impl<'a> Layout<'a> {
         let cap = (5.0 * problem.largest_weight() * weights().sum::<f64>()) as f32;
         Self {
             problem,
+            tv,
             cells: problem.cells,
             labels: radii.len() + axes.len(),
             levels: radii.len(),
@@ -129,7 +132,7 @@ impl<'a> Layout<'a> {
     /// The probabilities of the combinations of some unknowns' labels, if they are independent.
     /// Returns how many there are.
     #[inline(always)]
-    fn outer_product<S: Simd>(
+    pub fn outer_product<S: Simd>(
         simd: S,
         axes: &[Axis],
         marginals: &[Lanes],

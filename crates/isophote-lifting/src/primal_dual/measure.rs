@@ -13,8 +13,9 @@ use super::{
     layout::Axis,
 };
 use crate::{
+    energy::Tv,
     engine::safe_bound,
-    lanes::{LANES, Lanes, part_mut, splat},
+    lanes::{LANES, Lanes, part, part_mut, splat},
 };
 
 /// Rows measured by one task.
@@ -69,11 +70,12 @@ impl AnyField<'_> {
         let [cells, marginals, expected, products, _] = &mut Scratch::new(layout).0;
         let (cells, marginals) = (&mut cells[..layout.cells], &mut marginals[..layout.labels]);
         let mut reduced = vec![[0.0; LANES]; layout.cells];
-        let [mut levels, mut previous] =
-            [0, 1].map(|_| vec![Lanes::ZERO; problem.blocks() * layout.levels]);
+        let [mut levels, mut previous, mut earlier] =
+            [0, 1, 2].map(|_| vec![Lanes::ZERO; problem.blocks() * layout.levels]);
         let end = self.rows.len().min(first + STRIP);
-        // One row more is visited for its levels alone; at the bottom, that is the last row again.
-        for index in first..=end {
+        // The rows that the boundaries reach beyond the strip are visited for their levels alone. At the
+        // bottom, that is the last row again.
+        for index in first.saturating_sub(usize::from(layout.tv == Tv::Upwind))..=end {
             let row = &self.rows[index.min(self.rows.len() - 1)];
             for block in 0..problem.blocks() {
                 self.kernel.distribution_at(
@@ -89,7 +91,7 @@ impl AnyField<'_> {
                     marginals,
                     part_mut(&mut levels, block, layout.levels),
                 );
-                if index == end {
+                if index < first || index == end {
                     continue;
                 }
                 let (costs, pixels) =
@@ -127,8 +129,15 @@ impl AnyField<'_> {
                 }
             }
             if index > first {
-                self.add_boundaries(simd, index - 1, [&previous, &levels], &mut totals.boundaries);
+                let above = if index == 1 { &previous } else { &earlier };
+                self.add_boundaries(
+                    simd,
+                    index - 1,
+                    [above, &previous, &levels],
+                    &mut totals.boundaries,
+                );
             }
+            std::mem::swap(&mut previous, &mut earlier);
             std::mem::swap(&mut levels, &mut previous);
         }
         totals
@@ -139,16 +148,25 @@ impl AnyField<'_> {
         &self,
         simd: S,
         row: usize,
-        [own, below]: [&[Lanes]; 2],
+        [above, own, below]: [&[Lanes]; 3],
         totals: &mut [f64],
     ) {
         for (block, weight) in self.rows[row].weights.iter().enumerate() {
-            let stencil = self.stencil(own, below, block);
+            let (stencil, levels) = (self.stencil(own, below, block), self.layout.levels);
+            let left = block.checked_sub(1).map(|left| part(own, left, levels));
             for (axis, total) in self.layout.axes.iter().zip(&mut *totals) {
                 let mut length = splat(simd, 0.0);
                 for level in axis.levels.clone() {
-                    let [dx, dy] = stencil.gradient(simd, level);
-                    length += (dx * dx + dy * dy).sqrt() * self.layout.radii[level];
+                    let norm = match self.layout.tv {
+                        Tv::Forward => {
+                            let [dx, dy] = stencil.gradient(simd, level);
+                            (dx * dx + dy * dy).sqrt()
+                        }
+                        Tv::Upwind => {
+                            stencil.upwind_norm(simd, left, part(above, block, levels), level)
+                        }
+                    };
+                    length += norm * self.layout.radii[level];
                 }
                 *total += sum(&(length * weight.get(simd)).to_array(), LANES);
             }

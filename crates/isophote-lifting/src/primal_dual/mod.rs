@@ -18,3 +18,4 @@ pub(crate) mod monotone;
 mod rounding;
 pub(crate) mod schedule;
 pub(crate) mod simplex;
+mod upwind;

@@ -50,7 +50,7 @@ impl AnyField<'_> {
         };
         let scored = all.into_iter().map(|mut cells| {
             problem.avoid_forbidden(&mut cells, self.layout.cap);
-            (problem.isotropic_energy(&cells), cells)
+            (problem.isotropic_energy(&cells, self.layout.tv), cells)
         });
         let (energy, cells) = scored.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a rule");
         (cells, energy, non_box)
@@ -98,22 +98,30 @@ impl AnyField<'_> {
                             matches!(rule, LastCorner(_)),
                         );
                     }
-                    _ => {
-                        let mut highest = cell;
-                        for (index, probability) in cells.iter().enumerate() {
-                            cell = probability
-                                .get(simd)
-                                .simd_gt(highest)
-                                .select(splat(simd, index as f32), cell);
-                            highest = highest.max(probability.get(simd));
+                    MostProbableMarginals => {
+                        for axis in &layout.axes {
+                            let label = most_probable(simd, &marginals[axis.labels.clone()]);
+                            cell += label * axis.stride as f32;
                         }
                     }
+                    Best | MostProbable => cell = most_probable(simd, cells),
                 }
                 out.push(Lanes(cell.to_array()));
             }
         }
         out
     }
+}
+
+/// The index of the first of the highest probabilities.
+#[inline(always)]
+fn most_probable<S: Simd>(simd: S, probabilities: &[Lanes]) -> Vector<S> {
+    let (mut best, mut highest) = (splat(simd, 0.0), splat(simd, 0.0));
+    for (index, probability) in probabilities.iter().enumerate() {
+        best = probability.get(simd).simd_gt(highest).select(splat(simd, index as f32), best);
+        highest = highest.max(probability.get(simd));
+    }
+    best
 }
 
 /// The highest label such that it and those above have probability `at`.

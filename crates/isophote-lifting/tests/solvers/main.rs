@@ -3,6 +3,7 @@
 mod one_unknown;
 mod scale;
 mod several_unknowns;
+mod upwind;
 mod windows;
 
 use isophote_lifting::{Error, Problem, Settings, Solution, Solver, solve};

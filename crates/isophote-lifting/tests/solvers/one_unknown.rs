@@ -201,9 +201,9 @@ fn neither_threads_nor_pauses_change_the_result() {
 
 /// What a straight boundary costs per unit of length, as the angle changes.
 #[test]
-fn few_neighbours_have_a_grid_bias_that_the_continuous_solver_lacks() {
+fn few_neighbours_measure_slants_worse_than_the_continuous_solver() {
     let spread = |settings: Settings| {
-        let costs = [0.0f64, 11.0, 22.5, 34.0, 45.0].map(|degrees| {
+        let costs = [-45.0f64, -34.0, -22.5, -11.0, 0.0, 11.0, 22.5, 34.0, 45.0].map(|degrees| {
             let (sine, cosine) = degrees.to_radians().sin_cos();
             let problem = Problem::from_fn((160, 128), &[2], |(row, column), costs| {
                 let distance = (row as f64 - 79.5) * cosine - (column as f64 - 63.5) * sine;
@@ -219,6 +219,8 @@ fn few_neighbours_have_a_grid_bias_that_the_continuous_solver_lacks() {
     let [four, eight, continuous] =
         [cut(Neighbourhood::Four), cut(Neighbourhood::Eight), spread(Settings::default())];
     assert!(four > 1.3 && eight > 1.06 && continuous < 1.04, "{four} {eight} {continuous}");
+    let upwind = spread(Settings::default().with_tv(Tv::Upwind));
+    assert!(upwind < 1.04, "{upwind}");
 }
 
 #[test]

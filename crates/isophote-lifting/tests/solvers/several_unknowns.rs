@@ -8,7 +8,7 @@ use super::{Case, cases, noise};
 const SOLVERS: [Solver; 4] =
     [Solver::Joint, Solver::Alternating, Solver::Biconjugate, Solver::Product];
 
-fn counts() -> impl Strategy<Value = Vec<usize>> {
+pub fn counts() -> impl Strategy<Value = Vec<usize>> {
     prop::sample::select(vec![
         vec![2, 3],
         vec![3, 2],
@@ -103,4 +103,56 @@ fn a_staircase_has_two_corners_and_is_no_box() {
     assert_eq!(run(Rounding::LastCorner(0.5)), (0, 1, 1.0));
     assert_eq!(run(Rounding::Threshold(0.1)), (2, 2, 0.0));
     assert!(solve(&problem, &Settings::default().with_solver(Solver::GraphCut)).is_err());
+}
+
+/// After a few steps the probability is still spread over the four cheap combinations.
+#[test]
+fn the_most_probable_marginals_need_not_be_the_most_probable_combination() {
+    // The first row of cells holds the cheapest one, and the second more probability.
+    let costs = [0.0, 9.0, 9.0, 0.001, 0.001, 0.002];
+    let problem =
+        Problem::from_fn((1, 2), &[2, 3], |_, into| into.copy_from_slice(&costs)).unwrap();
+    for solver in [Solver::Biconjugate, Solver::Product] {
+        let settings = Settings::default().with_solver(solver).with_max_iterations(3);
+        let labels =
+            |rounding| solve(&problem, &settings.clone().with_rounding(rounding)).unwrap().labels;
+        assert_eq!(labels(Rounding::MostProbable), ndarray::array![[[0, 0], [0, 0]]]);
+        assert_eq!(labels(Rounding::MostProbableMarginals), ndarray::array![[[1, 0], [1, 0]]]);
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(64))]
+
+    #[test]
+    fn the_implicit_solver_reports_true_energies(
+        case in cases(prop::sample::select(vec![(1, 1), (2, 2), (1, 4)]), counts()), start in starts(),
+    ) {
+        let settings = Settings::default().with_solver(Solver::JointImplicit).with_start(start).with_max_iterations(500);
+        match solve(&case.problem(), &settings) {
+            Ok(found) => case.check_report(&found, case.exhaustive(|cells| case.isotropic_energy(cells))),
+            Err(error) => prop_assert!(case.labels.len() > 2 && error.to_string().contains("at most 2")),
+        }
+    }
+
+    /// Two labels an unknown and like pixels, so that the inverse and the projections have closed forms.
+    #[test]
+    fn the_implicit_step_inverts_the_papers_matrix(rest in prop::array::uniform3(0.5..3f64), steps in 1..8usize) {
+        let rho = ndarray::array![[0.0, rest[0]], [rest[1], rest[2]]];
+        let tau = 0.125 / rho.pow2().sum().sqrt();
+        // By the Schur complement, (I - τ² ρ ρᵀ) u = b_u - τ ρ b_v.
+        let schur = ndarray::Array2::<f64>::eye(2) - rho.dot(&rho.t()) * tau * tau;
+        let inverse = ndarray::array![[schur[[1, 1]], -schur[[0, 1]]], [-schur[[1, 0]], schur[[0, 0]]]]
+            / (schur[[0, 0]] * schur[[1, 1]] - schur[[0, 1]] * schur[[1, 0]]);
+        let projected = |w: ndarray::Array1<f64>| (&w + (1.0 - w.sum()) / 2.0).clamp(0.0, 1.0);
+        let (mut u, mut v) = (ndarray::array![0.5, 0.5], ndarray::array![0.5, 0.5]);
+        for _ in 0..steps {
+            let new = inverse.dot(&(&u - rho.dot(&v) * tau));
+            (v, u) = (projected(&v - rho.t().dot(&new) * tau), projected(new));
+        }
+        let problem = Problem::from_fn((1, 2), &[2, 2], |_, costs| costs[1..].copy_from_slice(&rest)).unwrap();
+        let settings = Settings::default().with_solver(Solver::JointImplicit).with_gap(0.0).with_max_iterations(steps);
+        let found = solve(&problem, &settings).unwrap().relaxed_energy;
+        assert_relative_eq!(found, 2.0 * u.dot(&rho.dot(&v)), epsilon = 1e-5);
+    }
 }

@@ -1,7 +1,7 @@
 """Labelling with total variation, and the jobs built on it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,6 +72,7 @@ def label(
     gap: float = 1e-3,
     max_iterations: int = 10_000,
     neighbors: int | None = None,
+    tv: Literal["forward", "upwind"] = "forward",
     progress: Progress = None,
 ) -> Labelling:
     """Minimise costs plus total variation, with a bound on the distance to the optimum.
@@ -86,11 +87,14 @@ def label(
         H x W. Scales it per pixel.
     solver : str, optional
         For one unknown: "continuous" (default), "graph-cut", "pock" or "simplex". For several:
-        "joint" (default), "alternating", "biconjugate" or "product".
+        "joint" (default), "alternating", "biconjugate", "product" or "joint-implicit".
     gap, max_iterations
         When to stop.
     neighbors : {4, 8, 16}, optional
         Those that the graph cut links. It implies that solver.
+    tv : {"forward", "upwind"}
+        How the other solvers measure boundaries. The papers' forward differences favour one
+        diagonal; under upwind differences, mirrored costs give mirrored labels.
     progress : callable, optional
         As for `snr`.
 
@@ -115,6 +119,7 @@ def label(
         neighbourhood={None: None, 4: "four", 8: "eight", 16: "sixteen"}.get(
             neighbors, str(neighbors)
         ),
+        tv=tv,
         gap=gap,
         max_iterations=max_iterations,
     )
@@ -230,6 +235,7 @@ def segment(
     *,
     labels: int | None = None,
     smoothness: float | None = None,
+    tv: Literal["forward", "upwind"] = "forward",
     channel_axis: ChannelAxis = "auto",
     progress: Progress = None,
 ) -> Segmentation:
@@ -242,6 +248,8 @@ def segment(
         The number of evenly spaced levels. By default there are two, which it finds (Chan-Vese).
     smoothness : float, optional
         The weight of total variation.
+    tv : {"forward", "upwind"}
+        As for `label`.
     channel_axis, progress
         As for `snr`.
 
@@ -257,5 +265,6 @@ def segment(
     if labels is not None and labels < 1:
         raise ValueError(f"labels is {labels}, but must be at least 1")
     picture = Picture(image, "image", channel_axis)
-    found = _native.segment(picture.native, labels, options(smoothness=smoothness), progress)
+    given = options(smoothness=smoothness, settings={"tv": tv})
+    found = _native.segment(picture.native, labels, given, progress)
     return Segmentation(found["labels"], np.array(found["levels"]), _labelling(found["solution"]))

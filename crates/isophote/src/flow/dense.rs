@@ -3,7 +3,7 @@
 use std::{fmt, ops::ControlFlow};
 
 use isophote_flow as inner;
-use isophote_lifting::{Settings, Start};
+use isophote_lifting::{Settings, Start, Tv};
 use ndarray::Array3;
 
 use super::outer_error;
@@ -19,7 +19,7 @@ use crate::{Error, Image, Progress, error::check_sizes, memory, progress::ignore
 #[non_exhaustive]
 pub enum Method {
     /// PatchMatch, an interpolation of the matches, and a variational refinement. The settings must name no
-    /// solver or start.
+    /// solver, start or upwind total variation.
     PatchMatch,
     /// At each level of a pyramid, the solver of the settings labels a correction to the flow. It is over
     /// ten times slower. The first search of the coarsest level always takes up to 400 iterations of the
@@ -49,7 +49,7 @@ pub struct FlowOptions {
     /// [`Method::PatchMatch`] stops after the [`window_iterations`](Self::window_iterations).
     #[cfg_attr(feature = "serde", serde(deserialize_with = "crate::json::flow_settings"))]
     pub settings: Settings,
-    /// Default: `None`, which is [`Method::CoarseToFine`] if the settings name a solver or a start, and else
+    /// Default: `None`, which is [`Method::CoarseToFine`] if the settings name a solver, a start or upwind total variation, and else
     /// [`Method::PatchMatch`]. [`chosen_method`](Self::chosen_method) says which.
     pub method: Option<Method>,
     /// The most iterations of the windowed solver that interpolates the matches of [`Method::PatchMatch`].
@@ -67,8 +67,9 @@ impl Default for FlowOptions {
 impl FlowOptions {
     /// The method that [`flow`] runs with these options.
     pub fn chosen_method(&self) -> Method {
-        let names_solver =
-            self.settings.solver.is_some() || self.settings.start != Start::Automatic;
+        let names_solver = self.settings.solver.is_some()
+            || self.settings.start != Start::Automatic
+            || self.settings.tv != Tv::Forward;
         self.method.unwrap_or(if names_solver { Method::CoarseToFine } else { Method::PatchMatch })
     }
 

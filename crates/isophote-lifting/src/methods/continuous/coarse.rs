@@ -8,10 +8,11 @@ use rayon::prelude::*;
 
 use super::Continuous;
 use crate::{
+    energy::Tv,
     error::Error,
-    lanes::{LANES, Lanes},
+    lanes::{Gather, LANES},
     primal_dual::{
-        field::{Field, Row},
+        field::{AnyField, Field, Row},
         layout::Layout,
         schedule::DEPTH,
     },
@@ -23,24 +24,65 @@ use crate::{
 const SMALLEST: usize = 48;
 const ITERATIONS: usize = 50;
 
-fn empty_field(problem: &Problem) -> Result<Field<'_, Continuous>, Error> {
-    let layout = Layout::new(problem);
+/// How the rows, or the columns, pair up on the grid of half the size.
+struct Halving {
+    /// Each line's pair.
+    parents: Vec<usize>,
+    /// The lines of each pair. A line that stays alone counts twice.
+    children: Vec<[usize; 2]>,
+}
+
+impl Halving {
+    /// Of an odd number of lines, the last stays alone. Under the upwind total variation, the middle one does
+    /// and the pairs run outwards from it, so that mirrored costs get a mirrored start.
+    fn new(len: usize, tv: Tv) -> Self {
+        let middle = len / 2;
+        let parent = |line: usize| match tv == Tv::Upwind && len % 2 == 1 {
+            true => (line + middle % 2 + usize::from(line > middle)) / 2,
+            false => line / 2,
+        };
+        let lines: Vec<usize> = (0..len).collect();
+        let pairs = lines.chunk_by(|&a, &b| parent(a) == parent(b));
+        Self {
+            parents: (0..len).map(parent).collect(),
+            children: pairs.map(|pair| [pair[0], pair[pair.len() - 1]]).collect(),
+        }
+    }
+
+    fn of(problem: &Problem, tv: Tv) -> [Self; 2] {
+        [problem.size.0, problem.size.1].map(|len| Self::new(len, tv))
+    }
+
+    /// The two coarse edges whose mean stands for the edge after a line: those on either side of its pair if
+    /// it lies inside that, and else its own twice. The border is no edge.
+    fn edges(&self, line: usize) -> [Option<usize>; 2] {
+        match self.parents.get(line..line + 2) {
+            Some(&[own, next]) if own == next => [Some(own), own.checked_sub(1)],
+            Some(&[own, _]) => [Some(own); 2],
+            _ => [None; 2],
+        }
+    }
+}
+
+fn empty_field(problem: &Problem, tv: Tv) -> Result<Field<'_, Continuous>, Error> {
+    let layout = Layout::new(problem, tv);
     let kernel = Continuous::new(&layout);
     Field::without_rows(layout, kernel)
 }
 
 /// A field for `problem` that starts from the solutions of its halvings.
-pub(crate) fn warm_field(problem: &Problem) -> Result<Field<'_, Continuous>, Error> {
-    let mut finest = empty_field(problem)?;
+pub(crate) fn warm_field(problem: &Problem, tv: Tv) -> Result<Field<'_, Continuous>, Error> {
+    let mut finest = empty_field(problem, tv)?;
     let mut halvings: Vec<Problem> = Vec::new();
     let mut last = problem;
     while last.size.0.min(last.size.1) >= SMALLEST {
-        halvings.push(last.halved(finest.layout.cap));
+        let [rows, columns] = Halving::of(last, tv);
+        halvings.push(last.halved([&rows.children, &columns.children], finest.layout.cap));
         last = &halvings[halvings.len() - 1];
     }
     let mut rows = Vec::new();
     for problem in halvings.into_iter().rev() {
-        let mut field = empty_field(&problem)?;
+        let mut field = empty_field(&problem, tv)?;
         field.grow_from(rows);
         (0..ITERATIONS / DEPTH).for_each(|_| field.iterate(DEPTH));
         rows = field.rows;
@@ -56,56 +98,67 @@ impl Field<'_, Continuous> {
         if coarse.is_empty() {
             return self.start_from(Start::BestLabel);
         }
+        let halvings = Halving::of(self.layout.problem, self.layout.tv);
         let (mut rows, mut end) = (Vec::new(), self.layout.problem.size.0);
         while end > 0 {
             let start = end.saturating_sub(64);
             rows.par_extend(
-                (start..end).into_par_iter().rev().map(|index| self.enlarged_row(index, &coarse)),
+                (start..end)
+                    .into_par_iter()
+                    .rev()
+                    .map(|index| self.enlarged_row(index, &coarse, &halvings)),
             );
-            coarse.truncate(start.div_ceil(2));
+            coarse.truncate(halvings[0].parents[start] + 1);
             end = start;
         }
         rows.reverse();
+        if self.layout.tv == Tv::Upwind {
+            let mut above = None;
+            for row in &mut rows {
+                AnyField::project_upwind(self, row, above);
+                above = Some(row);
+            }
+        }
         self.rows = rows;
     }
 
-    /// Repeats `φ`. Of `p`, which crosses an edge twice as long, each fine edge takes half, and an
-    /// edge inside a coarse pixel the mean of those on either side. Then `p` is put back in its disc.
-    fn enlarged_row(&self, index: usize, coarse: &[Row]) -> Row {
-        let ((height, width), levels) = (self.layout.problem.size, self.layout.levels);
-        let (source, mut row) = (&coarse[index / 2], self.blank_row(index));
-        let earlier =
-            if index % 2 == 1 { Some(source) } else { coarse.get((index / 2).wrapping_sub(1)) };
+    /// Repeats `φ`. Of `p`, which crosses an edge twice as long, each fine edge takes half. Under forward
+    /// differences, `p` is then put back in its disc.
+    fn enlarged_row(&self, index: usize, coarse: &[Row], [rows, columns]: &[Halving; 2]) -> Row {
+        let (width, levels) = (self.layout.problem.size.1, self.layout.levels);
+        let (source, mut row) = (&coarse[rows.parents[index]], self.blank_row(index));
+        let edges_below = rows.edges(index).map(|edge| edge.map(|edge| &coarse[edge].down));
         let (states, dual_rows) = (
             row.state.chunks_mut(levels + 2),
             row.across.chunks_mut(levels).zip(row.down.chunks_mut(levels)),
         );
         for (block, (state, (across, down))) in states.zip(dual_rows).enumerate() {
-            let doubled = |lanes: &Lanes| -> [f32; LANES] {
-                std::array::from_fn(|lane| lanes.0[(block % 2 * LANES + lane) / 2])
-            };
-            let has_right: [f32; LANES] =
-                std::array::from_fn(|lane| f32::from(block * LANES + lane + 1 < width));
+            let parent = |lane: usize| columns.parents[(block * LANES + lane).min(width - 1)];
+            let (of_state, of_duals) =
+                (Gather::new(levels + 2, parent), Gather::new(levels, parent));
+            let edges_right = [0, 1].map(|k| {
+                let edge = |lane: usize| columns.edges(block * LANES + lane)[k];
+                let exists: [f32; LANES] =
+                    std::array::from_fn(|lane| f32::from(edge(lane).is_some()));
+                (Gather::new(levels, |lane| edge(lane).unwrap_or(0)), exists)
+            });
             for level in 0..levels {
-                let at = block / 2 * levels + level;
-                state[level].0 = doubled(&source.state[block / 2 * (levels + 2) + level]);
-                let (x, y) = (doubled(&source.across[at]), doubled(&source.down[at]));
-                let above = earlier.map_or([0.0; LANES], |earlier| doubled(&earlier.down[at]));
-                let left = match block {
-                    0 => 0.0,
-                    _ => {
-                        source.across[(block - 1) / 2 * levels + level].0
-                            [(block * LANES / 2 - 1) % LANES]
+                state[level].0 = of_state.from(&source.state, level);
+                let (across, down) = (&mut across[level].0, &mut down[level].0);
+                for (edges, exists) in &edges_right {
+                    let flux = edges.from(&source.across, level);
+                    (0..LANES).for_each(|lane| across[lane] += exists[lane] * flux[lane] / 4.0);
+                }
+                for edges in edges_below.iter().flatten() {
+                    let flux = of_duals.from(edges, level);
+                    (0..LANES).for_each(|lane| down[lane] += flux[lane] / 4.0);
+                }
+                if self.layout.tv == Tv::Forward {
+                    for ((x, y), weight) in across.iter_mut().zip(down).zip(row.weights[block].0) {
+                        let radius = 0.999 * weight * self.layout.radii[level];
+                        let shrink = (radius / (*x * *x + *y * *y + 1e-37).sqrt()).min(1.0);
+                        (*x, *y) = (*x * shrink, *y * shrink);
                     }
-                };
-                for lane in 0..LANES {
-                    let x = has_right[lane]
-                        * (x[lane] + if lane == 0 { left } else { x[lane - 1] })
-                        / 4.0;
-                    let y = f32::from(index + 1 < height) * (y[lane] + above[lane]) / 4.0;
-                    let radius = 0.999 * row.weights[block].0[lane] * self.layout.radii[level];
-                    let shrink = (radius / (x * x + y * y + 1e-37).sqrt()).min(1.0);
-                    (across[level].0[lane], down[level].0[lane]) = (x * shrink, y * shrink);
                 }
             }
         }
