@@ -1,6 +1,6 @@
 //! The matching costs, and the labelling problem that they make.
 //!
-//! The two differences of colour are those of Pock, Schoenemann, Graber, Bischof and Cremers, "A convex
+//! The differences of colour are those of Pock, Schoenemann, Graber, Bischof and Cremers, "A convex
 //! formulation of continuous multi-label problems". The census cost is not in that paper, and neither is
 //! its weighting of total variation by colour edges.
 
@@ -10,7 +10,7 @@ use isophote_raster::{
 };
 use ndarray::Axis;
 
-use crate::{Error, Options, census::Census, tuning::TUNING, view::View};
+use crate::{Error, Options, census::Census, texture::texture, tuning::TUNING, view::View};
 
 /// How pixels are matched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,6 +25,9 @@ pub enum Cost {
     /// 30 times the same, after subtracting a Gaussian blur of σ = 3: their section 4.2, which does
     /// not specify the filter.
     HighPass,
+    /// 30 times the summed absolute difference of each channel's texture: the image less 0.95 of its
+    /// total-variation denoising. Of the filters that we tried for section 4.2, it comes closest to their Figure 2.
+    StructureTexture,
 }
 
 impl Cost {
@@ -47,6 +50,9 @@ impl Cost {
                 .iter_mut()
                 .chain(&mut right)
                 .for_each(|plane| *plane -= &blur(plane, TUNING.high_pass_sigma)),
+            Self::StructureTexture => {
+                left.iter_mut().chain(&mut right).for_each(|plane| *plane = texture(plane))
+            }
             Self::Census => {
                 stretch(&mut left);
                 right = map_indices(left.len(), &|channel| {
@@ -69,6 +75,10 @@ pub(crate) fn problem(
             difference_problem(left, right, labels, TUNING.difference_weight)?
         }
         Cost::HighPass => difference_problem(left, right, labels, TUNING.high_pass_weight)?,
+        // A grey picture counts as three equal channels.
+        Cost::StructureTexture => {
+            difference_problem(left, right, labels, 3.0 * TUNING.high_pass_weight)?
+        }
     };
     Ok(problem.with_labels(0, labels)?.with_smoothness(options.smoothness)?)
 }

@@ -35,6 +35,7 @@ mod occlusion;
 mod options;
 mod range;
 mod semi_global;
+mod texture;
 mod tuning;
 mod vertical;
 mod view;

@@ -74,6 +74,12 @@ pub(crate) struct Tuning {
     pub high_pass_weight: f64,
     /// σ of the Gaussian that is subtracted, in pixels. Our choice; the paper gives no filter.
     pub high_pass_sigma: f32,
+    /// The weight of total variation in the structure, for colours from 0 to 1. Trial, on their Figure 2.
+    pub structure_theta: f32,
+    /// The iterations of that denoising. Trial, likewise.
+    pub structure_iterations: usize,
+    /// The share of the structure that is subtracted. Trial, likewise.
+    pub structure_share: f32,
 
     // The vertical shift.
     /// The shortest side of a pair in which it is sought, in pixels. Trial.
@@ -168,6 +174,9 @@ pub(crate) const TUNING: Tuning = Tuning {
     difference_weight: 50.0,
     high_pass_weight: 30.0,
     high_pass_sigma: 3.0,
+    structure_theta: 0.06,
+    structure_iterations: 40,
+    structure_share: 0.95,
 
     // The vertical shift.
     shift_least_side: 128,

@@ -33,7 +33,7 @@ fn labels() -> Vec<f64> {
 #[test]
 fn every_method_and_cost_finds_a_shift() {
     let whole = |cost| Options::new(Method::WholeVolume).with_cost(cost);
-    let costs = [Cost::Census, Cost::AbsoluteDifference, Cost::HighPass];
+    let costs = [Cost::Census, Cost::AbsoluteDifference, Cost::HighPass, Cost::StructureTexture];
     for options in costs.map(whole).into_iter().chain([Options::default()]) {
         for truth in [-2.0, 3.0] {
             let found = disparity(pair((30, 70), truth), &labels(), &options).unwrap();

@@ -47,6 +47,9 @@ pub enum Cost {
     /// 30 times the same, after subtracting a Gaussian blur of σ = 3: their section 4.2, which does
     /// not specify the filter.
     HighPass,
+    /// 30 times the summed absolute difference of each channel's texture: the image less 0.95 of its
+    /// total-variation denoising. Of the filters that we tried for section 4.2, it comes closest to their Figure 2.
+    StructureTexture,
 }
 
 /// How the labelling is found.
@@ -148,6 +151,7 @@ impl StereoOptions {
             Cost::Census => inner::Cost::Census,
             Cost::AbsoluteDifference => inner::Cost::AbsoluteDifference,
             Cost::HighPass => inner::Cost::HighPass,
+            Cost::StructureTexture => inner::Cost::StructureTexture,
         };
         inner::Options::new(method)
             .with_cost(cost)

@@ -45,7 +45,7 @@ pub struct Arguments {
     /// Default: semi-global, but whole-volume with --solver, --start, --neighbors, --tv upwind or the paper's costs
     #[arg(long, value_parser = methods())]
     method: Option<Method>,
-    /// How pixels are matched. The paper's two costs come without refinement or occlusion handling
+    /// How pixels are matched. The paper's costs come without refinement or occlusion handling
     #[arg(long, default_value = "census", value_parser = costs())]
     cost: Cost,
     /// Multiplies the weight of total variation
@@ -79,6 +79,7 @@ fn costs() -> impl TypedValueParser<Value = Cost> {
         ("census", Cost::Census),
         ("absolute-difference", Cost::AbsoluteDifference),
         ("high-pass", Cost::HighPass),
+        ("structure-texture", Cost::StructureTexture),
     ])
 }
 

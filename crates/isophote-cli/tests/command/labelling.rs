@@ -54,7 +54,13 @@ fn stereo_flow_and_segment_write_values_or_pictures() {
     assert!(flow["end_point_error"].as_f64().unwrap() < 0.1);
 
     assert_eq!([&stereo["method"], &flow["method"]], ["semi-global", "patch-match"]);
-    for choice in ["--solver continuous", "--method whole-volume", "--cost high-pass"] {
+    for choice in [
+        "--solver continuous",
+        "--method whole-volume",
+        "--cost high-pass",
+        "--cost structure-texture",
+        "--tv upwind",
+    ] {
         let report = session.json(&format!("stereo a.png b.png --range -6:3 -o d.pfm {choice}"));
         assert_eq!(report["method"], "whole-volume");
     }
