@@ -2,7 +2,7 @@
 
 mod inputs;
 
-use isophote::lifting::{Problem, Settings, Solver, solve};
+use isophote::lifting::{Problem, Settings, Solver, Tv, solve};
 
 fn main() {
     inputs::run(|c| {
@@ -28,6 +28,10 @@ fn main() {
             ),
         ];
         for (problem, solvers) in suites {
+            let upwind = Settings::default().with_tv(Tv::Upwind);
+            c.bench_function(&format!("solve/{:?}/upwind", solvers[0]), |b| {
+                b.iter(|| solve(&problem, &upwind).unwrap())
+            });
             for solver in solvers {
                 let settings = Settings::default().with_solver(solver);
                 c.bench_function(&format!("solve/{solver:?}"), |b| {

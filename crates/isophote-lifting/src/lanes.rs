@@ -49,21 +49,15 @@ pub(crate) fn part_mut(row: &mut [Lanes], index: usize, len: usize) -> &mut [Lan
     &mut row[index * len..][..len]
 }
 
-/// Reads any 16 columns of a row as one block.
-pub(crate) struct Gather([usize; LANES]);
-
-impl Gather {
-    /// For a row with `len` numbers a pixel.
-    pub fn new(len: usize, column_of_lane: impl Fn(usize) -> usize) -> Self {
-        let offset = |column: usize| column / LANES * len * LANES + column % LANES;
-        Self(std::array::from_fn(|lane| offset(column_of_lane(lane))))
-    }
-
-    /// The `index`th number of each.
-    #[inline(always)]
-    pub fn from(&self, row: &[Lanes], index: usize) -> [f32; LANES] {
-        self.0.map(|offset| row[offset / LANES + index].0[offset % LANES])
-    }
+/// The row made of these columns of one that has `len` numbers a pixel. Lanes beyond the last repeat it.
+pub(crate) fn select_columns(row: &[Lanes], len: usize, columns: &[usize]) -> Vec<Lanes> {
+    let block = |columns: &[usize]| {
+        let sources: [usize; LANES] =
+            std::array::from_fn(|lane| columns[lane.min(columns.len() - 1)]);
+        (0..len)
+            .map(move |index| Lanes(sources.map(|at| row[at / LANES * len + index].0[at % LANES])))
+    };
+    columns.chunks(LANES).flat_map(block).collect()
 }
 
 /// A range of levels. When it is empty, it still marks where a column steps from 1 to 0.

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use crate::{
     error::{Error, check_option},
-    lanes::{Gather, LANES, Lanes, part},
+    lanes::{LANES, Lanes, part, select_columns},
     memory,
     settings::Solver,
 };
@@ -261,24 +261,28 @@ impl Problem {
         Ok(&mut self.unknowns[index])
     }
 
-    /// The problem on a grid of half the size, whose rows and columns each join two of these. Costs count up
-    /// to `cap`, and are not brought back to a lowest of zero.
-    pub(crate) fn halved(&self, [rows, columns]: [&[[usize; 2]]; 2], cap: f32) -> Self {
-        let (size, cells) = ((rows.len(), columns.len()), self.cells);
+    /// The problem on a grid of half the size. `rows` and `columns` list the lines to pair up: all of them in
+    /// order, perhaps some twice. Costs count up to `cap`, and are not brought back to a lowest of zero.
+    pub(crate) fn halved(&self, [rows, columns]: &[Vec<usize>; 2], cap: f32) -> Self {
+        let (size, cells) = ((rows.len().div_ceil(2), columns.len().div_ceil(2)), self.cells);
+        let pair = |at: usize, len: usize| [2 * at, (2 * at + 1).min(len - 1)];
         let row = |row: usize| {
             let mut sums = vec![Lanes::ZERO; size.1.div_ceil(LANES) * cells];
-            for (block, sums) in sums.chunks_mut(cells).enumerate() {
-                let child = |k: usize| {
-                    Gather::new(cells, |lane| columns[(block * LANES + lane).min(size.1 - 1)][k])
-                };
-                let children = [child(0), child(1)];
-                for fine_row in rows[row] {
-                    for (cell, sum) in sums.iter_mut().enumerate() {
-                        let [a, b] = children
-                            .each_ref()
-                            .map(|child| child.from(&self.costs[fine_row], cell));
-                        (0..LANES)
-                            .for_each(|lane| sum.0[lane] += a[lane].min(cap) + b[lane].min(cap));
+            for costs in pair(row, rows.len()).map(|fine| &self.costs[rows[fine]]) {
+                let selected =
+                    (columns.len() > self.size.1).then(|| select_columns(costs, cells, columns));
+                let costs = selected.as_ref().unwrap_or(costs);
+                for (block, sums) in sums.chunks_mut(cells).enumerate() {
+                    for (half, fine_block) in
+                        pair(block, costs.len() / cells).into_iter().enumerate()
+                    {
+                        for (sum, costs) in sums.iter_mut().zip(part(costs, fine_block, cells)) {
+                            for (sum, two) in
+                                sum.0[half * LANES / 2..].iter_mut().zip(costs.0.as_chunks::<2>().0)
+                            {
+                                *sum += two[0].min(cap) + two[1].min(cap);
+                            }
+                        }
                     }
                 }
             }
@@ -286,8 +290,9 @@ impl Problem {
         };
         let mean = |weights: &Array2<f32>| {
             Array2::from_shape_fn(size, |(row, column)| {
-                let four =
-                    rows[row].map(|row| columns[column].map(|column| weights[[row, column]]));
+                let four = pair(row, rows.len()).map(|row| {
+                    pair(column, columns.len()).map(|column| weights[[rows[row], columns[column]]])
+                });
                 four.as_flattened().iter().sum::<f32>() / 4.0
             })
         };

@@ -45,7 +45,8 @@ pub enum Solver {
     /// Several unknowns: Algorithm 7, convex, on the probabilities of all label combinations.
     Product,
     /// Two unknowns: Algorithm 5 as printed, with its implicit step on label probabilities and no fade-in.
-    /// That step limits the step size, so it is far slower than [`Joint`](Self::Joint). Gives no bound.
+    /// That step limits the step size, so it is far slower than [`Joint`](Self::Joint). It stops a little
+    /// off a stationary point, so it usually runs to the iteration limit. Gives no bound.
     JointImplicit,
 }
 
@@ -84,7 +85,8 @@ pub enum Start {
 #[non_exhaustive]
 pub enum Rounding {
     /// Whichever has the lowest energy: thresholds of 0.3, 0.5 and 0.7, both corners at 0.5, or the
-    /// most probable labels.
+    /// most probable labels. Under [`Tv::Upwind`] it leaves out 0.3 and 0.7: sharp boundaries are cheapest along
+    /// the axes and diagonals, so the choice would turn a disc towards an octagon.
     #[default]
     Best,
     /// For each unknown by itself, the highest label that is reached with this probability.

@@ -3,7 +3,7 @@
 //!
 //! With `ρ` a pixel's matrix of costs and `b = w + τ Σ div p`, the step solves `u + τ ρ v = b_u` and
 //! `v + τ ρᵀ u = b_v`. The paper stores the inverse of that system for each pixel, which exists only while
-//! `τ ‖ρ‖ < 1`. Here `τ ‖ρ‖` is at most [`CONTRACTION`], and Gauss-Seidel sweeps solve it to single precision.
+//! `τ ‖ρ‖ < 1`. Here `τ ‖ρ‖` is at most [`CONTRACTION`], and Gauss-Seidel sweeps solve it to five digits.
 
 use fearless_simd::prelude::*;
 
@@ -16,9 +16,9 @@ use crate::{
     },
 };
 
-const CONTRACTION: f32 = 0.125;
+const CONTRACTION: f32 = 0.5;
 /// Each divides the error by at least `1 / CONTRACTION²`.
-const SWEEPS: usize = 4;
+const SWEEPS: usize = 8;
 
 /// The state is the probability of each label.
 pub(super) struct Implicit {

@@ -9,7 +9,7 @@ use super::{
     layout::{Axis, Layout},
 };
 use crate::{
-    energy::Cells,
+    energy::{Cells, Tv},
     lanes::{LANES, Lanes, Vector, splat},
     settings::Rounding::{self, *},
 };
@@ -32,6 +32,9 @@ impl AnyField<'_> {
             Best => CANDIDATES[..if several { 6 } else { 4 }].to_vec(),
             rule => vec![rule],
         };
+        if rounding == Best && self.layout.tv == Tv::Upwind {
+            rules.retain(|rule| !matches!(rule, Threshold(at) if *at != 0.5));
+        }
         let candidates = rules.len();
         if several && self.kernel.is_convex() {
             let at = match rounding {

@@ -201,26 +201,28 @@ fn neither_threads_nor_pauses_change_the_result() {
 
 /// What a straight boundary costs per unit of length, as the angle changes.
 #[test]
-fn few_neighbours_measure_slants_worse_than_the_continuous_solver() {
-    let spread = |settings: Settings| {
-        let costs = [-45.0f64, -34.0, -22.5, -11.0, 0.0, 11.0, 22.5, 34.0, 45.0].map(|degrees| {
+fn each_discretisation_has_its_grid_bias() {
+    let spread = |settings: &Settings, slants: &[f64]| {
+        let costs = slants.iter().map(|degrees| {
             let (sine, cosine) = degrees.to_radians().sin_cos();
             let problem = Problem::from_fn((160, 128), &[2], |(row, column), costs| {
                 let distance = (row as f64 - 79.5) * cosine - (column as f64 - 63.5) * sine;
                 costs[usize::from(distance < 0.0)] = if distance.abs() > 3.0 { 50.0 } else { 0.0 };
             });
-            solve(&problem.unwrap(), &settings).unwrap().relaxed_energy * cosine / 128.0
+            solve(&problem.unwrap(), settings).unwrap().relaxed_energy * cosine / 128.0
         });
-        costs.into_iter().fold(0.0, f64::max) / costs.into_iter().fold(f64::MAX, f64::min)
+        let costs: Vec<f64> = costs.collect();
+        costs.iter().copied().fold(0.0, f64::max) / costs.into_iter().fold(f64::MAX, f64::min)
     };
+    let slants = [-45.0, -34.0, -22.5, -11.0, 0.0, 11.0, 22.5, 34.0, 45.0];
     let cut = |neighbourhood| {
-        spread(Settings::default().with_solver(Solver::GraphCut).with_neighbourhood(neighbourhood))
+        Settings::default().with_solver(Solver::GraphCut).with_neighbourhood(neighbourhood)
     };
-    let [four, eight, continuous] =
-        [cut(Neighbourhood::Four), cut(Neighbourhood::Eight), spread(Settings::default())];
-    assert!(four > 1.3 && eight > 1.06 && continuous < 1.04, "{four} {eight} {continuous}");
-    let upwind = spread(Settings::default().with_tv(Tv::Upwind));
-    assert!(upwind < 1.04, "{upwind}");
+    assert!(spread(&cut(Neighbourhood::Four), &slants[4..]) > 1.3);
+    assert!(spread(&cut(Neighbourhood::Eight), &slants[4..]) > 1.06);
+    let [forward, upwind] = [Tv::Forward, Tv::Upwind].map(|tv| Settings::default().with_tv(tv));
+    assert!(spread(&forward, &slants[4..]) < 1.04 && spread(&forward, &[-45.0, 45.0]) > 1.02);
+    assert!(spread(&upwind, &slants) < 1.04 && spread(&upwind, &[-34.0, 34.0]) < 1.0001);
 }
 
 #[test]

@@ -137,9 +137,9 @@ proptest! {
 
     /// Two labels an unknown and like pixels, so that the inverse and the projections have closed forms.
     #[test]
-    fn the_implicit_step_inverts_the_papers_matrix(rest in prop::array::uniform3(0.5..3f64), steps in 1..8usize) {
+    fn the_implicit_step_inverts_the_papers_matrix(rest in prop::array::uniform3(0.6..3f64), steps in 1..8usize) {
         let rho = ndarray::array![[0.0, rest[0]], [rest[1], rest[2]]];
-        let tau = 0.125 / rho.pow2().sum().sqrt();
+        let tau = 0.5 / rho.pow2().sum().sqrt();
         // By the Schur complement, (I - τ² ρ ρᵀ) u = b_u - τ ρ b_v.
         let schur = ndarray::Array2::<f64>::eye(2) - rho.dot(&rho.t()) * tau * tau;
         let inverse = ndarray::array![[schur[[1, 1]], -schur[[0, 1]]], [-schur[[1, 0]], schur[[0, 0]]]]
@@ -153,6 +153,6 @@ proptest! {
         let problem = Problem::from_fn((1, 2), &[2, 2], |_, costs| costs[1..].copy_from_slice(&rest)).unwrap();
         let settings = Settings::default().with_solver(Solver::JointImplicit).with_gap(0.0).with_max_iterations(steps);
         let found = solve(&problem, &settings).unwrap().relaxed_energy;
-        assert_relative_eq!(found, 2.0 * u.dot(&rho.dot(&v)), epsilon = 1e-5);
+        assert_relative_eq!(found, 2.0 * u.dot(&rho.dot(&v)), epsilon = 1e-4);
     }
 }

@@ -163,11 +163,11 @@ fn threads_the_start_and_skipped_levels_change_nothing() {
 
 #[test]
 fn a_disc_that_may_grow_keeps_its_radius_in_every_direction() {
-    let radius = |(row, column): (usize, usize)| (row as f64 - 49.5).hypot(column as f64 - 49.5);
-    let problem = Problem::from_fn((100, 100), &[2], |at, costs| {
+    let radius = |(row, column): (usize, usize)| (row as f64 - 79.5).hypot(column as f64 - 79.5);
+    let problem = Problem::from_fn((160, 160), &[2], |at, costs| {
         costs[1] = match radius(at) {
-            ..35.0 => -5.0,
-            ..49.0 => -1e-3,
+            ..55.0 => -5.0,
+            ..79.0 => -1e-3,
             _ => 5.0,
         };
     })
@@ -177,11 +177,11 @@ fn a_disc_that_may_grow_keeps_its_radius_in_every_direction() {
             .unwrap()
             .labels
             .remove_axis(Axis(2));
-        assert!(labels.indexed_iter().all(|(at, &label)| label == 1 || radius(at) >= 35.0));
+        assert!(labels.indexed_iter().all(|(at, &label)| label == 1 || radius(at) >= 55.0));
         let inside = labels.indexed_iter().filter(|(_, label)| **label == 1);
-        inside.map(|(at, _)| radius(at) - 35.0).fold(0.0, f64::max)
+        inside.map(|(at, _)| radius(at) - 55.0).fold(0.0, f64::max)
     };
-    assert!(growth(Tv::Upwind) < 1.0 && growth(Tv::Forward) > 1.0);
+    assert!(growth(Tv::Upwind) < 1.0 && growth(Tv::Forward) > 2.0);
 }
 
 #[test]

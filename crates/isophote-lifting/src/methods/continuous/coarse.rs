@@ -10,7 +10,7 @@ use super::Continuous;
 use crate::{
     energy::Tv,
     error::Error,
-    lanes::{Gather, LANES},
+    lanes::{LANES, Lanes, select_columns},
     primal_dual::{
         field::{AnyField, Field, Row},
         layout::Layout,
@@ -24,44 +24,23 @@ use crate::{
 const SMALLEST: usize = 48;
 const ITERATIONS: usize = 50;
 
-/// How the rows, or the columns, pair up on the grid of half the size.
-struct Halving {
-    /// Each line's pair.
-    parents: Vec<usize>,
-    /// The lines of each pair. A line that stays alone counts twice.
-    children: Vec<[usize; 2]>,
+/// The rows and the columns, in the order in which they pair up.
+///
+/// Of an odd number, the last stays alone. Under the upwind total variation, the middle one is listed twice
+/// instead, and both ends if the pairs need that. So mirrored costs get a mirrored start.
+fn lines_to_pair(problem: &Problem, tv: Tv) -> [Vec<usize>; 2] {
+    [problem.size.0, problem.size.1].map(|len| {
+        let middle = len / 2;
+        let is_alone =
+            |line: usize| line == middle || (middle % 2 == 1 && [0, len - 1].contains(&line));
+        let copies = |line| 1 + usize::from(tv == Tv::Upwind && len % 2 == 1 && is_alone(line));
+        (0..len).flat_map(|line| std::iter::repeat_n(line, copies(line))).collect()
+    })
 }
 
-impl Halving {
-    /// Of an odd number of lines, the last stays alone. Under the upwind total variation, the middle one does
-    /// and the pairs run outwards from it, so that mirrored costs get a mirrored start.
-    fn new(len: usize, tv: Tv) -> Self {
-        let middle = len / 2;
-        let parent = |line: usize| match tv == Tv::Upwind && len % 2 == 1 {
-            true => (line + middle % 2 + usize::from(line > middle)) / 2,
-            false => line / 2,
-        };
-        let lines: Vec<usize> = (0..len).collect();
-        let pairs = lines.chunk_by(|&a, &b| parent(a) == parent(b));
-        Self {
-            parents: (0..len).map(parent).collect(),
-            children: pairs.map(|pair| [pair[0], pair[pair.len() - 1]]).collect(),
-        }
-    }
-
-    fn of(problem: &Problem, tv: Tv) -> [Self; 2] {
-        [problem.size.0, problem.size.1].map(|len| Self::new(len, tv))
-    }
-
-    /// The two coarse edges whose mean stands for the edge after a line: those on either side of its pair if
-    /// it lies inside that, and else its own twice. The border is no edge.
-    fn edges(&self, line: usize) -> [Option<usize>; 2] {
-        match self.parents.get(line..line + 2) {
-            Some(&[own, next]) if own == next => [Some(own), own.checked_sub(1)],
-            Some(&[own, _]) => [Some(own); 2],
-            _ => [None; 2],
-        }
-    }
+/// The last place of a line in such a list.
+fn place(lines: &[usize], line: usize) -> usize {
+    lines.partition_point(|&other| other <= line) - 1
 }
 
 fn empty_field(problem: &Problem, tv: Tv) -> Result<Field<'_, Continuous>, Error> {
@@ -76,8 +55,7 @@ pub(crate) fn warm_field(problem: &Problem, tv: Tv) -> Result<Field<'_, Continuo
     let mut halvings: Vec<Problem> = Vec::new();
     let mut last = problem;
     while last.size.0.min(last.size.1) >= SMALLEST {
-        let [rows, columns] = Halving::of(last, tv);
-        halvings.push(last.halved([&rows.children, &columns.children], finest.layout.cap));
+        halvings.push(last.halved(&lines_to_pair(last, tv), finest.layout.cap));
         last = &halvings[halvings.len() - 1];
     }
     let mut rows = Vec::new();
@@ -98,7 +76,7 @@ impl Field<'_, Continuous> {
         if coarse.is_empty() {
             return self.start_from(Start::BestLabel);
         }
-        let halvings = Halving::of(self.layout.problem, self.layout.tv);
+        let lines = lines_to_pair(self.layout.problem, self.layout.tv);
         let (mut rows, mut end) = (Vec::new(), self.layout.problem.size.0);
         while end > 0 {
             let start = end.saturating_sub(64);
@@ -106,9 +84,9 @@ impl Field<'_, Continuous> {
                 (start..end)
                     .into_par_iter()
                     .rev()
-                    .map(|index| self.enlarged_row(index, &coarse, &halvings)),
+                    .map(|index| self.enlarged_row(index, &coarse, &lines)),
             );
-            coarse.truncate(halvings[0].parents[start] + 1);
+            coarse.truncate(place(&lines[0], start) / 2 + 1);
             end = start;
         }
         rows.reverse();
@@ -122,39 +100,50 @@ impl Field<'_, Continuous> {
         self.rows = rows;
     }
 
-    /// Repeats `φ`. Of `p`, which crosses an edge twice as long, each fine edge takes half. Under forward
-    /// differences, `p` is then put back in its disc.
-    fn enlarged_row(&self, index: usize, coarse: &[Row], [rows, columns]: &[Halving; 2]) -> Row {
-        let (width, levels) = (self.layout.problem.size.1, self.layout.levels);
-        let (source, mut row) = (&coarse[rows.parents[index]], self.blank_row(index));
-        let edges_below = rows.edges(index).map(|edge| edge.map(|edge| &coarse[edge].down));
+    /// Repeats `φ`. Of `p`, which crosses an edge twice as long, each fine edge takes half, and an
+    /// edge inside a coarse pixel the mean of those on either side. Under forward differences, `p` is then
+    /// put back in its disc.
+    fn enlarged_row(&self, index: usize, coarse: &[Row], [rows, columns]: &[Vec<usize>; 2]) -> Row {
+        let ((height, width), levels) = (self.layout.problem.size, self.layout.levels);
+        let listed = place(rows, index);
+        let (source, mut row) = (&coarse[listed / 2], self.blank_row(index));
+        let earlier =
+            if listed % 2 == 1 { Some(source) } else { coarse.get((listed / 2).wrapping_sub(1)) };
+        for (values, len) in parts(&mut row, levels) {
+            values.resize(columns.len().div_ceil(LANES) * len, Lanes::ZERO);
+        }
         let (states, dual_rows) = (
             row.state.chunks_mut(levels + 2),
             row.across.chunks_mut(levels).zip(row.down.chunks_mut(levels)),
         );
         for (block, (state, (across, down))) in states.zip(dual_rows).enumerate() {
-            let parent = |lane: usize| columns.parents[(block * LANES + lane).min(width - 1)];
-            let (of_state, of_duals) =
-                (Gather::new(levels + 2, parent), Gather::new(levels, parent));
-            let edges_right = [0, 1].map(|k| {
-                let edge = |lane: usize| columns.edges(block * LANES + lane)[k];
-                let exists: [f32; LANES] =
-                    std::array::from_fn(|lane| f32::from(edge(lane).is_some()));
-                (Gather::new(levels, |lane| edge(lane).unwrap_or(0)), exists)
-            });
+            let doubled = |lanes: &Lanes| -> [f32; LANES] {
+                std::array::from_fn(|lane| lanes.0[(block % 2 * LANES + lane) / 2])
+            };
+            let has_right: [f32; LANES] =
+                std::array::from_fn(|lane| f32::from(block * LANES + lane + 1 < columns.len()));
             for level in 0..levels {
-                state[level].0 = of_state.from(&source.state, level);
-                let (across, down) = (&mut across[level].0, &mut down[level].0);
-                for (edges, exists) in &edges_right {
-                    let flux = edges.from(&source.across, level);
-                    (0..LANES).for_each(|lane| across[lane] += exists[lane] * flux[lane] / 4.0);
-                }
-                for edges in edges_below.iter().flatten() {
-                    let flux = of_duals.from(edges, level);
-                    (0..LANES).for_each(|lane| down[lane] += flux[lane] / 4.0);
+                let at = block / 2 * levels + level;
+                state[level].0 = doubled(&source.state[block / 2 * (levels + 2) + level]);
+                let (x, y) = (doubled(&source.across[at]), doubled(&source.down[at]));
+                let above = earlier.map_or([0.0; LANES], |earlier| doubled(&earlier.down[at]));
+                let left = match block {
+                    0 => 0.0,
+                    _ => {
+                        source.across[(block - 1) / 2 * levels + level].0
+                            [(block * LANES / 2 - 1) % LANES]
+                    }
+                };
+                for lane in 0..LANES {
+                    let x = has_right[lane]
+                        * (x[lane] + if lane == 0 { left } else { x[lane - 1] })
+                        / 4.0;
+                    let y = f32::from(index + 1 < height) * (y[lane] + above[lane]) / 4.0;
+                    (across[level].0[lane], down[level].0[lane]) = (x, y);
                 }
                 if self.layout.tv == Tv::Forward {
-                    for ((x, y), weight) in across.iter_mut().zip(down).zip(row.weights[block].0) {
+                    let duals = across[level].0.iter_mut().zip(&mut down[level].0);
+                    for ((x, y), weight) in duals.zip(row.weights[block].0) {
                         let radius = 0.999 * weight * self.layout.radii[level];
                         let shrink = (radius / (*x * *x + *y * *y + 1e-37).sqrt()).min(1.0);
                         (*x, *y) = (*x * shrink, *y * shrink);
@@ -162,6 +151,17 @@ impl Field<'_, Continuous> {
                 }
             }
         }
+        if columns.len() > width {
+            let kept: Vec<usize> = (0..width).map(|column| place(columns, column)).collect();
+            for (values, len) in parts(&mut row, levels) {
+                *values = select_columns(values, len, &kept);
+            }
+        }
         row
     }
+}
+
+/// A row's variables, each with its numbers per pixel.
+fn parts(row: &mut Row, levels: usize) -> [(&mut Vec<Lanes>, usize); 3] {
+    [(&mut row.state, levels + 2), (&mut row.across, levels), (&mut row.down, levels)]
 }
