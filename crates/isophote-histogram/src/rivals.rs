@@ -23,16 +23,19 @@ pub(crate) enum Border {
 
 impl Border {
     /// The index that stands for `index` on an axis of this length, if any does.
+    #[inline(always)]
     fn resolve(self, index: isize, len: usize) -> Option<usize> {
         match self {
-            Self::Repeated => Some((index.max(0) as usize).min(len - 1)),
-            Self::Zero => usize::try_from(index).ok().filter(|&index| index < len),
+            _ if (0..len as isize).contains(&index) => Some(index as usize),
+            Self::Repeated => Some(if index < 0 { 0 } else { len - 1 }),
+            Self::Zero => None,
             Self::Periodic => Some(index.rem_euclid(len as isize) as usize),
         }
     }
 }
 
 /// Sums the pixels at the given offsets. A masked pixel is replaced by the one at the centre.
+#[inline(always)]
 fn sum_around<T: Value>(
     plane: &Plane<T>,
     pixel: usize,
