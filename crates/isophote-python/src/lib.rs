@@ -4,6 +4,7 @@
 #![cfg(feature = "python")]
 
 mod arrays;
+mod cone;
 mod errors;
 mod files;
 mod histogram;
@@ -18,9 +19,10 @@ mod _native {
     #[pymodule_export]
     use crate::{
         arrays::Picture,
+        cone::Cone,
         files::{command, encode_png, match_profile, read, write},
         histogram::specify,
-        pairs::{Cone, Scene, align, changes, compare, fuse, quality},
+        pairs::{Scene, align, changes, compare, fuse, quality},
         regression::{bounded, chain, fit_curve, ordered, predict},
         running::{get_threads, set_threads},
         solving::{flow, label, segment, stereo},

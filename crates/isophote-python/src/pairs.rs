@@ -3,15 +3,11 @@
 use std::{path::PathBuf, sync::Arc};
 
 use isophote::{
-    Channel, Image, Pixels,
+    Channel, Image,
     align::{AlignOptions, Motion, align_with_progress, looks_misaligned},
     changes::{Changes, ChangesOptions, changes_with_progress},
-    compare::{
-        CompareOptions, ConeOptions, ContrastCone, colours_differ, compare_with_progress,
-        scores_with_progress,
-    },
+    compare::{CompareOptions, colours_differ, compare_with_progress, scores_with_progress},
     io,
-    ndarray::Axis,
     quality::{QualityOptions, baselines},
     report::{Entry, Previews, review_page},
 };
@@ -63,7 +59,7 @@ pub fn compare<'py>(
     })?;
     let pictures = pictures.map(|pictures| pictures.map(|picture| samples_of(py, picture)));
     Ok(
-        fields!(py, snr_db: score.snr_db, centred_snr_db: score.centred_snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, pictures: pictures, is_misaligned: is_misaligned, misses_colour: misses_colour),
+        fields!(py, snr_db: score.snr_db, centred_snr_db: score.centred_snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, contrast_beyond_bounds: score.contrast_beyond_bounds, pictures: pictures, is_misaligned: is_misaligned, misses_colour: misses_colour),
     )
 }
 
@@ -87,51 +83,6 @@ pub fn quality<'py>(
     Ok(
         fields!(py, quality: found.score, more: more.map(|(psnr_db, ssim, map)| (psnr_db, ssim, map.into_pyarray(py)))),
     )
-}
-
-#[pyclass(frozen, module = "isophote._native")]
-pub struct Cone(Arc<ContrastCone>);
-
-#[pymethods]
-impl Cone {
-    #[new]
-    fn new(py: Python, image: &Picture, options: &str, mask: Mask) -> PyResult<Self> {
-        let (image, mut options) = (image.0.clone(), parsed::<ConeOptions>(options)?);
-        (options.mask, options.slices) = (owned_mask(py, mask)?, image.slices());
-        run(py, None, move |_| {
-            let grey = image.to_grey();
-            let cone = match grey.pixels() {
-                Pixels::U8(grey) => {
-                    ContrastCone::with_options(grey.index_axis(Axis(2), 0), &options)
-                }
-                Pixels::U16(grey) => {
-                    ContrastCone::with_options(grey.index_axis(Axis(2), 0), &options)
-                }
-                _ => ContrastCone::with_options(grey.to_f64().index_axis(Axis(2), 0), &options),
-            };
-            Ok(Self(Arc::new(cone?)))
-        })
-    }
-
-    fn project<'py>(
-        &self,
-        py: Python<'py>,
-        reference: &Picture,
-        progress: Callback,
-    ) -> Fields<'py> {
-        let (cone, reference) = (self.0.clone(), reference.0.clone());
-        let found = run(py, progress, move |watch| {
-            cone.project_with_progress(
-                reference.to_grey().to_f64().index_axis(Axis(2), 0),
-                watch.listener(),
-            )
-        })?;
-        let (score, loss) = (found.score, found.loss());
-        let pictures = [found.fit, found.residual].map(|array| array.into_pyarray(py));
-        Ok(
-            fields!(py, snr_db: score.snr_db, centred_snr_db: score.centred_snr_db, max_snr_db: score.max_snr_db, rmse: score.rmse, loss: loss, pictures: pictures),
-        )
-    }
 }
 
 /// A reference with further pictures of it.

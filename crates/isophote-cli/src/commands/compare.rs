@@ -98,6 +98,15 @@ impl Fitting {
     }
 }
 
+pub fn warn_of_contrast<'a>(scores: impl IntoIterator<Item = &'a Score>, console: &Console) {
+    if let Some(ratio) = scores.into_iter().find_map(|score| score.contrast_beyond_bounds) {
+        console.warn(format!(
+            "one picture has {} times the other's contrast, which the robust model's --bounds do not allow; check their units",
+            number(ratio)
+        ));
+    }
+}
+
 fn models() -> impl TypedValueParser<Value = &'static [Model]> {
     choice(Model::ALL.chunks(1).map(|one| (one[0].name(), one)).chain([("all", Model::ALL)]))
 }
@@ -187,6 +196,7 @@ impl Judge for Arguments {
             if max_snr_db > snr_db + 0.01 {
                 console.warn(format!("the {model} model ran out of iterations; its SNR may be up to {max_snr_db:.3} dB"));
             }
+            warn_of_contrast([&scores.score], console);
             rows.push(vec![
                 model.to_string(),
                 format!("{snr_db:.3}"),

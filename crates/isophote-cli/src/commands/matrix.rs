@@ -53,6 +53,7 @@ impl Arguments {
         }
         let options = self.fitting.options(console)?.with_model(self.model);
         let scores = matrix_with_progress(&images, &options, console.listener("comparing"))?;
+        super::compare::warn_of_contrast(&scores, console);
 
         let numbers = (1..=names.len()).map(|number| number.to_string());
         let mut rows = vec![["SNR (dB)".into()].into_iter().chain(numbers).collect()];

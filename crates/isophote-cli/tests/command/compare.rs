@@ -53,3 +53,16 @@ fn colours_that_luma_misses_are_named() {
     assert_eq!(session.run("compare @coffee grey.png --channel each").err, "");
     assert_eq!(session.run("compare @coffee @coffee").err, "");
 }
+
+#[test]
+fn robust_warns_of_another_unit() {
+    let session = Session::new();
+    let picture = isophote::ndarray::Array2::from_shape_fn((20, 20), |(y, x)| (x * y / 2) as u8);
+    session.save("b.npy", picture.mapv(|value| f32::from(value) / 255.0));
+    session.save("a.png", picture);
+    for command in ["compare", "matrix"] {
+        let warnings = |files| session.run(&format!("{command} {files} --model robust")).err;
+        assert!(warnings("b.npy a.png").contains("times the other's contrast"));
+        assert_eq!(warnings("a.png a.png"), "");
+    }
+}

@@ -192,6 +192,14 @@ class Picture:
             return samples.reshape(self.field_shape)
         return np.moveaxis(samples, 2, 2 if self.axis is None else self.axis)
 
+    def bands(self, samples: Array) -> Array:
+        """A result for each channel, in this picture's shape. It is zero for a band of alpha."""
+        if self.has_alpha:
+            samples = np.pad(samples, ((0, 0), (0, 0), (0, 1)))
+        if self.axis is None:
+            return samples.reshape(self.shape)
+        return np.moveaxis(samples, 2, self.axis)
+
     def like(self, samples: Array, alpha: Array | None) -> Array:
         """A new version of this picture, of any size, in its type and layout."""
         result = cast(samples, self.dtype)
@@ -207,10 +215,10 @@ class Picture:
         return result.reshape(self.shape if self.is_volume else result.shape[:2])
 
 
-def one_of_pair(image: Source, name: str, channel_axis: ChannelAxis) -> Picture:
+def one_of_pair(image: Source, name: str, channel_axis: ChannelAxis, *, fill: bool = False) -> Picture:
     """A picture that may be grey, whatever channels the other has."""
     is_grey = not is_path(image) and np.ndim(image := as_shown(image)) == 2
-    return Picture(image, name, None if is_grey else channel_axis)
+    return Picture(image, name, None if is_grey else channel_axis, fill=fill)
 
 
 def pair(

@@ -1,12 +1,12 @@
 """The contrast-invariant SNR."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
 from . import _native
-from ._arrays import Array, ChannelAxis, Picture, pair
+from ._arrays import Array, ChannelAxis, Picture, one_of_pair, pair
 from ._results import Progress, Result, options, warn
 from ._sources import Source, as_shown, is_path
 
@@ -37,25 +37,42 @@ class Comparison(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Projection(Comparison):
-    """The result of `ContrastCone.project`. Its fit and residual are zero where masked.
+    """The result of `ContrastCone.project`. Its arrays are zero where masked.
 
     Attributes
     ----------
     loss : float
-        Half the squared distance from the reference to the cone.
+        Half the squared distance from the reference to the cone. It is convex, but zero for a blank
+        picture, so it needs a data term beside it.
+    centred_loss : float
+        ``|fit - reference|² / |reference - mean|²``, each channel with its own mean. Fading does not
+        lower it, and a blank picture scores 1, so it can train a model by itself.
+    centred_gradient : ndarray
+        The gradient of `centred_loss`, in the reference's shape.
     """
 
     loss: float
+    centred_loss: float = field(default=float("nan"), kw_only=True)
+    centred_gradient: Array = field(default=cast(Array, None), kw_only=True)
+    _gradient: Array | None = field(default=None, kw_only=True, repr=False)
 
     @property
     def gradient(self) -> Array:
-        """The gradient of `loss` with respect to the reference, which is the residual."""
-        return self.residual
+        """The gradient of `loss`, in the reference's shape.
+
+        With ``channel="luma"`` it is the residual: the gradient with respect to the luma.
+        """
+        return self.residual if self._gradient is None else self._gradient
 
 
-def _check_gap(found: dict[str, Any]) -> None:
+def _check_score(found: dict[str, Any]) -> None:
     if found["max_snr_db"] > found["snr_db"] + 0.01:
         warn(f"the fit ran out of iterations; its SNR may be up to {found['max_snr_db']:.3f} dB")
+    if (ratio := found["contrast_beyond_bounds"]) is not None:
+        warn(
+            f"one picture has {ratio:.3g} times the other's contrast, which the robust model's"
+            " bounds do not allow; check their units"
+        )
 
 
 def snr(
@@ -110,7 +127,7 @@ def snr(
     found = _native.compare(
         [first.native, second.in_profile_of(first)], given, first.mask(mask), False, progress
     )
-    _check_gap(found)
+    _check_score(found)
     return float(found["snr_db"])
 
 
@@ -144,7 +161,7 @@ def compare(
     found = _native.compare(
         [first.native, second.in_profile_of(first)], given, first.mask(mask), True, progress
     )
-    _check_gap(found)
+    _check_score(found)
     if found["is_misaligned"]:
         warn("the pictures do not seem to lie on each other; isophote.align lines them up")
     if found["misses_colour"]:
@@ -160,15 +177,17 @@ class ContrastCone:
     Parameters
     ----------
     image : array_like or path
-        A picture, of which the luma counts, or a volume.
-    model, mask, channel_axis, bounds, quantize
-        As for `snr`.
+        A picture or a volume.
+    model, mask, channel, channel_axis, bounds, quantize
+        As for `snr`. With ``channel="each"``, a grey image serves every channel of a reference.
 
     Examples
     --------
     >>> found = ContrastCone([[10, 20, 30, 40]], model="dag").project([[1, 2, 4, 3]])
     >>> round(found.loss, 9), found.gradient
     (0.25, array([[ 0. ,  0. ,  0.5, -0.5]]))
+    >>> round(found.centred_loss, 9)
+    0.1
     """
 
     def __init__(
@@ -177,12 +196,13 @@ class ContrastCone:
         *,
         model: Model = "tree",
         mask: Source | None = None,
+        channel: Channel = "luma",
         channel_axis: ChannelAxis = "auto",
         bounds: tuple[float, float] = (0.5, 2.0),
         quantize: int | None = None,
     ) -> None:
         self.model = model
-        given = options(model=model, bounds=bounds, quantize=quantize)
+        given = options(model=model, bounds=bounds, quantize=quantize, channel=channel)
         # Copies, from which a pickle prepares it again.
         copies = [
             source if source is None or is_path(source) else np.array(source, subok=True)
@@ -196,34 +216,54 @@ class ContrastCone:
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._state = state
         self.model, given, channel_axis, image, mask = state
-        picture = Picture(image, "image", channel_axis, fill=True)
-        used = picture.mask(mask)
-        if picture.alpha is not None:
-            used = (picture.alpha > 0) & (True if used is None else used)
+        picture = one_of_pair(image, "image", channel_axis, fill=True)
         self.shape = picture.field_shape
         self._pixels = picture.shape
-        self._cone = _native.Cone(picture.native, given, used)
+        self._channel_axis: ChannelAxis = channel_axis
+        self._cone = _native.Cone(picture.native, given, picture.mask(mask))
 
     def __repr__(self) -> str:
         return f"ContrastCone(model={self.model!r}, shape={self.shape})"
 
+    def _axis_of(self, reference: Source) -> ChannelAxis:
+        """The cone's own axis of channels, if the reference has the cone's pixels that way."""
+        if len(self._pixels) == 3:
+            return None
+        axis, shape = self._channel_axis, () if is_path(reference) else np.shape(reference)
+        if axis is None or axis == "auto" or len(shape) != 3:
+            return "auto"
+        return axis if tuple(np.delete(shape, axis)) == self._pixels else "auto"
+
     def project(self, reference: Source, *, progress: Progress = None) -> Projection:
         """The contrast change that is closest to `reference`, whose values are taken as they are.
+
+        It warns if the reference has NaN or transparent pixels, which are left out and lower the loss.
 
         Parameters
         ----------
         reference : array_like
-            Of the cone's `shape`. Of a colour picture, the luma counts.
+            With the cone's pixels, and its channels along the cone's `channel_axis`.
         progress : callable, optional
             As for `snr`.
         """
-        picture = Picture(
-            reference, "reference", "auto" if len(self._pixels) == 2 else None, fill=True
-        )
+        picture = Picture(reference, "reference", self._axis_of(reference), fill=True)
         if picture.shape != self._pixels:
             raise ValueError(f"reference has shape {picture.shape}, but the cone has {self.shape}")
         found = self._cone.project(picture.native, progress)
-        _check_gap(found)
-        fit, residual = map(picture.field, found["pictures"])
-        numbers = {name: found[name] for name in ("snr_db", "centred_snr_db", "rmse", "loss")}
-        return Projection(fit=fit, residual=residual, **numbers)
+        _check_score(found)
+        if found["missing"] and not picture.is_masked:
+            warn(
+                f"{found['missing']} pixels of the reference are NaN or transparent;"
+                " they are left out, which lowers the loss"
+            )
+        gradient, centred = found["gradients"]
+        keeps_channels = found["pictures"][0].shape == centred.shape and not picture.has_alpha
+        fit, residual = map(picture.bands if keeps_channels else picture.field, found["pictures"])
+        names = ("snr_db", "centred_snr_db", "rmse", "loss", "centred_loss")
+        return Projection(
+            fit=fit,
+            residual=residual,
+            centred_gradient=picture.bands(centred),
+            _gradient=None if gradient is None else picture.bands(gradient),
+            **{name: found[name] for name in names},
+        )

@@ -53,6 +53,6 @@ class Result:
             return f"{value:.6g}" if isinstance(value, float) else " ".join(repr(value).split())
 
         own: Any = self
-        names = (field.name for field in dataclasses.fields(own))
+        names = (field.name for field in dataclasses.fields(own) if field.repr)
         parts = ", ".join(f"{name}={shown(getattr(self, name))}" for name in names)
         return f"{type(self).__name__}({parts})"

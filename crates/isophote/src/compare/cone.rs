@@ -9,6 +9,7 @@ use ndarray::{Array2, ArrayView2, CowArray, Zip};
 use super::{
     line::fit_line,
     model::Model,
+    projection::Projection,
     regions::Regions,
     score::{Score, norm},
 };
@@ -154,32 +155,8 @@ pub struct ContrastCone {
     size: (usize, usize),
     mask: Option<Array2<bool>>,
     structure: Structure,
-}
-
-/// The contrast change of an image that is closest to a reference.
-#[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize))]
-#[non_exhaustive]
-pub struct Projection {
-    /// The image's geometry with the reference's contrast; zero where masked.
-    pub fit: Array2<f64>,
-    /// The reference minus the fit: what the image cannot explain. Zero where masked.
-    pub residual: Array2<f64>,
-    /// The size of the residual.
-    pub score: Score,
-}
-
-impl Projection {
-    /// Half the squared distance from the reference to the cone.
-    pub fn loss(&self) -> f64 {
-        0.5 * self.score.rmse.powi(2) * self.score.samples as f64
-    }
-
-    /// The gradient of [`loss`](Self::loss) with respect to the reference, which is the
-    /// residual (Proposition 4 of the paper). It is 1-Lipschitz.
-    pub fn gradient(&self) -> ArrayView2<'_, f64> {
-        self.residual.view()
-    }
+    /// For the robust model, the image's standard deviation and the bounds.
+    reach: Option<(f64, [f64; 2])>,
 }
 
 impl ContrastCone {
@@ -227,7 +204,9 @@ impl ContrastCone {
             Some(levels) => Structure::of_quantized(image, used, levels, options)?,
             None => Structure::of(image, used, options)?,
         };
-        Ok(Self { model: options.model, size: image.dim(), mask, structure })
+        let reach = (options.model == Model::Robust)
+            .then(|| (Score::against([0.0; 2], image, used).deviation(), options.bounds));
+        Ok(Self { model: options.model, size: image.dim(), mask, structure, reach })
     }
 
     /// The model it was prepared for.
@@ -291,7 +270,7 @@ impl ContrastCone {
         let mask = self.begin(reference, watcher)?;
         let mask = mask.as_ref().map(|mask| mask.view());
         let (levels, excess) = regions.fit(reference, mask, watcher)?;
-        finish([regions.distance(&levels, reference, mask), excess], reference, mask, watcher)
+        self.finish([regions.distance(&levels, reference, mask), excess], reference, mask, watcher)
     }
 
     pub(super) fn project_watched<T: Sample>(
@@ -299,8 +278,8 @@ impl ContrastCone {
         reference: ArrayView2<T>,
         watcher: Watcher,
     ) -> Result<Projection, Error> {
-        let mask = self.begin(reference, watcher)?;
-        let mask = mask.as_ref().map(|mask| mask.view());
+        let used = self.begin(reference, watcher)?;
+        let mask = used.as_ref().map(|mask| mask.view());
         let (mut fit, excess) = match &self.structure {
             Structure::Values(image) if self.model == Model::None => (image.clone(), 0.0),
             Structure::Values(image) => {
@@ -318,8 +297,34 @@ impl ContrastCone {
                 .for_each(|out, fit, value| *out = value.to_f64() - fit);
         });
         mask.into_iter().for_each(|mask| clear_outside(mask, [&mut fit, &mut residual]));
-        let score = finish([norm(residual.view(), None), excess], reference, mask, watcher)?;
-        Ok(Projection { fit, residual, score })
+        let score = self.finish([norm(residual.view(), None), excess], reference, mask, watcher)?;
+        let in_cone =
+            self.mask.as_ref().map_or(fit.len(), |mask| mask.iter().filter(|&&used| used).count());
+        Ok(Projection { fit, residual, score, missing: in_cone - score.samples, used })
+    }
+
+    /// The score of a fit at a distance of `error`, whose square may exceed the least by that of `excess`.
+    fn finish<T: Sample>(
+        &self,
+        [error, excess]: [f64; 2],
+        reference: ArrayView2<T>,
+        mask: Option<ArrayView2<bool>>,
+        watcher: Watcher,
+    ) -> Result<Score, Error> {
+        let least = if excess > 0.0 {
+            error * (1.0 - (excess / error).powi(2)).max(0.0).sqrt()
+        } else {
+            error
+        };
+        watcher(1.0).continue_value().ok_or(Error::Cancelled)?;
+        let mut score = Score::against([error, least], reference, mask);
+        score.contrast_beyond_bounds = self.reach.and_then(|(deviation, [low, high])| {
+            let ratio = score.deviation() / deviation;
+            // A negative gain gives the same contrast. The slack is for rounding.
+            let is_allowed = |gain: f64| (low - 1e-6 * ratio..=high + 1e-6 * ratio).contains(&gain);
+            (ratio.is_normal() && !is_allowed(ratio) && !is_allowed(-ratio)).then_some(ratio)
+        });
+        Ok(score)
     }
 }
 
@@ -327,17 +332,4 @@ fn clear_outside(mask: ArrayView2<bool>, planes: [&mut Array2<f64>; 2]) {
     for plane in planes {
         plane.zip_mut_with(&mask, |value, &used| *value = if used { *value } else { 0.0 });
     }
-}
-
-/// The score of a fit at a distance of `error`, whose square may exceed the least by that of `excess`.
-fn finish<T: Sample>(
-    [error, excess]: [f64; 2],
-    reference: ArrayView2<T>,
-    mask: Option<ArrayView2<bool>>,
-    watcher: Watcher,
-) -> Result<Score, Error> {
-    let least =
-        if excess > 0.0 { error * (1.0 - (excess / error).powi(2)).max(0.0).sqrt() } else { error };
-    watcher(1.0).continue_value().ok_or(Error::Cancelled)?;
-    Ok(Score::against([error, least], reference, mask))
 }

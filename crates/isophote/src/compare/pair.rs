@@ -6,8 +6,9 @@ use isophote_floats::tasks;
 use ndarray::{Array2, Axis};
 
 use super::{
-    cone::{ConeOptions, ContrastCone, Projection},
+    cone::{ConeOptions, ContrastCone},
     model::Model,
+    projection::Projection,
     score::Score,
 };
 use crate::{
@@ -360,6 +361,6 @@ pub(super) fn score_of(
     with_pixels!(plane.pixels(), array => cone.score_watched(array.index_axis(Axis(2), 0), watcher))
 }
 
-fn pooled(channels: &[Score]) -> Score {
+pub(super) fn pooled(channels: &[Score]) -> Score {
     channels[1..].iter().fold(channels[0], |score, &channel| score.pooled(channel))
 }

@@ -25,6 +25,10 @@ pub struct Score {
     pub rmse: f64,
     /// The number of samples that were compared.
     pub samples: usize,
+    /// For [`Model::Robust`](super::Model::Robust), the reference's standard deviation over the image's, if the
+    /// bounds allow no such gain. A low score then reflects the unit or the exposure, not the geometry. Of
+    /// several channels or directions, it is that of one.
+    pub contrast_beyond_bounds: Option<f64>,
     /// The norm of the residual, and the least that the model allows.
     #[cfg_attr(feature = "serde", serde(skip))]
     error_norms: [f64; 2],
@@ -45,7 +49,16 @@ impl Score {
         let centred_snr_db =
             decibels(reference_norms[1], if is_rounding { 0.0 } else { error_norms[0] });
         let rmse = error_norms[0] / (samples as f64).sqrt();
-        Self { snr_db, centred_snr_db, max_snr_db, rmse, samples, error_norms, reference_norms }
+        Self {
+            snr_db,
+            centred_snr_db,
+            max_snr_db,
+            rmse,
+            samples,
+            contrast_beyond_bounds: None,
+            error_norms,
+            reference_norms,
+        }
     }
 
     /// The score of a fit with this residual norm, and this least one.
@@ -66,11 +79,31 @@ impl Score {
     pub(crate) fn pooled(self, other: Self) -> Self {
         let joined = |a: [f64; 2], b: [f64; 2]| [0, 1].map(|k| a[k].hypot(b[k]));
         let references = joined(self.reference_norms, other.reference_norms);
-        Self::new(
-            joined(self.error_norms, other.error_norms),
-            references,
-            self.samples + other.samples,
-        )
+        let errors = joined(self.error_norms, other.error_norms);
+        let contrast_beyond_bounds = self.contrast_beyond_bounds.or(other.contrast_beyond_bounds);
+        Self {
+            contrast_beyond_bounds,
+            ..Self::new(errors, references, self.samples + other.samples)
+        }
+    }
+
+    /// The norm of the reference less its mean.
+    pub(crate) fn centred_norm(&self) -> f64 {
+        self.reference_norms[1]
+    }
+
+    /// The reference's standard deviation.
+    pub(crate) fn deviation(&self) -> f64 {
+        self.centred_norm() / (self.samples as f64).sqrt()
+    }
+
+    pub(crate) fn loss(&self) -> f64 {
+        0.5 * self.rmse.powi(2) * self.samples as f64
+    }
+
+    pub(crate) fn centred_loss(&self) -> f64 {
+        let is_blank = self.centred_norm() == 0.0 && self.centred_snr_db == f64::INFINITY;
+        if is_blank { 1.0 } else { (self.error_norms[0] / self.centred_norm()).powi(2) }
     }
 
     /// The same score for images multiplied by `factor`.
@@ -82,7 +115,12 @@ impl Score {
 
     pub(crate) fn worse(self, other: Self) -> Self {
         let centred_snr_db = self.centred_snr_db.min(other.centred_snr_db);
-        Self { centred_snr_db, ..if other.snr_db < self.snr_db { other } else { self } }
+        let contrast_beyond_bounds = self.contrast_beyond_bounds.or(other.contrast_beyond_bounds);
+        Self {
+            centred_snr_db,
+            contrast_beyond_bounds,
+            ..if other.snr_db < self.snr_db { other } else { self }
+        }
     }
 }
 

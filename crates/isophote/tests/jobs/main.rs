@@ -8,6 +8,7 @@ mod fusion;
 #[cfg(feature = "serde")]
 mod json;
 mod labelling;
+mod losses;
 mod quality;
 mod real_histograms;
 mod tiffs;
