@@ -14,7 +14,7 @@ use super::sampling::sample;
 const REACH: isize = 4;
 
 /// The `[x, y]` for which `fixed(column, row)` matches `moving(column + x, row + y)`, unless there is
-/// too little detail to tell.
+/// too little detail to tell, or the search leaves its reach.
 pub fn shift(
     fixed: &Array2<f64>,
     moving: &Array2<f64>,
@@ -60,5 +60,5 @@ pub fn shift(
         }
         best = [x - (yy * xr - xy * yr) / determinant, y - (xx * yr - xy * xr) / determinant];
     }
-    Ok(Some(best))
+    Ok(best.iter().all(|shift| shift.abs() <= REACH as f64).then_some(best))
 }
