@@ -70,7 +70,9 @@ def test_nan_in_the_reference_warns_unless_it_is_masked():
     image, holed = IMAGE[..., 0], np.where(np.eye(9, 11), np.nan, POINT[..., 0])
     with pytest.warns(isophote.IsophoteWarning, match="9 pixels .* NaN"):
         loss = isophote.ContrastCone(image, model="dag").project(holed).loss
-    assert isophote.ContrastCone(image, model="dag").project(np.ma.masked_invalid(holed)).loss == loss
+    assert (
+        isophote.ContrastCone(image, model="dag").project(np.ma.masked_invalid(holed)).loss == loss
+    )
     isophote.ContrastCone(image, mask=~np.isnan(holed)).project(holed)
 
 

@@ -215,7 +215,9 @@ class Picture:
         return result.reshape(self.shape if self.is_volume else result.shape[:2])
 
 
-def one_of_pair(image: Source, name: str, channel_axis: ChannelAxis, *, fill: bool = False) -> Picture:
+def one_of_pair(
+    image: Source, name: str, channel_axis: ChannelAxis, *, fill: bool = False
+) -> Picture:
     """A picture that may be grey, whatever channels the other has."""
     is_grey = not is_path(image) and np.ndim(image := as_shown(image)) == 2
     return Picture(image, name, None if is_grey else channel_axis, fill=fill)
