@@ -1,10 +1,10 @@
 //! Fetches the papers' inputs, which `origins.csv` lists.
-//!
-//! Downloads go through `curl`. A TLS crate would need a C compiler for every target, and the workspace needs only Rust.
+
+mod download;
 
 use std::{
+    collections::{BTreeMap, HashMap},
     path::{Component, Path, PathBuf},
-    process::Command,
     time::Duration,
 };
 
@@ -14,10 +14,10 @@ use ndarray::Axis;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
-use crate::data::target;
+use self::download::Server;
+use crate::{data::target, reproduce::experiments_reading};
 
-const ORIGINS: &str = include_str!("../origins.csv");
-const ATTEMPTS: u32 = 4;
+const ORIGINS: &str = include_str!("../../origins.csv");
 /// The downloads under way at once.
 const CONNECTIONS: usize = 4;
 
@@ -58,6 +58,7 @@ enum Conversion {
 
 struct Origin {
     file: PathBuf,
+    repository: String,
     /// What follows the base of its URL.
     address: String,
     sha256: String,
@@ -82,7 +83,13 @@ fn origins(list: &str) -> Result<Vec<Origin>> {
             "the file must lie inside the folder"
         );
         let address = format!("{repository}/{commit}/{path}").replace(' ', "%20");
-        Ok(Origin { file: file.into(), address, sha256: sha256.into(), conversion })
+        Ok(Origin {
+            file: file.into(),
+            repository: repository.into(),
+            address,
+            sha256: sha256.into(),
+            conversion,
+        })
     };
     list.lines().skip(1).map(|line| origin(line).with_context(|| line.to_owned())).collect()
 }
@@ -97,39 +104,19 @@ pub fn filled_cache() -> Result<Option<PathBuf>> {
     Ok(origins.iter().all(|origin| folder.join(&origin.file).is_file()).then_some(folder))
 }
 
-fn download(url: &str) -> Result<Vec<u8>> {
-    let limits = [
-        "--connect-timeout",
-        "20",
-        "--speed-limit",
-        "100",
-        "--speed-time",
-        "30",
-        "--max-filesize",
-        "200000000",
-    ];
-    let mut curl = Command::new("curl");
-    curl.args(["--silent", "--show-error", "--fail", "--location", "--globoff"])
-        .args(limits)
-        .args(["--url", url]);
-    let output = curl.output().context("cannot start curl, which must be installed")?;
-    ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr).trim());
-    Ok(output.stdout)
-}
-
 impl Origin {
-    fn checked(&self, bytes: Vec<u8>) -> Result<Vec<u8>> {
+    fn check(&self, bytes: &[u8]) -> Result<()> {
         let found: String =
-            Sha256::digest(&bytes).iter().map(|byte| format!("{byte:02x}")).collect();
+            Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
         ensure!(found == self.sha256, "its SHA-256 is {found}, not {}", self.sha256);
-        Ok(bytes)
+        Ok(())
     }
 
     /// A converted file has no known sum, but it can only have been written whole.
     fn is_in(&self, folder: &Path) -> bool {
         let path = folder.join(&self.file);
         match self.conversion {
-            Conversion::Copy => std::fs::read(path).is_ok_and(|bytes| self.checked(bytes).is_ok()),
+            Conversion::Copy => std::fs::read(path).is_ok_and(|bytes| self.check(&bytes).is_ok()),
             _ => io::read(path).is_ok(),
         }
     }
@@ -148,16 +135,8 @@ impl Origin {
         Ok(io::encode_png(&values.select(Axis(2), &held).into())?)
     }
 
-    fn fetch(&self, base: &str, folder: &Path, pause: Duration) -> Result<()> {
-        let url = format!("{}/{}", base.trim_end_matches('/'), self.address);
-        let attempt = || self.checked(download(&url)?);
-        let retry = |outcome: Result<_>, count: u32| {
-            outcome.or_else(|_| {
-                std::thread::sleep(pause * (1 << count));
-                attempt()
-            })
-        };
-        let bytes = self.converted((1..ATTEMPTS).fold(attempt(), retry).context(url.clone())?)?;
+    fn fetch(&self, server: &Server, folder: &Path) -> Result<()> {
+        let bytes = self.converted(server.download(&self.address, |bytes| self.check(bytes))?)?;
         let path = folder.join(&self.file);
         std::fs::create_dir_all(path.parent().unwrap_or(folder))?;
         Ok(io::write_bytes(path, &bytes)?)
@@ -165,31 +144,56 @@ impl Origin {
 }
 
 /// Fetches what the folder lacks, and returns how many files that was. One that fails does not stop the rest, unless the
-/// server seems to be out of reach.
-fn fill(folder: &Path, origins: &[Origin], base: &str, pause: Duration) -> Result<usize> {
-    let missing: Vec<_> = origins.iter().filter(|origin| !origin.is_in(folder)).collect();
+/// server cannot be reached at all.
+fn fill(folder: &Path, origins: &[Origin], server: &Server) -> Result<usize> {
+    // The repositories take turns, so that the first batch tries each.
+    let mut turns = HashMap::new();
+    let mut missing: Vec<_> = origins.iter().filter(|origin| !origin.is_in(folder)).collect();
+    missing.sort_by_cached_key(|origin| {
+        *turns.entry(&origin.repository).and_modify(|turn| *turn += 1).or_insert(0)
+    });
     let pool = rayon::ThreadPoolBuilder::new().num_threads(CONNECTIONS).build()?;
     let mut fetched = 0;
-    for batch in missing.chunks(2 * CONNECTIONS) {
+    for batch in missing.chunks(turns.len().max(2 * CONNECTIONS)) {
         let fetch = |origin: &&Origin| {
-            let outcome = origin.fetch(base, folder, pause);
+            let outcome = origin.fetch(server, folder);
             outcome.inspect_err(|error| eprintln!("{}: {error:#}", origin.file.display())).is_ok()
         };
-        let count = pool
+        fetched += pool
             .install(|| batch.par_iter().with_max_len(1).filter(|origin| fetch(origin)).count());
-        fetched += count;
         eprintln!("{fetched} of {} files", missing.len());
-        if fetched == 0 {
+        if !server.was_reached() {
+            eprintln!("The server cannot be reached, so the other files were not tried.");
             break;
         }
     }
+    missing.retain(|origin| !origin.is_in(folder));
     ensure!(
-        fetched == missing.len(),
-        "{} of {} files are still missing; run this again to resume",
-        missing.len() - fetched,
-        origins.len()
+        missing.is_empty(),
+        "{} of {} files are still missing; run this again to resume\n{}",
+        missing.len(),
+        origins.len(),
+        consequences(&missing)
     );
     Ok(fetched)
+}
+
+/// The missing files set by set, each with the experiments that read it.
+fn consequences(missing: &[&Origin]) -> String {
+    let mut sets = BTreeMap::<_, Vec<_>>::new();
+    for origin in missing {
+        let set = origin.file.iter().next().unwrap_or_default().to_string_lossy();
+        sets.entry(set).or_default().push(origin.file.display().to_string());
+    }
+    let describe = |(set, mut files): (std::borrow::Cow<str>, Vec<String>)| {
+        files.sort();
+        let readers = experiments_reading(&set)
+            .into_iter()
+            .map(|experiment| format!("  needed by {experiment}\n"));
+        format!("\n{set} lacks {}\n{}", files.join(", "), readers.collect::<String>())
+    };
+    let list: String = sets.into_iter().map(describe).collect();
+    list + "\nUntil the folder is whole, `reproduce` reads it only with --data; the groups not named above run on it."
 }
 
 impl Arguments {
@@ -200,7 +204,8 @@ impl Arguments {
             .map(|path| std::fs::read_to_string(&path).with_context(|| path.display().to_string()));
         let origins = origins(given.transpose()?.as_deref().unwrap_or(ORIGINS))?;
         println!("{CREDITS}\n");
-        let fetched = fill(&folder, &origins, &self.base_url, Duration::from_millis(250))?;
+        let fetched =
+            fill(&folder, &origins, &Server::new(&self.base_url, Duration::from_millis(250)))?;
         println!(
             "{} has all {} files; {fetched} were fetched now.",
             folder.display(),
@@ -215,6 +220,8 @@ mod tests {
     use std::{
         io::{BufRead, BufReader, Write},
         net::TcpListener,
+        process::Command,
+        time::Instant,
     };
 
     use ndarray::array;
@@ -222,17 +229,38 @@ mod tests {
     use super::*;
 
     /// Serves `body` on loopback. The first answer for each path is cut short, and one for `/wrong` is never right.
+    /// The repository `gone` has no files, `closed` asks for a day's wait, and `busy` for a second's, and refuses earlier retries.
     fn serve(body: Vec<u8>) -> String {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
         std::thread::spawn(move || {
             let mut seen = std::collections::HashSet::new();
+            let mut opens = None;
             for mut stream in listener.incoming().map(Result::unwrap) {
                 let request: Vec<_> = BufReader::new(&stream)
                     .lines()
                     .map(Result::unwrap)
                     .take_while(|line| !line.is_empty())
                     .collect();
+                let is_in = |repository: &str| request[0].contains(repository);
+                let refusal = match opens {
+                    _ if is_in("/gone/") => "404 Not Found",
+                    _ if is_in("/closed/") => "503 Closed\r\nRetry-After: 86400",
+                    None if is_in("/busy/") => {
+                        opens = Some(Instant::now() + Duration::from_secs(1));
+                        "429 Busy\r\nRetry-After: 1"
+                    }
+                    Some(time) if is_in("/busy/") && Instant::now() < time => "403 Too Early",
+                    _ => "",
+                };
+                if !refusal.is_empty() {
+                    write!(
+                        stream,
+                        "HTTP/1.1 {refusal}\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+                    )
+                    .unwrap();
+                    continue;
+                }
                 let body = if request[0].contains("/wrong") { b"other" } else { &body[..] };
                 write!(
                     stream,
@@ -271,7 +299,7 @@ mod tests {
         )
         .unwrap();
         let (folder, url) = (tempfile::tempdir().unwrap(), serve(original.clone()));
-        let run = |list| fill(folder.path(), list, &url, Duration::ZERO);
+        let run = |list| fill(folder.path(), list, &Server::new(&url, Duration::ZERO));
         let outcome = run(&list).unwrap_err().to_string();
         if Command::new("curl").arg("--version").output().is_err() {
             return assert!(outcome.starts_with("4 of 4"));
@@ -288,5 +316,33 @@ mod tests {
         assert_eq!([run(&list[..3]).unwrap(), run(&list[..3]).unwrap()], [1, 0]);
         assert_eq!(std::fs::read(set.join("a.png")).unwrap(), original);
         assert_eq!(origins(ORIGINS).unwrap().len(), 116);
+    }
+
+    #[test]
+    fn it_goes_on_after_a_lost_repository_waits_when_asked_and_names_the_cost() {
+        let sum: String = Sha256::digest("data").iter().map(|byte| format!("{byte:02x}")).collect();
+        let line = |file: String, repository: &str| {
+            format!("\n{file},owner/{repository},commit,{file},{sum},copy")
+        };
+        let mut list: String = (0..9).map(|index| line(format!("flow/{index}"), "gone")).collect();
+        for (file, repository) in [("toys/a", "busy"), ("sipi/b", "closed"), ("stereo/c", "name")] {
+            list += &line(file.into(), repository);
+        }
+        let (folder, server) =
+            (tempfile::tempdir().unwrap(), Server::new(&serve("data".into()), Duration::ZERO));
+        let outcome =
+            fill(folder.path(), &origins(&list).unwrap(), &server).unwrap_err().to_string();
+        for words in [
+            "flow lacks flow/0, flow/1",
+            "needed by relaxations: Optical flow",
+            "sipi lacks sipi/b",
+        ] {
+            assert!(outcome.contains(words), "{outcome}");
+        }
+        let has_curl = Command::new("curl").arg("--version").output().is_ok();
+        assert!(outcome.starts_with(if has_curl { "10 of 12" } else { "12 of 12" }), "{outcome}");
+        for origin in origins(ORIGINS).unwrap() {
+            assert!(consequences(&[&origin]).contains("needed by"));
+        }
     }
 }
