@@ -6,7 +6,10 @@ use anyhow::{Context, Result};
 use isophote::{Image, LabelRange, Sample, io, stereo};
 use ndarray::{Array2, Array3, ArrayView2};
 
-use crate::data::{Data, bundled, output_folder, read_grey};
+use crate::{
+    data::{Data, bundled, output_folder, read_grey},
+    synthetic::{block_means, reduced},
+};
 
 pub struct StereoScene {
     pub name: &'static str,
@@ -136,7 +139,7 @@ impl StereoScene {
             return Ok(Self { range, ..tsukuba });
         }
         let full = Self::motorcycle()?;
-        let views = full.views.each_ref().map(|view| crate::synthetic::reduced(view, 4));
+        let views = full.views.each_ref().map(|view| reduced(view, 4));
         let truth =
             Array2::from_shape_fn((views[0].height(), views[0].width()), |(row, column)| {
                 full.truth[[4 * row + 2, 4 * column + 2]] / 4.0
@@ -182,6 +185,14 @@ impl FlowScene {
             .filter(|name| !name.starts_with("Sintel") || data.set("flow/sintel-cave").is_some())
             .map(scene)
             .collect()
+    }
+
+    /// The frames' values and the truth, by block means. The truth is NaN where any of a block's is unknown.
+    pub fn reduced(&self, factor: usize) -> ([Array3<f64>; 2], Array3<f32>) {
+        let known =
+            self.truth.mapv(|value| if value.abs() < 1e9 { f64::from(value) } else { f64::NAN });
+        let truth = block_means(&known, factor).mapv(|value| (value / factor as f64) as f32);
+        (self.frames.each_ref().map(|frame| block_means(&frame.to_f64(), factor)), truth)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Seeded synthetic changes to photographs.
 
 use isophote::{Image, Sample};
-use ndarray::{Array2, Array3};
+use ndarray::{Array2, Array3, s};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -65,6 +65,29 @@ pub fn block_means(values: &Array3<f64>, factor: usize) -> Array3<f64> {
             .map(|k| values[[factor * row + k / factor, factor * column + k % factor, channel]]);
         block.sum::<f64>() / (factor * factor) as f64
     })
+}
+
+/// Two windows of a picture, reduced by block means. What the first shows lies `offset` (down, across) further on in
+/// the second, in the picture's own pixels. Both keep within `margins`.
+pub fn shifted_windows(
+    values: &Array3<f64>,
+    offset: [isize; 2],
+    margins: [isize; 2],
+    factor: usize,
+) -> [Array3<f64>; 2] {
+    [[0, 0], offset].map(|[down, across]| {
+        let cut = s![
+            margins[0] - down..-margins[0] - down - 1,
+            margins[1] - across..-margins[1] - across - 1,
+            ..
+        ];
+        block_means(&values.slice(cut).to_owned(), factor)
+    })
+}
+
+/// For values from 0 to 255, in dB.
+pub fn psnr(result: &Array3<f64>, truth: &Array3<f64>) -> f64 {
+    10.0 * (255.0 * 255.0 / (result - truth).pow2().mean().unwrap_or(0.0)).log10()
 }
 
 /// An 8-bit image at a fraction of its size.

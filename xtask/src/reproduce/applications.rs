@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     data::{Data, PHOTOGRAPHS, bundled},
-    synthetic::{Lighting, block_means, reduced, seeded},
+    synthetic::{Lighting, psnr, reduced, seeded, shifted_windows},
     table::{Table, row},
 };
 
@@ -42,16 +42,9 @@ fn alignment(_: &Data, section: &mut Section) -> Result<()> {
         let margins = [values.dim().0, values.dim().1].map(|side| side as isize / 23);
         let [down, across] =
             margins.map(|margin| random.random_range(-margin as i64..=margin as i64) as isize);
-        let window = |down: isize, across: isize| {
-            let cut = values.slice(s![
-                margins[0] - down..-margins[0] - down - 1,
-                margins[1] - across..-margins[1] - across - 1,
-                ..
-            ]);
-            block_means(&cut.to_owned(), factor)
-        };
-        let relit = Lighting::random(&mut random).apply(&window(down, across), &mut random);
-        let found = align(&window(0, 0).mapv(u8::from_f64).into(), &relit.into(), None)?;
+        let [fixed, moving] = shifted_windows(&values, [down, across], margins, factor);
+        let relit = Lighting::random(&mut random).apply(&moving, &mut random);
+        let found = align(&fixed.mapv(u8::from_f64).into(), &relit.into(), None)?;
         let [x, y] = [across, down].map(|shift| shift as f64 / factor as f64);
         worst = larger(worst, (found.x - x).hypot(found.y - y));
         table.rows.push(
@@ -92,9 +85,7 @@ fn fusion(_: &Data, section: &mut Section) -> Result<()> {
             ("Brovey", brovey),
             ("fuse", fuse(&sharp, &coarse, &FuseOptions::default())?),
         ];
-        let psnr = results.each_ref().map(|(_, result)| {
-            10.0 * (65025.0 / (result.to_f64() - &truth).pow2().mean().unwrap_or(0.0)).log10()
-        });
+        let psnr = results.each_ref().map(|(_, result)| psnr(&result.to_f64(), &truth));
         table.rows.push([row![name], psnr.map(|psnr| format!("{psnr:.2}")).into()].concat());
         section.require(
             format!("{name}: gain over bicubic, dB"),

@@ -5,7 +5,7 @@ use isophote::{
     histogram::{Method, OrderOptions, Penalty, PixelOrder, Target, Variational},
     render,
 };
-use ndarray::Array2;
+use ndarray::{Array2, s};
 
 use super::{
     Part,
@@ -18,6 +18,7 @@ use crate::{
 };
 
 pub const PARTS: &[Part] = &[
+    ("Three ways to equalise (Figure 1)", true, figure_1),
     ("Ties and time of each ordering (Table II)", false, table_2),
     (
         "Ties against the number of filters (Table III), and filter and sort times (Figure 3)",
@@ -131,12 +132,90 @@ fn tabulate(
     Ok(measures)
 }
 
+/// Equalises by a look-up table, which sends each level to the middle of its ranks.
+fn looked_up(pixels: &Array2<u8>) -> Array2<u8> {
+    let counts = counts(pixels);
+    let middle = |level: usize| counts[..level].iter().sum::<usize>() + counts[level] / 2;
+    let table: Vec<_> =
+        (0..256).map(|level| (256 * middle(level) / pixels.len()).min(255) as u8).collect();
+    pixels.mapv(|level| table[usize::from(level)])
+}
+
+fn counts(pixels: &Array2<u8>) -> [usize; 256] {
+    let mut counts = [0; 256];
+    pixels.iter().for_each(|&level| counts[usize::from(level)] += 1);
+    counts
+}
+
+fn figure_1(data: &Data, section: &mut Section) -> Result<()> {
+    section.text("The paper's 'sand' is not at hand, so another picture with few levels stands in. The drift is how much brighter an ordering makes the right half than the left, beyond what the look-up table does.");
+    let mut table = Table::new(
+        "Equalising",
+        row!["Picture", "Method", "Largest error of a count", "Drift, levels"],
+    );
+    for (name, pixels) in [
+        ("Black", Array2::zeros((512, 512))),
+        ("Texture", read_grey(data.picture("sipi/airplane", "brick"))?),
+    ] {
+        let exact =
+            |method| anyhow::Ok(ordered(&pixels, method)?.specify(&Target::uniform(), u8::MAX));
+        let results = [
+            ("look-up table", looked_up(&pixels)),
+            ("sorted by columns", exact(Method::PaddedMeans { filters: 0 })?),
+            ("θ2(5)", exact(variational(5))?),
+        ];
+        let measures = results.each_ref().map(|(method, result)| {
+            let (added, half) =
+                (result.mapv(f64::from) - results[0].1.mapv(f64::from), pixels.ncols() / 2);
+            let drift = (added.slice(s![.., half..]).sum() - added.slice(s![.., ..half]).sum())
+                / (pixels.len() / 2) as f64;
+            let error = counts(result)
+                .map(|count| (count as f64 - pixels.len() as f64 / 256.0).abs())
+                .into_iter()
+                .fold(0.0, larger);
+            table.rows.push(row![name, method, error, format!("{drift:.2}")]);
+            [error, drift]
+        });
+        let [by_table, by_columns, ours] = measures;
+        section.require(
+            format!("{name}: largest error of a count, by look-up table"),
+            by_table[0],
+            Expected::Above(1.0),
+        );
+        section.require(
+            format!("{name}: the same, by either ordering"),
+            larger(by_columns[0], ours[0]),
+            Expected::AtMost(0.0),
+        );
+        section.require(
+            format!("{name}: drift when sorted by columns, levels"),
+            by_columns[1],
+            Expected::Above(1.0),
+        );
+        section.require(
+            format!("{name}: drift of θ2(5) over that"),
+            ours[1].abs() / by_columns[1],
+            Expected::AtMost(0.5),
+        );
+        section.pictures(
+            [(name, pixels.clone())]
+                .into_iter()
+                .chain(results)
+                .map(|(caption, pixels)| (caption, pixels.into())),
+        );
+    }
+    section.table(table);
+    Ok(())
+}
+
 fn table_2(data: &Data, section: &mut Section) -> Result<()> {
-    section.text("The paper does not say which wavelet WA(9) uses, or how LM(6) treats the border, so those two are our reading of them.");
+    section.text(
+        "The paper does not say which wavelet WA(9) uses; ours is the stationary Haar transform.",
+    );
     let root = Variational::default().with_penalty(Penalty::Root);
     let methods = [
-        ("LM(6)", Method::LocalMeans { filters: 5 }),
-        ("WA(9)", Method::Wavelets),
+        ("LM(6)", Method::PaddedMeans { filters: 5 }),
+        ("WA(9)", Method::StationaryHaar),
         ("Polak-Ribière", Method::PolakRibiere(root.with_tolerance(1e-6, 35))),
         ("θ1(35)", Method::Variational(root.with_iterations(35))),
         ("θ2(35)", variational(35)),
@@ -174,7 +253,7 @@ fn table_2(data: &Data, section: &mut Section) -> Result<()> {
 
 fn table_3(data: &Data, section: &mut Section) -> Result<()> {
     let means =
-        (1..=5).map(|filters| (format!("LM({})", filters + 1), Method::LocalMeans { filters }));
+        (1..=5).map(|filters| (format!("LM({})", filters + 1), Method::PaddedMeans { filters }));
     let methods: Vec<_> =
         means.chain((1..=5).map(|count| (format!("θ2({count})"), variational(count)))).collect();
     let pictures = pictures(data)?;
@@ -201,7 +280,7 @@ fn table_3(data: &Data, section: &mut Section) -> Result<()> {
         let (order, filter) = timed(|| ordered(&picture.pixels, variational(count)));
         let order = order?;
         let times = [
-            timed(|| ordered(&picture.pixels, Method::LocalMeans { filters: count })).1,
+            timed(|| ordered(&picture.pixels, Method::PaddedMeans { filters: count })).1,
             filter,
             timed(|| order.sorted_pixels()).1,
             timed(|| order.specify(&Target::uniform(), u8::MAX)).1,
@@ -229,8 +308,8 @@ fn inversion_error(pixels: &Array2<u8>, method: Method) -> Result<Array2<f64>> {
 
 fn table_4(data: &Data, section: &mut Section) -> Result<()> {
     let methods = [
-        ("LM(6)", Method::LocalMeans { filters: 5 }),
-        ("WA(9)", Method::Wavelets),
+        ("LM(6)", Method::PaddedMeans { filters: 5 }),
+        ("WA(9)", Method::StationaryHaar),
         ("θ2(35)", variational(35)),
         ("θ2(5)", variational(5)),
     ];

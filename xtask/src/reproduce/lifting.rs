@@ -1,11 +1,10 @@
 //! The continuous multi-label solver against Ishikawa's graph cut.
 
-use std::process::Command;
+use std::{ops::Range, process::Command};
 
 use anyhow::{Result, ensure};
 use isophote::{
-    Image,
-    lifting::{Neighbourhood, Problem, Settings, Solver, solve},
+    lifting::{Neighbourhood, Settings, Solver},
     render,
     stereo::{Cost, StereoOptions, disparity},
 };
@@ -13,7 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Part,
-    section::{Expected, Section, larger, smaller},
+    grid_bias::{self, Bias},
+    section::{Expected, Section, smaller},
 };
 use crate::{
     data::Data,
@@ -24,23 +24,27 @@ use crate::{
 
 pub const PARTS: &[Part] = &[
     ("Error, time and memory (Table 1)", true, table_1),
-    ("Grid bias (Figure 1)", false, grid_bias),
-    ("The stereo scenes (Figure 2)", false, scenes),
+    ("Grid bias (Figure 1)", false, figure_1),
+    ("The stereo scenes (Figure 2)", false, figure_2),
 ];
 
-/// Each solver's name, and its published error, seconds and megabytes.
-const ROWS: [(&str, [f64; 3]); 4] = [
+/// Each solver's name, and its published error, seconds and megabytes. The last is ours, beside the paper's.
+const ROWS: [(&str, [f64; 3]); 5] = [
     ("Ishikawa, 4 neighbours", [2.90, 2.9, 450.0]),
     ("Ishikawa, 8 neighbours", [2.63, 4.9, 630.0]),
     ("Ishikawa, 16 neighbours", [2.71, 14.9, 1500.0]),
     ("Continuous", [2.57, 25.0, 54.0]),
+    ("Continuous, by our solver", [2.57, 25.0, 54.0]),
 ];
+/// The row of the paper's own scheme.
+const CONTINUOUS: usize = 3;
 
 fn settings(row: usize) -> Settings {
     match [Neighbourhood::Four, Neighbourhood::Eight, Neighbourhood::Sixteen].get(row) {
         Some(&neighbourhood) => {
             Settings::default().with_solver(Solver::GraphCut).with_neighbourhood(neighbourhood)
         }
+        None if row == CONTINUOUS => Settings::default().with_solver(Solver::Pock2008),
         None => Settings::default(),
     }
 }
@@ -70,6 +74,7 @@ pub struct RowArguments {
 impl RowArguments {
     pub fn run(self) -> Result<()> {
         let scene = StereoScene::table_1(&self.data)?;
+        let loaded = peak_megabytes();
         let (found, seconds) = timed(|| solve_row(&scene, self.row));
         let found = found?;
         let isophote::lifting::Solution { energy, relaxed_energy, lower_bound, .. } =
@@ -78,7 +83,7 @@ impl RowArguments {
         let row = Row {
             error,
             seconds,
-            megabytes: peak_megabytes(),
+            megabytes: peak_megabytes().zip(loaded).map(|(peak, loaded)| peak - loaded),
             energy,
             relaxed_energy,
             lower_bound,
@@ -91,8 +96,33 @@ impl RowArguments {
 fn table_1(data: &Data, section: &mut Section) -> Result<()> {
     section.text(
         "Colours run from 0 to 1, and λ = 50 weights their mean difference. The paper adjusts λ for 8 and 16 neighbours without \
-         saying how; we use Cauchy-Crofton weights. Its times are for a 2008 processor. Memory is that of a whole process.",
+         saying how; we use Cauchy-Crofton weights. Its times are for a 2008 processor. Memory is what the solve adds to the peak of a process of its own.",
     );
+    let megabytes = solve_rows(data, 0..CONTINUOUS + 1, section)?;
+    // On the small bundled pair, the threads' stacks would blur the figures.
+    let (Some(&[four, eight, sixteen, continuous]), Some(_)) = (megabytes.as_deref(), &data.folder)
+    else {
+        return Ok(());
+    };
+    section.require(
+        "Least rise in memory from continuous to 4, 8 and 16 neighbours, MB",
+        smaller(four - continuous, smaller(eight - four, sixteen - eight)),
+        Expected::Above(0.0),
+    );
+    section.require(
+        "Memory of continuous over that of 16 neighbours, %",
+        100.0 * continuous / sixteen,
+        Expected::AtMost(3.6),
+    );
+    Ok(())
+}
+
+pub fn default_solver(data: &Data, section: &mut Section) -> Result<()> {
+    solve_rows(data, CONTINUOUS + 1..ROWS.len(), section).map(drop)
+}
+
+/// Reports and checks some rows of Table 1. Returns their megabytes, where the system tells them.
+fn solve_rows(data: &Data, rows: Range<usize>, section: &mut Section) -> Result<Option<Vec<f64>>> {
     let header = row![
         "Solver",
         "Error %",
@@ -106,7 +136,9 @@ fn table_1(data: &Data, section: &mut Section) -> Result<()> {
         "Lower bound"
     ];
     let mut table = Table::new(StereoScene::table_1(data)?.name, header);
-    for (index, (name, [error, seconds, megabytes])) in ROWS.into_iter().enumerate() {
+    let mut sizes = Vec::new();
+    for index in rows {
+        let (name, [error, seconds, megabytes]) = ROWS[index];
         let mut child = Command::new(std::env::current_exe()?);
         child
             .args(["table1-row", &index.to_string()])
@@ -136,7 +168,11 @@ fn table_1(data: &Data, section: &mut Section) -> Result<()> {
             1.0 - bound / ours.relaxed_energy,
             Expected::AtMost(1e-3),
         );
+        sizes.push(ours.megabytes);
         if data.folder.is_some() {
+            if let Some(size) = ours.megabytes {
+                section.require(format!("{name}: memory, MB"), size, Expected::AtMost(megabytes));
+            }
             section.require(format!("{name}: error, %"), ours.error, Expected::Near(error, 0.08));
             match index {
                 0 => section.require(
@@ -144,7 +180,7 @@ fn table_1(data: &Data, section: &mut Section) -> Result<()> {
                     ours.energy,
                     Expected::Near(76_242.67, 0.76),
                 ),
-                3 => section.require(
+                CONTINUOUS.. => section.require(
                     format!("{name}: relaxed optimum, computed independently"),
                     ours.relaxed_energy,
                     Expected::Near(74_853.0, 40.0),
@@ -154,89 +190,68 @@ fn table_1(data: &Data, section: &mut Section) -> Result<()> {
         }
     }
     section.table(table);
-    Ok(())
-}
-
-/// The highest cost per length of a straight edge, over the lowest.
-fn edge_bias(settings: &Settings) -> Result<f64> {
-    let (mut least, mut most) = (f64::INFINITY, 0.0f64);
-    for degrees in [0.0f64, 11.0, 22.5, 34.0, 45.0] {
-        let (sine, cosine) = degrees.to_radians().sin_cos();
-        let problem = Problem::from_fn((160, 128), &[2], |(row, column), costs| {
-            let distance = (row as f64 - 79.5) * cosine - (column as f64 - 63.5) * sine;
-            costs[usize::from(distance < 0.0)] = if distance.abs() > 3.0 { 50.0 } else { 0.0 };
-        })?;
-        let cost = solve(&problem, settings)?.relaxed_energy * cosine;
-        (least, most) = (smaller(least, cost), larger(most, cost));
+    if sizes.contains(&None) {
+        section.skip("the memory, which this system does not tell");
     }
-    Ok(most / least)
+    Ok(sizes.into_iter().collect())
 }
 
-fn grid_bias(data: &Data, section: &mut Section) -> Result<()> {
+fn figure_1(data: &Data, section: &mut Section) -> Result<()> {
+    section.text("The paper calls its scheme free of grid bias, but forward differences favour one diagonal: a sharp edge has its true length along it, and counts 41 % too long along the other. The disc grows there. The upwind total variation, among our own variants, has no such preference.");
     let scene = StereoScene::table_1(data)?;
-    // In a wide ring, the boundary takes the widest of its shortest courses.
-    let disc = Problem::from_fn((200, 200), &[2], |(row, column), costs| {
-        let radius = (row as f64 - 99.5).hypot(column as f64 - 99.5);
-        costs[1] = match radius {
-            ..70.0 => -5.0,
-            ..99.0 => -1e-3,
-            _ => 5.0,
-        };
-    })?;
-    let (mut maps, mut discs) = (Vec::new(), Vec::new());
-    let mut table = Table::new(
-        "A disc of radius 70 that may grow, and a straight edge at five slants",
-        row!["Solver", "Area over the disc's", "Cost per length, dearest over cheapest"],
-    );
-    section.text("The continuous solver measures a slanted edge rightly only if it may blur it. The costs force the disc's own pixels inside, so the blur goes outwards and adds to its area.");
-    for (index, (name, _)) in ROWS.into_iter().enumerate() {
+    let (mut maps, mut biases) = (Vec::new(), Vec::new());
+    for (index, &(name, _)) in ROWS[..=CONTINUOUS].iter().enumerate() {
         maps.push((name, render::disparity(solve_row(&scene, index)?.values.view(), [0.0, 16.0])));
-        let inside =
-            solve(&disc, &settings(index).with_gap(1e-5))?.labels_of(0).mapv(|label| label == 1);
-        let excess = inside.iter().filter(|&&inside| inside).count() as f64
-            / (std::f64::consts::PI * 4900.0);
-        let bias = edge_bias(&settings(index))?;
-        table.rows.push(row![name, format!("{excess:.3}"), format!("{bias:.3}")]);
-        let expected = [
-            Some(Expected::Above(1.3)),
-            Some(Expected::Above(1.06)),
-            None,
-            Some(Expected::AtMost(1.04)),
-        ];
-        if let Some(expected) = expected.into_iter().nth(index).flatten() {
-            section.require(
-                format!("{name}: dearest over cheapest slant of an edge"),
-                bias,
-                expected,
-            );
-        }
-        discs.push((name, Image::from_mask(inside.view())));
-        match index {
-            0 => section.require(
-                "Four neighbours make the disc a square: area over the disc's",
-                excess,
-                Expected::Above(1.2),
-            ),
-            1 => section.require("Eight make it an octagon", excess, Expected::Above(1.04)),
-            3 => section.require(
-                "The continuous solver keeps its area",
-                excess,
-                Expected::AtMost(1.02),
-            ),
-            _ => {}
-        }
+        biases.push(Bias::of(name, &settings(index))?);
     }
     section.pictures(maps);
-    section.pictures(discs);
-    section.table(table);
+    grid_bias::report(&biases, section);
+    for (index, expected) in [
+        (0, Expected::Above(1.3)),
+        (1, Expected::Above(1.06)),
+        (CONTINUOUS, Expected::AtMost(1.04)),
+    ] {
+        section.require(
+            format!("{}: dearest over cheapest slant of an edge", ROWS[index].0),
+            biases[index].slants,
+            expected,
+        );
+    }
+    section.require(
+        "Continuous: an edge's cost over its mirror image's, %",
+        biases[CONTINUOUS].asymmetry,
+        Expected::AtMost(0.1),
+    );
+    section.require(
+        "Four neighbours make the disc a square: area over the disc's",
+        biases[0].area,
+        Expected::Above(1.2),
+    );
+    section.require("Eight make it an octagon", biases[1].area, Expected::Above(1.04));
+    section.require(
+        "The continuous solver keeps its area",
+        biases[CONTINUOUS].area,
+        Expected::AtMost(1.02),
+    );
     Ok(())
 }
 
-fn scenes(data: &Data, section: &mut Section) -> Result<()> {
-    section.text("The paper does not specify its high-pass filter. Ours, with half-pixel labels, does not reach its figures; the default method is shown beside it.");
+fn figure_2(data: &Data, section: &mut Section) -> Result<()> {
+    section.text("The paper does not specify its high-pass filter. Ours is a structure-texture decomposition, with the paper's λ, labels and scheme.");
+    let options = StereoOptions::paper(Cost::StructureTexture).with_settings(settings(CONTINUOUS));
+    against_figure_2(data, section, ("high-pass", &options, 0.5), true)
+}
+
+/// Reports a method, with this step between labels, on the scenes of Figure 2.
+pub fn against_figure_2(
+    data: &Data,
+    section: &mut Section,
+    (method, options, step): (&str, &StereoOptions, f64),
+    is_checked: bool,
+) -> Result<()> {
     let mut table = Table::new(
-        "Percent of pixels off by more than 0.5",
-        row!["Scene", "Published", "High-pass", "Default", "Default, off by more than 1"],
+        format!("Percent of wrong pixels: {method}"),
+        row!["Scene", "Published", "Off by more than 0.5", "By more than 1"],
     );
     let scenes = match data.folder {
         Some(_) => StereoScene::published(data)?
@@ -245,52 +260,21 @@ fn scenes(data: &Data, section: &mut Section) -> Result<()> {
             .collect(),
         None => vec![(StereoScene::table_1(data)?, None)],
     };
-    let mut pictures = [Vec::new(), Vec::new()];
+    let mut pictures = Vec::new();
     for (scene, published) in scenes {
         let [left, right] = &scene.views;
-        let paper = disparity(
-            left,
-            right,
-            scene.range.with_step(0.5),
-            &StereoOptions::paper(Cost::HighPass),
-        )?
-        .values;
-        let ours = disparity(left, right, scene.range, &StereoOptions::default())?.values;
-        let errors = [
-            scene.percent_off(paper.view(), 0.5)?,
-            scene.percent_off(ours.view(), 0.5)?,
-            scene.percent_off(ours.view(), 1.0)?,
-        ];
-        let [a, b, c] = errors.map(|error| format!("{error:.2}"));
-        table.rows.push(row![
-            scene.name,
-            published.map_or("none".into(), |error: f64| error.to_string()),
-            a,
-            b,
-            c
-        ]);
-        for (pictures, (method, values)) in
-            pictures.iter_mut().zip([("high-pass", paper), ("default", ours)])
-        {
-            pictures.push((
-                format!("{}, {method}", scene.name),
-                render::disparity(values.view(), [0.0, scene.range.max]),
-            ));
+        let values = disparity(left, right, scene.range.with_step(step), options)?.values;
+        let [half, one] =
+            [scene.percent_off(values.view(), 0.5)?, scene.percent_off(values.view(), 1.0)?];
+        let name = format!("{}, {method}", scene.name);
+        let shown = published.map_or("none".into(), |error: f64| error.to_string());
+        table.rows.push(row![scene.name, shown, format!("{half:.2}"), format!("{one:.2}")]);
+        if let Some(published) = published.filter(|_| is_checked) {
+            section.require(&name, half, Expected::AtMost(published));
         }
-        if let Some(published) = published {
-            section.require(
-                format!("{}, high-pass", scene.name),
-                errors[0],
-                Expected::AtMost(published),
-            );
-            section.require(
-                format!("{}, default", scene.name),
-                errors[1],
-                Expected::AtMost(published),
-            );
-        }
+        pictures.push((name, render::disparity(values.view(), [0.0, scene.range.max])));
     }
     section.table(table);
-    pictures.into_iter().for_each(|row| section.pictures(row));
+    section.pictures(pictures);
     Ok(())
 }

@@ -11,6 +11,7 @@ pub type Miss = (&'static str, f64, f64);
 /// Each experiment's title, and its misses.
 type Misses = &'static [(&'static str, &'static [Miss])];
 
+/// The papers' printed figures and main conclusions, and our own aims.
 #[rustfmt::skip]
 const ON_PUBLISHED_DATA: Misses = &[
     ("All pairs, and z-scores (Tables 1 to 5)", &[
@@ -27,31 +28,15 @@ const ON_PUBLISHED_DATA: Misses = &[
         ("The continuous solver keeps its area", 1.041, 0.005),
     ]),
     ("The stereo scenes (Figure 2)", &[
-        ("Venus, high-pass", 8.346, 0.1),
-        ("Teddy, high-pass", 20.892, 0.1),
-        ("Cones, high-pass", 11.753, 0.1),
-    ]),
-    ("Optical flow from three starts (Table 5.1, Figures 5.3, 5.6 and 6.5)", &[
-        ("The most probable labels of product are worse than those of biconjugate: difference in excess, %", -0.175, 0.1),
-    ]),
-    ("Three unknowns: occlusions and Chan-Vese (Figures 6.6 and 6.7)", &[
-        ("Chan-Vese: pixels that differ from the binary solver's", 1.0, 0.0),
+        ("Venus, high-pass", 6.867, 0.1),
+        ("Teddy, high-pass", 13.554, 0.1),
+        ("Cones, high-pass", 7.49, 0.1),
     ]),
     ("Ties and time of each ordering (Table II)", &[
-        ("LM(6): largest difference from the paper", 0.48, 0.01),
-        ("WA(9): largest difference from the paper", 12.341, 0.01),
-    ]),
-    ("Ties against the number of filters (Table III), and filter and sort times (Figure 3)", &[
-        ("LM(2): largest difference from the paper", 1.252, 0.01),
-        ("LM(3): largest difference from the paper", 0.882, 0.01),
-        ("LM(4): largest difference from the paper", 0.929, 0.01),
-        ("LM(5): largest difference from the paper", 0.723, 0.01),
-        ("LM(6): largest difference from the paper", 0.48, 0.01),
+        ("WA(9): largest difference from the paper", 9.139, 0.01),
     ]),
     ("Equalising and inverting (Table IV and Figure 4)", &[
-        ("LM(6): largest difference from the paper", 0.308, 0.01),
-        ("WA(9): largest difference from the paper", 2.874, 0.01),
-        ("θ2(5): least gain over LM(6) and WA(9), dB", -0.121, 0.01),
+        ("WA(9): largest difference from the paper", 0.462, 0.01),
     ]),
     ("Known homographies", &[
         ("toys: largest error, pixels", 1.591, 0.1),
@@ -59,6 +44,42 @@ const ON_PUBLISHED_DATA: Misses = &[
         ("owl: largest error, pixels", 1.398, 0.1),
         ("buddha: largest error, pixels", 3.774, 0.4),
         ("memorial: largest error, pixels", 1.316, 0.1),
+    ]),
+];
+
+const FITS: &str = "Fits and differences (Figures 5 and 6, and the preprint's Figure 9)";
+const FLOW: &str = "Optical flow from three starts (Table 5.1, Figures 5.3, 5.5, 5.6 and 6.5)";
+const CROP: &str = "Optical flow on a crop (the same)";
+
+/// What the papers say of their plots and pictures, their memory, and Algorithm 5 as printed.
+#[rustfmt::skip]
+const FURTHER_ON_PUBLISHED_DATA: Misses = &[
+    (FITS, &[
+        ("Figure 5: mean area of a pixel's constant zone, tree over global", 2.751, 0.02),
+    ]),
+    ("Error, time and memory (Table 1)", &[
+        ("Memory of continuous over that of 16 neighbours, %", 25.7, 5.0),
+    ]),
+    (FLOW, &[
+        ("Spread of Algorithm 5 over the starts, %", 14.24, 1.0),
+        ("Figure 5.6: spread of Algorithm 6 less that of Algorithm 7, %", 0.035, 0.2),
+    ]),
+    (CROP, &[
+        ("Spread of Algorithm 5 over the starts, %", 5.365, 1.0),
+        ("Relaxed energy of Algorithm 5, against alternating", 20.671, 0.02),
+        ("Figure 5.6: spread of Algorithm 6 less that of Algorithm 7, %", 0.15, 0.2),
+    ]),
+];
+
+/// The same, in experiments that make their own input.
+#[rustfmt::skip]
+const FURTHER_ON_ANY_DATA: Misses = &[
+    ("Grid bias (Figure 1)", &[
+        ("Continuous: an edge's cost over its mirror image's, %", 3.3, 0.1),
+    ]),
+    ("Random costs (Table 5.2)", &[
+        ("Spread of Algorithm 5 over the starts, %", 16.911, 1.0),
+        ("Relaxed energy of Algorithm 5, against alternating", 646.059, 2.0),
     ]),
 ];
 
@@ -71,23 +92,39 @@ const ON_BUNDLED_PICTURES: Misses = &[
     ("Grid bias (Figure 1)", &[
         ("The continuous solver keeps its area", 1.041, 0.005),
     ]),
-    ("Optical flow from three starts (Table 5.1, Figures 5.3, 5.6 and 6.5)", &[
-        ("The most probable labels of product are worse than those of biconjugate: difference in excess, %", 0.24, 0.1),
+    (FITS, &[
+        ("Figure 5: mean area of a pixel's constant zone, tree over global", 2.497, 0.02),
+        ("Figure 5: the same, dag over tree", 1.607, 0.02),
     ]),
-    ("Three unknowns: occlusions and Chan-Vese (Figures 6.6 and 6.7)", &[
-        ("Chan-Vese: pixels that differ from the binary solver's", 1.0, 0.0),
+    (FLOW, &[
+        ("Spread of Algorithm 5 over the starts, %", 2.867, 1.0),
+        ("Figure 5.6: spread of Algorithm 6 less that of Algorithm 7, %", -0.116, 0.2),
+    ]),
+    (CROP, &[
+        ("Spread of Algorithm 5 over the starts, %", 5.165, 1.0),
+        ("Relaxed energy of Algorithm 5, against alternating", 86.766, 0.1),
+        ("Figure 5.5: data term of the corners at 0.5, against the enclosing box's", 63.572, 0.2),
+        ("Figure 5.6: spread of Algorithm 6 less that of Algorithm 7, %", 0.045, 0.2),
     ]),
 ];
 
+fn all(is_published: bool) -> impl Iterator<Item = &'static (&'static str, &'static [Miss])> {
+    let own = if is_published {
+        [ON_PUBLISHED_DATA, FURTHER_ON_PUBLISHED_DATA]
+    } else {
+        [ON_BUNDLED_PICTURES, &[]]
+    };
+    own.into_iter().flatten().chain(FURTHER_ON_ANY_DATA)
+}
+
 /// The known misses of one experiment on these inputs.
 pub fn of(data: &Data, title: &str) -> impl Iterator<Item = &'static Miss> {
-    let all = if data.folder.is_some() { ON_PUBLISHED_DATA } else { ON_BUNDLED_PICTURES };
-    all.iter().filter(move |misses| misses.0 == title).flat_map(|misses| misses.1)
+    all(data.folder.is_some()).filter(move |misses| misses.0 == title).flat_map(|misses| misses.1)
 }
 
 #[test]
 fn every_miss_belongs_to_an_experiment() {
-    for (title, _) in ON_PUBLISHED_DATA.iter().chain(ON_BUNDLED_PICTURES) {
+    for (title, _) in all(true).chain(all(false)) {
         let mut parts = super::GROUPS.iter().flat_map(|group| group.2);
         assert!(parts.any(|part| part.0 == *title), "{title}");
     }

@@ -4,16 +4,20 @@ mod accuracy;
 mod applications;
 mod bands;
 mod changes;
+mod grid_bias;
 mod histograms;
+mod inputs;
 mod lifting;
 mod misses;
 mod opinions;
 mod page;
+mod proposals;
 mod published;
 mod relaxations;
 mod section;
 mod snr;
 mod summary;
+mod variants;
 
 use std::process::Command;
 
@@ -23,6 +27,7 @@ use serde_json::json;
 use self::section::{Section, Verdict};
 pub use self::{
     changes::{Counts, by_labels, f1},
+    inputs::experiments_reading,
     lifting::RowArguments,
 };
 use crate::{
@@ -54,6 +59,7 @@ const GROUPS: &[(&str, &str, &[Part])] = &[
         "Nikolova and Steidl: Fast ordering algorithm for exact histogram specification",
         histograms::PARTS,
     ),
+    ("variants", "Isophote's own variants, on the papers' problems", variants::PARTS),
     ("changes", "Isophote's own evaluation of change detection", changes::PARTS),
     (
         "quality",

@@ -136,9 +136,12 @@ impl Section {
     ///
     /// # Errors
     ///
-    /// No figure has that name.
+    /// No figure has that name, though nothing was skipped.
     pub fn pin(&mut self, &(name, value, tolerance): &Miss) -> Result<()> {
         let check = self.checks.iter_mut().find(|check| check.name == name);
+        if check.is_none() && self.skipped.is_some() {
+            return Ok(());
+        }
         let check = check.with_context(|| format!("the known miss \"{name}\" was not measured"))?;
         let stays = check.verdict != Verdict::Met && (check.measured - value).abs() <= tolerance;
         check.verdict = if stays { Verdict::NotReproduced } else { Verdict::Failed };

@@ -5,21 +5,22 @@ use std::ops::ControlFlow;
 use anyhow::{Result, ensure};
 use isophote::{
     Image,
-    compare::{CompareOptions, ContrastCone, Model, compare, matrix, rivals},
+    compare::{CompareOptions, Comparison, ContrastCone, Model, compare, matrix, rivals},
     io,
     isotonic::{Differences, Order, Progress, Settings, Solver},
     render,
+    topology::{Connectivity, FlatZones},
 };
 use ndarray::{Array2, s};
 use serde::Deserialize;
 
 use super::{
-    Part,
+    Part, proposals,
     section::{Expected, Section, larger, smaller},
 };
 use crate::{
     data::{Data, bundled, read_grey},
-    machine::timed,
+    machine::{median_time, timed},
     synthetic::{Lighting, mosaic, seeded},
     table::{Table, row},
 };
@@ -27,9 +28,13 @@ use crate::{
 pub const PARTS: &[Part] = &[
     ("Independently computed scores", true, known_scores),
     ("All pairs, and z-scores (Tables 1 to 5)", false, all_pairs),
-    ("Fits and differences (Figures 5 and 6, and the preprint's Figure 9)", false, figures),
+    ("Fits and differences (Figures 5 and 6, and the preprint's Figure 9)", true, figures),
     ("Time against size (Figure 2)", false, time_against_size),
     ("Algorithm 1 on its hard and easy graphs (Figures 8 to 10)", true, dual_method),
+    ("Fusion over the cone (section 1.2)", true, proposals::fusion),
+    ("Colour for a grey picture (section 1.2)", true, proposals::colours),
+    ("Registration by equation 3 (section 1.2)", true, proposals::registration),
+    ("Flow by equation 4 (section 1.2)", true, proposals::flows),
 ];
 
 #[derive(Deserialize)]
@@ -200,30 +205,109 @@ fn all_pairs(data: &Data, section: &mut Section) -> Result<()> {
     Ok(())
 }
 
+const NESTED: [Model; 3] = [Model::Global, Model::Tree, Model::Dag];
+
+/// Shows the fits of `image` under each model and their differences, and returns them.
+fn fits<const N: usize>(
+    section: &mut Section,
+    [(its_name, reference), (name, image)]: [(&str, &Image); 2],
+    models: [Model; N],
+) -> Result<Vec<Comparison>> {
+    let fit = |model| compare(reference, image, &CompareOptions::default().with_model(model));
+    let found = models.into_iter().map(fit).collect::<Result<Vec<_>, _>>()?;
+    let fits = found
+        .iter()
+        .map(|found| (format!("{}: {:.1} dB", found.model, found.score.snr_db), found.fit()));
+    section.pictures([(name.to_owned(), image.clone())].into_iter().chain(fits));
+    let differences = found.iter().map(|found| {
+        (
+            format!("{}: difference, ±80", found.model),
+            render::residual(found.channels[0].residual.view(), 80.0),
+        )
+    });
+    section.pictures([(its_name.to_owned(), reference.clone())].into_iter().chain(differences));
+    Ok(found)
+}
+
+/// The least rise from each value to the next.
+fn least_rise(values: impl Iterator<Item = f64>) -> f64 {
+    values.collect::<Vec<_>>().windows(2).map(|pair| pair[1] - pair[0]).fold(f64::INFINITY, smaller)
+}
+
 fn figures(data: &Data, section: &mut Section) -> Result<()> {
+    section.text("Published, on other pictures: 11.4 dB unfitted and 18.9, 22.0 and 27.3 dB under other light; 9.3, 10.6, 12.8, 16.2 and, for the robust model, 13 dB for another scene.");
     let reference = io::read(data.picture("toys/S2_1", "camera"))?;
-    let others = [
-        ("Other light", data.picture("toys/S2_5", "camera-relit")),
-        ("Other scene", data.picture("toys/S1_1", "brick")),
-    ];
-    for (index, (name, path)) in others.into_iter().enumerate() {
-        let image = io::read(path)?;
-        let (mut fits, mut differences) = (
-            vec![(name.to_owned(), image.clone())],
-            vec![("Reference".to_owned(), reference.clone())],
+    let relit = io::read(data.picture("toys/S2_5", "camera-relit"))?;
+    let other = io::read(data.picture("toys/S1_1", "brick"))?;
+    let [global, tree, dag] = NESTED;
+    let by_light = fits(section, [("Reference", &reference), ("Other light", &relit)], NESTED)?;
+    let by_scene = fits(
+        section,
+        [("Reference", &reference), ("Other scene", &other)],
+        [global, tree, dag, Model::Robust],
+    )?;
+    let reversed = fits(section, [("Other scene", &other), ("Reference", &reference)], NESTED)?;
+    let snr = |found: &Comparison| found.score.snr_db;
+
+    for (figure, image, found) in [(5, &relit, &by_light[..]), (6, &other, &by_scene[..3])] {
+        let unfitted =
+            compare(&reference, image, &CompareOptions::default().with_model(Model::None))?;
+        section.require(
+            format!("Figure {figure}: least gain from none to global, to tree and to dag, dB"),
+            least_rise([&unfitted].into_iter().chain(found).map(snr)),
+            Expected::Above(0.0),
         );
-        for &model in &[Model::Global, Model::Tree, Model::Dag, Model::Robust][..3 + index] {
-            let found = compare(&reference, &image, &CompareOptions::default().with_model(model))?;
-            fits.push((format!("{model}: {:.1} dB", found.score.snr_db), found.fit()));
-            differences.push((
-                format!("{model}: difference, ±80"),
-                render::residual(found.channels[0].residual.view(), 80.0),
-            ));
-        }
-        section.pictures(fits);
-        section.pictures(differences);
     }
-    section.text("Published, on other pictures: 18.9, 22.0 and 27.3 dB under other light; 10.6, 12.8, 16.2 and, for the robust model, 13 dB for another scene.");
+    let zone_area = |found: &Comparison| {
+        let zones = FlatZones::new(found.channels[0].fit.view(), Connectivity::Four)?;
+        let mut areas = vec![0.0; zones.zone_count()];
+        zones.labels().iter().for_each(|&zone| areas[zone as usize] += 1.0);
+        Ok(areas.iter().map(|area| area * area).sum::<f64>() / zones.labels().len() as f64)
+    };
+    let areas = by_light.iter().map(zone_area).collect::<Result<Vec<_>>>()?;
+    section.require(
+        "Figure 5: mean area of a pixel's constant zone, tree over global",
+        areas[1] / areas[0],
+        Expected::AtMost(1.0),
+    );
+    section.require(
+        "Figure 5: the same, dag over tree",
+        areas[2] / areas[1],
+        Expected::AtMost(1.0),
+    );
+    section.require(
+        "Figures 5 and 6: least lead of the other light over the other scene, dB",
+        by_light
+            .iter()
+            .zip(&by_scene)
+            .map(|(light, scene)| snr(light) - snr(scene))
+            .fold(f64::INFINITY, smaller),
+        Expected::Above(3.0),
+    );
+    // Each direction outlines the objects of its own reference, so its residual follows that picture.
+    let follows = |found: &Comparison, picture: &Image| {
+        rivals::mutual_information(&found.residual(), picture, None)
+    };
+    let leads = [
+        follows(&by_scene[2], &reference)? - follows(&by_scene[2], &other)?,
+        follows(&reversed[2], &other)? - follows(&reversed[2], &reference)?,
+    ];
+    section.require(
+        "Figure 6: a difference's mutual information with its reference less that with the image, in the worse direction",
+        smaller(leads[0], leads[1]),
+        Expected::Above(0.0),
+    );
+    section.require(
+        "The preprint's Figure 9: dag less robust, dB",
+        snr(&by_scene[2]) - snr(&by_scene[3]),
+        Expected::Above(1.0),
+    );
+    let likeness = |found: &Comparison| rivals::ssim(&other, &found.fit(), None);
+    section.require(
+        "The preprint's Figure 9: SSIM of the robust fit with the image, against that of dag",
+        likeness(&by_scene[3])?,
+        Expected::Above(likeness(&by_scene[2])?),
+    );
     Ok(())
 }
 
@@ -231,32 +315,37 @@ fn time_against_size(data: &Data, section: &mut Section) -> Result<()> {
     let [reference, image] = &data.relit_pairs()[0];
     let pair = [mosaic(&[read_grey(reference)?], (4, 4)), mosaic(&[read_grey(image)?], (4, 4))];
     let mut table = Table::new(
-        "Seconds. The paper gives 0.7 for the tree model at 1000x1000, on one core",
+        "Median seconds on one thread",
         row!["Side", "Tree", "Its regression", "Flat zones", "Their regression"],
     );
     let mut lines: Vec<(String, Vec<_>)> =
         table.header[1..].iter().map(|name| (name.clone(), Vec::new())).collect();
+    let (pool, mut totals) = (rayon::ThreadPoolBuilder::new().num_threads(1).build()?, Vec::new());
     for side in [125, 250, 500, 1000, 2000] {
         let ([reference, image], mut times) =
             (pair.each_ref().map(|picture| picture.slice(s![..side, ..side])), Vec::new());
         for model in [Model::Tree, Model::Dag] {
-            let (cone, preparing) = timed(|| ContrastCone::new(image, model));
-            let cone = cone?;
-            times.extend([preparing, timed(|| cone.project(reference)).1]);
+            let cone = ContrastCone::new(image, model)?;
+            times.push(pool.install(|| median_time(|| ContrastCone::new(image, model)))?);
+            times.push(pool.install(|| median_time(|| cone.project(reference)))?);
         }
         lines
             .iter_mut()
             .zip(&times)
             .for_each(|(line, time)| line.1.push((2.0 * (side as f64).log10(), time.log10())));
-        table.rows.push(
-            [side.to_string()]
-                .into_iter()
-                .chain(times.iter().map(|time| format!("{time:.4}")))
-                .collect(),
-        );
+        table
+            .rows
+            .push([row![side], times.iter().map(|time| format!("{time:.4}")).collect()].concat());
+        totals.push(times[0] + times[1]);
     }
     section.table(table);
     section.plot("Time against size", ["log10 of the pixels", "log10 of the seconds"], lines);
+    section.require("Seconds of the tree model at 1000x1000", totals[3], Expected::AtMost(0.7));
+    section.require(
+        "The time is nearer linear than the quadratic worst case: its exponent in the pixels, from a side of 250 to 2000",
+        (totals[4] / totals[1]).log(64.0),
+        Expected::AtMost(1.5),
+    );
     Ok(())
 }
 
@@ -265,7 +354,7 @@ fn dual_method(_: &Data, section: &mut Section) -> Result<()> {
         "To a gap of 1e-6",
         row!["Graph", "Nodes", "Iterations", "With restarts", "Its milliseconds", "Exact solver's"],
     );
-    let (mut lines, mut counts) = (Vec::new(), Vec::new());
+    let (mut lines, mut counts, mut plain_counts) = (Vec::new(), Vec::new(), Vec::new());
     for (hard, len) in [(true, 100), (true, 1000), (false, 100), (false, 1000)] {
         let name = if hard { "Chain" } else { "Zigzag" };
         let order = Order::from_edges(
@@ -309,6 +398,7 @@ fn dual_method(_: &Data, section: &mut Section) -> Result<()> {
             format!("{:.3}", 1e3 * exact_time)
         ]);
         lines.push((format!("{name} of {len}"), gaps));
+        plain_counts.push(plain.iterations as f64);
         // Without restarts, the slow approach to the last digits hides the cost of the graph's length.
         counts.push(restarted.iterations as f64);
     }
@@ -318,6 +408,11 @@ fn dual_method(_: &Data, section: &mut Section) -> Result<()> {
         Expected::Above(5.0),
     );
     section.require("The same on the zigzag", counts[3] / counts[2], Expected::AtMost(2.0));
+    section.require(
+        "Figure 9: iterations of Algorithm 1 without restarts on the chain of 100, over those on the zigzag",
+        plain_counts[0] / plain_counts[2],
+        Expected::Above(10.0),
+    );
     section.table(table);
     section.plot(
         "Algorithm 1 without restarts",
