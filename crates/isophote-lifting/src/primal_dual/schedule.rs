@@ -83,8 +83,8 @@ impl<K: Kernel> Field<'_, K> {
         spare: &mut Vec<Buffer>,
     ) {
         let (above, row, below) = around(rows, index);
-        let (above, is_level) =
-            (above.as_deref(), |other: &Row| other.dual_steps == row.dual_steps);
+        let above = above.as_deref();
+        let is_level = |other: &Row| other.dual_steps == row.dual_steps;
         let is_ready = above.map_or(row.index == 0, is_level)
             && (self.layout.tv == Tv::Forward || below.map_or(self.is_last(row), is_level));
         if is_ready && row.primal_steps == row.dual_steps && row.primal_steps < target {

@@ -229,7 +229,10 @@ class ContrastCone:
         """The cone's own axis of channels, if the reference has the cone's pixels that way."""
         if len(self._pixels) == 3:
             return None
-        axis, shape = self._channel_axis, () if is_path(reference) else np.shape(reference)
+        axis, shape = (
+            self._channel_axis,
+            () if is_path(reference) else np.shape(as_shown(reference)),
+        )
         if axis is None or axis == "auto" or len(shape) != 3:
             return "auto"
         return axis if tuple(np.delete(shape, axis)) == self._pixels else "auto"
