@@ -96,7 +96,7 @@ impl RowArguments {
 fn table_1(data: &Data, section: &mut Section) -> Result<()> {
     section.text(
         "Colours run from 0 to 1, and λ = 50 weights their mean difference. The paper adjusts λ for 8 and 16 neighbours without \
-         saying how; we use Cauchy-Crofton weights. Its times are for a 2008 processor. Memory is what the solve adds to the peak of a process of its own.",
+         saying how; we use Cauchy-Crofton weights. Its times are for a 2008 processor. Memory is what the solve adds to the peak of a process of its own, on at most four threads.",
     );
     let megabytes = solve_rows(data, 0..CONTINUOUS + 1, section)?;
     // On the small bundled pair, the threads' stacks would blur the figures.
@@ -141,6 +141,8 @@ fn solve_rows(data: &Data, rows: Range<usize>, section: &mut Section) -> Result<
         let (name, [error, seconds, megabytes]) = ROWS[index];
         let mut child = Command::new(std::env::current_exe()?);
         child
+            // Each thread has buffers, so a large machine would move the memory.
+            .env("RAYON_NUM_THREADS", rayon::current_num_threads().min(4).to_string())
             .args(["table1-row", &index.to_string()])
             .args(data.folder.iter().flat_map(|folder| ["--data".as_ref(), folder.as_os_str()]));
         let output = child.output()?;
