@@ -1,7 +1,7 @@
 """The contrast-invariant SNR."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias, cast
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Projection(Comparison):
 
     loss: float
     centred_loss: float = field(default=float("nan"), kw_only=True)
-    centred_gradient: Array = field(default=cast(Array, None), kw_only=True)
+    centred_gradient: Array = field(default_factory=lambda: np.empty(0), kw_only=True, repr=False)
     _gradient: Array | None = field(default=None, kw_only=True, repr=False)
 
     @property

@@ -300,6 +300,7 @@ impl ContrastCone {
         let score = self.finish([norm(residual.view(), None), excess], reference, mask, watcher)?;
         let in_cone =
             self.mask.as_ref().map_or(fit.len(), |mask| mask.iter().filter(|&&used| used).count());
+        let used = used.filter(|_| score.samples < fit.len());
         Ok(Projection { fit, residual, score, missing: in_cone - score.samples, used })
     }
 

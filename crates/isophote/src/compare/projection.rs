@@ -18,6 +18,7 @@ pub struct Projection {
     /// The pixels of the cone that were left out because the reference is NaN there. They lower the loss,
     /// so an optimiser should stop if there are any.
     pub missing: usize,
+    /// `None` if that is every pixel.
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(super) used: Option<Array2<bool>>,
 }
