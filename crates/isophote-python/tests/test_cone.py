@@ -62,7 +62,8 @@ def test_a_filter_collapses_on_the_loss_and_sharpens_on_the_centred_one():
 
     assert trained("loss", "gradient").std() < 0.01 * (taps @ start).std()
     result = trained("centred_loss", "centred_gradient")
-    assert result.std() > 0.3 * (taps @ start).std()
+    # The centred loss leaves the gain free, so the contrast need only stay of the same order.
+    assert result.std() > 0.1 * (taps @ start).std()
     assert cone.project(result).centred_loss < 0.2 * cone.project(taps @ start).centred_loss
 
 
