@@ -64,7 +64,11 @@ def test_a_filter_collapses_on_the_loss_and_sharpens_on_the_centred_one():
     result = trained("centred_loss", "centred_gradient")
     # The centred loss leaves the gain free, so the contrast need only stay of the same order.
     assert result.std() > 0.1 * (taps @ start).std()
-    assert cone.project(result).centred_loss < 0.2 * cone.project(taps @ start).centred_loss
+    # Without knowing the contrast, it does as well as the least-squares filter that does.
+    design = np.c_[taps.reshape(-1, 9), np.ones(22 * 22)]
+    supervised = taps @ np.linalg.lstsq(design, sharp[1:-1, 1:-1].ravel())[0][:9]
+    losses = [cone.project(picture).centred_loss for picture in (result, supervised, taps @ start)]
+    assert losses[0] <= losses[1] < losses[2] / 2
 
 
 def test_nan_in_the_reference_warns_unless_it_is_masked():
