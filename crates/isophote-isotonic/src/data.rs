@@ -211,11 +211,13 @@ impl<'a> Data<'a> {
         self.weight_bits() <= SCALABLE_BITS
     }
 
-    /// Whether no value, and no value times its weight, has underflowed or comes close to that.
+    /// Whether no value, and no value times its weight, has underflowed or comes close to that, and no sum of such
+    /// products can overflow.
     pub fn has_safe_products(&self) -> bool {
-        let lightest = (self.weight_range[0] * self.weight_scale).min(1.0);
+        let [lightest, heaviest] = self.weight_range.map(|weight| weight * self.weight_scale);
         let is_exact = self.weights.is_none() && self.scale >= 1.0;
-        is_exact || (self.has_safe_weights() && self.sizes[0] * self.scale * lightest > 1e-290)
+        let least = (self.sizes[0] * self.scale).min(1.0) * lightest.min(1.0);
+        is_exact || (least > 1e-290 && heaviest < 1e200)
     }
 
     pub fn weights(&self) -> Option<&[f64]> {

@@ -45,7 +45,8 @@
 //! | Weights more than 1e7 apart | Uses double-double arithmetic |
 //! | Weights more than 1e18 apart | Uses floats of 384 bits, or of 4352 bits beyond 1e77. These are far slower |
 //!
-//! Chains need none of this unless products of values and weights would underflow. Two cases keep fewer
+//! Least squares on a chain need none of this. If products of values and weights would underflow, they are pooled in
+//! floats with a wider exponent. Two cases keep fewer
 //! digits, for speed: light nodes among weights nearly 1e7 apart, and rare small values (under one in 64, and
 //! above 2e-10 of the largest) among large ones that pool to about zero.
 //!

@@ -315,16 +315,21 @@ impl Order {
         Self::from_edges(nodes.len(), edges)
     }
 
-    /// The fit of unscaled data by pooling, if this is a chain and their products are safe.
+    /// The fit of unscaled data by pooling, if this is a chain.
     pub(crate) fn pool(&self, data: &Data) -> Option<Vec<f64>> {
         let Kind::Chain(nodes) = &self.kind else { return None };
-        let data = Some(data.scaled()).filter(Data::has_safe_products)?;
-        let gather = |all: &[f64]| nodes.iter().map(|&node| all[node as usize]).collect();
-        let weights: Option<Vec<f64>> = data.weights().map(gather);
-        let sorted = chain::solve(&gather(&data.values), weights.as_deref());
-        let mut fit = vec![0.0; self.len];
-        nodes.iter().zip(sorted).for_each(|(&node, x)| fit[node as usize] = x);
-        Some(data.restore(fit))
+        let in_order = |data: &Data, solve: fn(&[f64], Option<&[f64]>) -> Vec<f64>| {
+            let gather = |all: &[f64]| nodes.iter().map(|&node| all[node as usize]).collect();
+            let weights: Option<Vec<f64>> = data.weights().map(gather);
+            let sorted = solve(&gather(&data.values), weights.as_deref());
+            let mut fit = vec![0.0; self.len];
+            nodes.iter().zip(sorted).for_each(|(&node, x)| fit[node as usize] = x);
+            data.restore(fit)
+        };
+        Some(match data.scaled() {
+            scaled if scaled.has_safe_products() => in_order(&scaled, chain::solve),
+            _ => in_order(data, chain::solve_at_any_scale),
+        })
     }
 
     /// The fit of unscaled data, with rounding errors in proportion to the largest of them.

@@ -2,7 +2,11 @@
 
 use rayon::prelude::*;
 
-use crate::{data::Data, error::Error, order::Order, real::Real};
+use crate::{
+    data::Data,
+    error::Error,
+    real::{Long, Real},
+};
 
 /// Points pooled by one task. It is fixed, so that the sums do not depend on the thread count.
 const CHUNK: usize = 1 << 13;
@@ -25,24 +29,24 @@ const BATCH: usize = 512;
 pub fn chain(values: &[f64], weights: Option<&[f64]>) -> Result<Vec<f64>, Error> {
     let data = Data::new(values, weights)?;
     if !data.has_safe_products() {
-        return Order::chain(values.len())?.fit(values, weights);
+        return Ok(solve_at_any_scale(values, weights));
     }
     Ok(data.restore(solve(&data.values, data.weights())))
 }
 
 /// Points that share one fitted value, from `start` to the start of the next block.
 #[derive(Clone, Copy)]
-struct Block {
-    sum: f64,
-    weight: f64,
+struct Block<R = f64> {
+    sum: R,
+    weight: R,
     mean: f64,
     start: usize,
 }
 
-fn push(blocks: &mut Vec<Block>, mut block: Block) {
+fn push<R: Real>(blocks: &mut Vec<Block<R>>, mut block: Block<R>) {
     while let Some(earlier) = blocks.pop_if(|earlier| earlier.mean > block.mean) {
         let (sum, weight) = (earlier.sum + block.sum, earlier.weight + block.weight);
-        block = Block { sum, weight, mean: sum / weight, start: earlier.start };
+        block = Block { sum, weight, mean: (sum / weight).to_f64(), start: earlier.start };
     }
     blocks.push(block);
 }
@@ -200,8 +204,22 @@ pub(crate) fn solve(values: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
     fit
 }
 
+/// [`solve`] for products of values and weights that `f64` cannot hold. They need a wider exponent, but no more digits.
+pub(crate) fn solve_at_any_scale(values: &[f64], weights: Option<&[f64]>) -> Vec<f64> {
+    let mut blocks = Vec::new();
+    for (start, &mean) in values.iter().enumerate() {
+        let weight = Long::<2>::from(weights.map_or(1.0, |weights| weights[start]));
+        if weight > Long::ZERO {
+            push(&mut blocks, Block { sum: weight * mean.into(), weight, mean, start });
+        }
+    }
+    let mut fit = vec![0.0; values.len()];
+    paint(&blocks, 0, &mut fit);
+    fit
+}
+
 /// Writes the blocks' means to the part of the fit that starts at `index`.
-fn paint(blocks: &[Block], mut index: usize, mut rest: &mut [f64]) {
+fn paint<R>(blocks: &[Block<R>], mut index: usize, mut rest: &mut [f64]) {
     let mut block = blocks.partition_point(|block| block.start <= index).saturating_sub(1);
     while !rest.is_empty() {
         let end = blocks.get(block + 1).map_or(usize::MAX, |next| next.start);

@@ -135,6 +135,21 @@ fn the_thread_count_changes_no_bit() {
         })
     });
     assert_eq!(one, many);
+    assert_abs_diff_eq!(one.2.unwrap()[..], one.3.unwrap()[..], epsilon = 1e-9);
+}
+
+/// The weights reach 1e-131 on the shorter chain, and underflow on the longer. A pool takes its weights' ratios only.
+#[test]
+fn decaying_weights_pool_as_their_ratios_say() {
+    for len in [100_000, 300_000] {
+        let values: Vec<f64> = (0..len).map(|i| f64::from(2 * (i / 2) + 1 - i % 2)).collect();
+        let weights: Vec<f64> = (0..len).rev().map(|i| 0.997f64.powi(i)).collect();
+        let fit = chain(&values, Some(&weights)).unwrap();
+        for i in (0..len as usize).step_by(2).filter(|&i| weights[i] > 0.0) {
+            let mean = values[i + 1] + weights[i] / (weights[i] + weights[i + 1]);
+            approx::assert_relative_eq!(fit[i..i + 2], [mean; 2][..], max_relative = 1e-14);
+        }
+    }
 }
 
 #[test]
