@@ -1,4 +1,4 @@
-//! Solvers for graphs without loops: pooling on a chain, dynamic programming on paths and forests.
+//! Solvers for graphs without loops: pooling on a chain, dynamic programming on paths and forests, and cuts on forests.
 //!
 //! This file recognises a forest and roots it. A solver passes messages from the leaves to the
 //! roots, and [`settled`] reads the fit off on the way back.
@@ -7,6 +7,7 @@ pub(crate) mod absolute;
 pub(crate) mod chain;
 mod heaps;
 mod message;
+pub(crate) mod partition;
 pub(crate) mod path;
 pub(crate) mod polytree;
 

@@ -12,7 +12,8 @@ use crate::{error::Error, order::Order, real::Real};
 /// Weighted least-squares isotonic regression on a forest whose edges point either way. The edge
 /// `(i, j)` asks for `fit[i] <= fit[j]`. Edges may repeat.
 ///
-/// Takes O(n log n) time at worst. This is the dynamic programme in section 3.3 of Weiss, Escande,
+/// Takes O(n log n) time at worst. It first tries a limited number of cuts at the mean, each in linear time, which
+/// is enough for most data. The rest go to the dynamic programme in section 3.3 of Weiss, Escande,
 /// Bathie and Dong, "Contrast invariant SNR and isotonic regressions", with the mergeable
 /// double-ended heaps that their bound assumes; their own program uses deques and can be quadratic.
 ///
