@@ -3,10 +3,10 @@
 use std::{borrow::Cow, ops::ControlFlow, sync::Mutex};
 
 use crate::{
-    cuts::{self, dag, grid::Grid},
+    cuts::{grid::Grid, route::Route},
     data::{Data, Watcher, check_values},
     error::{Error, check_length},
-    forest::{self, Side, Step, chain, path, polytree, settled},
+    forest::{self, Side, Step, chain, partition, path, polytree, settled},
     graph::{Edge, Successors, check_count, checked_edges, connected_parts},
     options::{FitOptions, Loss},
     real::{Long384, Longest, Precision, Real, Wide},
@@ -47,7 +47,7 @@ enum Kind {
     Path(Vec<Step>),
     Forest(Vec<Step>),
     Grid(Grid),
-    Dag,
+    Dag(Route),
 }
 
 /// A partial order on the nodes `0..len`, checked once and ready to fit any number of data with
@@ -120,6 +120,32 @@ impl Order {
         Self::from_edges(len, (0..shape.len()).flat_map(along))
     }
 
+    /// Tells which nodes lie close together, such as the pixels of a 4x4 block, by any number for each cluster.
+    ///
+    /// This changes no fit beyond rounding. A large graph with few sources and sinks, such as a smooth image's, is then
+    /// fitted from coarse to fine, which is faster and uses the threads better. Other graphs ignore it.
+    ///
+    /// # Errors
+    ///
+    /// Other than one number per node.
+    ///
+    /// ```
+    /// use isophote_isotonic::Order;
+    ///
+    /// // A grid of 4x4x4 nodes, in cubes of eight.
+    /// let cubes: Vec<u32> = (0..64).map(|node| node & 0b10_10_10).collect();
+    /// let order = Order::grid(&[4, 4, 4])?.with_clusters(&cubes)?;
+    /// assert_eq!(order.fit(&[1.0; 64], None)?, [1.0; 64]);
+    /// # Ok::<(), isophote_isotonic::Error>(())
+    /// ```
+    pub fn with_clusters(mut self, clusters: &[u32]) -> Result<Self, Error> {
+        check_length("clusters", self.len, clusters.len())?;
+        if let Kind::Dag(route) = &mut self.kind {
+            route.set_clusters(clusters);
+        }
+        Ok(self)
+    }
+
     fn classify_dag(len: usize, edges: &[Edge]) -> Result<Kind, Error> {
         if let Some(grid) = Grid::of_edges(len, edges) {
             return Ok(Kind::Grid(grid));
@@ -127,7 +153,7 @@ impl Order {
         let successors = Successors::new(len, edges);
         let nodes = successors.topological_order()?;
         let is_total = nodes.windows(2).all(|pair| successors.of(pair[0]).contains(&pair[1]));
-        Ok(if is_total { Kind::Chain(nodes) } else { Kind::Dag })
+        Ok(if is_total { Kind::Chain(nodes) } else { Kind::Dag(Route::new(len, edges)) })
     }
 
     fn classify_forest(steps: Vec<Step>) -> Kind {
@@ -161,13 +187,13 @@ impl Order {
             Kind::Path(_) => Structure::Path,
             Kind::Forest(_) => Structure::Forest,
             Kind::Grid(_) => Structure::Grid,
-            Kind::Dag => Structure::Dag,
+            Kind::Dag(_) => Structure::Dag,
         }
     }
 
     /// Whether the graph has no loop, even when directions are ignored.
     pub(crate) fn is_forest(&self) -> bool {
-        !matches!(self.kind, Kind::Grid(_) | Kind::Dag) && self.edges.len() < self.len.max(1)
+        !matches!(self.kind, Kind::Grid(_) | Kind::Dag(_)) && self.edges.len() < self.len.max(1)
     }
 
     /// The edges, as they were given.
@@ -339,10 +365,22 @@ impl Order {
             data.restore(solve(self, &data))
         };
         match precision {
-            Precision::Double => on_scaled(Self::least_squares_in::<f64>),
+            Precision::Double => on_scaled(Self::least_squares_in_double),
             Precision::Wide => on_scaled(Self::least_squares_in::<Wide>),
             Precision::Long => self.least_squares_in::<Long384>(data),
             Precision::Longest => self.least_squares_in::<Longest>(data),
+        }
+    }
+
+    /// [`least_squares_in`](Self::least_squares_in), with the solvers that only `f64` has.
+    fn least_squares_in_double(&self, data: &Data) -> Vec<f64> {
+        match &self.kind {
+            Kind::Dag(route) => route.least_squares_in_double(&self.edges, data),
+            Kind::Forest(steps) => match partition::solve(steps, data) {
+                Some(fit) => settled(steps, data, fit),
+                None => self.least_squares_in::<f64>(data),
+            },
+            _ => self.least_squares_in::<f64>(data),
         }
     }
 
@@ -356,7 +394,7 @@ impl Order {
                 settled(steps, data, polytree::best_values::<R>(steps, point))
             }
             Kind::Grid(grid) => grid.solve::<R>(data),
-            Kind::Dag => dag::solve::<R>(&self.edges, data),
+            Kind::Dag(route) => route.least_squares::<R>(&self.edges, data),
         }
     }
 
@@ -366,7 +404,10 @@ impl Order {
         match &self.kind {
             Kind::Chain(nodes) => on_forest(&forest::steps_of_chain(nodes)),
             Kind::Path(steps) | Kind::Forest(steps) => on_forest(steps),
-            Kind::Grid(_) | Kind::Dag => cuts::absolute::solve::<R>(&self.edges, data),
+            Kind::Grid(_) => {
+                Route::new(self.len, &self.edges).least_absolute::<R>(&self.edges, data)
+            }
+            Kind::Dag(route) => route.least_absolute::<R>(&self.edges, data),
         }
     }
 

@@ -1,11 +1,16 @@
 //! Least absolute deviations on any graph.
 
-use super::closure::{Closure, FlowEdge, Method};
+use super::{
+    SharedFit,
+    closure::{Closure, FlowEdge, Graph, Method},
+};
 use crate::{data::Data, graph::Edge, real::Real};
 
 /// Some best fit takes only values that the data have. Each round halves every node's range of
 /// those, by one maximum closure.
-pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
+pub(super) fn solve<R: Real>(edges: &[Edge], mut method: Method, data: &Data) -> Vec<f64> {
+    let whole = SharedFit::new(data, edges);
+    let ids: Vec<u32> = (0..data.values.len() as u32).collect();
     let mut levels = data.values.to_vec();
     levels.sort_unstable_by(f64::total_cmp);
     levels.dedup();
@@ -13,14 +18,18 @@ pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
     let mut edges: Vec<FlowEdge<R>> =
         edges.iter().map(|&[low, high]| FlowEdge { low, high, flow: R::ZERO }).collect();
     let mut half = levels.len().next_power_of_two() / 2;
-    let (rounds, mut method) = (f64::from(half.max(1).ilog2() + 1), Method::Rounds);
+    let rounds = f64::from(half.max(1).ilog2() + 1);
     while half > 0 && data.report(1.0 - f64::from(half.ilog2() + 1) / rounds) {
         let gain = |(node, rank): (usize, &usize)| {
             let reaches = levels.get(rank + half).is_some_and(|&level| data.values[node] >= level);
             R::from(if reaches { data.weight(node) } else { -data.weight(node) })
         };
         let mut excess: Vec<R> = ranks.iter().enumerate().map(gain).collect();
-        method = closure.solve(&mut excess, &mut edges, method, || data.report(0.0));
+        method = closure.solve(
+            Graph { ids: &ids, excess: &mut excess, edges: &mut edges },
+            method,
+            &whole,
+        );
         for (node, rank) in (0..).zip(&mut ranks) {
             *rank += if closure.contains(node) && *rank + half < levels.len() { half } else { 0 };
         }

@@ -45,18 +45,22 @@
 //! On a photograph's graph, a few rounds decide nearly every node. On a smooth image's they decide next
 //! to none, and hundreds would follow. So they would where a vast zone, such as a dark background, must pass
 //! its load on through its many narrow arcs, one a round. The flow is then dropped, and [`pseudoflow`](super::pseudoflow)
-//! takes over, for this graph and its parts.
+//! takes over from a [`sweep`](super::sweep), for this graph and its parts.
 
 use std::hint::select_unpredictable;
 
-use super::pseudoflow::{Forest, Network};
+use super::{
+    SharedFit,
+    pseudoflow::{Forest, Network},
+    sweep::Sweep,
+};
 use crate::real::Real;
 
 /// The search copies a node's arcs this many at once, for about `BATCH` nodes at a time.
 const STRIDE: usize = 8;
 const BATCH: usize = 128;
 /// The rounds give up on a graph of at least `LARGE` nodes if, after `TRIAL` of them, less than one node
-/// in `ONE_IN` is decided. They also give up once they have searched it `SEARCHES` times over.
+/// in `ONE_IN` is decided. Within the recursion, they may search it `SEARCHES` times over.
 const LARGE: usize = 1024;
 const TRIAL: usize = 3;
 const SEARCHES: usize = 16;
@@ -83,6 +87,14 @@ pub(crate) struct FlowEdge<R> {
     pub low: u32,
     pub high: u32,
     pub flow: R,
+}
+
+/// Part of the whole graph, with a flow on it.
+pub(crate) struct Graph<'a, R> {
+    /// Each node's number in the whole.
+    pub ids: &'a [u32],
+    pub excess: &'a mut [R],
+    pub edges: &'a mut [FlowEdge<R>],
 }
 
 /// An edge as seen from one of its ends.
@@ -124,56 +136,56 @@ pub(crate) struct Closure {
     batch: Vec<Arc>,
     /// Arcs that the search has put off, because they can carry little.
     narrow: Vec<Arc>,
+    sweep: Sweep,
+    /// The edges that the pseudoflow's trees start with.
+    marks: Vec<bool>,
     forest: Forest,
 }
 
 impl Closure {
     /// Moves as much excess as possible into deficits, starting from the flow in the edges. Returns the
-    /// method that it ended with. If `go_on` says to stop, the closure means nothing.
-    pub fn solve<R: Real>(
-        &mut self,
-        excess: &mut [R],
-        edges: &mut [FlowEdge<R>],
-        mut method: Method,
-        go_on: impl Fn() -> bool,
-    ) -> Method {
+    /// method for the graph's parts. If the work is cancelled, the closure means nothing.
+    pub fn solve<R: Real>(&mut self, graph: Graph<R>, method: Method, whole: &SharedFit) -> Method {
+        let Graph { ids, excess, edges } = graph;
+        let go_on = || whole.data.report(0.0);
         let nodes = excess.len();
-        self.connect(nodes, edges);
-        self.states.resize(nodes, State::Unreached);
-        self.queue.resize(nodes + 1, Arc::default());
-        self.batch.resize(BATCH * STRIDE, Arc::default());
-        if method == Method::Rounds && !self.rounds(excess, edges, &go_on) {
-            // Flow that is spread thinly would split the trees at every step.
-            for edge in edges.iter_mut() {
-                excess[edge.low as usize] = excess[edge.low as usize] + edge.flow;
-                excess[edge.high as usize] = excess[edge.high as usize] - edge.flow;
-                edge.flow = R::ZERO;
-            }
-            method = Method::Pseudoflow;
-        }
         if method == Method::Pseudoflow {
-            // Trees that grow along the nodes' numbering are walked with fewer cache misses.
-            for (node, ends) in (0u32..).zip(self.starts.windows(2)) {
-                self.arcs[ends[0] as usize..ends[1] as usize]
-                    .sort_by_key(|arc| arc.head.abs_diff(node));
-            }
-            self.forest
-                .solve(Network { starts: &self.starts, arcs: &self.arcs, excess, edges }, &go_on);
-            for (node, state) in self.states.iter_mut().enumerate() {
-                *state = if self.forest.holds(node) { State::Inside } else { State::Outside };
-            }
+            self.connect(nodes, edges);
+        } else if self.by_rounds(excess, edges, SEARCHES, go_on) {
+            return method;
         }
-        method
+        self.marks.clear();
+        self.marks.extend(edges.iter().map(|edge| edge.flow > R::ZERO));
+        for edge in edges.iter_mut() {
+            excess[edge.low as usize] = excess[edge.low as usize] + edge.flow;
+            excess[edge.high as usize] = excess[edge.high as usize] - edge.flow;
+            edge.flow = R::ZERO;
+        }
+        // The trees of the last cut are the better start where the graph has too many edges to be a plane grid.
+        if method == Method::Rounds || edges.len() <= 2 * nodes || !self.marks.contains(&true) {
+            self.sweep.mark((ids, whole.links()), excess, edges, &mut self.marks);
+        }
+        let network = Network { starts: &self.starts, arcs: &self.arcs, excess, edges };
+        self.forest.solve(network, &self.marks, whole.links().is_deep, go_on);
+        for (node, state) in self.states.iter_mut().enumerate() {
+            *state = if self.forest.holds(node) { State::Inside } else { State::Outside };
+        }
+        Method::Pseudoflow
     }
 
-    /// Runs rounds until every node is decided. Returns false if it gave up.
-    fn rounds<R: Real>(
+    /// Runs rounds until every node is decided. Returns false if it gave up, at the latest after searching the graph
+    /// `searches` times over.
+    pub fn by_rounds<R: Real>(
         &mut self,
         excess: &mut [R],
         edges: &mut [FlowEdge<R>],
+        searches: usize,
         go_on: impl Fn() -> bool,
     ) -> bool {
         let nodes = excess.len();
+        self.connect(nodes, edges);
+        self.queue.resize(nodes + 1, Arc::default());
+        self.batch.resize(BATCH * STRIDE, Arc::default());
         self.undecided.clear();
         self.undecided.extend(0..nodes as u32);
         // The first round moves the few to the many, which tends to decide the most nodes.
@@ -191,7 +203,7 @@ impl Closure {
                 break;
             }
             let is_slow = round == TRIAL && nodes - self.undecided.len() < nodes / ONE_IN;
-            if nodes >= LARGE && (is_slow || searched > SEARCHES * nodes) {
+            if nodes >= LARGE && (is_slow || searched > searches * nodes) {
                 return false;
             }
             pull = !pull;
@@ -205,7 +217,8 @@ impl Closure {
     }
 
     fn connect<R: Real>(&mut self, nodes: usize, edges: &[FlowEdge<R>]) {
-        let Self { starts, arcs, .. } = self;
+        let Self { starts, arcs, states, .. } = self;
+        states.resize(nodes, State::Unreached);
         starts.clear();
         starts.resize(nodes + 1, 0);
         for edge in edges {
@@ -352,6 +365,17 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::data::Data;
+
+    fn solve(excess: &mut [f64], edges: &mut [FlowEdge<f64>], method: Method) -> Closure {
+        let pairs: Vec<_> = edges.iter().map(|edge| [edge.low, edge.high]).collect();
+        let values = excess.to_vec();
+        let data = Data::unscaled(&values, None).unwrap();
+        let ids: Vec<u32> = (0..excess.len() as u32).collect();
+        let mut closure = Closure::default();
+        closure.solve(Graph { ids: &ids, excess, edges }, method, &SharedFit::new(&data, &pairs));
+        closure
+    }
 
     proptest! {
         #![proptest_config(ProptestConfig::with_cases(2000))]
@@ -361,8 +385,9 @@ mod tests {
         fn both_methods_find_the_best_of_all_closed_sets(
             gains in prop::collection::vec(-9..9i32, 10),
             pairs in prop::collection::vec((0..10u32, 0..10u32, 0..3i32), 0..25),
+            has_cycles: bool,
         ) {
-            let pairs: Vec<_> = pairs.into_iter().filter(|pair| pair.0 < pair.1).collect();
+            let pairs: Vec<_> = pairs.into_iter().filter(|pair| pair.0 < pair.1 || has_cycles && pair.0 > pair.1).collect();
             let is_closed = |set: &u32| pairs.iter().all(|&(low, high, _)| set >> low & 1 <= set >> high & 1);
             let gain = |set: u32| (0..10).filter(|node| set >> node & 1 == 1).map(|node| gains[node]).sum::<i32>();
             for method in [Method::Rounds, Method::Pseudoflow] {
@@ -372,12 +397,36 @@ mod tests {
                     excess[edge.low as usize] -= edge.flow;
                     excess[edge.high as usize] += edge.flow;
                 }
-                let mut closure = Closure::default();
-                closure.solve(&mut excess, &mut edges, method, || true);
+                let closure = solve(&mut excess, &mut edges, method);
                 let found = (0..10).map(|node| u32::from(closure.contains(node)) << node).sum();
                 prop_assert!(is_closed(&found) && edges.iter().all(|edge| edge.flow >= 0.0));
                 prop_assert_eq!(Some(gain(found)), (0..1 << 10).filter(is_closed).map(gain).max());
             }
+        }
+    }
+
+    proptest! {
+        /// Such graphs are relabelled, and small gains leave many trees without excess. A flow that no edge into
+        /// the closure carries, and that leaves no excess outside it and no deficit inside, proves it the best.
+        #[test]
+        fn deep_graphs_meet_the_optimality_conditions(
+            nodes in prop::collection::vec((-1..=1i32, 1..4u32, 2..40u32), 300..900),
+            period in 20..400usize,
+        ) {
+            let count = nodes.len() as u32;
+            let steps = (0..).zip(&nodes).flat_map(|(low, node)| [[low, low + node.1], [low, low + node.2], [low, low + 2]]);
+            let mut edges: Vec<_> = steps.filter(|edge| edge[1] < count).map(|[low, high]| FlowEdge { low, high, flow: 0.0 }).collect();
+            let gain = |(index, node): (usize, &(i32, u32, u32))| f64::from(node.0 + [1, 0, -1, 0][index / period % 4]);
+            let mut excess: Vec<f64> = nodes.iter().enumerate().map(gain).collect();
+            let mut left = excess.clone();
+            let closure = solve(&mut excess, &mut edges, Method::Pseudoflow);
+            for &FlowEdge { low, high, flow } in &edges {
+                prop_assert!(flow >= 0.0 && closure.contains(low) <= closure.contains(high));
+                prop_assert!(flow == 0.0 || closure.contains(low) == closure.contains(high));
+                left[low as usize] -= flow;
+                left[high as usize] += flow;
+            }
+            prop_assert!((0..).zip(left).all(|(node, left)| left == 0.0 || (left > 0.0) == closure.contains(node)));
         }
     }
 
@@ -389,8 +438,8 @@ mod tests {
             high,
             flow,
         });
-        let (mut excess, mut closure) = ([0.0, 2.0, -2.0, 0.0], Closure::default());
-        closure.solve(&mut excess, &mut edges, Method::Rounds, || true);
+        let mut excess = [0.0, 2.0, -2.0, 0.0];
+        let closure = solve(&mut excess, &mut edges, Method::Rounds);
         assert_eq!([0, 1, 2, 3].map(|node| closure.contains(node)), [false, true, false, true]);
         assert_eq!((edges[1].flow, excess[1] + excess[3]), (0.0, 1.0));
         let fit = crate::dag(&[1.0, 3.0, -2.0, -2.0], None, &[(0, 2), (0, 3), (1, 3)]);

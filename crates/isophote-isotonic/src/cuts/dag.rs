@@ -1,8 +1,10 @@
 //! Recursive partitioning by minimum cuts.
 
+use isophote_floats::tasks;
+
 use super::{
     Group, Moments, SharedFit, TASK_NODES,
-    closure::{Closure, FlowEdge, Method, retain_branchless},
+    closure::{Closure, FlowEdge, Graph, Method, retain_branchless},
     small::{SMALL, SmallGraph},
 };
 use crate::{
@@ -20,9 +22,9 @@ use crate::{
 /// Both sides fall into connected groups, which are cut in turn, in parallel and starting from the
 /// flow they inherit, until no group divides. The result is exact, where Algorithm 1 of Weiss,
 /// Escande, Bathie and Dong, "Contrast invariant SNR and isotonic regressions", only approaches it.
-/// The worst case is one maximum flow per distinct fitted value; on photographs the time is
-/// close to linear, and somewhat more where pools span the graph. Forests, total orders and two-dimensional grids are recognised, and go to faster
-/// solvers.
+/// On images and grids the time is close to linear. The worst case is one maximum flow per distinct fitted value, and a
+/// flow can take quadratic time or more where long paths are tangled with short cuts. Forests, total orders and
+/// two-dimensional grids are recognised, and go to faster solvers. For smooth images, see [`Order::with_clusters`].
 ///
 /// # Errors
 ///
@@ -43,7 +45,7 @@ pub fn dag(
 }
 
 /// Part of the graph, with its nodes numbered from zero.
-struct Subgraph<R> {
+pub(super) struct Subgraph<R> {
     ids: Vec<u32>,
     /// `weight * (value - threshold)`, plus inflow, minus outflow.
     excess: Vec<R>,
@@ -66,7 +68,7 @@ struct Part<R> {
     upper: bool,
 }
 
-struct Workspace<R> {
+pub(super) struct Workspace<R> {
     closure: Closure,
     small: SmallGraph<R>,
     part_of: Vec<u32>,
@@ -92,20 +94,69 @@ impl<R: Real> Default for Workspace<R> {
     }
 }
 
-pub(crate) fn solve<R: Real>(edges: &[Edge], data: &Data) -> Vec<f64> {
-    let (nodes, threshold) = (data.values.len(), super::mean::<R>(data));
-    let whole = Subgraph {
-        ids: (0..nodes as u32).collect(),
-        excess: (0..nodes).map(|node| Moments::of_node(data, node, threshold).surplus).collect(),
-        edges: edges.iter().map(|&[low, high]| FlowEdge { low, high, flow: R::ZERO }).collect(),
-        method: Method::Rounds,
-        threshold,
-        range: data.range,
-    };
-    super::solve(whole, data)
+/// The edges may form cycles.
+pub(super) fn solve<R: Real>(edges: &[Edge], method: Method, data: &Data) -> Vec<f64> {
+    let shared = SharedFit::new(data, edges);
+    shared.solve(vec![Subgraph::<R>::whole(edges, method, data)], [0.0, 1.0]);
+    shared.into_fit()
 }
 
+/// [`solve`], unless the first cut takes the rounds more than so many searches of the graph.
+pub(super) fn solve_by_rounds(edges: &[Edge], searches: usize, data: &Data) -> Option<Vec<f64>> {
+    let mut whole = Subgraph::<f64>::whole(edges, Method::Rounds, data);
+    let mut workspace = Workspace::default();
+    if !workspace
+        .closure
+        .by_rounds(&mut whole.excess, &mut whole.edges, searches, || data.report(0.0))
+    {
+        return None;
+    }
+    let (shared, mut parts) = (SharedFit::new(data, edges), Vec::new());
+    whole.divide(&shared, &mut workspace, |part| parts.push(part));
+    drop(workspace);
+    shared.solve(parts, [0.1, 1.0]);
+    Some(shared.into_fit())
+}
+
+/// The group of a node that is left as it is.
+pub(super) const UNGROUPED: u32 = u32::MAX;
+
 impl<R: Real> Subgraph<R> {
+    fn new(ids: Vec<u32>, edges: Vec<FlowEdge<R>>, method: Method, data: &Data) -> Self {
+        let moments = |id: &u32, threshold: R| Moments::of_node(data, *id as usize, threshold);
+        let all = ids.iter().map(|id| moments(id, R::ZERO)).fold(Moments::ZERO, Moments::plus);
+        let threshold = all.shift();
+        let excess = ids.iter().map(|id| moments(id, threshold).surplus).collect();
+        Self { ids, excess, edges, method, threshold, range: data.range }
+    }
+
+    fn whole(edges: &[Edge], method: Method, data: &Data) -> Self {
+        let without_flow = edges.iter().map(|&[low, high]| FlowEdge { low, high, flow: R::ZERO });
+        Self::new((0..data.values.len() as u32).collect(), without_flow.collect(), method, data)
+    }
+
+    /// The nodes of each group, with the edges among them.
+    pub fn of_groups(groups: &[u32], shared: &SharedFit, method: Method) -> Vec<Self> {
+        let count = groups.iter().map(|group| group.wrapping_add(1)).max().unwrap_or(0) as usize;
+        let mut lists = vec![(Vec::new(), Vec::new()); count];
+        let number = |(id, &group): (u32, &u32)| {
+            let Some((ids, _)) = lists.get_mut(group as usize) else { return 0 };
+            ids.push(id);
+            ids.len() as u32 - 1
+        };
+        let numbers: Vec<u32> = (0..).zip(groups).map(number).collect();
+        lists.iter_mut().for_each(|(ids, edges)| edges.reserve_exact(2 * ids.len()));
+        for edge in shared.edges {
+            let [group, other] = edge.map(|node| groups[node as usize]);
+            if group == other && group != UNGROUPED {
+                let [low, high] = edge.map(|node| numbers[node as usize]);
+                lists[group as usize].1.push(FlowEdge { low, high, flow: R::ZERO });
+            }
+        }
+        lists.retain(|(ids, _)| !ids.is_empty());
+        tasks::map(lists, |(ids, edges)| Self::new(ids, edges, method, shared.data))
+    }
+
     /// Drops the edges that cross the cut, and finds the parts that are left.
     fn split(&mut self, data: &Data, workspace: &mut Workspace<R>) {
         let Workspace { closure, part_of, renumbered, parts, .. } = workspace;
@@ -167,12 +218,23 @@ impl<R: Real> Group for Subgraph<R> {
         self.ids.len()
     }
 
-    fn cut(mut self, shared: &SharedFit, workspace: &mut Workspace<R>, mut emit: impl FnMut(Self)) {
-        let (data, threshold, range) = (shared.data, self.threshold, self.range);
-        let method =
-            workspace
-                .closure
-                .solve(&mut self.excess, &mut self.edges, self.method, || data.report(0.0));
+    fn cut(mut self, shared: &SharedFit, workspace: &mut Workspace<R>, emit: impl FnMut(Self)) {
+        let graph = Graph { ids: &self.ids, excess: &mut self.excess, edges: &mut self.edges };
+        self.method = workspace.closure.solve(graph, self.method, shared);
+        self.divide(shared, workspace, emit);
+    }
+}
+
+impl<R: Real> Subgraph<R> {
+    /// The rest of [`cut`](Group::cut), once the workspace holds the closure.
+    fn divide(
+        mut self,
+        shared: &SharedFit,
+        workspace: &mut Workspace<R>,
+        mut emit: impl FnMut(Self),
+    ) {
+        let Self { threshold, range, method, .. } = self;
+        let data = shared.data;
         self.split(data, workspace);
         let mut sides = [Moments::ZERO; 2];
         for part in &workspace.parts {

@@ -45,10 +45,11 @@ impl Grid {
 
     pub fn solve<R: Real>(&self, data: &Data) -> Vec<f64> {
         let spans = (0..self.rows).map(|row| Span { row, start: 0, end: self.columns }).collect();
-        super::solve(
-            Band::<R> { grid: self, spans, threshold: super::mean(data), range: data.range },
-            data,
-        )
+        let whole =
+            Band::<R> { grid: self, spans, threshold: super::mean(data), range: data.range };
+        let shared = SharedFit::new(data, &[]);
+        shared.solve(vec![whole], [0.0, 1.0]);
+        shared.into_fit()
     }
 }
 

@@ -9,7 +9,11 @@
 //! raises its label. Labels never exceed the distance to a deficit, so once no node has the label below
 //! a strong root's, that tree can reach no deficit and is set aside.
 //!
-//! Flow stays on the arcs of a forest. Those carry much, so later pushes against them seldom split.
+//! Flow stays on the arcs of a forest. Those carry much, so later pushes against them seldom split. The
+//! trees do not start as single nodes, but from a guess at those arcs.
+//!
+//! In a graph with very long paths, raising labels by one at a time would take quadratic time, so there they are also set
+//! by a search. On images that only costs time.
 
 use super::closure::{Arc, FlowEdge};
 use crate::real::Real;
@@ -19,6 +23,8 @@ const NONE: u32 = u32::MAX;
 const ASIDE: u32 = u32::MAX - 1;
 /// The strong trees between two looks at whether to go on.
 const BETWEEN_CHECKS: usize = 1 << 14;
+/// A deep graph is relabelled whenever its labels have risen by this much on average.
+const RAISES: usize = 2;
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -44,6 +50,9 @@ pub(super) struct Forest {
     strong: Vec<Vec<u32>>,
     highest: usize,
     stack: Vec<u32>,
+    stars: Vec<(u32, u32)>,
+    /// The labels that were raised since all were last set.
+    raises: usize,
 }
 
 /// A graph: where each node's arcs start, the arcs, and the flow.
@@ -55,8 +64,15 @@ pub(super) struct Network<'a, R> {
 }
 
 impl Forest {
-    /// Moves as much excess as possible into deficits, unless `go_on` says to stop.
-    pub fn solve<R: Real>(&mut self, mut network: Network<R>, go_on: impl Fn() -> bool) {
+    /// Moves as much excess as possible into deficits, unless `go_on` says to stop. The network has no flow
+    /// yet, and the trees start from the marked edges.
+    pub fn solve<R: Real>(
+        &mut self,
+        mut network: Network<R>,
+        marks: &[bool],
+        is_deep: bool,
+        go_on: impl Fn() -> bool,
+    ) {
         let (count, root) = (network.excess.len(), Arc { head: NONE, code: 0 });
         let alone = |&arc: &u32| Node {
             up: root,
@@ -74,10 +90,15 @@ impl Forest {
         self.counts.push(count as u32);
         self.strong.iter_mut().for_each(Vec::clear);
         self.highest = 0;
+        self.raises = 0;
+        self.plant(&mut network, marks);
         (0..count)
             .filter(|&node| network.excess[node] > R::ZERO)
             .for_each(|node| self.add_strong(node));
         for turn in 1usize.. {
+            if is_deep && self.raises > RAISES * count {
+                self.relabel(&network);
+            }
             let Some(root) = self.take_strong().filter(|_| turn % BETWEEN_CHECKS != 0 || go_on())
             else {
                 return;
@@ -89,10 +110,114 @@ impl Forest {
         }
     }
 
+    /// Gathers the excess along the marked edges, leaves first. An edge joins a tree if its flow goes upwards. Marked
+    /// edges on a cycle are never reached.
+    fn plant<R: Real>(&mut self, Network { excess, edges, .. }: &mut Network<R>, marks: &[bool]) {
+        // Per node, its marked edges and the exclusive or of their codes: once it is a leaf, that is its last one.
+        self.stars.clear();
+        self.stars.resize(excess.len(), (0, 0));
+        for (code, (edge, &mark)) in (0u32..).step_by(2).zip(edges.iter().zip(marks)) {
+            for (node, code) in [(edge.low, code), (edge.high, code + 1)] {
+                let star = &mut self.stars[node as usize];
+                *star = (star.0 + u32::from(mark), star.1 ^ (code * u32::from(mark)));
+            }
+        }
+        for first in 0..excess.len() {
+            let mut node = first;
+            while let (1, code) = self.stars[node] {
+                let edge = &mut edges[code as usize / 2];
+                let arc = Arc { head: edge.low ^ edge.high ^ node as u32, code };
+                let parent = arc.head as usize;
+                self.stars[node].0 = 0;
+                self.stars[parent] = (self.stars[parent].0 - 1, self.stars[parent].1 ^ code ^ 1);
+                let flow = if arc.leads_up() { excess[node] } else { -excess[node] };
+                if flow > R::ZERO {
+                    edge.flow = flow;
+                    excess[parent] = excess[parent] + std::mem::replace(&mut excess[node], R::ZERO);
+                    self.attach(node, arc);
+                }
+                if parent > first {
+                    break;
+                }
+                node = parent;
+            }
+        }
+    }
+
+    /// Global relabelling: raises each label to the node's distance from a deficit, where the step from a parent to
+    /// its child counts for nothing, and sets aside the nodes that reach none.
+    fn relabel<R: Real>(&mut self, network: &Network<R>) {
+        const UNREACHED: u32 = ASIDE - 1;
+        let mut queue = std::mem::take(&mut self.stack);
+        for (node, label) in (0..).zip(&mut self.labels).filter(|(_, label)| **label != ASIDE) {
+            let has_deficit = network.excess[node as usize] < R::ZERO;
+            *label = if has_deficit { 0 } else { UNREACHED };
+            queue.extend(has_deficit.then_some(node));
+        }
+        self.counts.clear();
+        let mut first = 0;
+        while first < queue.len() {
+            let label = self.counts.len() as u32;
+            // No parent's label exceeds its child's.
+            let mut place = first;
+            while let Some(&node) = queue.get(place) {
+                let parent = self.nodes[node as usize].up.head;
+                if self.labels.get(parent as usize) == Some(&UNREACHED) {
+                    self.labels[parent as usize] = label;
+                    queue.push(parent);
+                }
+                place += 1;
+            }
+            self.counts.push((place - first) as u32);
+            for place in std::mem::replace(&mut first, place)..place {
+                let node = queue[place];
+                let arcs = network.starts[node as usize] as usize
+                    ..network.starts[node as usize + 1] as usize;
+                for &arc in &network.arcs[arcs] {
+                    let other = arc.head as usize;
+                    let leads_here = !arc.leads_up()
+                        || network.edges[arc.edge()].flow > R::ZERO
+                        || self.nodes[other].up.head == node;
+                    if leads_here && self.labels[other] == UNREACHED {
+                        self.labels[other] = label + 1;
+                        queue.push(arc.head);
+                    }
+                }
+            }
+        }
+        self.labels
+            .iter_mut()
+            .filter(|label| **label == UNREACHED)
+            .for_each(|label| *label = ASIDE);
+
+        self.strong.iter_mut().for_each(Vec::clear);
+        (self.highest, self.raises) = (0, 0);
+        for &node in &queue {
+            let own = &mut self.nodes[node as usize];
+            (own.first_child, own.arc) = (NONE, network.starts[node as usize]);
+        }
+        for node in queue.drain(..).map(|node| node as usize) {
+            match self.nodes[node].up {
+                Arc { head: NONE, .. } if self.is_strong(node, network.excess) => {
+                    self.add_strong(node)
+                }
+                Arc { head: NONE, .. } => {}
+                up => self.attach(node, up),
+            }
+        }
+        self.stack = queue;
+    }
+
     /// Whether a node was set aside, which puts it in the closure. Labels fall by at most one towards a weak root, so no
     /// other node lies above a gap.
     pub fn holds(&self, node: usize) -> bool {
         self.labels[node] == ASIDE
+    }
+
+    /// A root without excess counts too once it is relabelled, as it might otherwise be left above a gap.
+    #[inline]
+    fn is_strong<R: Real>(&self, root: usize, excess: &[R]) -> bool {
+        (excess[root] > R::ZERO) | (self.labels[root] > 0)
     }
 
     fn add_strong(&mut self, root: usize) {
@@ -143,6 +268,7 @@ impl Forest {
                 if self.labels.get(child) == Some(&label) {
                     break child;
                 }
+                self.raises += 1;
                 self.counts[label as usize] -= 1;
                 self.counts[label as usize + 1] += 1;
                 (self.labels[node], self.nodes[node].arc) = (label + 1, network.starts[node]);
@@ -221,7 +347,7 @@ impl Forest {
                 self.add_strong(node);
             }
             *flow = if arc.leads_up() { *flow + amount } else { *flow - amount };
-            was_strong = excess[parent] > R::ZERO;
+            was_strong = self.is_strong(parent, excess);
             (excess[node], excess[parent], node) =
                 (excess[node] - amount, excess[parent] + amount, parent);
         }

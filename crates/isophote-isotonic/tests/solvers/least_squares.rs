@@ -128,10 +128,23 @@ fn the_thread_count_changes_no_bit() {
     let values = noisy_ramp(300 * 300);
     let right = (0..values.len()).filter(|i| i % 300 > 0).map(|i| (i - 1, i));
     let edges: Vec<_> = right.chain((300..values.len()).map(|i| (i - 300, i))).collect();
+    let either_way = |i: usize| if i % 3 == 0 { (i, i / 2) } else { (i / 2, i) };
+    let tree: Vec<_> = (1..values.len()).map(either_way).collect();
+    let blocks: Vec<u32> = (0..300 * 300).map(|i| i / 1200 * 75 + i % 300 / 4).collect();
+    let in_bands = Order::from_edges(values.len(), edges[1..].iter().copied())
+        .unwrap()
+        .with_clusters(&blocks)
+        .unwrap();
     let [one, many] = [1, 5].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         pool.install(|| {
-            [chain(&values, None), dag(&values, None, &edges), dag(&values, None, &edges[1..])]
+            let chains = [chain(&values, None), polytree(&values, None, &tree)];
+            (
+                chains,
+                dag(&values, None, &edges),
+                dag(&values, None, &edges[1..]),
+                in_bands.fit(&values, None),
+            )
         })
     });
     assert_eq!(one, many);

@@ -45,7 +45,7 @@ impl Regions {
             let is_upper = tree.levels()[shape] > tree.levels()[parent];
             if is_upper { (parent, shape) } else { (shape, parent) }
         });
-        Self::assemble(tree.smallest_shapes(), tree.shape_count(), edges)
+        Self::assemble(tree.smallest_shapes(), || Order::from_edges(tree.shape_count(), edges))
     }
 
     pub fn zones<T: Sample, D: Dimension>(
@@ -54,7 +54,10 @@ impl Regions {
     ) -> Result<Self, Error> {
         match options.model {
             Model::Robust => Self::bounded_zones(&zones, options.bounds, options.settings),
-            _ => Self::assemble(zones.labels(), zones.zone_count(), zones.edges()),
+            _ => Self::assemble(zones.labels(), || {
+                let order = Order::from_edges(zones.zone_count(), zones.edges())?;
+                order.with_clusters(&blocks(zones.labels(), zones.zone_count()))
+            }),
         }
     }
 
@@ -84,11 +87,11 @@ impl Regions {
 
     fn assemble<D: Dimension>(
         labels: ArrayView<u32, D>,
-        count: usize,
-        edges: impl Iterator<Item = (usize, usize)> + Send,
+        order: impl FnOnce() -> Result<Order, isophote_isotonic::Error> + Send,
     ) -> Result<Self, Error> {
-        let (order, labels) = tasks::join(|| Order::from_edges(count, edges), || stacked(labels));
-        Ok(Self { labels, count, rule: Rule::Order(order?) })
+        let (order, labels) = tasks::join(order, || stacked(labels));
+        let order = order?;
+        Ok(Self { labels, count: order.len(), rule: Rule::Order(order) })
     }
 
     /// Each region's level in the fit to `reference`, and the square root of how far the squared error
@@ -204,6 +207,23 @@ impl Regions {
 
 fn level_of(levels: &[f64], region: u32) -> f64 {
     levels.get(region as usize).copied().unwrap_or(0.0)
+}
+
+/// For each zone, a block that it reaches into: 4x4 pixels of a plane, or 3x3x3 voxels of a volume.
+fn blocks<D: Dimension>(labels: ArrayView<u32, D>, count: usize) -> Vec<u32> {
+    let side = if labels.ndim() == 2 { 4 } else { 3 };
+    let [rows, columns] = *labels.shape().last_chunk().expect("there are rows and columns");
+    let mut blocks = vec![0; count];
+    for (line, zones) in labels.rows().into_iter().enumerate() {
+        let first = (line / rows / side * rows + line % rows / side) * columns;
+        for (block, zones) in (first as u32..).zip(zones.axis_chunks_iter(Axis(0), side)) {
+            // A masked pixel has no zone.
+            zones.for_each(|&zone| {
+                blocks.get_mut(zone as usize).into_iter().for_each(|own| *own = block)
+            });
+        }
+    }
+    blocks
 }
 
 /// A plane as it is, or a volume's slices one below the other.
