@@ -100,9 +100,11 @@ impl Pieces {
     /// among `threads`.
     fn settle(mut self, fit: &[AtomicU64], rounds: usize, threads: usize) -> bool {
         let (mut places, mut parts) = (vec![0; self.nodes.len()], Vec::new());
+        let mut moved = vec![[0; 2]; self.nodes.len()];
         for left in (0..rounds).rev() {
             self.pass_up();
-            self.pass_down(fit, &mut places, &mut parts);
+            let count = self.pass_down(fit, &mut moved, &mut places);
+            self.add_up(&places[..count], &mut parts);
             self.take_parts(&parts);
             if self.nodes.is_empty() {
                 return true;
@@ -111,7 +113,7 @@ impl Pieces {
                 && self.nodes.len() >= TASK_NODES
                 && let Some(other) = self.split_off(&parts, &mut places)
             {
-                drop((places, parts));
+                drop((places, parts, moved));
                 let halves = tasks::join(
                     || self.settle(fit, left, threads.div_ceil(2)),
                     || other.settle(fit, left, threads / 2),
@@ -123,7 +125,7 @@ impl Pieces {
     }
 
     fn pass_up(&mut self) {
-        let Self { nodes, pieces } = self;
+        let (nodes, pieces) = (&mut self.nodes[..], &self.pieces[..]);
         for place in (0..nodes.len()).rev() {
             let node = &mut nodes[place];
             node.gain += node.moments[1] - node.moments[0] * pieces[node.piece as usize / 2].mean;
@@ -133,47 +135,55 @@ impl Pieces {
         }
     }
 
-    /// Cuts the pieces into `parts`, and drops the nodes of those that are final. Part 0 gathers these.
-    fn pass_down(&mut self, fit: &[AtomicU64], places: &mut [u32], parts: &mut Vec<Part>) {
-        let Self { nodes, pieces } = self;
-        parts.clear();
-        parts.push(Part::default());
-        let (mut kept, mut count) = (0, 1);
+    /// Cuts the pieces, and drops the nodes of those that are final. Returns the piece that each part comes from.
+    /// `moved` receives each node's new place and piece.
+    fn pass_down(
+        &mut self,
+        fit: &[AtomicU64],
+        moved: &mut [[u32; 2]],
+        origins: &mut [u32],
+    ) -> usize {
+        let (nodes, pieces) = (&mut self.nodes[..], &self.pieces[..]);
+        let (mut kept, mut count) = (0, 0);
         for place in 0..nodes.len() {
-            if parts.len() <= count as usize {
-                parts.resize(count as usize + 1024, Part::default());
-            }
             let node = nodes[place];
             let Piece { mean, is_final } = pieces[node.piece as usize / 2];
             fit[node.id as usize].store(mean.to_bits(), Relaxed);
-            places[place] = kept;
-            let parent = places[node.parent as usize];
-            let parents_piece = nodes[parent as usize].piece;
-            let wish = u8::from(node.gain > 0.0) * MAY_RISE | u8::from(node.gain < 0.0) * MAY_FALL;
+            let [parent, parents_piece] = moved[node.parent as usize];
+            let wish =
+                (u8::from(node.gain > 0.0) * MAY_RISE) | (u8::from(node.gain < 0.0) * MAY_FALL);
             let possible = select_unpredictable(parents_piece & 1 == 0, MAY_RISE, MAY_FALL);
             let is_cut = (node.edge == ROOT) | (wish & possible & node.edge != 0);
             let piece =
                 select_unpredictable(is_cut, 2 * count + u32::from(node.gain > 0.0), parents_piece);
+            let parent = select_unpredictable(is_cut, kept, parent);
             let edge = select_unpredictable(is_cut, ROOT, node.edge);
+            moved[place] = [kept, piece];
             nodes[kept as usize] = Node { gain: 0.0, parent, piece, edge, ..node };
-
-            let part = &mut parts[select_unpredictable(is_final, 0, piece / 2) as usize];
-            *part = Part {
-                moments: plus(part.moments, node.moments),
-                origin: node.piece / 2,
-                nodes: part.nodes + 1,
-            };
+            origins[count as usize] = node.piece / 2;
             kept += u32::from(!is_final);
             count += u32::from(is_cut & !is_final);
         }
-        nodes.truncate(kept as usize);
-        parts.truncate(count as usize);
+        self.nodes.truncate(kept as usize);
+        count as usize
+    }
+
+    /// Adds up the parts that the cuts have made.
+    fn add_up(&self, origins: &[u32], parts: &mut Vec<Part>) {
+        parts.clear();
+        parts.extend(origins.iter().map(|&origin| Part { moments: [0.0; 2], origin, nodes: 0 }));
+        let parts = &mut parts[..];
+        for node in &self.nodes {
+            let part = &mut parts[node.piece as usize / 2];
+            part.moments = plus(part.moments, node.moments);
+            part.nodes += 1;
+        }
     }
 
     /// Makes the parts the pieces. A part without weight stays at the last cut.
     fn take_parts(&mut self, parts: &[Part]) {
         let mut siblings = vec![0u32; self.pieces.len()];
-        parts[1..].iter().for_each(|part| siblings[part.origin as usize] += 1);
+        parts.iter().for_each(|part| siblings[part.origin as usize] += 1);
         let piece = |&Part { moments: [weight, sum], origin, nodes }: &Part| Piece {
             mean: if weight > 0.0 { sum / weight } else { self.pieces[origin as usize].mean },
             is_final: (nodes == 1) | (siblings[origin as usize] == 1) | (weight == 0.0),
@@ -184,9 +194,9 @@ impl Pieces {
     /// Takes away pieces with about half of the nodes, unless one piece has most.
     fn split_off(&mut self, parts: &[Part], places: &mut [u32]) -> Option<Self> {
         let mut by_size: Vec<usize> =
-            (1..parts.len()).filter(|&part| parts[part].nodes > 64).collect();
+            (0..parts.len()).filter(|&part| parts[part].nodes > 64).collect();
         by_size.sort_unstable_by_key(|&part| std::cmp::Reverse(parts[part].nodes));
-        let small = (1..parts.len()).filter(|&part| parts[part].nodes <= 64);
+        let small = (0..parts.len()).filter(|&part| parts[part].nodes <= 64);
         let (mut halves, mut sizes) = (vec![0u8; parts.len()], [0, 0]);
         for part in by_size.into_iter().chain(small) {
             let half = usize::from(sizes[1] < sizes[0]);
