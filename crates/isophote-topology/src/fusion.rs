@@ -30,12 +30,12 @@
 //!    then from the outside in, puts parents before children ([`number_shapes`]).
 //! 3. *A shape's parent* is the smallest shape of `q`, the pixel of its outer boundary that is
 //!    nearest to it in value. Step 1 needs only the two components of `q`, and both can be found
-//!    without `q` itself ([`for_each_boundary`]). For an upper shape (a lower one is symmetric):
+//!    without `q` itself ([`boundaries`]). For an upper shape (a lower one is symmetric):
 //!    - As the threshold falls, `q` is the first pixel outside the shape to join it. So its upper
 //!      component is the nearest ancestor, in the max-tree, that grew outwards. That gives its value.
 //!    - No pixel of the outer boundary is brighter than `q`, and the boundary is connected. So the
 //!      lower component of `q` holds all of it, and with it the pixel above the shape's first.
-//!      Climb the min-tree from that pixel to the value of `q`.
+//!      Replay the min-tree's sweep up to the value of `q`, and look that pixel up.
 //!
 //! # In a volume
 //!
@@ -76,12 +76,14 @@
 
 use std::hint::select_unpredictable;
 
-use rayon::prelude::*;
+use isophote_floats::tasks;
 
 use crate::{
     components::{Component, ComponentTree},
     sorting::Sorted,
 };
+
+const CHUNK: usize = 1 << 15;
 
 /// The tree of shapes, with parents before children.
 pub(crate) struct Fused {
@@ -94,42 +96,45 @@ pub(crate) struct Fused {
 
 /// Takes the max-tree, then the min-tree. Pixel 0 belongs to the frame.
 pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize) -> Fused {
-    let [upper_of, lower_of] = trees.each_mut().map(|tree| std::mem::take(&mut tree.spare));
-    let [upper, lower] = [&trees[0].components, &trees[1].components];
-    let mut shape_of = isophote_pages::zeros(sorted.pixels.len());
+    let [chosen, spare] = trees.each_mut().map(|tree| std::mem::take(&mut tree.of_sorted));
+    let [upper, lower] = [&trees[0].components[..], &trees[1].components[..]];
     // A node is an upper component, or a lower one counted on from the last upper.
     let offsets = [0, upper.len() as u32];
-    let smaller = |up: u32, low: u32| {
+    let smaller = move |up: u32, low: u32| {
         let up_is_later = upper[up as usize].first > lower[low as usize].first;
         select_unpredictable(up_is_later, up, offsets[1] + low)
     };
 
-    let chosen = || trees[0].of_sorted.iter().zip(trees[1].of_sorted).map(|(&a, &b)| smaller(a, b));
-    let by_pixel = |tree: &ComponentTree, of_pixel: &mut [u32]| {
-        for (&pixel, &component) in sorted.pixels.iter().zip(tree.of_sorted) {
-            of_pixel[pixel as usize] = component;
-        }
+    tasks::map(chosen.chunks_mut(CHUNK).zip(spare.chunks_mut(CHUNK)), |(ups, lows)| {
+        ups.iter_mut().zip(lows).for_each(|(up, low)| *up = smaller(*up, std::mem::take(low)));
+    });
+    let by_pixel = || {
+        let mut node_of: Vec<u32> = isophote_pages::zeros(chosen.len());
+        sorted
+            .pixels
+            .iter()
+            .zip(&*chosen)
+            .for_each(|(&pixel, &node)| node_of[pixel as usize] = node);
+        node_of
     };
-    let ((ids, count), _) = rayon::join(
-        || number_shapes(upper, lower, chosen(), &mut shape_of),
-        || rayon::join(|| by_pixel(&trees[0], upper_of), || by_pixel(&trees[1], lower_of)),
-    );
+    let ((ids, count), mut shape_of) =
+        rayon::join(|| number_shapes(upper, lower, chosen, spare), by_pixel);
 
     let last = sorted.levels() as u32 - 1;
-    let links = |sign: usize, other_of: &[u32]| {
-        let (own, other) = (&trees[sign].components, &trees[1 - sign].components);
+    let links = |sign: usize| {
+        let own = &trees[sign].components[..];
         let own_ids = &ids[offsets[sign] as usize..][..own.len()];
-        let mut links = Vec::new();
-        let start = |shape: u32| other_of[own[shape as usize].first as usize - width];
-        for_each_boundary(own, own_ids, other, last, start, |shape, same, opposite| {
+        let link = |[shape, same, opposite]: [u32; 3]| {
             let parent = if sign == 0 { smaller(same, opposite) } else { smaller(opposite, same) };
             let depth = own[shape as usize].depth;
             let rank = if sign == 0 { last - depth } else { depth };
-            links.push([own_ids[shape as usize], ids[parent as usize], rank]);
-        });
+            [own_ids[shape as usize], ids[parent as usize], rank]
+        };
+        let mut links = boundaries(own, own_ids, &trees[1 - sign], last, width);
+        links.iter_mut().for_each(|boundary| *boundary = link(*boundary));
         links
     };
-    let (upper_links, lower_links) = rayon::join(|| links(0, lower_of), || links(1, upper_of));
+    let (upper_links, lower_links) = rayon::join(|| links(0), || links(1));
 
     let (mut parents, mut ranks) = (vec![0; count], vec![0; count]);
     rayon::join(
@@ -139,9 +144,9 @@ pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize)
             }
         },
         || {
-            let pixels =
-                shape_of.par_iter_mut().zip(&*upper_of).zip(&*lower_of).with_min_len(1 << 14);
-            pixels.for_each(|((shape, &up), &low)| *shape = ids[smaller(up, low) as usize]);
+            tasks::map(shape_of.chunks_mut(CHUNK), |nodes| {
+                nodes.iter_mut().for_each(|node| *node = ids[*node as usize]);
+            })
         },
     );
     Fused { parents, ranks, shape_of }
@@ -153,11 +158,11 @@ pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize)
 fn number_shapes(
     upper: &[Component],
     lower: &[Component],
-    chosen: impl Iterator<Item = u32>,
+    chosen: &[u32],
     ends: &mut [u32],
 ) -> (Vec<u32>, usize) {
     let mut ids = vec![0u32; upper.len() + lower.len()];
-    chosen.for_each(|node| ids[node as usize] = 1);
+    chosen.iter().for_each(|&node| ids[node as usize] = 1);
 
     for (id, component) in ids.iter_mut().zip(upper.iter().chain(lower)) {
         *id &= u32::from(component.first != 0);
@@ -175,52 +180,53 @@ fn number_shapes(
     (ids, count as usize + 1)
 }
 
-/// Calls `visit(shape, same, opposite)` for each shape of `own`, with the two components of the
-/// nearest-valued pixel on its outer boundary. `start` gives the component of `other` of any pixel
-/// on that boundary.
-fn for_each_boundary(
+/// Each shape of `own`, with the two components of the nearest-valued pixel on its outer boundary: that in `own`, and
+/// that in `other`.
+fn boundaries(
     own: &[Component],
     ids: &[u32],
-    other: &[Component],
+    other: &ComponentTree,
     last_depth: u32,
-    start: impl Fn(u32) -> u32,
-    mut visit: impl FnMut(u32, u32, u32),
-) {
+    width: usize,
+) -> Vec<[u32; 3]> {
+    let (mut shapes, mut count) =
+        (vec![[0u32; 3]; ids.iter().filter(|&&id| id != 0).count() + 1], 0);
+    for (component, &id) in (0..).zip(ids) {
+        shapes[count][0] = component;
+        count += usize::from(id != 0);
+    }
+    shapes.truncate(count);
+
     // Each shape skips the ancestors that only grew inside it. No two skip the same one.
-    let mut boundaries: Vec<[u32; 3]> = Vec::new();
-    let mut starts = vec![0u32; last_depth as usize + 1];
-    for shape in (1..own.len() as u32).filter(|&shape| ids[shape as usize] != 0) {
-        let Component { parent: mut same, first, .. } = own[shape as usize];
-        while own[same as usize].first == first && ids[same as usize] == 0 {
-            same = own[same as usize].parent;
+    let mut ends = vec![0u32; last_depth as usize + 1];
+    for [shape, same, depth] in &mut shapes {
+        let Component { parent, first, .. } = own[*shape as usize];
+        *same = parent;
+        while (own[*same as usize].first == first) & (ids[*same as usize] == 0) {
+            *same = own[*same as usize].parent;
         }
-        starts[(last_depth - own[same as usize].depth) as usize] += 1;
-        boundaries.push([shape, same, start(shape)]);
+        *depth = last_depth - own[*same as usize].depth;
+        ends[*depth as usize] += 1;
     }
-    // In the order of the other tree's sweep, the paths that a climb compresses hold for later ones.
-    starts.iter_mut().fold(0, |total, slot| total + std::mem::replace(slot, total));
-    let mut in_order = vec![[0; 3]; boundaries.len()];
-    for boundary in boundaries {
-        let slot = &mut starts[(last_depth - own[boundary[1] as usize].depth) as usize];
-        in_order[*slot as usize] = boundary;
-        *slot += 1;
+
+    // In the order of the other tree's sweep, one replay of that answers for all.
+    ends.iter_mut().fold(0, |total, slot| total + std::mem::replace(slot, total));
+    let mut in_order = vec![[0; 3]; count];
+    for [shape, same, depth] in shapes {
+        let above = own[shape as usize].first as usize - width;
+        let end = &mut ends[depth as usize];
+        in_order[*end as usize] = [shape, same, other.set_of[above]];
+        *end += 1;
     }
-    let mut ancestors: Vec<u32> = other.iter().map(|component| component.parent).collect();
-    let mut shallow = 1;
-    for [shape, same, mut from] in in_order {
-        let depth = last_depth - own[same as usize].depth;
-        while other[shallow as usize].depth < depth {
-            shallow += 1;
+    let (mut replay, mut start) = (other.replay(), 0);
+    for (depth, end) in (0..).zip(ends) {
+        replay.advance(depth);
+        for [.., set] in &mut in_order[start..end as usize] {
+            *set = replay.component(*set);
         }
-        let mut opposite = from;
-        while opposite < shallow {
-            opposite = ancestors[opposite as usize];
-        }
-        while from < shallow {
-            from = std::mem::replace(&mut ancestors[from as usize], opposite);
-        }
-        visit(shape, same, opposite);
+        start = end as usize;
     }
+    in_order
 }
 
 #[cfg(test)]

@@ -21,15 +21,14 @@ const FACES: u32 = 1 << 4 | 1 << 10 | 1 << 12 | 1 << 14 | 1 << 16 | 1 << 22;
 const AXES: [(u32, u32); 3] = [(1, 0o111_111_111), (3, 0o007_007_007), (9, 0o777)];
 
 pub(crate) struct Joins {
-    /// For each bit of a set of neighbours, what it adds to a pixel's number.
-    pub offsets: [isize; 32],
-    /// For a plane, each pixel's earlier neighbours and the table of their groups.
-    plane: Option<(Vec<u8>, &'static [u8; 256])>,
+    /// For each bit of a set of neighbours, what it adds to a pixel's number. The last, for an empty set, is zero.
+    pub offsets: [isize; 33],
+    /// The most members of a set.
+    pub most: usize,
 }
 
 impl Joins {
-    /// With `upper`, the sweep goes down from the brightest. A volume's sets are left in `slots`, one per
-    /// voxel, each of which must keep its own until it has been [gathered](Self::gather).
+    /// With `upper`, the sweep goes down from the brightest. Each pixel's set is left in `slots`.
     pub fn new<T: Sample>(
         values: &[T],
         grid: Grid,
@@ -40,12 +39,16 @@ impl Joins {
         let width = grid.width();
         if grid.0[0] == 1 {
             let table = if connectivity == Connectivity::Four { &FOUR } else { &EIGHT };
-            let offsets =
-                std::array::from_fn(|bit| grid.offset([0, RING[bit % 8].0, RING[bit % 8].1]));
-            return Self { offsets, plane: Some((neighbour_sets(values, width, upper), table)) };
+            let offsets = std::array::from_fn(|bit| {
+                RING.get(bit).map_or(0, |&(down, across)| grid.offset([0, down, across]))
+            });
+            neighbour_sets(values, width, upper, table, slots);
+            return Self { offsets, most: 4 };
         }
-        let (level, offsets) =
-            (crate::simd::level(), std::array::from_fn(|bit| grid.offset(cube_step(bit))));
+        let (level, offsets) = (
+            crate::simd::level(),
+            std::array::from_fn(|bit| if bit < 27 { grid.offset(cube_step(bit)) } else { 0 }),
+        );
         let fill = |sets: &mut [[u32; 16]], line: usize, out: &mut [u32]| {
             dispatch!(level, simd => {
                 sets.fill([0; 16]);
@@ -71,18 +74,7 @@ impl Joins {
                 .zip(slots.chunks_mut(width))
                 .for_each(|(line, out)| fill(&mut sets, line, out));
         });
-        Self { offsets, plane: None }
-    }
-
-    /// Appends the sets of some pixels.
-    #[inline]
-    pub fn gather(&self, pixels: &[u32], slots: &[u32], sets: &mut Vec<u32>) {
-        match &self.plane {
-            Some((earlier, table)) => sets.extend(
-                pixels.iter().map(|&pixel| u32::from(table[usize::from(earlier[pixel as usize])])),
-            ),
-            None => sets.extend(pixels.iter().map(|&pixel| slots[pixel as usize])),
-        }
+        Self { offsets, most: 26 }
     }
 }
 

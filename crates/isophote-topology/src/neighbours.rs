@@ -38,8 +38,15 @@ pub(crate) const BAND: usize = 64;
 pub(crate) const RING: [(isize, isize); 8] =
     [(0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)];
 
-/// For each pixel, the neighbours that exist and sort after it (`later`) or before it.
-pub(crate) fn neighbour_sets<T: Sample>(values: &[T], width: usize, later: bool) -> Vec<u8> {
+/// Finds each pixel's neighbours that exist and sort after it (`later`) or before it, and puts what `table` has for
+/// that set into its slot.
+pub(crate) fn neighbour_sets<T: Sample>(
+    values: &[T],
+    width: usize,
+    later: bool,
+    table: &[u8; 256],
+    slots: &mut [u32],
+) {
     let height = values.len() / width;
     let at_border = |row: usize, column: usize| {
         let here = row * width + column;
@@ -53,8 +60,7 @@ pub(crate) fn neighbour_sets<T: Sample>(values: &[T], width: usize, later: bool)
         })
     };
     let level = crate::simd::level();
-    let mut sets = vec![0; values.len()];
-    let fill = |(row, sets): (usize, &mut [u8])| {
+    let fill = |row: usize, sets: &mut [u8]| {
         if row == 0 || row + 1 == height {
             return (0..width).for_each(|column| sets[column] = at_border(row, column));
         }
@@ -63,10 +69,16 @@ pub(crate) fn neighbour_sets<T: Sample>(values: &[T], width: usize, later: bool)
         dispatch!(level, _ => inner_sets(rows, flip, &mut sets[1..width - 1]));
         (sets[0], sets[width - 1]) = (at_border(row, 0), at_border(row, width - 1));
     };
-    tasks::map(sets.chunks_mut(BAND * width).enumerate(), |(band, sets)| {
-        (band * BAND..).zip(sets.chunks_mut(width)).for_each(fill)
+    tasks::map(slots.chunks_mut(BAND * width).enumerate(), |(band, slots)| {
+        let mut sets = vec![0; width];
+        for (row, slots) in (band * BAND..).zip(slots.chunks_mut(width)) {
+            fill(row, &mut sets);
+            slots
+                .iter_mut()
+                .zip(&sets)
+                .for_each(|(slot, &set)| *slot = table[usize::from(set)].into());
+        }
     });
-    sets
 }
 
 #[inline(always)]
