@@ -48,8 +48,9 @@ impl<K: Kernel> Engine for Relaxation<'_, K> {
             // The gap falls about as the square of the iterations, and seldom faster than their fifth power.
             self.share = (wanted / gap).sqrt();
             let done = self.iterations as f64;
+            let least = if gap < 2.0 * wanted { 10.0 } else { 20.0 };
             let wait =
-                (done * ((gap / wanted).powf(0.2) - 1.0)).min(done).max(done / 16.0).max(20.0);
+                (done * ((gap / wanted).powf(0.2) - 1.0)).min(done).max(done / 16.0).max(least);
             let wait = self
                 .field
                 .kernel
