@@ -322,6 +322,12 @@ impl Problem {
         self.costs[row][column / LANES * self.cells + cell].0[column % LANES]
     }
 
+    /// All the costs of a pixel, less its lowest.
+    #[inline]
+    pub(crate) fn costs_at(&self, (row, column): (usize, usize)) -> impl Iterator<Item = f32> {
+        self.block_costs(row, column / LANES).iter().map(move |costs| costs.0[column % LANES])
+    }
+
     pub(crate) fn cheapest_cell(&self, at: (usize, usize)) -> usize {
         (1..self.cells).fold(
             0,

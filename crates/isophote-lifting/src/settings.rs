@@ -22,6 +22,9 @@ pub enum Solver {
     /// of level sets exactly onto the monotone ones. 16 bytes per pixel and label, costs included.
     Continuous,
     /// One unknown: Ishikawa's exact minimum cut, on the [`Settings::neighbourhood`].
+    ///
+    /// Of equal minima it returns the one with the lowest labels. Where sums of the costs are not exact in single
+    /// precision, rounding may favour another, which is the same for any number of threads.
     GraphCut,
     /// One unknown: Algorithm 2, which has a dual variable along the label axis. That variable is
     /// bounded on one side only, since the paper's two-sided bound does not keep a stack monotone.

@@ -25,7 +25,6 @@ use self::{
     biconjugate::Biconjugate,
     cheapest::Cheapest,
     continuous::{Continuous, coarse},
-    graph_cut::GraphCut,
     implicit::Implicit,
     non_convex::NonConvex,
     pock::Pock,
@@ -52,7 +51,7 @@ pub(crate) fn engine<'a>(
         return Ok(Box::new(Cheapest { problem, gives_bound }));
     }
     match solver {
-        Solver::GraphCut => Ok(Box::new(GraphCut::new(problem, settings)?)),
+        Solver::GraphCut => graph_cut::engine(problem, settings),
         Solver::Continuous if settings.start == Start::Automatic => {
             Ok(Box::new(Relaxation::new(coarse::warm_field(problem, settings.tv)?)))
         }

@@ -1,5 +1,6 @@
 //! The solvers against exhaustive search, and against each other.
 
+mod graph_cut;
 mod one_unknown;
 mod scale;
 mod several_unknowns;

@@ -104,13 +104,6 @@ proptest! {
         }
     }
 
-    /// The flow certifies the cut, also where strips were joined.
-    #[test]
-    fn large_graph_cuts_close_their_gap(case in cases((1..200usize, 1..12usize), labels(7)), neighbourhood in neighbourhoods()) {
-        let settings = Settings::default().with_solver(Solver::GraphCut).with_neighbourhood(neighbourhood);
-        prop_assert!(solve(&case.problem(), &settings).unwrap().gap.unwrap() < 1e-5);
-    }
-
     #[test]
     fn zero_smoothness_gives_the_cheapest_labels(mut case in cases((1..5usize, 1..20usize), labels(6))) {
         case.smoothness[0] = 0.0;

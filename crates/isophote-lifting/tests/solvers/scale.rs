@@ -2,7 +2,7 @@
 
 use approx::assert_abs_diff_eq;
 use isophote_lifting::*;
-use ndarray::{Axis, array};
+use ndarray::{Array2, Axis, array};
 use proptest::prelude::*;
 
 use super::{
@@ -138,25 +138,30 @@ fn costs_too_close_for_single_precision_are_refused() {
 
 #[test]
 fn one_huge_weight_does_not_hide_the_costs_from_the_graph_cut() {
-    let problem = Problem::from_fn((1, 5), &[3], |(_, column), costs| {
-        costs[1] = if column == 4 { -2.0 } else { 0.0 }
-    });
-    let problem = problem.unwrap().with_weights(array![[1e8, 1.0, 1.0, 1.0, 1.0]].view()).unwrap();
-    let settings =
-        Settings::default().with_solver(Solver::GraphCut).with_pairwise(Pairwise::Quadratic);
-    let found = solve(&problem.with_smoothness(0.6).unwrap(), &settings).unwrap();
-    assert_eq!(
-        (found.labels_of(0), found.status),
-        (array![[1, 1, 1, 1, 1]].view(), Status::Converged)
-    );
+    for rows in [1, 2] {
+        let problem = Problem::from_fn((rows, 5), &[3], |(_, column), costs| {
+            costs[1] = if column == 4 { -2.0 } else { 0.0 }
+        });
+        let weights = Array2::from_shape_fn((rows, 5), |at| if at == (0, 0) { 1e8 } else { 1.0 });
+        let problem = problem.unwrap().with_weights(weights.view()).unwrap();
+        let settings =
+            Settings::default().with_solver(Solver::GraphCut).with_pairwise(Pairwise::Quadratic);
+        let found = solve(&problem.with_smoothness(0.6).unwrap(), &settings).unwrap();
+        assert_eq!(found.labels_of(0), Array2::from_elem((rows, 5), 1));
+        assert_eq!(found.status, Status::Converged);
+    }
 }
 
 #[test]
 fn a_cut_that_double_precision_cannot_prove_says_so() {
-    let problem = Problem::new(array![[[0.0, 1e-9], [2e-9, 0.0]]].view())
-        .unwrap()
-        .with_smoothness(1e12)
-        .unwrap();
-    let found = solve(&problem, &Settings::default().with_solver(Solver::GraphCut)).unwrap();
-    assert_eq!(found.status, Status::PrecisionLimit);
+    let cut = |rows: usize| {
+        let row = array![[0.0, 1e-9], [2e-9, 0.0]];
+        let problem = Problem::new(row.broadcast((rows, 2, 2)).unwrap()).unwrap();
+        let settings = Settings::default().with_solver(Solver::GraphCut);
+        solve(&problem.with_smoothness(1e12).unwrap(), &settings).unwrap()
+    };
+    assert_eq!(cut(2).status, Status::PrecisionLimit);
+    // A single row needs no flow.
+    let line = cut(1);
+    assert_eq!((line.labels_of(0), line.status), (array![[1, 1]].view(), Status::Converged));
 }

@@ -3,12 +3,15 @@
 //! Neighbouring pixels are linked at each level. A pairwise term that bends at other differences
 //! than zero is a sum of `|difference + shift|`, and each shift links levels that far apart.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
+use isophote_floats::tasks;
 use ndarray::Zip;
-use rayon::prelude::*;
 
-use super::max_flow::{Capacity, Grid, Node};
+use super::{
+    ascent::Start,
+    max_flow::{Capacity, Grid, Node},
+};
 use crate::{
     energy::{Cells, Link, second_difference},
     engine::{Engine, Outcome, safe_bound},
@@ -25,6 +28,29 @@ struct Edge {
     shift: isize,
     /// The capacity at each level, for a pixel of weight 1.
     capacities: Vec<f64>,
+}
+
+/// An edge, as one of its two pixels sees it.
+struct Arc<'a> {
+    number: usize,
+    /// The pixel that the edge starts from, whose weight it has.
+    tail: (usize, usize),
+    weight: f64,
+    edge: &'a Edge,
+    /// 1 if it leaves by the edge, and -1 if it goes back along it.
+    sign: isize,
+}
+
+impl Arc<'_> {
+    /// The levels whose far level is in range.
+    fn levels(&self) -> Range<usize> {
+        let (shift, levels) = (self.sign * self.edge.shift, self.edge.capacities.len());
+        (-shift).max(0) as usize..levels - shift.max(0) as usize
+    }
+
+    fn capacities(&self, levels: Range<usize>) -> impl Iterator<Item = f64> {
+        self.edge.capacities[levels].iter().map(|capacity| self.weight * capacity)
+    }
 }
 
 /// Arc 0 leads up a pixel's column and arc 1 down. Then each edge has its forward and backward arc.
@@ -91,81 +117,105 @@ impl<'a, R: Capacity> Ishikawa<'a, R> {
 
         let mut cut = Self { problem, links, charges, edges, levels, cap, grid: Grid::default() };
         let mut grid = Grid::new(height, width * levels, offsets);
-        grid.fill(levels, |pixel, nodes, residuals| {
-            cut.fill_column((pixel / width, pixel % width), nodes, residuals)
-        });
+        let start = cut.charges.is_none().then(|| Start::new(problem, &cut.links)).flatten();
+        grid.fill_arcs(|row, residuals| cut.fill_arcs(row, start.as_ref(), residuals));
+        drop(start);
+        grid.fill_nodes(|row, nodes, residuals| cut.fill_columns(row, nodes, residuals));
         cut.grid = grid;
         Ok(cut)
     }
 
-    /// A pixel's cost for each label, once `outflow(arc, level, capacity)` leaves by each edge.
+    /// The arcs from a pixel to its neighbours.
+    fn arcs(&self, (row, column): (usize, usize)) -> impl Iterator<Item = Arc<'_>> {
+        (2..2 + 2 * self.edges.len()).filter_map(move |number| {
+            let (edge, sign) = (&self.edges[number / 2 - 1], if number % 2 == 0 { 1 } else { -1 });
+            let other = (
+                row.wrapping_add_signed(sign * edge.link.0 as isize),
+                column.wrapping_add_signed(sign * edge.link.1),
+            );
+            let tail = if sign > 0 { (row, column) } else { other };
+            (other.0 < self.problem.size.0 && other.1 < self.problem.size.1).then(|| Arc {
+                number,
+                tail,
+                weight: self.problem.weight(tail),
+                edge,
+                sign,
+            })
+        })
+    }
+
+    fn arcs_per_node(&self) -> usize {
+        2 + 2 * self.edges.len()
+    }
+
+    /// Sets the residual capacities between a row's pixels and their neighbours.
+    fn fill_arcs(&self, row: usize, start: Option<&Start>, residuals: &mut [R]) {
+        let arcs = self.arcs_per_node();
+        for (column, residuals) in residuals.chunks_mut(self.levels * arcs).enumerate() {
+            for arc in self.arcs((row, column)) {
+                let nodes = residuals[arc.levels().start * arcs..].chunks_exact_mut(arcs);
+                let levels = nodes.zip(arc.capacities(arc.levels()));
+                let Some(start) = start else {
+                    levels.for_each(|(node, capacity)| node[arc.number] = R::nearest(capacity));
+                    continue;
+                };
+                let flows = start.flows(arc.tail, arc.number / 2 - 1, arc.capacities(arc.levels()));
+                for ((node, capacity), flow) in levels.zip(flows) {
+                    node[arc.number] = R::nearest(capacity - arc.sign as f64 * flow);
+                }
+            }
+        }
+    }
+
+    /// Sets a pixel's cost for each label, once `outflow(arc, level, capacity)` leaves by each edge.
     ///
     /// An edge whose far level is out of range ends at a terminal, and becomes a cost. For each
     /// shift, as many edges end at the source as equal labels cut, so leaving out their constant
     /// makes the pairwise term zero for equal labels.
     fn column_costs(
         &self,
-        (row, column): (usize, usize),
-        mut outflow: impl FnMut(usize, usize, f64) -> f64,
-    ) -> Vec<f64> {
-        let mut costs = vec![0.0; self.levels + 1];
-        for (index, Edge { link: (down, across, _), shift, capacities }) in
-            self.edges.iter().enumerate()
-        {
-            for (backward, sign) in [(0, 1), (1, -1)] {
-                let other = (
-                    row.wrapping_add_signed(sign * *down as isize),
-                    column.wrapping_add_signed(sign * across),
-                );
-                if other.0 >= self.problem.size.0 || other.1 >= self.problem.size.1 {
-                    continue;
-                }
-                let weight = self.problem.weight(if backward == 1 { other } else { (row, column) });
-                for (level, capacity) in
-                    capacities.iter().map(|capacity| weight * capacity).enumerate()
-                {
-                    costs[level + 1] += match level.checked_add_signed(sign * shift) {
-                        None => -capacity,
-                        Some(far) if far >= self.levels => capacity,
-                        Some(_) => outflow(2 + 2 * index + backward, level, capacity),
-                    };
-                }
+        at: (usize, usize),
+        costs: &mut [f64],
+        outflow: impl Fn(usize, usize, f64) -> f64,
+    ) {
+        costs.fill(0.0);
+        for arc in self.arcs(at) {
+            let (steps, Range { start, end }) = (&mut costs[1..], arc.levels());
+            for (step, capacity) in steps.iter_mut().zip(arc.capacities(0..start)) {
+                *step -= capacity;
+            }
+            let inner = steps[start..].iter_mut().zip(arc.capacities(start..end));
+            for (level, (step, capacity)) in (start..).zip(inner) {
+                *step += outflow(arc.number, level, capacity);
+            }
+            for (step, capacity) in steps[end..].iter_mut().zip(arc.capacities(end..self.levels)) {
+                *step += capacity;
             }
         }
         let mut below = 0.0;
-        for (label, cost) in costs.iter_mut().enumerate() {
+        for (cost, own) in costs.iter_mut().zip(self.problem.costs_at(at)) {
             below += *cost;
-            *cost = below + f64::from(self.problem.cost((row, column), label).min(self.cap));
+            *cost = below + f64::from(own.min(self.cap));
         }
-        costs
     }
 
-    /// The slopes of the costs' convex envelope go to the terminals, and the rest along the column.
-    /// That is the flow that could pass within the column, sent in advance.
-    fn fill_column(&self, at: (usize, usize), nodes: &mut [Node<R>], residuals: &mut [R]) {
-        let arcs = residuals.len() / self.levels;
-        let costs = self.column_costs(at, |arc, level, capacity| {
-            residuals[level * arcs + arc] = R::nearest(capacity);
-            0.0
-        });
-        let slope = |from: usize, to: usize| (costs[to] - costs[from]) / (to - from) as f64;
-        let mut hull: Vec<usize> = Vec::with_capacity(costs.len());
-        for label in 0..costs.len() {
-            while matches!(hull[..], [.., before, last] if slope(before, last) >= slope(last, label))
+    /// Sends in advance the flow that can pass within each column of a row. What is left for the terminals are the
+    /// steps of an envelope of the costs.
+    fn fill_columns(&self, row: usize, nodes: &mut [Node<R>], residuals: &mut [R]) {
+        let arcs = self.arcs_per_node();
+        let (mut costs, mut envelope) = (vec![0.0; self.levels + 1], vec![0.0; self.levels + 1]);
+        let columns = nodes.chunks_mut(self.levels).zip(residuals.chunks_mut(self.levels * arcs));
+        for (column, (nodes, residuals)) in columns.enumerate() {
+            self.column_costs((row, column), &mut costs, |arc, level, capacity| {
+                (R::nearest(capacity) - residuals[level * arcs + arc]).into()
+            });
+            unimodal_envelope(&costs, &mut envelope);
+            for (level, (node, arcs)) in
+                nodes.iter_mut().zip(residuals.chunks_mut(arcs)).enumerate()
             {
-                hull.pop();
-            }
-            hull.push(label);
-        }
-        for ends in hull.windows(2) {
-            let slope = slope(ends[0], ends[1]);
-            for level in ends[0]..ends[1] {
-                nodes[level] = Node::new(R::nearest(-slope));
-                if level + 1 < ends[1] {
-                    let envelope = costs[ends[0]] + slope * (level + 1 - ends[0]) as f64;
-                    residuals[level * arcs] = R::nearest((costs[level + 1] - envelope).max(0.0));
-                }
-                residuals[level * arcs + 1] = if level > 0 { R::infinity() } else { R::zero() };
+                *node = Node::new(R::nearest(envelope[level] - envelope[level + 1]));
+                arcs[0] = R::nearest(costs[level + 1] - envelope[level + 1]);
+                arcs[1] = if level > 0 { R::infinity() } else { R::zero() };
             }
         }
     }
@@ -173,17 +223,38 @@ impl<'a, R: Capacity> Ishikawa<'a, R> {
     /// Any flow between pixels moves cost from one to the other, so the lowest cost left at each
     /// pixel adds up to a bound. It does not rely on the maximum having been reached.
     fn lower_bound(&self) -> f64 {
-        let pixel = |row: usize, column: usize| {
-            let first = (row * self.problem.size.1 + column) * self.levels;
-            let outflow = |arc, level, capacity: f64| {
-                self.grid.flow(first + level, arc).clamp(-capacity, capacity)
+        let (height, width) = self.problem.size;
+        let of_row = |row: usize| {
+            let mut costs = vec![0.0; self.levels + 1];
+            let of_pixel = |column: usize| {
+                let first = (row * width + column) * self.levels;
+                self.column_costs((row, column), &mut costs, |arc, level, capacity| {
+                    self.grid.flow(first + level, arc).clamp(-capacity, capacity)
+                });
+                costs.iter().fold(f64::INFINITY, |least, &cost| lesser(cost, least))
             };
-            self.column_costs((row, column), outflow).into_iter().fold(f64::INFINITY, f64::min)
+            (0..width).map(of_pixel).sum::<f64>()
         };
-        let row = |row: usize| (0..self.problem.size.1).map(|column| pixel(row, column)).sum();
-        safe_bound(
-            (0..self.problem.size.0).into_par_iter().map(row).collect::<Vec<f64>>().iter().sum(),
-        )
+        safe_bound(tasks::map(0..height, of_row).iter().sum())
+    }
+}
+
+/// `f64::min` for numbers that are not NaN, which is one instruction.
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+/// The highest sequence that first falls and then rises, and exceeds no cost. It only takes the costs' values.
+fn unimodal_envelope(costs: &[f64], envelope: &mut [f64]) {
+    let mut least = f64::INFINITY;
+    for (envelope, &cost) in envelope.iter_mut().zip(costs) {
+        least = lesser(cost, least);
+        *envelope = least;
+    }
+    least = f64::INFINITY;
+    for (envelope, &cost) in envelope.iter_mut().zip(costs).rev() {
+        least = lesser(cost, least);
+        *envelope = envelope.max(least);
     }
 }
 

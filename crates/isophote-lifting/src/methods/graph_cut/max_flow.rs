@@ -7,6 +7,7 @@
 
 use std::{collections::VecDeque, ops::ControlFlow};
 
+use isophote_floats::tasks;
 use ndarray::NdFloat;
 use rayon::prelude::*;
 
@@ -82,6 +83,7 @@ struct Strip {
 pub(super) struct Grid<R> {
     nodes: Vec<Node<R>>,
     residuals: Vec<R>,
+    row_len: usize,
     offsets: Vec<isize>,
     strips: Vec<Strip>,
 }
@@ -93,23 +95,28 @@ impl<R: Capacity> Grid<R> {
             len: ((index + 1) * rows / count - index * rows / count) * row_len,
             ..Strip::default()
         };
-        let mut nodes = Vec::new();
-        nodes.par_extend(rayon::iter::repeat_n(Node::default(), rows * row_len));
         Self {
-            residuals: vec![R::zero(); nodes.len() * offsets.len()],
-            nodes,
+            residuals: isophote_pages::zeros(rows * row_len * offsets.len()),
+            nodes: Vec::new(),
+            row_len,
             offsets,
             strips: (0..count).map(strip).collect(),
         }
     }
 
-    /// Sets up each run of `len` nodes, given its index, and the capacities of their arcs.
-    pub fn fill(&mut self, len: usize, fill: impl Fn(usize, &mut [Node<R>], &mut [R]) + Sync) {
-        let runs = self
-            .nodes
-            .par_chunks_mut(len)
-            .zip(self.residuals.par_chunks_mut(len * self.offsets.len()));
-        runs.enumerate().for_each(|(index, (nodes, residuals))| fill(index, nodes, residuals));
+    /// Sets the capacities of the arcs from each row.
+    pub fn fill_arcs(&mut self, fill: impl Fn(usize, &mut [R]) + Sync) {
+        let rows = self.residuals.chunks_mut(self.row_len * self.offsets.len());
+        tasks::map(rows.enumerate(), |(row, residuals)| fill(row, residuals));
+    }
+
+    /// Makes each row's nodes, and may change their arcs. Only now do the nodes take memory.
+    pub fn fill_nodes(&mut self, fill: impl Fn(usize, &mut [Node<R>], &mut [R]) + Sync) {
+        let count = self.residuals.len() / self.offsets.len();
+        self.nodes.par_extend(rayon::iter::repeat_n(Node::default(), count));
+        let arcs = self.residuals.chunks_mut(self.row_len * self.offsets.len());
+        let rows = self.nodes.chunks_mut(self.row_len).zip(arcs);
+        tasks::map(rows.enumerate(), |(row, (nodes, residuals))| fill(row, nodes, residuals));
     }
 
     /// The flow along an arc that started with the same capacity as its way back.

@@ -4,12 +4,14 @@
 //! that rounds the costs away. The lower bound tells when it has, and the cut is then found again in
 //! double precision.
 
+mod ascent;
 mod ishikawa;
+mod line;
 mod max_flow;
 
 use std::ops::ControlFlow;
 
-use self::ishikawa::Ishikawa;
+use self::{ishikawa::Ishikawa, line::Line};
 use crate::{
     engine::{Engine, Outcome, relative_gap},
     error::Error,
@@ -21,20 +23,24 @@ use crate::{
 /// A cut with this gap counts as exact. Single precision leaves about 1e-7 on ordinary problems.
 const EXACT: f64 = 1e-5;
 
-pub(super) struct GraphCut<'a> {
+pub(super) fn engine<'a>(
+    problem: &'a Problem,
+    settings: &Settings,
+) -> Result<Box<dyn Engine + 'a>, Error> {
+    if problem.size.0 == 1 || problem.size.1 == 1 {
+        return Ok(Box::new(Line::new(problem, settings)?));
+    }
+    let cut = Box::new(Ishikawa::<f32>::new(problem, settings)?);
+    Ok(Box::new(GraphCut { problem, cut, retry: Some(settings.clone()), finished: None }))
+}
+
+struct GraphCut<'a> {
     problem: &'a Problem,
     cut: Box<dyn Engine + 'a>,
     /// The settings for the cut in double precision, until that has been tried.
     retry: Option<Settings>,
     /// The outcome of the finished cut, kept to be worked out only once.
     finished: Option<Outcome>,
-}
-
-impl<'a> GraphCut<'a> {
-    pub fn new(problem: &'a Problem, settings: &Settings) -> Result<Self, Error> {
-        let cut = Box::new(Ishikawa::<f32>::new(problem, settings)?);
-        Ok(Self { problem, cut, retry: Some(settings.clone()), finished: None })
-    }
 }
 
 impl Engine for GraphCut<'_> {
