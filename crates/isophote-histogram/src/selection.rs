@@ -130,7 +130,7 @@ impl<'a> Selection<'a> {
             let mut undecided = Vec::new();
             let mut found = [0; BATCH];
             buckets.for_each_batch(keys, |start, batch| {
-                let mut count = 0;
+                let (table, mut count) = (&table[..], 0);
                 for (index, (out, &bucket)) in (0u32..).zip(out[start..].iter_mut().zip(batch)) {
                     let level = table[bucket as usize];
                     (*out, found[count % BATCH]) = (T::from_u16(level as u16), index);

@@ -1,5 +1,6 @@
 //! The histogram to reach.
 
+use isophote_floats::tasks;
 use ndarray::ArrayView2;
 
 use crate::{
@@ -80,7 +81,7 @@ impl Target {
         let valid = plane.top <= full_scale.into();
         check_option(valid, "the full scale", full_scale.into(), "no less than any pixel")?;
         Self::from_weights(&match mask {
-            None => histogram(plane.values.iter().map(|&value| value.into()), full_scale.into()),
+            None => histogram_of_all(&plane.values, full_scale.into()),
             Some(_) => histogram(plane.used(), full_scale.into()),
         })
     }
@@ -122,6 +123,26 @@ pub(crate) fn histogram(levels: impl Iterator<Item = u32>, full_scale: u16) -> V
     let mut counts = vec![[0u32; 4]; usize::from(full_scale) + 1];
     levels.enumerate().for_each(|(pixel, level)| counts[level as usize][pixel % 4] += 1);
     counts.iter().map(|counts| counts.iter().sum::<u32>().into()).collect()
+}
+
+fn histogram_of_all<T: Level>(values: &[T], full_scale: u16) -> Vec<f64> {
+    let count = |values: &[T]| {
+        let mut counts = vec![[0u32; 4]; usize::from(full_scale) + 1];
+        let (fours, rest) = values.as_chunks::<4>();
+        let mut add = |values: &[T]| {
+            for (lane, &value) in values.iter().enumerate() {
+                counts[Into::<u32>::into(value) as usize][lane] += 1;
+            }
+        };
+        fours.iter().for_each(|four| add(four));
+        add(rest);
+        counts
+    };
+    let share = values.len().div_ceil(rayon::current_num_threads());
+    let parts =
+        tasks::map(values.chunks(share.max(1 << 16).max(16 * usize::from(full_scale))), count);
+    let total = |level: usize| parts.iter().flat_map(|part| part[level]).sum::<u32>().into();
+    (0..=usize::from(full_scale)).map(total).collect()
 }
 
 /// Rounds the running total, which spreads the remainders evenly and leaves empty bins empty.

@@ -1,6 +1,6 @@
 //! Integer images, which the `isophote-histogram` crate specifies plane by plane.
 
-use isophote_histogram::{Target, intensity, specify, specify_colour};
+use isophote_histogram::{Level, SpecifyOptions, Target, intensity, specify, specify_colour};
 use ndarray::{Array2, Array3, Axis, CowArray};
 
 use super::MatchOptions;
@@ -24,73 +24,92 @@ pub(super) fn counted(
     Ok(intersect(mask.cloned(), image.finite()))
 }
 
-/// An image as integer levels.
-pub(super) struct Levels {
-    values: Array3<u16>,
+/// The histograms of a reference: of its intensity, or of each channel. Floats become levels from 0 to `white`.
+/// Integers keep their own.
+pub(super) fn targets(
+    reference: &Image,
+    mask: Option<&Array2<bool>>,
+    white: u16,
+    of_intensity: bool,
+) -> Result<Vec<Target>, Error> {
+    let (mask, own) = (counted(reference, mask)?, reference.full_scale().unwrap_or(white));
+    let mask = mask.as_ref();
+    match reference.pixels() {
+        Pixels::U8(values) => targets_of(values, mask, own as u8, of_intensity),
+        Pixels::U16(values) => targets_of(values, mask, own, of_intensity),
+        _ => targets_of(&levels_of_reals(reference, mask, white.into()), mask, white, of_intensity),
+    }
+}
+
+fn targets_of<T: Level>(
+    values: &Array3<T>,
+    mask: Option<&Array2<bool>>,
+    white: T,
+    of_intensity: bool,
+) -> Result<Vec<Target>, Error> {
+    let planes: Vec<CowArray<_, _>> = match values.dim().2 {
+        3 if of_intensity => vec![intensity(values.view())?.into()],
+        _ => values.axis_iter(Axis(2)).map(Into::into).collect(),
+    };
+    let mask = mask.map(|array| array.view());
+    planes.iter().map(|plane| Ok(Target::from_image(plane.view(), mask, white)?)).collect()
+}
+
+/// An integer image, and the pixels of it to count and change.
+pub(super) struct Levels<'a> {
+    image: &'a Image,
     pub white: u16,
     mask: Option<Array2<bool>>,
 }
 
-impl Levels {
-    pub fn of(image: &Image, mask: Option<&Array2<bool>>) -> Result<Self, Error> {
-        Self::of_reference(image, mask, u16::MAX)
+impl<'a> Levels<'a> {
+    pub fn of(image: &'a Image, options: &MatchOptions) -> Result<Self, Error> {
+        Ok(Self {
+            image,
+            white: image.full_scale().unwrap_or(u16::MAX),
+            mask: options.mask_of(image)?,
+        })
     }
 
-    /// Floats become levels from 0 to `white`. Integers keep their own.
-    pub fn of_reference(
-        image: &Image,
-        mask: Option<&Array2<bool>>,
-        white: u16,
-    ) -> Result<Self, Error> {
-        let (mask, own) = (counted(image, mask)?, image.full_scale().unwrap_or(white));
-        let (values, white) = match image.pixels() {
-            Pixels::U8(values) => (values.mapv(u16::from), own),
-            Pixels::U16(values) => (values.clone(), own),
-            _ => (levels_of_reals(image, mask.as_ref(), white.into()), white),
-        };
-        Ok(Self { values, white, mask })
-    }
-
-    /// Its histograms: of the intensity, or of each channel.
-    pub fn targets(&self, of_intensity: bool) -> Result<Vec<Target>, Error> {
-        let planes: Vec<CowArray<_, _>> = match self.values.dim().2 {
-            3 if of_intensity => vec![intensity(self.values.view())?.into()],
-            _ => self.values.axis_iter(Axis(2)).map(Into::into).collect(),
-        };
-        let mask = self.mask.as_ref().map(|array| array.view());
-        planes.iter().map(|plane| Ok(Target::from_image(plane.view(), mask, self.white)?)).collect()
-    }
-
-    /// Specifies the levels, and returns them in the likeness of `image`.
-    pub fn specify<'t>(
-        mut self,
-        image: &Image,
-        target_of: &dyn Fn(usize) -> &'t Target,
-        options: &MatchOptions,
-    ) -> Result<Image, Error> {
-        let given = options.specify.full_scale.unwrap_or(self.white);
-        check_option(given == self.white, "the full scale", given, "that of the image")?;
-        let mut core = options.specify.clone().with_full_scale(self.white);
-        (core.order.mask, core.order.slices) = (self.mask.clone(), image.slices());
-        if options.keeps_hue(image) {
-            self.values = specify_colour(self.values.view(), target_of(0), &core)?;
-        } else if image.channels() == 1 {
-            self.values = specify(self.values.index_axis(Axis(2), 0), target_of(0), &core)?
-                .insert_axis(Axis(2));
-        } else {
-            for (channel, mut plane) in self.values.axis_iter_mut(Axis(2)).enumerate() {
-                let specified = specify(plane.view(), target_of(channel), &core)?;
-                plane.assign(&specified);
-            }
-        }
+    /// Gives channel `k` the `k`th target, or the only one.
+    pub fn specify(self, targets: &[Target], options: &MatchOptions) -> Result<Image, Error> {
+        let Self { image, white, mask } = self;
+        let given = options.specify.full_scale.unwrap_or(white);
+        check_option(given == white, "the full scale", given, "that of the image")?;
+        let mut core = options.specify.clone().with_full_scale(white);
+        (core.order.mask, core.order.slices) = (mask, image.slices());
+        let keeps_hue = options.keeps_hue(image);
         let specified = match image.pixels() {
-            Pixels::U8(_) => Image::from(self.values.mapv(|level| level as u8)),
-            _ => Image::from(self.values),
+            Pixels::U8(values) => Image::from(specified(values, targets, keeps_hue, &core)?),
+            Pixels::U16(values) => Image::from(specified(values, targets, keeps_hue, &core)?),
+            _ => unreachable!("the image has integers"),
         };
         Ok(specified
             .in_slices(image.slices())
             .described(image.depth(), image.alpha().map(|alpha| alpha.to_owned())))
     }
+}
+
+fn specified<T: Level>(
+    values: &Array3<T>,
+    targets: &[Target],
+    keeps_hue: bool,
+    options: &SpecifyOptions,
+) -> Result<Array3<T>, Error> {
+    let plane = |channel: usize| {
+        specify(values.index_axis(Axis(2), channel), &targets[channel % targets.len()], options)
+    };
+    if keeps_hue {
+        return Ok(specify_colour(values.view(), &targets[0], options)?);
+    }
+    if values.dim().2 == 1 {
+        return Ok(plane(0)?.insert_axis(Axis(2)));
+    }
+    let mut all = Array3::default(values.dim());
+    for (channel, mut out) in all.axis_iter_mut(Axis(2)).enumerate() {
+        out.assign(&plane(channel)?);
+    }
+    Ok(all)
 }
 
 fn levels_of_reals(image: &Image, mask: Option<&Array2<bool>>, white: f64) -> Array3<u16> {

@@ -115,11 +115,7 @@ pub fn match_target(
 ) -> Result<Image, crate::Error> {
     memory::HISTOGRAM.check(image, 1)?;
     match image.is_integer() {
-        true => Levels::of(image, options.mask_of(image)?.as_ref())?.specify(
-            image,
-            &|_| target,
-            options,
-        ),
+        true => Levels::of(image, options)?.specify(std::slice::from_ref(target), options),
         false => Reals::of(image, options)?.specify_target(target),
     }
 }
@@ -146,8 +142,7 @@ pub fn match_image(
     if !image.is_integer() {
         return Reals::of(image, options)?.specify_like(reference, mask);
     }
-    let levels = Levels::of(image, options.mask_of(image)?.as_ref())?;
-    let targets =
-        Levels::of_reference(reference, mask, levels.white)?.targets(options.keeps_hue(image))?;
-    levels.specify(image, &|channel| &targets[channel % targets.len()], options)
+    let levels = Levels::of(image, options)?;
+    let targets = levels::targets(reference, mask, levels.white, options.keeps_hue(image))?;
+    levels.specify(&targets, options)
 }
