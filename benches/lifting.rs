@@ -20,6 +20,16 @@ fn main() {
                 *cost = distance(camera[at], cell / 8).hypot(distance(brick[at], cell % 8));
             }
         });
+        for columns in [100_000, 1_000_000] {
+            let row = Problem::from_fn((1, columns), &[2], |(_, column), costs| {
+                costs[1] = 2.0 * column as f64 / columns as f64 - 1.0;
+            });
+            let row = row.unwrap().with_smoothness(1e6).unwrap();
+            let cut = Settings::default().with_solver(Solver::GraphCut);
+            c.bench_function(&format!("solve/GraphCut/row/{columns}"), |b| {
+                b.iter(|| solve(&row, &cut).unwrap())
+            });
+        }
         let suites = [
             (one.unwrap(), [Solver::Continuous, Solver::GraphCut, Solver::Pock, Solver::Simplex]),
             (

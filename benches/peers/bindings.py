@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 from statistics import median
 
 import isophote
@@ -29,20 +30,21 @@ def run(first: str, second: str, colour: str) -> None:
     a, b = isophote.imread(first), isophote.imread(second)
     photograph = isophote.imread(colour)
     random = np.random.default_rng(0)
-    long, short = (random.normal(np.linspace(0, 10, count)) for count in (10**7, 10**3))
     x = random.random(10**6)
     y = random.normal(10 * x)
     tied, distinct = (a / 255, b / 255), (random.normal(a, 1.0), random.normal(b, 1.0))
     darker = random.normal(200 * (photograph / 255) ** 1.3, 4).clip(0, 255).astype(np.uint8)
     scipy, skimage = versioned("SciPy"), versioned("scikit-image")
 
-    def chain(size: str, values: object) -> tuple[str, float, str, float]:
-        data = np.asarray(values)
+    def chain(size: str, count: int) -> tuple[str, float, str, float]:
+        # A processor learns the branches of a short array that it sees again and again.
+        arrays = [random.normal(np.linspace(0, 10, count)) for _ in range(min(100, 10**7 // count))]
+        ours, theirs = cycle(arrays), cycle(arrays)
         return race(
             f"`isotonic_regression`, {size} points",
-            lambda: isophote.isotonic_regression(data),
+            lambda: isophote.isotonic_regression(next(ours)),
             scipy,
-            lambda: optimize.isotonic_regression(data),
+            lambda: optimize.isotonic_regression(next(theirs)),
         )
 
     def matching(kind: str, pair: tuple[object, object]) -> tuple[str, float, str, float]:
@@ -67,9 +69,9 @@ def run(first: str, second: str, colour: str) -> None:
             f"{skimage} `structural_similarity`",
             lambda: metrics.structural_similarity(photograph, darker, channel_axis=2),
         ),
-        chain("10⁷", long),
-        chain("10⁵", random.normal(np.linspace(0, 10, 10**5))),
-        chain("10³", short),
+        chain("10⁷", 10**7),
+        chain("10⁵", 10**5),
+        chain("10³", 10**3),
         race(
             "The estimator's fit and predict, 10⁶ points",
             lambda: IsotonicRegression().fit(x, y).predict(x),

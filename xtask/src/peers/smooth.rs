@@ -5,7 +5,7 @@ use isophote::io;
 use ndarray::{Array2, Axis};
 use rand::Rng;
 
-use super::bench::{Bench, Measured, args, growth_rows, growth_table};
+use super::bench::{Bench, Measured, Turns, args, growth_rows, growth_table, take_turns};
 use crate::{
     synthetic::seeded,
     table::{Table, ratio, row, seconds},
@@ -42,10 +42,10 @@ fn noise(side: usize) -> Array2<f64> {
     Array2::from_shape_simple_fn((side, side), || random.random_range(0.0..255.0))
 }
 
-fn process(bench: &Bench, reference: &Array2<f64>, image: Array2<f64>) -> Result<Measured> {
+fn process(bench: &Bench, reference: &Array2<f64>, image: &Array2<f64>) -> Result<Measured> {
     let reference = bench.save("reference.npy", reference.clone())?;
-    let image = bench.save("image.npy", image)?;
-    bench.command(args!["compare", reference, image, "--model", "dag", "--threads", "1"])
+    let image = bench.save("image.npy", image.clone())?;
+    bench.command(args!["compare", reference, image, "--model", "dag"])
 }
 
 pub fn run(bench: &Bench) -> Result<Vec<Table>> {
@@ -55,36 +55,51 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     let (first, second) = (read("sipi/man", "camera")?, read("sipi/pentagon", "brick")?);
     let side = first.nrows();
     let title = format!(
-        "`compare --model dag` at {}x{}, whole process on one thread",
+        "`compare --model dag` at {}x{}, whole process, in turns with two photographs",
         first.ncols(),
         first.nrows()
     );
     let wave = |(y, x): (usize, usize)| {
         (x as f64 / 301.0).sin() * (y as f64 / 223.0).cos() + x as f64 / 5000.0
     };
-    let (mut table, mut photographs) =
-        (Table::new(title, row!["Reference", "Image", "Time", "Times the first row"]), None);
-    for (names, reference, image) in [
-        (["A photograph", "Another"], &first, second.clone()),
-        (["A photograph", "Itself, blurred with σ = 8"], &first, blurred(&first, 8.0)),
-        (["A photograph", "Itself, blurred with σ = 32"], &first, blurred(&first, 32.0)),
-        (["Another", "The first, blurred with σ = 32"], &second, blurred(&first, 32.0)),
-        (["A photograph", "A vignette"], &first, -cone(side).pow2()),
-        (
-            ["A photograph", "sin(x/301) cos(y/223) + x/5000"],
-            &first,
-            Array2::from_shape_fn((side, side), wave),
-        ),
-        (["Noise", "A cone"], &noise(side), cone(side)),
-    ] {
-        let time = process(bench, reference, image)?.seconds;
+    let blur = blurred(&first, 20.0);
+    let mut images: Vec<(String, Array2<f64>)> = [0.5, 2.0, 4.0, 6.0, 8.0, 20.0, 40.0]
+        .map(|sigma| (format!("Itself, blurred with σ = {sigma}"), blurred(&first, sigma)))
+        .into();
+    images.push((
+        "The blur of σ = 20, in 16 bits".into(),
+        blur.mapv(|value| (257.0 * value).round()),
+    ));
+    for levels in [0.01, 0.1, 1.0] {
+        let noisy = &blur + noise(side) * (levels / 255.0);
+        images.push((format!("That blur, with noise up to {levels} of a level"), noisy));
+    }
+    images.push(("A vignette".into(), -cone(side).pow2()));
+    images
+        .push(("sin(x/301) cos(y/223) + x/5000".into(), Array2::from_shape_fn((side, side), wave)));
+
+    let mut table =
+        Table::new(title, row!["Reference", "Image", "Time", "Two photographs", "Ratio"]);
+    let mut add = |names: [&str; 2], reference: &Array2<f64>, image: &Array2<f64>| {
+        let Turns { ours, peer } = take_turns(
+            || Ok(process(bench, reference, image)?.seconds),
+            || process(bench, &first, &second),
+        )?;
         table.rows.push(row![
             names[0],
             names[1],
-            seconds(time),
-            ratio(time, *photographs.get_or_insert(time))
+            seconds(ours),
+            seconds(peer.seconds),
+            ratio(ours, peer.seconds)
         ]);
+        anyhow::Ok(())
+    };
+    for (name, image) in &images {
+        add(["A photograph", name], &first, image)?;
     }
+    add(["Another", "The first, blurred with σ = 20"], &second, &blur)?;
+    add(["Noise", "A cone"], &noise(side), &cone(side))?;
+
     let mut growth = growth_table("The same at ten times the pixels");
     let mut runs = [
         ("A photograph, tiled, and its blur with σ = 32", Vec::new()),
@@ -92,8 +107,8 @@ pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     ];
     for size in [500, 1581] {
         let tiled = Array2::from_shape_fn((size, size), |(y, x)| first[[y % side, x % side]]);
-        runs[0].1.push((size * size, process(bench, &tiled, blurred(&tiled, 32.0))?));
-        runs[1].1.push((size * size, process(bench, &noise(size), cone(size))?));
+        runs[0].1.push((size * size, process(bench, &tiled, &blurred(&tiled, 32.0))?));
+        runs[1].1.push((size * size, process(bench, &noise(size), &cone(size))?));
     }
     growth.rows.extend(runs.iter().flat_map(|(task, runs)| growth_rows(task, runs)));
     Ok(vec![table, growth])
