@@ -7,7 +7,7 @@
 //! | a sequence | [`chain`] | O(n) |
 //! | a path whose edges point either way | [`path`] | O(n) |
 //! | a tree or forest whose edges point either way | [`polytree`] | O(n log n) |
-//! | any directed acyclic graph | [`dag`] | near linear on grids and images |
+//! | any directed acyclic graph | [`dag`] | near linear on grids and images; n minimum cuts at worst |
 //!
 //! An [`Order`] checks a graph once, picks the fastest of these, and fits any number of data. It also
 //! offers absolute loss, decreasing order, box bounds and the pooled blocks. A [`Curve`] fits samples

@@ -79,7 +79,8 @@ impl Order {
         edges: impl IntoIterator<Item = (usize, usize)>,
     ) -> Result<Self, Error> {
         let edges = checked_edges(len, edges)?;
-        let kind = match forest::leaves_first(len, edges.iter().copied()) {
+        let steps = forest::of_parent_array(len, &edges);
+        let kind = match steps.or_else(|| forest::leaves_first(len, edges.iter().copied())) {
             Some(steps) => Self::classify_forest(steps),
             None => Self::classify_dag(len, &edges)?,
         };

@@ -12,6 +12,8 @@ pub(crate) mod path;
 pub(crate) mod polytree;
 
 pub(crate) use self::message::Side;
+use std::hint::select_unpredictable;
+
 use crate::{data::Data, graph::Edge};
 
 /// A node and its edge towards the root. A root is its own parent.
@@ -21,6 +23,28 @@ pub(crate) struct Step {
     pub parent: u32,
     /// The side of its parent's value that the node may not be on.
     pub barred: Side,
+}
+
+/// Lists every node before its parent, if edge `k` joins node `k + 1` to an earlier one, as the edges of a parent array
+/// do. `None` if not, or if the tree is a path.
+pub(crate) fn of_parent_array(nodes: usize, edges: &[Edge]) -> Option<Vec<Step>> {
+    let is_in_place = |(&[low, high], node): (&Edge, u32)| low.max(high) == node && low != high;
+    if edges.len() + 1 != nodes || !edges.iter().zip(1..).all(is_in_place) {
+        return None;
+    }
+    let step = |&[low, high]: &Edge| Step {
+        node: low.max(high),
+        parent: low.min(high),
+        barred: select_unpredictable(high < low, Side::High, Side::Low),
+    };
+    let root = Step { node: 0, parent: 0, barred: Side::Low };
+    let steps: Vec<Step> = edges.iter().rev().map(step).chain([root]).collect();
+    let mut children = vec![0u8; nodes];
+    let branches = |step: &Step| {
+        children[step.parent as usize] += 1;
+        children[step.parent as usize] > 1 + u8::from(step.parent == 0)
+    };
+    steps[..edges.len()].iter().any(branches).then_some(steps)
 }
 
 /// Lists every node before its parent, by plucking leaves; `None` if the graph is not a forest.

@@ -40,8 +40,6 @@ const LIMITS: [[f64; 2]; 4] = [
 struct Node {
     /// Its weight, and that times its value.
     moments: [f64; 2],
-    /// What its children have passed up; after the pass up, with its own share.
-    gain: f64,
     id: u32,
     /// The parent's place in the list, before the node's own. For a root it is any place up to its own.
     parent: u32,
@@ -90,7 +88,7 @@ impl Pieces {
             places[id as usize] = place;
             let edge = select_unpredictable(step.barred == Side::Low, MAY_RISE, MAY_FALL);
             let edge = if step.parent == id { ROOT } else { edge };
-            Node { moments, gain: 0.0, id, parent: places[step.parent as usize], piece: 0, edge }
+            Node { moments, id, parent: places[step.parent as usize], piece: 0, edge }
         };
         let nodes = (0..steps.len() as u32).zip(steps.iter().rev()).map(node).collect();
         Self { nodes, pieces: vec![Piece { mean: total[1] / total[0], is_final: false }] }
@@ -101,9 +99,10 @@ impl Pieces {
     fn settle(mut self, fit: &[AtomicU64], rounds: usize, threads: usize) -> bool {
         let (mut places, mut parts) = (vec![0; self.nodes.len()], Vec::new());
         let mut moved = vec![[0; 2]; self.nodes.len()];
+        let mut gains = vec![0.0; self.nodes.len()];
         for left in (0..rounds).rev() {
-            self.pass_up();
-            let count = self.pass_down(fit, &mut moved, &mut places);
+            self.pass_up(&mut gains);
+            let count = self.pass_down(fit, &gains, &mut moved, &mut places);
             self.add_up(&places[..count], &mut parts);
             self.take_parts(&parts);
             if self.nodes.is_empty() {
@@ -113,7 +112,7 @@ impl Pieces {
                 && self.nodes.len() >= TASK_NODES
                 && let Some(other) = self.split_off(&parts, &mut places)
             {
-                drop((places, parts, moved));
+                drop((places, parts, moved, gains));
                 let halves = tasks::join(
                     || self.settle(fit, left, threads.div_ceil(2)),
                     || other.settle(fit, left, threads / 2),
@@ -124,14 +123,17 @@ impl Pieces {
         false
     }
 
-    fn pass_up(&mut self) {
-        let (nodes, pieces) = (&mut self.nodes[..], &self.pieces[..]);
-        for place in (0..nodes.len()).rev() {
-            let node = &mut nodes[place];
-            node.gain += node.moments[1] - node.moments[0] * pieces[node.piece as usize / 2].mean;
-            let ([least, most], parent) = (LIMITS[usize::from(node.edge & ROOT)], node.parent);
-            let passed = if node.gain > least { node.gain } else { least };
-            nodes[parent as usize].gain += if passed < most { passed } else { most };
+    /// Finds what each node's subtree gains if the node is above the mean.
+    fn pass_up(&self, gains: &mut [f64]) {
+        let (nodes, pieces) = (&self.nodes[..], &self.pieces[..]);
+        let gains = &mut gains[..nodes.len()];
+        for (gain, node) in gains.iter_mut().zip(nodes) {
+            *gain = node.moments[1] - node.moments[0] * pieces[node.piece as usize / 2].mean;
+        }
+        for (place, node) in nodes.iter().enumerate().rev() {
+            let [least, most] = LIMITS[usize::from(node.edge & ROOT)];
+            let passed = if gains[place] > least { gains[place] } else { least };
+            gains[node.parent as usize] += if passed < most { passed } else { most };
         }
     }
 
@@ -140,26 +142,26 @@ impl Pieces {
     fn pass_down(
         &mut self,
         fit: &[AtomicU64],
+        gains: &[f64],
         moved: &mut [[u32; 2]],
         origins: &mut [u32],
     ) -> usize {
         let (nodes, pieces) = (&mut self.nodes[..], &self.pieces[..]);
         let (mut kept, mut count) = (0, 0);
-        for place in 0..nodes.len() {
+        for (place, &gain) in gains[..nodes.len()].iter().enumerate() {
             let node = nodes[place];
             let Piece { mean, is_final } = pieces[node.piece as usize / 2];
             fit[node.id as usize].store(mean.to_bits(), Relaxed);
             let [parent, parents_piece] = moved[node.parent as usize];
-            let wish =
-                (u8::from(node.gain > 0.0) * MAY_RISE) | (u8::from(node.gain < 0.0) * MAY_FALL);
+            let wish = (u8::from(gain > 0.0) * MAY_RISE) | (u8::from(gain < 0.0) * MAY_FALL);
             let possible = select_unpredictable(parents_piece & 1 == 0, MAY_RISE, MAY_FALL);
             let is_cut = (node.edge == ROOT) | (wish & possible & node.edge != 0);
             let piece =
-                select_unpredictable(is_cut, 2 * count + u32::from(node.gain > 0.0), parents_piece);
+                select_unpredictable(is_cut, 2 * count + u32::from(gain > 0.0), parents_piece);
             let parent = select_unpredictable(is_cut, kept, parent);
             let edge = select_unpredictable(is_cut, ROOT, node.edge);
             moved[place] = [kept, piece];
-            nodes[kept as usize] = Node { gain: 0.0, parent, piece, edge, ..node };
+            nodes[kept as usize] = Node { parent, piece, edge, ..node };
             origins[count as usize] = node.piece / 2;
             kept += u32::from(!is_final);
             count += u32::from(is_cut & !is_final);

@@ -58,6 +58,18 @@ proptest! {
         assert_abs_diff_eq!(fit(&case)[..], fit_by_cuts(&case)[..], epsilon = 1e-9);
     }
 
+    /// The edges of a parent array are read in a quicker way than others.
+    #[test]
+    fn the_order_of_the_edges_changes_nothing(case in cases(any_graph(), 30, ordinary_weight())) {
+        let mut edges = case.edges.clone();
+        edges.sort_by_key(|&(low, high)| low.max(high));
+        let sorted = Order::from_edges(case.values.len(), edges.iter().copied()).unwrap();
+        let reversed = Order::from_edges(case.values.len(), edges.into_iter().rev()).unwrap();
+        prop_assert_eq!(sorted.structure(), reversed.structure());
+        let [a, b] = [sorted, reversed].map(|order| order.fit(&case.values, Some(&case.weights)).unwrap());
+        assert_abs_diff_eq!(a[..], b[..], epsilon = 1e-9);
+    }
+
     #[test]
     fn grids_agree_with_minimum_cuts(
         mut case in cases(Just(Graph::Chain), 150, ordinary_weight()),
@@ -128,7 +140,7 @@ fn the_thread_count_changes_no_bit() {
     let values = noisy_ramp(300 * 300);
     let right = (0..values.len()).filter(|i| i % 300 > 0).map(|i| (i - 1, i));
     let edges: Vec<_> = right.chain((300..values.len()).map(|i| (i - 300, i))).collect();
-    let either_way = |i: usize| if i % 3 == 0 { (i, i / 2) } else { (i / 2, i) };
+    let either_way = |i: usize| if i.is_multiple_of(3) { (i, i / 2) } else { (i / 2, i) };
     let tree: Vec<_> = (1..values.len()).map(either_way).collect();
     let blocks: Vec<u32> = (0..300 * 300).map(|i| i / 1200 * 75 + i % 300 / 4).collect();
     let in_bands = Order::from_edges(values.len(), edges[1..].iter().copied())
