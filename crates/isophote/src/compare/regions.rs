@@ -147,10 +147,10 @@ impl Regions {
         mask: Option<ArrayView2<bool>>,
     ) -> (Vec<f64>, Vec<f64>) {
         let (mut means, mut areas) = (vec![0.0; self.count], vec![0.0; self.count]);
-        self.for_each(reference, mask, |region, value| {
-            means[region] += value;
-            areas[region] += 1.0;
-        });
+        tasks::join(
+            || self.for_each(reference, mask, |region, value| means[region] += value),
+            || self.for_each(reference, mask, |region, _| areas[region] += 1.0),
+        );
         means.iter_mut().zip(&areas).for_each(|(sum, area)| *sum /= f64::max(*area, 1.0));
         if T::FULL_SCALE.is_none() {
             // Sums of floats round. One correction makes the mean of equal values exact.
