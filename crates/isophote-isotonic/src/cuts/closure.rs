@@ -50,9 +50,9 @@
 use std::hint::select_unpredictable;
 
 use super::{
-    SharedFit,
+    SharedFit, TASK_NODES,
     pseudoflow::{Forest, Network},
-    sweep::Sweep,
+    sweep::{Links, Sweep},
 };
 use crate::real::Real;
 
@@ -65,12 +65,16 @@ const LARGE: usize = 1024;
 const TRIAL: usize = 3;
 const SEARCHES: usize = 16;
 const ONE_IN: usize = 8;
+/// A part counts as small if the whole has this many times its nodes.
+const LOCAL: usize = 16;
 
 /// How the flow is found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Method {
     Rounds,
     Pseudoflow,
+    /// Pseudoflow, on a part too small to pay for the links of the whole graph. It finds its own.
+    LocalPseudoflow,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -149,7 +153,7 @@ impl Closure {
         let Graph { ids, excess, edges } = graph;
         let go_on = || whole.data.report(0.0);
         let nodes = excess.len();
-        if method == Method::Pseudoflow {
+        if method != Method::Rounds {
             self.connect(nodes, edges);
         } else if self.by_rounds(excess, edges, SEARCHES, go_on) {
             return method;
@@ -161,16 +165,30 @@ impl Closure {
             excess[edge.high as usize] = excess[edge.high as usize] - edge.flow;
             edge.flow = R::ZERO;
         }
+        let is_local = match method {
+            Method::Rounds => nodes * LOCAL <= whole.data.values.len(),
+            _ => method == Method::LocalPseudoflow,
+        };
+        let own = is_local.then(|| {
+            let edges: Vec<_> = edges.iter().map(|edge| [edge.low, edge.high]).collect();
+            (Vec::from_iter(0..nodes as u32), Links::new(nodes, &edges))
+        });
+        let (ids, links) =
+            own.as_ref().map_or_else(|| (ids, whole.links()), |(ids, links)| (ids, links));
         // The trees of the last cut are the better start where the graph has too many edges to be a plane grid.
         if method == Method::Rounds || edges.len() <= 2 * nodes || !self.marks.contains(&true) {
-            self.sweep.mark((ids, whole.links()), excess, edges, &mut self.marks);
+            self.sweep.mark((ids, links), excess, edges, &mut self.marks);
+        }
+        if nodes >= TASK_NODES {
+            // Lowers the peak of memory.
+            self.sweep = Sweep::default();
         }
         let network = Network { starts: &self.starts, arcs: &self.arcs, excess, edges };
-        self.forest.solve(network, &self.marks, whole.links().is_deep, go_on);
+        self.forest.solve(network, &self.marks, links.is_deep, go_on);
         for (node, state) in self.states.iter_mut().enumerate() {
             *state = if self.forest.holds(node) { State::Inside } else { State::Outside };
         }
-        Method::Pseudoflow
+        if is_local { Method::LocalPseudoflow } else { Method::Pseudoflow }
     }
 
     /// Runs rounds until every node is decided. Returns false if it gave up, at the latest after searching the graph
@@ -390,7 +408,7 @@ mod tests {
             let pairs: Vec<_> = pairs.into_iter().filter(|pair| pair.0 < pair.1 || has_cycles && pair.0 > pair.1).collect();
             let is_closed = |set: &u32| pairs.iter().all(|&(low, high, _)| set >> low & 1 <= set >> high & 1);
             let gain = |set: u32| (0..10).filter(|node| set >> node & 1 == 1).map(|node| gains[node]).sum::<i32>();
-            for method in [Method::Rounds, Method::Pseudoflow] {
+            for method in [Method::Rounds, Method::Pseudoflow, Method::LocalPseudoflow] {
                 let mut excess: Vec<f64> = gains.iter().map(|&gain| gain.into()).collect();
                 let mut edges: Vec<_> = pairs.iter().map(|&(low, high, flow)| FlowEdge { low, high, flow: f64::from(flow) }).collect();
                 for edge in &edges {
