@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use isophote_floats::tasks;
 use isophote_isotonic::Settings;
 use isophote_topology::{Connectivity, FlatZones, TreeOfShapes, TreeOptions};
 use ndarray::{Array2, ArrayView2, CowArray, Zip};
@@ -269,8 +270,13 @@ impl ContrastCone {
         };
         let mask = self.begin(reference, watcher)?;
         let mask = mask.as_ref().map(|mask| mask.view());
-        let (levels, excess) = regions.fit(reference, mask, watcher)?;
-        self.finish([regions.distance(&levels, reference, mask), excess], reference, mask, watcher)
+        // The fit starts on one thread, which leaves the others for the reference's own norms.
+        let (fit, perfect) = tasks::join(
+            || regions.fit(reference, mask, watcher),
+            || Score::against([0.0; 2], reference, mask),
+        );
+        let (levels, excess) = fit?;
+        self.finish([regions.distance(&levels, reference, mask), excess], perfect, watcher)
     }
 
     pub(super) fn project_watched<T: Sample>(
@@ -297,7 +303,8 @@ impl ContrastCone {
                 .for_each(|out, fit, value| *out = value.to_f64() - fit);
         });
         mask.into_iter().for_each(|mask| clear_outside(mask, [&mut fit, &mut residual]));
-        let score = self.finish([norm(residual.view(), None), excess], reference, mask, watcher)?;
+        let perfect = Score::against([0.0; 2], reference, mask);
+        let score = self.finish([norm(residual.view(), None), excess], perfect, watcher)?;
         let in_cone =
             self.mask.as_ref().map_or(fit.len(), |mask| mask.iter().filter(|&&used| used).count());
         let used = used.filter(|_| score.samples < fit.len());
@@ -305,11 +312,10 @@ impl ContrastCone {
     }
 
     /// The score of a fit at a distance of `error`, whose square may exceed the least by that of `excess`.
-    fn finish<T: Sample>(
+    fn finish(
         &self,
         [error, excess]: [f64; 2],
-        reference: ArrayView2<T>,
-        mask: Option<ArrayView2<bool>>,
+        perfect: Score,
         watcher: Watcher,
     ) -> Result<Score, Error> {
         let least = if excess > 0.0 {
@@ -318,7 +324,7 @@ impl ContrastCone {
             error
         };
         watcher(1.0).continue_value().ok_or(Error::Cancelled)?;
-        let mut score = Score::against([error, least], reference, mask);
+        let mut score = perfect.with_errors([error, least]);
         score.contrast_beyond_bounds = self.reach.and_then(|(deviation, [low, high])| {
             let ratio = score.deviation() / deviation;
             // A negative gain gives the same contrast. The slack is for rounding.

@@ -55,8 +55,11 @@ impl Regions {
         match options.model {
             Model::Robust => Self::bounded_zones(&zones, options.bounds, options.settings),
             _ => Self::assemble(zones.labels(), || {
-                let order = Order::from_edges(zones.zone_count(), zones.edges())?;
-                order.with_clusters(&blocks(zones.labels(), zones.zone_count()))
+                let (order, blocks) = tasks::join(
+                    || Order::from_edges(zones.zone_count(), zones.edges()),
+                    || blocks(zones.labels(), zones.zone_count()),
+                );
+                order?.with_clusters(&blocks)
             }),
         }
     }

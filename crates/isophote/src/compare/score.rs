@@ -75,6 +75,11 @@ impl Score {
         Self::new(error_norms, norms, samples)
     }
 
+    /// The score of another fit to the same reference.
+    pub(crate) fn with_errors(self, error_norms: [f64; 2]) -> Self {
+        Self::new(error_norms, self.reference_norms, self.samples)
+    }
+
     /// The score of two channels taken together.
     pub(crate) fn pooled(self, other: Self) -> Self {
         let joined = |a: [f64; 2], b: [f64; 2]| [0, 1].map(|k| a[k].hypot(b[k]));
