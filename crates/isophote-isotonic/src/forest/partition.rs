@@ -147,11 +147,13 @@ impl Pieces {
         origins: &mut [u32],
     ) -> usize {
         let (nodes, pieces) = (&mut self.nodes[..], &self.pieces[..]);
-        let (mut kept, mut count) = (0, 0);
+        let (mut kept, mut count, nowhere) = (0, 0, AtomicU64::new(0));
         for (place, &gain) in gains[..nodes.len()].iter().enumerate() {
             let node = nodes[place];
             let Piece { mean, is_final } = pieces[node.piece as usize / 2];
-            fit[node.id as usize].store(mean.to_bits(), Relaxed);
+            // Threads share the cache lines of `fit`, so each node writes there only once.
+            select_unpredictable(is_final, &fit[node.id as usize], &nowhere)
+                .store(mean.to_bits(), Relaxed);
             let [parent, parents_piece] = moved[node.parent as usize];
             let wish = (u8::from(gain > 0.0) * MAY_RISE) | (u8::from(gain < 0.0) * MAY_FALL);
             let possible = select_unpredictable(parents_piece & 1 == 0, MAY_RISE, MAY_FALL);
