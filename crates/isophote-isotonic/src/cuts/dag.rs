@@ -96,8 +96,8 @@ impl<R: Real> Default for Workspace<R> {
 
 /// The edges may form cycles.
 pub(super) fn solve<R: Real>(edges: &[Edge], method: Method, data: &Data) -> Vec<f64> {
-    let shared = SharedFit::new(data, edges);
-    shared.solve(vec![Subgraph::<R>::whole(edges, method, data)], [0.0, 1.0]);
+    let (whole, shared) = (Subgraph::<R>::whole(edges, method, data), SharedFit::new(data, edges));
+    shared.solve(vec![whole], [0.0, 1.0]);
     shared.into_fit()
 }
 
