@@ -16,7 +16,8 @@ pub enum Loss {
     #[default]
     Squared,
     /// `Σ weight |fit - value|`, which resists outliers. Of the best fits, one that takes only values
-    /// of the data is returned. Takes O(n log n) time on a forest, and log n minimum cuts otherwise.
+    /// of the data is returned. Takes O(n log n) time on a forest or a plane grid, and log n minimum cuts
+    /// otherwise.
     Absolute,
 }
 

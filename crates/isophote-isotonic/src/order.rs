@@ -405,9 +405,7 @@ impl Order {
         match &self.kind {
             Kind::Chain(nodes) => on_forest(&forest::steps_of_chain(nodes)),
             Kind::Path(steps) | Kind::Forest(steps) => on_forest(steps),
-            Kind::Grid(_) => {
-                Route::new(self.len, &self.edges).least_absolute::<R>(&self.edges, data)
-            }
+            Kind::Grid(grid) => grid.least_absolute::<R>(data),
             Kind::Dag(route) => route.least_absolute::<R>(&self.edges, data),
         }
     }

@@ -105,6 +105,26 @@ const METHODS: [Solver; 3] =
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(500))]
 
+    /// Doubled edges hide the grid, so that the flows run.
+    #[test]
+    fn absolute_fits_on_grids_agree_with_minimum_cuts(
+        mut case in cases(Just(Graph::Chain), 150, ordinary_weight()),
+        columns in 2..40usize,
+        falls in any::<[bool; 2]>(),
+    ) {
+        let len = case.values.len().next_multiple_of(columns).max(2 * columns);
+        case.values.resize(len, 0.5);
+        case.weights.resize(len, 1.0);
+        let edge = |axis: usize, a, b| if falls[axis] { (b, a) } else { (a, b) };
+        let across = (0..len).filter(|i| i % columns > 0).map(|i| edge(1, i - 1, i));
+        case.edges = across.chain((columns..len).map(|i| edge(0, i - columns, i))).collect();
+        prop_assert_eq!(order_of(&case).structure(), Structure::Grid);
+        let by_scans = fit_absolute(&case);
+        prop_assert!(case.is_respected_by(&by_scans));
+        case.edges = case.edges.repeat(2);
+        assert_abs_diff_eq!(absolute_cost(&case, &by_scans), absolute_cost(&case, &fit_absolute(&case)), epsilon = 1e-9);
+    }
+
     #[test]
     fn absolute_fits_match_enumeration(
         case in prop_oneof![cases(any_graph(), 9, ordinary_weight()), cases(any_graph(), 9, prop_oneof![Just(1e-9), Just(1.0), Just(1e9)])],
