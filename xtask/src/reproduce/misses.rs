@@ -21,7 +21,7 @@ const ON_PUBLISHED_DATA: Misses = &[
         ("Four objects, four light directions: the tree's z-score less the better of global and dag", -0.586, 0.02),
     ]),
     ("Error, time and memory (Table 1)", &[
-        ("Ishikawa, 8 neighbours: error, %", 2.527, 0.02),
+        ("Ishikawa, 8 neighbours: error, %", 2.516, 0.02),
         ("Ishikawa, 16 neighbours: error, %", 2.588, 0.02),
     ]),
     ("Grid bias (Figure 1)", &[
@@ -58,7 +58,7 @@ const FURTHER_ON_PUBLISHED_DATA: Misses = &[
         ("Figure 5: mean area of a pixel's constant zone, tree over global", 2.751, 0.02),
     ]),
     ("Error, time and memory (Table 1)", &[
-        ("Memory of continuous over that of 16 neighbours, %", 25.7, 5.0),
+        ("Memory of continuous over that of 16 neighbours, %", 25.1, 5.0),
     ]),
     (FLOW, &[
         ("Spread of Algorithm 5 over the starts, %", 14.24, 1.0),
