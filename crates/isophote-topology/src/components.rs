@@ -5,9 +5,7 @@
 
 use std::hint::select_unpredictable;
 
-use crate::{
-    grid::Grid, joins::Joins, neighbours::Connectivity, sample::Sample, sorting::Sorted, tree::Sign,
-};
+use crate::{joins::Joins, sorting::Sorted, tree::Sign};
 
 /// A connected part of a level set.
 #[derive(Clone, Copy, Default)]
@@ -81,7 +79,7 @@ struct Sets {
 }
 
 #[inline]
-fn root(up: &mut [u32], set: u32) -> u32 {
+pub(crate) fn root(up: &mut [u32], set: u32) -> u32 {
     // Nearly every set is within two steps of its root, and these take no branch.
     let mut root = up[up[set as usize] as usize];
     while up[root as usize] != root {
@@ -206,21 +204,9 @@ impl Sweep<'_> {
 }
 
 impl<'a> ComponentTree<'a> {
-    /// `memory` has two numbers per pixel.
-    pub fn new<T: Sample>(
-        values: &[T],
-        grid: Grid,
-        sorted: &Sorted,
-        sign: Sign,
-        connectivity: Connectivity,
-        memory: &'a mut [u32],
-    ) -> Self {
-        let (set_of, of_sorted) = memory.split_at_mut(values.len());
-        let neighbours = Joins::new(values, grid, sign == Sign::Upper, connectivity, set_of);
-        Self::sweep(neighbours, sorted, sign, set_of, of_sorted)
-    }
-
-    fn sweep(
+    /// `set_of` has each pixel's neighbours to join, and `of_sorted` room for a number per sorted pixel. Pixels that
+    /// are not connected give several roots.
+    pub fn sweep(
         neighbours: Joins,
         sorted: &Sorted,
         sign: Sign,

@@ -65,6 +65,73 @@ pub enum Error {
         /// The mask's rows and columns.
         mask: (usize, usize),
     },
+    /// A mask leaves no pixel in use.
+    #[error("the mask hides every pixel")]
+    Masked,
+    /// An array is neither a plane nor a volume.
+    #[error("expected 2 or 3 axes, but the array has {found}")]
+    #[non_exhaustive]
+    Axes {
+        /// The number of its axes.
+        found: usize,
+    },
+    /// An image to be measured over a tree is not the size of the tree's.
+    #[error("the tree is of an image of shape {expected:?}, but the values have shape {found:?}")]
+    #[non_exhaustive]
+    Shape {
+        /// The shape of the tree's image.
+        expected: Vec<usize>,
+        /// That of the values.
+        found: Vec<usize>,
+    },
+    /// Infinite values would have to cancel.
+    #[error("infinite values would have to cancel each other; mask them")]
+    Infinite,
+    /// An argument has a value that makes no sense.
+    #[error("{name} is {value}, but must be {expected}")]
+    #[non_exhaustive]
+    Argument {
+        /// The argument.
+        name: &'static str,
+        /// Its value.
+        value: String,
+        /// What would do.
+        expected: &'static str,
+    },
+}
+
+pub(crate) fn check_argument(
+    valid: bool,
+    name: &'static str,
+    value: impl std::fmt::Debug,
+    expected: &'static str,
+) -> Result<(), Error> {
+    if valid {
+        Ok(())
+    } else {
+        Err(Error::Argument { name, value: format!("{value:?}"), expected })
+    }
+}
+
+/// Checks a plane or a volume, and that its mask leaves a pixel.
+pub(crate) fn check_array<T: Sample, D: Dimension>(
+    image: &ArrayView<T, D>,
+    mask: Option<&ArrayView<bool, D>>,
+) -> Result<(), Error> {
+    fn fixed<'a, A, D: Dimension, E: Dimension>(
+        view: &'a ArrayView<A, D>,
+    ) -> Result<ArrayView<'a, A, E>, Error> {
+        view.view().into_dimensionality().map_err(|_| Error::Axes { found: view.ndim() })
+    }
+    match image.ndim() {
+        2 => check_image(fixed(image)?, mask.map(fixed).transpose()?)?,
+        _ => check_volume(fixed(image)?, mask.map(fixed).transpose()?)?,
+    }
+    if mask.is_some_and(|mask| !mask.iter().any(|&used| used)) {
+        Err(Error::Masked)
+    } else {
+        Ok(())
+    }
 }
 
 /// Checks the size, and that no pixel in use is NaN.
@@ -72,20 +139,30 @@ pub(crate) fn check_image<T: Sample>(
     image: ArrayView2<T>,
     mask: Option<ArrayView2<bool>>,
 ) -> Result<(), Error> {
-    let (height, width) = image.dim();
-    if image.is_empty() {
-        return Err(Error::Empty);
-    }
-    if (height + 2).checked_mul(width + 2).is_none_or(|pixels| pixels > PIXEL_LIMIT) {
-        return Err(Error::TooLarge { size: image.dim() });
-    }
-    if let Some(mask) = mask.filter(|mask| mask.dim() != image.dim()) {
-        return Err(Error::MaskSize { image: image.dim(), mask: mask.dim() });
-    }
+    check_sizes(image.dim(), mask)?;
     first_nan(image, mask).map_or(Ok(()), |(row, column)| Err(Error::NotANumber { row, column }))
 }
 
-/// The same for a volume.
+pub(crate) fn check_sizes(
+    size: (usize, usize),
+    mask: Option<ArrayView2<bool>>,
+) -> Result<(), Error> {
+    if size.0 == 0 || size.1 == 0 {
+        return Err(Error::Empty);
+    }
+    if size
+        .0
+        .saturating_add(2)
+        .checked_mul(size.1.saturating_add(2))
+        .is_none_or(|pixels| pixels > PIXEL_LIMIT)
+    {
+        return Err(Error::TooLarge { size });
+    }
+    mask.filter(|mask| mask.dim() != size)
+        .map_or(Ok(()), |mask| Err(Error::MaskSize { image: size, mask: mask.dim() }))
+}
+
+/// As [`check_image`], for a volume.
 pub(crate) fn check_volume<T: Sample>(
     volume: ArrayView3<T>,
     mask: Option<ArrayView3<bool>>,

@@ -35,12 +35,8 @@ impl<T: Sample> GreyLevels<T> {
         let pixels = image.as_slice().expect("the layout is standard");
         let sorted = Sorted::new(pixels);
         let mut ranks = vec![0; pixels.len()];
-        let mut values = Vec::with_capacity(sorted.levels());
-        for rank in 0..sorted.levels() {
-            let level = &sorted.pixels[sorted.level(rank)];
-            values.push(pixels[level[0] as usize]);
-            level.iter().for_each(|&pixel| ranks[pixel as usize] = rank as u32);
-        }
+        sorted.write_ranks(0, &mut ranks);
+        let values = (0..sorted.levels()).map(|rank| pixels[sorted.first(rank)]).collect();
         let ranks = Array2::from_shape_vec(image.dim(), ranks).expect("one rank per pixel");
         Ok(Self { values, ranks })
     }

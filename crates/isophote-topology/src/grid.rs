@@ -25,6 +25,23 @@ impl Grid {
         self.0[0] * self.0[1]
     }
 
+    pub fn len(self) -> usize {
+        self.lines() * self.width()
+    }
+
+    /// A pixel's slice, row and column.
+    pub fn position(self, pixel: usize) -> [usize; 3] {
+        let line = pixel / self.width();
+        [line / self.0[1], line % self.0[1], pixel % self.width()]
+    }
+
+    /// The number of the pixel at a slice, row and column, if there is one.
+    #[inline]
+    pub fn pixel(self, at: [usize; 3]) -> Option<usize> {
+        let is_inside = (0..3).all(|axis| at[axis] < self.0[axis]);
+        is_inside.then(|| (at[0] * self.0[1] + at[1]) * self.0[2] + at[2])
+    }
+
     /// How much a step adds to a pixel's number.
     pub fn offset(self, [through, down, across]: Step) -> isize {
         (through * self.0[1] as isize + down) * self.0[2] as isize + across

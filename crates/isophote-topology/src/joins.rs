@@ -28,6 +28,14 @@ pub(crate) struct Joins {
 }
 
 impl Joins {
+    /// For sets whose bits stand for the neighbours of [`RING`].
+    pub fn in_plane(grid: Grid, most: usize) -> Self {
+        let offsets = std::array::from_fn(|bit| {
+            RING.get(bit).map_or(0, |&(down, across)| grid.offset([0, down, across]))
+        });
+        Self { offsets, most }
+    }
+
     /// With `upper`, the sweep goes down from the brightest. Each pixel's set is left in `slots`.
     pub fn new<T: Sample>(
         values: &[T],
@@ -39,11 +47,8 @@ impl Joins {
         let width = grid.width();
         if grid.0[0] == 1 {
             let table = if connectivity == Connectivity::Four { &FOUR } else { &EIGHT };
-            let offsets = std::array::from_fn(|bit| {
-                RING.get(bit).map_or(0, |&(down, across)| grid.offset([0, down, across]))
-            });
             neighbour_sets(values, width, upper, table, slots);
-            return Self { offsets, most: 4 };
+            return Self::in_plane(grid, 4);
         }
         let (level, offsets) = (
             crate::simd::level(),

@@ -1,13 +1,17 @@
-//! The level sets of a grey image and their order: what stays the same when contrast changes.
+//! The level sets of an image and their order: what stays the same when contrast changes.
 //!
-//! - [`TreeOfShapes`]: the connected parts of all upper and lower level sets, with their holes
-//!   filled, ordered by inclusion.
-//! - [`FlatZones`]: the connected regions of one value, with an edge from each to its brighter
-//!   neighbours.
-//! - [`GreyLevels`]: the distinct values, in order.
+//! | To | Call |
+//! |---|---|
+//! | Order the bright or the dark components | [`max_tree`], [`min_tree`] |
+//! | Order both at once, with their holes filled | [`tree_of_shapes`]; for colour, [`MultivariateTree`] |
+//! | Measure and filter what those hold | The methods of [`Tree`] |
+//! | Remove small bright or dark structures | [`area_opening`], [`area_closing`], [`diameter_opening`], [`diameter_closing`] |
+//! | Find stable regions | [`mser`] |
+//! | Follow a level between the pixels | [`find_contours`] |
+//! | Find the regions of one value, and their order | [`FlatZones`], [`GreyLevels`] |
 //!
-//! Images are `[row, column]` views of `u8`, `u16`, `f32` or `f64`, in any memory layout. The tree and
-//! the zones also take `[slice, row, column]` volumes, by their `of_volume`.
+//! Images are `[row, column]` views of any [`Sample`] type, in any memory layout. The grey trees, the openings and the zones
+//! also take `[slice, row, column]` volumes. Work runs on the current `rayon` pool, and no result depends on its size.
 //!
 //! ```
 //! use isophote_topology::TreeOfShapes;
@@ -23,29 +27,38 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod components;
+mod contours;
 mod error;
 mod flat_zones;
-mod fusion;
 mod grey_levels;
 mod grid;
 mod joins;
-mod level_line;
+mod max_tree;
+mod mser;
+mod multivariate;
 mod neighbours;
+mod pixels;
 mod sample;
-mod shape;
+mod shapes;
 mod sorting;
 mod tree;
 
 use isophote_floats::simd;
 
+pub use contours::find_contours;
 pub use error::Error;
 pub use flat_zones::FlatZones;
 pub use grey_levels::GreyLevels;
+pub use max_tree::{
+    area_closing, area_opening, diameter_closing, diameter_opening, max_tree, min_tree,
+};
+pub use mser::{Ellipse, MserOptions, StableRegion, mser};
+pub use multivariate::MultivariateTree;
 pub use ndarray;
 pub use neighbours::Connectivity;
 pub use sample::Sample;
-pub use shape::{BoundingBox, Shape};
-pub use tree::{Sign, TreeOfShapes, TreeOptions};
+pub use shapes::{FrameRule, TreeOfShapes, TreeOptions, tree_of_shapes};
+pub use tree::{Attribute, BoundingBox, Reduction, Rule, Shape, Sign, Tree};
 
 #[cfg(test)]
 isophote_floats::test_every_vector_level!();

@@ -61,7 +61,7 @@ pub(crate) fn neighbour_sets<T: Sample>(
     };
     let level = crate::simd::level();
     let fill = |row: usize, sets: &mut [u8]| {
-        if row == 0 || row + 1 == height {
+        if row == 0 || row + 1 == height || width == 1 {
             return (0..width).for_each(|column| sets[column] = at_border(row, column));
         }
         let rows = [row - 1, row, row + 1].map(|row| &values[row * width..][..width]);

@@ -13,19 +13,25 @@ pub(crate) struct Sorted {
 
 impl Sorted {
     pub fn new<T: Sample>(values: &[T]) -> Self {
-        match T::FULL_SCALE {
-            Some(top) if values.len() * 16 > usize::from(top) => Self::by_counting(values, top),
-            _ => Self::by_comparing(values),
+        let range = if T::FULL_SCALE.is_none() { whole_range(values) } else { None };
+        let (lowest, top) = range.unwrap_or((0, T::FULL_SCALE.unwrap_or(0)));
+        if top == 0 || values.len() * 16 <= usize::from(top) {
+            return Self::by_comparing(values);
         }
+        Self::by_counting(values, top, |value| match T::FULL_SCALE {
+            Some(_) => value.key() as usize,
+            None => (value.to_f64() as i32 - lowest) as usize,
+        })
     }
 
-    fn by_counting<T: Sample>(values: &[T], top: u16) -> Self {
+    /// `bin` takes the values, in order, to numbers up to `top`.
+    fn by_counting<T: Sample>(values: &[T], top: u16, bin: impl Fn(T) -> usize + Sync) -> Self {
         // Each thread counts a share of the pixels, then writes into its own part of every level.
         let share =
             values.len().div_ceil(rayon::current_num_threads().min(8)).max(16 * usize::from(top));
         let count = |values: &[T]| {
             let mut counts = vec![0usize; usize::from(top) + 1];
-            values.iter().for_each(|value| counts[value.key() as usize] += 1);
+            values.iter().for_each(|&value| counts[bin(value)] += 1);
             counts
         };
         let counts = tasks::map(values.chunks(share), count);
@@ -42,8 +48,8 @@ impl Sorted {
             starts.extend((starts.last() != Some(&end)).then_some(end));
         }
         tasks::map(values.chunks(share).zip(parts).enumerate(), |(chunk, (values, mut parts))| {
-            for (pixel, value) in (chunk * share..).zip(values) {
-                *parts[value.key() as usize].next().expect("it was counted") = pixel as u32;
+            for (pixel, &value) in (chunk * share..).zip(values) {
+                *parts[bin(value)].next().expect("it was counted") = pixel as u32;
             }
         });
         Self { pixels, starts }
@@ -75,6 +81,31 @@ impl Sorted {
         Self { pixels: keys.par_iter().map(|&key| key as u32).collect(), starts }
     }
 
+    /// Leaves out the pixels that are not `used`, and the values that only they had.
+    pub fn only(self, used: &[bool]) -> Self {
+        let (mut pixels, mut starts) = (Vec::with_capacity(self.pixels.len()), vec![0]);
+        for rank in 0..self.levels() {
+            pixels.extend(self.pixels[self.level(rank)].iter().filter(|&&at| used[at as usize]));
+            let end = pixels.len() as u32;
+            starts.extend((starts.last() != Some(&end)).then_some(end));
+        }
+        Self { pixels, starts }
+    }
+
+    /// Writes each pixel's rank, counted from `lowest`.
+    pub fn write_ranks(&self, lowest: u32, ranks: &mut [u32]) {
+        for rank in 0..self.levels() {
+            for &pixel in &self.pixels[self.level(rank)] {
+                ranks[pixel as usize] = lowest + rank as u32;
+            }
+        }
+    }
+
+    /// The first pixel that has the value of this rank.
+    pub fn first(&self, rank: usize) -> usize {
+        self.pixels[self.starts[rank] as usize] as usize
+    }
+
     /// The number of distinct values.
     pub fn levels(&self) -> usize {
         self.starts.len() - 1
@@ -84,4 +115,19 @@ impl Sorted {
     pub fn level(&self, rank: usize) -> std::ops::Range<usize> {
         self.starts[rank] as usize..self.starts[rank + 1] as usize
     }
+}
+
+/// The lowest value and the span, if all are whole numbers within a span of 16 bits.
+fn whole_range<T: Sample>(values: &[T]) -> Option<(i32, u16)> {
+    let (mut lowest, mut highest, mut span) = (i32::MAX, i32::MIN, 0);
+    for chunk in values.chunks(1024) {
+        let mut is_whole = true;
+        for value in chunk {
+            let whole = value.to_f64() as i32;
+            is_whole &= f64::from(whole) == value.to_f64();
+            (lowest, highest) = (lowest.min(whole), highest.max(whole));
+        }
+        span = u16::try_from(highest.abs_diff(lowest)).ok().filter(|_| is_whole)?;
+    }
+    Some((lowest, span.max(1)))
 }

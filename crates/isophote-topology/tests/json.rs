@@ -5,11 +5,13 @@ use serde_json::{from_str, to_string};
 
 #[test]
 fn whole_and_partial_options_load() {
-    let (options, json) = (TreeOptions::<u8>::default(), r#"{"frame":7,"upper":"four"}"#);
+    let (options, json) =
+        (TreeOptions::<u8>::default(), r#"{"frame":7,"upper":"four","frame_rule":"lowest"}"#);
     let whole = options.with_frame(7).with_upper(Connectivity::Four);
     assert_eq!(to_string(&whole).unwrap(), json);
     for (json, expected) in [
         (json, whole),
+        (r#"{"frame":7,"upper":"four"}"#, whole),
         (r#"{"frame":7}"#, options.with_frame(7)),
         (r#"{"frame":null}"#, options),
         ("{}", options),

@@ -233,7 +233,7 @@ fn boundaries(
 mod tests {
     use ndarray::array;
 
-    use crate::tree::TreeOfShapes;
+    use crate::TreeOfShapes;
 
     #[test]
     fn the_worked_example() {
