@@ -14,9 +14,9 @@ use image::{
 };
 
 use crate::{
-    Cause, Format, Metadata, Picture, ReadOptions, Warning, jpeg,
-    metadata::{EXIF, GAMMA, PROFILE, RESOLUTION},
-    png,
+    Cause, Format, Metadata, Picture, ReadOptions, Samples, Warning, jpeg,
+    metadata::{EXIF, GAMMA, PALETTE, PROFILE, RESOLUTION},
+    palette, png,
     samples::{check_memory, quantised, shaped, split_alpha},
 };
 
@@ -128,16 +128,31 @@ pub(crate) fn decode(
             .flatten()
             .map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif).into());
     }
-    let mut values = vec![0; count * size];
-    decoder.read_image(&mut values).map_err(failed)?;
-    let picture = match size {
+    let picture = if format == Format::Png && options.keep_palette && png::has_palette(bytes) {
+        let picture = palette::decode_png(bytes, [shape[0], shape[1]])?;
+        metadata.palette.clone_from(&picture.metadata.palette);
+        picture
+    } else {
+        let mut values = vec![0; count * size];
+        decoder.read_image(&mut values).map_err(failed)?;
         // The decoder gives every GIF an alpha channel.
-        1 => of_bytes(
-            shape,
-            values,
-            colour.has_alpha(),
-            options.drop_opaque_alpha || format == Format::Gif,
-        )?,
+        let may_drop = options.drop_opaque_alpha || format == Format::Gif;
+        of_samples(shape, values, size, colour.has_alpha(), may_drop)?
+    };
+    let orientation = metadata.take_orientation().unwrap_or(1);
+    Ok(Picture { metadata, ..picture }.upright(orientation, warnings))
+}
+
+/// A picture from a decoder's bytes, of which each sample has `size`.
+fn of_samples(
+    shape: [usize; 3],
+    values: Vec<u8>,
+    size: usize,
+    has_alpha: bool,
+    may_drop: bool,
+) -> Result<Picture<'static>, Cause> {
+    Ok(match size {
+        1 => of_bytes(shape, values, has_alpha, may_drop)?,
         4 => shaped(
             shape,
             values.as_chunks().0.iter().map(|&word| f32::from_ne_bytes(word)).collect(),
@@ -145,11 +160,9 @@ pub(crate) fn decode(
         .into(),
         _ => {
             let words = values.as_chunks().0.iter().map(|&word| u16::from_ne_bytes(word)).collect();
-            split_alpha(shaped(shape, words)?, colour.has_alpha().then_some(65535.0))
+            split_alpha(shaped(shape, words)?, has_alpha.then_some(65535.0))
         }
-    };
-    let orientation = metadata.take_orientation().unwrap_or(1);
-    Ok(Picture { metadata, ..picture }.upright(orientation, warnings))
+    })
 }
 
 /// A picture of 8 bits, which may be without its alpha channel if that is opaque.
@@ -221,6 +234,16 @@ pub(crate) fn encode(
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<u8>, Cause> {
     use ExtendedColorType::*;
+    match (image.palette(), &image.samples) {
+        (Some(palette), Samples::U8(codes)) if format == Format::Png => {
+            return palette::encode_png(image, codes.view(), palette, warnings);
+        }
+        (Some(palette), _) if format != Format::Png => {
+            warnings.push(Warning::MetadataDropped { parts: vec![PALETTE] });
+            return encode(&palette::in_colour(image, palette), format, warnings);
+        }
+        _ => {}
+    }
     // A grey BMP is a palette, which has no alpha.
     let holds_alpha = format != Format::Jpeg && (format != Format::Bmp || image.channels() == 3);
     let kind = image.channels() - 1 + usize::from(holds_alpha && image.alpha.is_some());

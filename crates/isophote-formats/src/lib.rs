@@ -37,6 +37,7 @@ mod netpbm;
 mod nifti;
 mod npy;
 mod options;
+mod palette;
 mod picture;
 mod png;
 #[cfg(feature = "icc")]

@@ -18,6 +18,7 @@ pub(crate) const VOXEL: &str = "voxel size";
 pub(crate) const GAMMA: &str = "gamma and primaries";
 pub(crate) const SCALING: &str = "GDAL's scale and offset";
 pub(crate) const FURTHER_PICTURES: &str = "the pictures after the first";
+pub(crate) const PALETTE: &str = "palette";
 pub(crate) const AFFINE: &str = "NIfTI's orientation";
 
 const PLACE_TAGS: [u16; 7] = [
@@ -75,6 +76,9 @@ pub struct Metadata {
     pub exif: Option<Vec<u8>>,
     /// The size of a volume's voxels, or of a calibrated plane's pixels.
     pub voxel: Option<VoxelSize>,
+    /// If the samples are codes, each one's red, green, blue and opacity in 16 bits. PNG and TIFF hold it. JPEG, BMP and
+    /// WebP are given the colours, and other formats the codes.
+    pub palette: Option<Vec<[u16; 4]>>,
     /// The GeoTIFF tags.
     pub(crate) place: Directory,
     /// A PNG's chunks on gamma and primaries, each with its name.
@@ -225,6 +229,7 @@ impl Metadata {
             ),
             (SCALING, !self.scaling.is_empty()),
             (AFFINE, self.affine.is_some()),
+            (PALETTE, self.palette.is_some()),
         ];
         parts.into_iter().filter_map(|(part, is_there)| is_there.then_some(part))
     }

@@ -41,6 +41,9 @@ pub struct ReadOptions {
     /// Drop the alpha channel of an 8-bit PNG, BMP or WebP if it is opaque throughout, which saves time and
     /// memory. Default: no.
     pub drop_opaque_alpha: bool,
+    /// Read a PNG or one page of a TIFF that has a palette as its codes, with their colours in
+    /// [`Metadata::palette`](crate::Metadata::palette). Default: no.
+    pub keep_palette: bool,
 }
 
 impl Default for ReadOptions {
@@ -51,6 +54,7 @@ impl Default for ReadOptions {
             as_stored: false,
             volume: false,
             drop_opaque_alpha: false,
+            keep_palette: false,
         }
     }
 }
@@ -84,6 +88,12 @@ impl ReadOptions {
     #[must_use]
     pub fn with_drop_opaque_alpha(self, drop_opaque_alpha: bool) -> Self {
         Self { drop_opaque_alpha, ..self }
+    }
+
+    /// Sets [`keep_palette`](Self::keep_palette).
+    #[must_use]
+    pub fn with_keep_palette(self, keep_palette: bool) -> Self {
+        Self { keep_palette, ..self }
     }
 
     /// The number of samples in a shape that starts with rows and columns, if it is within the limit.

@@ -15,6 +15,10 @@ fn chunks(bytes: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     })
 }
 
+pub(crate) fn has_palette(bytes: &[u8]) -> bool {
+    matches!(chunks(bytes).next(), Some((b"IHDR", [.., 3, _, _, _])))
+}
+
 /// Refuses a file that is too short for its pixels, and reads its resolution, gamma and EXIF data.
 pub(crate) fn inspect(bytes: &[u8]) -> Result<Metadata, Cause> {
     /// Deflate makes nothing smaller than this.

@@ -7,7 +7,7 @@ use super::{
     page::{Page, shared_value},
     tags,
 };
-use crate::{Cause, Integer, Picture, picture::Sample};
+use crate::{Cause, Integer, Picture, palette, picture::Sample};
 
 const MIN_IS_WHITE: u64 = 0;
 const GREY: u64 = 1;
@@ -28,18 +28,28 @@ struct Meaning<'a> {
     no_data: Option<f64>,
 }
 
-/// With `as_stored`, min-is-white is not inverted and a palette is not looked up.
+/// Whether the samples are colours and intensities to show, or the numbers that the file holds.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reading {
+    Shown,
+    /// A palette's codes come with the palette.
+    Codes,
+    /// Min-is-white is not inverted, and a palette is ignored.
+    Stored,
+}
+
 pub(super) fn read(
     page: &Page,
     directory: &Directory,
     no_data: Option<f64>,
-    as_stored: bool,
+    reading: Reading,
 ) -> Result<Picture<'static>, Cause> {
     let (bits, samples) = (page.bits, page.shape[2]);
     let kind = match directory.integer(tags::PHOTOMETRIC).unwrap_or(GREY) {
         // ImageJ's tables, the inverting one too, only say how to show the intensities.
         MIN_IS_WHITE | PALETTE
-            if as_stored || directory.text(tags::DESCRIPTION).starts_with("ImageJ=") =>
+            if reading == Reading::Stored
+                || directory.text(tags::DESCRIPTION).starts_with("ImageJ=") =>
         {
             GREY
         }
@@ -82,7 +92,7 @@ pub(super) fn read(
         (if bits <= 8 { Integer::I8 } else { Integer::I16 }, (u64::MAX >> (64 - bits)) as f64);
     match (shared_value(directory, tags::SAMPLE_FORMAT, "type")?, bits) {
         (1 | 4, ..=16) if kind == PALETTE => {
-            meaning.looked_up(&directory.integers(tags::COLOUR_MAP))
+            meaning.coded(&directory.integers(tags::COLOUR_MAP), reading)
         }
         _ if kind == PALETTE => {
             Err(Cause::Unsupported("a TIFF palette with other than up to 16 unsigned bits".into()))
@@ -193,26 +203,29 @@ impl Meaning<'_> {
 
     /// A palette holds all reds, then greens, then blues, in 16 bits. Most are 8-bit colours that were
     /// multiplied by 257, by 256 or not at all.
-    fn looked_up(&self, palette: &[u64]) -> Result<Picture<'static>, Cause> {
+    fn coded(&self, map: &[u64], reading: Reading) -> Result<Picture<'static>, Cause> {
         let (entries, (indices, missing)) = (1 << self.page.bits, self.samples(|raw| raw as u16)?);
-        if palette.len() != 3 * entries {
+        if map.len() != 3 * entries {
             return Err(Cause::Invalid("the palette is missing or has the wrong length".into()));
         }
-        let colours = Array3::from_shape_fn(
-            (indices.dim().0, indices.dim().1, 3),
-            |(row, column, channel)| {
-                palette[channel * entries + usize::from(indices[[row, column, 0]])] as u16
-            },
-        );
-        let widened = |factor: &u16| {
-            palette
-                .iter()
-                .all(|value| value % u64::from(*factor) == 0 && value / u64::from(*factor) < 256)
+        let widened =
+            |factor: &u64| map.iter().all(|value| value % factor == 0 && value / factor < 256);
+        let factor = [257, 256, 1].into_iter().find(widened);
+        let colour = |code: usize| {
+            let part = |channel: usize| map[channel * entries + code];
+            let [red, green, blue] = [0, 1, 2].map(|channel| {
+                factor.map_or(part(channel), |factor| part(channel) / factor * 257) as u16
+            });
+            [red, green, blue, u16::MAX]
         };
-        let picture = match [257, 256, 1].into_iter().find(widened) {
-            Some(factor) => colours.mapv(|value| (value / factor) as u8).into(),
-            None => colours.into(),
+        let palette: Vec<_> = (0..entries).map(colour).collect();
+        let codes = indices.slice(s![.., .., ..1]);
+        let mut picture = match reading {
+            Reading::Codes if entries <= 256 => codes.mapv(|code| code as u8).into(),
+            Reading::Codes => codes.to_owned().into(),
+            _ => palette::looked_up(codes, &palette),
         };
+        picture.metadata.palette = (reading == Reading::Codes).then_some(palette);
         Ok(finished(picture, self.opacity(&indices, (entries - 1) as f64), missing))
     }
 }

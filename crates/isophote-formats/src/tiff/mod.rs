@@ -21,6 +21,7 @@ pub(crate) use self::write::encode;
 use self::{
     description::Description,
     directory::{Directory, ORIENTATION, Reader},
+    meaning::Reading,
     page::Page,
 };
 use crate::{Cause, Metadata, Picture, ReadOptions, Warning};
@@ -118,7 +119,12 @@ fn read_page(
 ) -> Result<Picture<'static>, Cause> {
     let page = Page::new(file, directory, options)?;
     let metadata = Metadata::of_tiff(file, directory);
-    let mut picture = meaning::read(&page, directory, metadata.no_data, options.as_stored)?;
+    let reading = match options {
+        ReadOptions { as_stored: true, .. } => Reading::Stored,
+        ReadOptions { keep_palette: true, .. } => Reading::Codes,
+        _ => Reading::Shown,
+    };
+    let mut picture = meaning::read(&page, directory, metadata.no_data, reading)?;
     if let Some(mask) = mask {
         let mask = Page::new(file, mask, options)?;
         if mask.shape[..2] == page.shape[..2] {
@@ -127,7 +133,7 @@ fn read_page(
             );
         }
     }
-    picture.metadata = metadata;
+    picture.metadata = Metadata { palette: picture.metadata.palette.take(), ..metadata };
     Description(directory.text(tags::DESCRIPTION)).calibrate(directory, &mut picture.metadata);
     Ok(picture.upright(directory.integer(ORIENTATION).unwrap_or(1), warnings))
 }

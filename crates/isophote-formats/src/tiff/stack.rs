@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::{
     description::Description,
     directory::{Directory, Field, ORIENTATION, Reader},
-    meaning,
+    meaning::{self, Reading},
     page::Page,
     tags,
 };
@@ -62,11 +62,12 @@ pub(super) fn read(
         if tall.is_none() && (page.shape, page.bits) != (first.shape, first.bits) {
             return Err(Cause::Unsupported("a volume whose pages differ in size or depth".into()));
         }
+        let is_stored = options.as_stored || description.is_image_j();
         meaning::read(
             &page,
             directory,
             metadata.no_data,
-            options.as_stored || description.is_image_j(),
+            if is_stored { Reading::Stored } else { Reading::Shown },
         )
     };
     let pictures: Vec<_> = directories.par_iter().map(read).collect();

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     Cause, Picture, Samples, Warning,
-    metadata::{AFFINE, GAMMA, NO_DATA, VOXEL},
+    metadata::{AFFINE, GAMMA, NO_DATA, PALETTE, VOXEL},
     picture::{Sample, with_samples},
     samples::{FLOAT, little_endian},
 };
@@ -76,10 +76,23 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
         ]
         .into(),
     );
+    let palette = given.palette();
+    if let Some(palette) = palette {
+        let entry =
+            |channel: usize, code: usize| palette.get(code).map_or(0, |colour| colour[channel]);
+        let map: Vec<u16> = (0..3)
+            .flat_map(|channel| (0..1 << (8 * size)).map(move |code| entry(channel, code)))
+            .collect();
+        directory.0.extend([
+            (tags::PHOTOMETRIC, Field::shorts(&[3])),
+            (tags::COLOUR_MAP, Field::shorts(&map)),
+        ]);
+    }
     directory.0.retain(|_, field| !field.bytes.is_empty());
     let no_data = filled.as_ref().and(given.metadata.no_data);
     directory.0.extend(no_data.map(|value| (tags::NO_DATA, Field::of_text(&number(value)))));
-    given.metadata.add_to_tiff(&mut directory, &mut file, given.channels());
+    let shown = if palette.is_some() { 3 } else { given.channels() };
+    given.metadata.add_to_tiff(&mut directory, &mut file, shown);
     let (slices, voxel) = (given.slices.unwrap_or(1), given.metadata.voxel.as_ref());
     // ImageJ has no 64-bit samples, and no bands but those of 8-bit colour.
     let description = match size {
@@ -96,9 +109,10 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
     let is_held = |part: &str| match part {
         NO_DATA => no_data.is_some(),
         VOXEL => voxel.is_some(),
+        PALETTE => palette.is_some(),
         _ => ![GAMMA, AFFINE].contains(&part),
     };
-    given.metadata.warn_of_losses(given.channels(), is_held, warnings);
+    given.metadata.warn_of_losses(shown, is_held, warnings);
     if let Some(voxel) = voxel {
         let [_, down, across] = voxel.sides.map(|side| Field::rational(1.0 / side));
         directory.0.extend([
