@@ -68,6 +68,7 @@ pub(crate) fn in_volume(axes: &[usize], missing: usize) -> [usize; 3] {
 }
 
 /// The step to a cell of the cube around a pixel, in raster order. Number 13 is the pixel itself.
+#[inline]
 pub(crate) fn cube_step(cell: usize) -> Step {
     [cell / 9, cell / 3 % 3, cell % 3].map(|place| place as isize - 1)
 }

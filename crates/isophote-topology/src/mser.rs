@@ -7,7 +7,7 @@ use ndarray::ArrayView2;
 
 use crate::{
     error::{Error, check_argument},
-    max_tree::component_tree,
+    max_tree::components,
     neighbours::Connectivity,
     pixels::Pixels,
     sample::{Sample, distance},
@@ -154,16 +154,25 @@ pub fn mser<T: Sample>(
     mask: Option<ArrayView2<bool>>,
 ) -> Result<Vec<StableRegion>, Error> {
     options.check()?;
-    let (size, pixels) = (image.raw_dim(), Pixels::new(image, mask)?);
+    let pixels = Pixels::new(image, mask)?;
     let delta = options.delta.unwrap_or_else(|| {
         if T::FULL_SCALE == Some(255) { 5.0 } else { 5.0 / 255.0 * inlier_range(&pixels) }
     });
-    let regions = tasks::map([Sign::Upper, Sign::Lower], |sign| {
-        let tree = component_tree(&pixels, size, sign, options.connectivity);
-        let levels: Vec<f64> = tree.levels.iter().map(|level| level.to_f64()).collect();
-        stable_regions(&tree.hierarchy, &levels, sign, delta, options)
+    let found = tasks::map([Sign::Upper, Sign::Lower], |sign| {
+        let (hierarchy, levels) = components(&pixels, sign, options.connectivity);
+        let levels: Vec<f64> = levels.iter().map(|level| level.to_f64()).collect();
+        let variations = variations(&hierarchy, &levels, delta);
+        let kept = most_stable(&hierarchy, &variations, options);
+        let measures = (1..kept.len())
+            .filter(|&shape| kept[shape])
+            .map(|shape| (levels[shape], variations[shape]));
+        regions(
+            hierarchy.contracted(&kept).with_mask(pixels.used.as_deref()),
+            sign,
+            measures.collect(),
+        )
     });
-    Ok(regions.into_iter().flatten().collect())
+    Ok(found.into_iter().flatten().collect())
 }
 
 impl MserOptions {
@@ -199,15 +208,9 @@ fn inlier_range<T: Sample>(pixels: &Pixels<T>) -> f64 {
     (high - low).min(f64::MAX)
 }
 
-fn stable_regions(
-    hierarchy: &Arc<Hierarchy>,
-    levels: &[f64],
-    sign: Sign,
-    delta: f64,
-    options: &MserOptions,
-) -> Vec<StableRegion> {
+/// Whether each shape is a region.
+fn most_stable(hierarchy: &Hierarchy, variations: &[f64], options: &MserOptions) -> Vec<bool> {
     let (parents, areas) = (&hierarchy.parents, hierarchy.areas());
-    let variations = variations(hierarchy, levels, delta);
     let largest = hierarchy.largest_children(areas);
     let is_stable = |shape: usize| {
         // A leaf's largest child is the root, whose variation is infinite.
@@ -216,8 +219,8 @@ fn stable_regions(
             && variations[shape] <= options.max_variation.min(neighbours[0]).min(neighbours[1])
     };
     // From the root down, each stable shape competes with the nearest one around it that is kept so far.
-    let (mut kept, mut nearest) = (vec![false; levels.len()], vec![0; levels.len()]);
-    for shape in 1..levels.len() {
+    let (mut kept, mut nearest) = (vec![false; areas.len()], vec![0; areas.len()]);
+    for shape in 1..areas.len() {
         let outer = nearest[parents[shape] as usize];
         nearest[shape] = outer;
         let is_alike = || {
@@ -230,8 +233,14 @@ fn stable_regions(
             (kept[shape], nearest[shape]) = (true, shape);
         }
     }
-    let moments = Moments::of(hierarchy);
-    let region = |shape: usize| {
+    kept
+}
+
+/// Describes every shape but the root, given each one's level and variation.
+fn regions(hierarchy: Hierarchy, sign: Sign, measures: Vec<(f64, f64)>) -> Vec<StableRegion> {
+    let hierarchy = Arc::new(hierarchy);
+    let moments = Moments::of(&hierarchy);
+    let region = |(shape, (level, variation)): (usize, (f64, f64))| {
         let [longest, shortest] =
             moments.principal_variances(shape).map(|variance| 2.0 * variance.sqrt());
         let [down, across, both] =
@@ -241,17 +250,17 @@ fn stable_regions(
             radii: (longest, shortest),
             angle: (2.0 * both).atan2(across - down) / 2.0,
         };
-        let (level, area, variation) = (levels[shape], areas[shape] as usize, variations[shape]);
+        let area = hierarchy.areas()[shape] as usize;
         StableRegion {
             sign,
             level,
             area,
             variation,
             ellipse,
-            shape: (Arc::clone(hierarchy), shape),
+            shape: (Arc::clone(&hierarchy), shape),
         }
     };
-    (1..levels.len()).filter(|&shape| kept[shape]).map(region).collect()
+    (1..).zip(measures).map(region).collect()
 }
 
 fn variations(hierarchy: &Hierarchy, levels: &[f64], delta: f64) -> Vec<f64> {

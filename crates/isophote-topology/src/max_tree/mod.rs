@@ -69,9 +69,18 @@ pub(crate) fn component_tree<T: Sample, D: Dimension>(
     sign: Sign,
     connectivity: Connectivity,
 ) -> Tree<T, D> {
-    let (hierarchy, levels) = in_strips(pixels, Layout::new(pixels.grid), sign, connectivity);
+    let (hierarchy, levels) = components(pixels, sign, connectivity);
     let kind = Kind::Components(sign, connectivity);
     Tree { hierarchy: hierarchy.into(), levels, hidden: pixels.hidden(), size, kind }
+}
+
+/// The shapes of a max-tree or a min-tree, and their levels.
+pub(crate) fn components<T: Sample>(
+    pixels: &Pixels<T>,
+    sign: Sign,
+    connectivity: Connectivity,
+) -> (Hierarchy, Vec<T>) {
+    in_strips(pixels, Layout::new(pixels.grid), sign, connectivity)
 }
 
 fn in_strips<T: Sample>(

@@ -116,11 +116,13 @@ impl Cells {
 
     pub fn hole_filled_max_tree(self) -> Hierarchy {
         let ([_, rows, columns], width) = (self.grid.0, 2 * self.grid.width() + 1);
-        let Fused { parents, mut ranks, shape_of } =
-            fused(&Sorted::new(&self.depths), width, &|sign, slots| self.joins(sign, slots));
         let cell = |pixel: usize| (2 * (pixel / columns) + 1) * width + 2 * (pixel % columns) + 1;
-        let smallest = (0..rows * columns).map(|pixel| shape_of[cell(pixel)]).collect();
-        let all = Hierarchy::new(parents, smallest, self.grid, 2);
+        let crop = |cells: &mut Vec<u32>| {
+            *cells = (0..rows * columns).map(|pixel| cells[cell(pixel)]).collect()
+        };
+        let Fused { parents, mut ranks, shape_of } =
+            fused(&Sorted::new(&self.depths), width, &crop, &|sign, slots| self.joins(sign, slots));
+        let all = Hierarchy::new(parents, shape_of, self.grid, 2);
         ranks[0] = 0;
         let is_upper: Vec<bool> = ranks
             .iter()

@@ -14,17 +14,23 @@ use crate::{
 /// The first and last pixel in use on each line along each axis, in raster order.
 pub(crate) fn border(grid: Grid, axes: usize, used: Option<&[bool]>) -> Vec<usize> {
     let is_used = |&pixel: &usize| used.is_none_or(|used| used[pixel]);
-    let mut border = Vec::new();
+    let mut marks = vec![0u64; grid.len().div_ceil(64)];
     for axis in 3 - axes..3 {
         let (len, stride) = (grid.0[axis], grid.0[axis + 1..].iter().product::<usize>());
         for start in (0..grid.len()).step_by(len * stride).flat_map(|block| block..block + stride) {
             let mut line = (0..len).map(|step| start + step * stride);
-            border.extend(line.find(is_used));
-            border.extend(line.rfind(is_used));
+            for pixel in [line.find(is_used), line.rfind(is_used)].into_iter().flatten() {
+                marks[pixel / 64] |= 1 << (pixel % 64);
+            }
         }
     }
-    border.sort_unstable();
-    border.dedup();
+    let mut border = Vec::new();
+    for (word, mut bits) in marks.into_iter().enumerate() {
+        while bits != 0 {
+            border.push(64 * word + bits.trailing_zeros() as usize);
+            bits &= bits - 1;
+        }
+    }
     border
 }
 

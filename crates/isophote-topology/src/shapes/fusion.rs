@@ -74,7 +74,10 @@
 //!
 //! So the tree of shapes is the chain root ⊃ C ⊃ D ⊃ E. The test at the end of this file checks it.
 
-use std::hint::select_unpredictable;
+use std::{
+    hint::select_unpredictable,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+};
 
 use isophote_floats::tasks;
 
@@ -90,12 +93,20 @@ pub(crate) struct Fused {
     pub parents: Vec<u32>,
     /// The rank of each shape's level; unset for the root.
     pub ranks: Vec<u32>,
-    /// The smallest shape of each pixel of the framed image.
+    /// The smallest shape of each pixel that was not cropped.
     pub shape_of: Vec<u32>,
 }
 
+/// Takes a number for each pixel of the framed image, and leaves those of the pixels that are wanted.
+pub(crate) type Crop<'a> = &'a (dyn Fn(&mut Vec<u32>) + Sync);
+
 /// Takes the max-tree, then the min-tree. Pixel 0 belongs to the frame.
-pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize) -> Fused {
+pub(crate) fn fuse(
+    mut trees: [ComponentTree; 2],
+    sorted: &Sorted,
+    width: usize,
+    crop: Crop,
+) -> Fused {
     let [chosen, spare] = trees.each_mut().map(|tree| std::mem::take(&mut tree.of_sorted));
     let [upper, lower] = [&trees[0].components[..], &trees[1].components[..]];
     // A node is an upper component, or a lower one counted on from the last upper.
@@ -105,8 +116,14 @@ pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize)
         select_unpredictable(up_is_later, up, offsets[1] + low)
     };
 
+    let is_chosen: Vec<_> =
+        (0..upper.len() + lower.len()).map(|_| AtomicBool::new(false)).collect();
     tasks::map(chosen.chunks_mut(CHUNK).zip(spare.chunks_mut(CHUNK)), |(ups, lows)| {
-        ups.iter_mut().zip(lows).for_each(|(up, low)| *up = smaller(*up, std::mem::take(low)));
+        let is_chosen = &is_chosen[..];
+        for (up, low) in ups.iter_mut().zip(lows) {
+            *up = smaller(*up, std::mem::take(low));
+            is_chosen[*up as usize].store(true, Relaxed);
+        }
     });
     let by_pixel = || {
         let mut node_of: Vec<u32> = isophote_pages::zeros(chosen.len());
@@ -115,10 +132,11 @@ pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize)
             .iter()
             .zip(&*chosen)
             .for_each(|(&pixel, &node)| node_of[pixel as usize] = node);
+        crop(&mut node_of);
         node_of
     };
     let ((ids, count), mut shape_of) =
-        rayon::join(|| number_shapes(upper, lower, chosen, spare), by_pixel);
+        rayon::join(|| number_shapes(upper, lower, is_chosen, spare), by_pixel);
 
     let last = sorted.levels() as u32 - 1;
     let links = |sign: usize| {
@@ -158,12 +176,11 @@ pub(crate) fn fuse(mut trees: [ComponentTree; 2], sorted: &Sorted, width: usize)
 fn number_shapes(
     upper: &[Component],
     lower: &[Component],
-    chosen: &[u32],
+    is_chosen: Vec<AtomicBool>,
     ends: &mut [u32],
 ) -> (Vec<u32>, usize) {
-    let mut ids = vec![0u32; upper.len() + lower.len()];
-    chosen.iter().for_each(|&node| ids[node as usize] = 1);
-
+    let mut ids: Vec<u32> =
+        is_chosen.into_iter().map(|is_chosen| is_chosen.into_inner().into()).collect();
     for (id, component) in ids.iter_mut().zip(upper.iter().chain(lower)) {
         *id &= u32::from(component.first != 0);
         ends[component.first as usize] += *id;

@@ -160,18 +160,21 @@ fn of_values<T: Sample>(
     for (line, values) in values.chunks(width).enumerate() {
         framed[start_of(line)..][..width].copy_from_slice(values);
     }
+    let crop = |numbers: &mut Vec<u32>| {
+        for line in 0..grid.lines() {
+            numbers.copy_within(start_of(line)..start_of(line) + width, line * width);
+        }
+        numbers.truncate(grid.len());
+    };
     let sorted = Sorted::new(&framed);
-    let Fused { parents, ranks, mut shape_of } = fused(&sorted, outer.width(), &|sign, slots| {
-        let connectivity = if sign == Sign::Upper { upper } else { upper.dual() };
-        Joins::new(&framed, outer, sign == Sign::Upper, connectivity, slots)
-    });
+    let Fused { parents, ranks, shape_of } =
+        fused(&sorted, outer.width(), &crop, &|sign, slots| {
+            let connectivity = if sign == Sign::Upper { upper } else { upper.dual() };
+            Joins::new(&framed, outer, sign == Sign::Upper, connectivity, slots)
+        });
     let mut levels: Vec<T> =
         ranks.iter().map(|&rank| framed[sorted.first(rank as usize)]).collect();
     levels[0] = frame;
-    for line in 0..grid.lines() {
-        shape_of.copy_within(start_of(line)..start_of(line) + width, line * width);
-    }
-    shape_of.truncate(grid.len());
     (Hierarchy::new(parents, shape_of, grid, axes), levels)
 }
 
@@ -179,6 +182,7 @@ fn of_values<T: Sample>(
 pub(crate) fn fused(
     sorted: &Sorted,
     width: usize,
+    crop: fusion::Crop,
     joins: &(dyn Fn(Sign, &mut [u32]) -> Joins + Sync),
 ) -> Fused {
     let len = sorted.pixels.len();
@@ -191,5 +195,5 @@ pub(crate) fn fused(
             ComponentTree::sweep(joins(sign, set_of), sorted, sign, set_of, of_sorted)
         },
     );
-    fusion::fuse(trees.try_into().ok().expect("there are two signs"), sorted, width)
+    fusion::fuse(trees.try_into().ok().expect("there are two signs"), sorted, width, crop)
 }

@@ -86,11 +86,19 @@ impl<T: Sample, D: Dimension> Tree<T, D> {
         measure(&self.hierarchy, self.kind, &levels, attribute)
     }
 
+    /// Each shape's box, as `[shape, end]`: its first coordinate along each axis, and then one past its last along each.
+    pub fn boxes(&self) -> Array2<usize> {
+        let (boxes, axes) = (self.hierarchy.boxes(), self.hierarchy.axes);
+        Array2::from_shape_fn((boxes.len(), 2 * axes), |(shape, end)| {
+            boxes[shape][end / axes * 3 + 3 - axes + end % axes] as usize
+        })
+    }
+
     /// The mean position of each shape's pixel centres, as `[shape, axis]`.
     pub fn centroids(&self) -> Array2<f64> {
-        let (sums, areas) = (self.hierarchy.coordinate_sums(), self.hierarchy.areas());
-        Array2::from_shape_fn((areas.len(), sums.len()), |(shape, axis)| {
-            sums[axis][shape] as f64 / f64::from(areas[shape])
+        let moments = Moments::of(&self.hierarchy);
+        Array2::from_shape_fn((self.shape_count(), self.hierarchy.axes), |(shape, axis)| {
+            moments.centroid(shape, axis)
         })
     }
 

@@ -1,6 +1,6 @@
 //! The measures of a shape that do not depend on the levels: its moments and its perimeter.
 
-use std::f64::consts::TAU;
+use std::{array::from_fn, f64::consts::TAU, ops::Add};
 
 use isophote_floats::tasks;
 
@@ -10,13 +10,6 @@ use super::hierarchy::Hierarchy;
 const PIXEL_VARIANCE: f64 = 1.0 / 12.0;
 
 impl Hierarchy {
-    /// For each of the image's axes, each shape's sum of coordinates.
-    pub fn coordinate_sums(&self) -> Vec<Vec<u64>> {
-        tasks::map(3 - self.axes..3, |axis| {
-            self.gather(0, |_, at| u64::from(at[axis]), |a, b| a + b)
-        })
-    }
-
     /// The number of pixel sides, or voxel faces, between each shape and all that is not in it. `is_nested` says that
     /// of two neighbours' smallest shapes, one holds the other.
     pub fn perimeters(&self, is_nested: bool) -> Vec<f64> {
@@ -24,7 +17,7 @@ impl Hierarchy {
         let (owners, count) = (self.owners(), self.len());
         // For each axis, the pairs of neighbours along it that each shape holds.
         let pairs = tasks::map(3 - self.axes..3, |axis| {
-            let step = std::array::from_fn(|other| isize::from(other == axis));
+            let step = from_fn(|other| isize::from(other == axis));
             let (offset, mut pairs) = (self.grid.offset(step) as usize, vec![0u32; count]);
             for pixel in (0..self.grid.lines()).flat_map(|line| self.grid.run(line, step)) {
                 let (a, b) = (owners[pixel], owners[pixel + offset]);
@@ -43,45 +36,70 @@ impl Hierarchy {
     }
 }
 
-/// The moments of order one and two of every shape. They are summed in integers, so nothing cancels.
+/// The centroid and covariance of every shape's pixel centres. They are summed in integers, so nothing cancels.
 pub(crate) struct Moments<'a> {
-    areas: &'a [u32],
-    /// For each axis, the sums of its coordinate.
-    first: Vec<Vec<u64>>,
-    /// For each pair of axes `i ≥ j`, at `i (i + 1) / 2 + j`, the sums of the coordinates' product.
-    second: Vec<Vec<u128>>,
+    hierarchy: &'a Hierarchy,
+    /// For each shape, a mean per axis, and then a covariance for each of [`PAIRS`] that it has.
+    values: Vec<f64>,
+}
+
+/// The pairs of axes of a plane, and then those that a volume adds. `(i, j)` is at `i (i + 1) / 2 + j`.
+const PAIRS: [(usize, usize); 6] = [(0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2)];
+
+/// One pass that sums `N` terms in the type `Sum`: the coordinates, and their products.
+fn central_moments<Sum, const AXES: usize, const N: usize>(hierarchy: &Hierarchy) -> Vec<f64>
+where
+    Sum: Copy + From<u64> + Into<u128> + Add<Output = Sum>,
+{
+    let terms = |_, at: [u32; 3]| {
+        let at = |axis: usize| u64::from(at[3 - AXES + axis]);
+        from_fn(|k| {
+            Sum::from(if k < AXES { at(k) } else { at(PAIRS[k - AXES].0) * at(PAIRS[k - AXES].1) })
+        })
+    };
+    let sums = hierarchy.gather([Sum::from(0); N], terms, |a, b| from_fn(|k| a[k] + b[k]));
+    let centred = |(sums, &area): ([Sum; N], &u32)| -> [f64; N] {
+        let sums = sums.map(|sum| sum.into() as i128);
+        from_fn(|k| match k.checked_sub(AXES).map(|pair| PAIRS[pair]) {
+            None => to_f64(sums[k]) / f64::from(area),
+            Some((i, j)) => {
+                to_f64(i128::from(area) * sums[k] - sums[i] * sums[j]) / f64::from(area).powi(2)
+            }
+        })
+    };
+    sums.into_iter().zip(hierarchy.areas()).map(centred).collect::<Vec<_>>().into_flattened()
 }
 
 impl<'a> Moments<'a> {
     pub fn of(hierarchy: &'a Hierarchy) -> Self {
-        let lowest = 3 - hierarchy.axes;
-        let pairs = (lowest..3).flat_map(|i| (lowest..=i).map(move |j| (i, j)));
-        let products = |(i, j): (usize, usize)| {
-            let product = |_, at: [u32; 3]| u128::from(u64::from(at[i]) * u64::from(at[j]));
-            hierarchy.gather(0, product, |a, b| a + b)
+        let longest = hierarchy.grid.0.into_iter().fold(0, usize::max) as u128;
+        let is_small = hierarchy.grid.len() as u128 * longest * longest <= u64::MAX.into();
+        let values = match (hierarchy.axes, is_small) {
+            (2, true) => central_moments::<u64, 2, 5>(hierarchy),
+            (2, false) => central_moments::<u128, 2, 5>(hierarchy),
+            (_, true) => central_moments::<u64, 3, 9>(hierarchy),
+            (_, false) => central_moments::<u128, 3, 9>(hierarchy),
         };
-        let (second, first) =
-            tasks::join(|| tasks::map(pairs, products), || hierarchy.coordinate_sums());
-        Self { areas: hierarchy.areas(), first, second }
+        Self { hierarchy, values }
+    }
+
+    fn value(&self, shape: usize, term: usize) -> f64 {
+        let axes = self.hierarchy.axes;
+        self.values[shape * axes * (axes + 3) / 2 + term]
     }
 
     pub fn centroid(&self, shape: usize, axis: usize) -> f64 {
-        self.first[axis][shape] as f64 / f64::from(self.areas[shape])
+        self.value(shape, axis)
     }
 
-    /// The covariance of two coordinates of a shape's pixel centres.
     pub fn covariance(&self, shape: usize, i: usize, j: usize) -> f64 {
-        let (area, (i, j)) = (self.areas[shape], (i.max(j), i.min(j)));
-        let scaled = i128::from(area) * self.second[i * (i + 1) / 2 + j][shape] as i128
-            - i128::from(self.first[i][shape]) * i128::from(self.first[j][shape]);
-        // Converting 64 bits is one instruction.
-        i64::try_from(scaled).map_or_else(|_| wide_to_f64(scaled), |scaled| scaled as f64)
-            / f64::from(area).powi(2)
+        let (i, j) = (i.max(j), i.min(j));
+        self.value(shape, self.hierarchy.axes + i * (i + 1) / 2 + j)
     }
 
     /// Hu's first invariant.
     pub fn inertia(&self, shape: usize) -> f64 {
-        let (axes, area) = (self.first.len(), f64::from(self.areas[shape]));
+        let (axes, area) = (self.hierarchy.axes, f64::from(self.hierarchy.areas()[shape]));
         let spread: f64 = (0..axes).map(|axis| self.covariance(shape, axis, axis)).sum();
         spread / if axes == 2 { area } else { area.cbrt().powi(2) }
     }
@@ -89,7 +107,7 @@ impl<'a> Moments<'a> {
     /// The greatest and least variance, over all directions, of a shape made of squares or cubes.
     pub fn principal_variances(&self, shape: usize) -> [f64; 2] {
         let at = |i, j| self.covariance(shape, i, j);
-        let eigenvalues = if self.first.len() == 2 {
+        let eigenvalues = if self.hierarchy.axes == 2 {
             let [a, b, c] = [at(0, 0), at(1, 1), at(0, 1)];
             let greatest = (a + b) / 2.0 + ((a - b).powi(2) / 4.0 + c * c).sqrt();
             [greatest, if greatest > 0.0 { (a * b - c * c) / greatest } else { 0.0 }]
@@ -100,10 +118,15 @@ impl<'a> Moments<'a> {
     }
 }
 
-#[cold]
-#[inline(never)]
-fn wide_to_f64(value: i128) -> f64 {
-    value as f64
+/// Converting 64 bits is one instruction, and converting 128 a call.
+#[inline]
+fn to_f64(value: i128) -> f64 {
+    #[cold]
+    #[inline(never)]
+    fn wide(value: i128) -> f64 {
+        value as f64
+    }
+    i64::try_from(value).map_or_else(|_| wide(value), |value| value as f64)
 }
 
 /// The greatest and least eigenvalue of a symmetric 3x3 matrix, by Viète's trigonometric solution of the cubic.

@@ -57,7 +57,7 @@ pub(crate) enum Kind {
 /// | To | Call |
 /// |---|---|
 /// | Walk the tree | [`shapes`](Self::shapes), [`shape_at`](Self::shape_at), [`parents`](Self::parents) |
-/// | Measure every shape | [`attribute`](Self::attribute), [`accumulate`](Self::accumulate), [`centroids`](Self::centroids), [`second_moments`](Self::second_moments) |
+/// | Measure every shape | [`attribute`](Self::attribute), [`accumulate`](Self::accumulate), [`boxes`](Self::boxes), [`centroids`](Self::centroids), [`second_moments`](Self::second_moments) |
 /// | Rank the extrema | [`extinction`](Self::extinction) |
 /// | Remove shapes | [`filter`](Self::filter), [`grain_filter`](Self::grain_filter), [`pattern_spectrum`](Self::pattern_spectrum) |
 /// | Paint values back | [`reconstruct`](Self::reconstruct) |

@@ -89,12 +89,15 @@ proptest! {
         use Attribute::*;
         let (tree, axes) = (build(&image, &mask, kind), image.ndim());
         let other = ndarray::Zip::from(&image).and(&mask).map_collect(|&value, &used| if used { f32::from(value * 5 % 11) - 3.0 } else { f32::NAN });
-        let (centroids, moments, sets) = (tree.centroids(), tree.second_moments(), sets_of(&tree));
+        let (boxes, centroids, moments, sets) = (tree.boxes(), tree.centroids(), tree.second_moments(), sets_of(&tree));
         let attributes = [Area, Volume, Height, Contrast, Depth, Diameter, Inertia, Elongation, Perimeter, Compactness].map(|attribute| tree.attribute(attribute));
         let reductions = [Reduction::Sum, Reduction::Min, Reduction::Max, Reduction::Mean].map(|reduction| tree.accumulate(other.view(), reduction).unwrap());
         for (shape, set) in tree.shapes().zip(&sets) {
             let (index, area) = (shape.index(), set.len() as f64);
             prop_assert!(shape.pixels().map(|at| at.slice().to_vec()).eq(set.iter().cloned()));
+            let along = |axis: usize| set.iter().map(move |at| at[axis]);
+            let ends = (0..axes).map(|axis| along(axis).min().unwrap()).chain((0..axes).map(|axis| along(axis).max().unwrap() + 1));
+            prop_assert_eq!(boxes.row(index).to_vec(), Vec::from_iter(ends));
             let mean = |value: &dyn Fn(&[usize]) -> f64| set.iter().map(|at| value(at)).sum::<f64>() / area;
             let centre: Vec<f64> = (0..axes).map(|axis| mean(&|at| at[axis] as f64)).collect();
             let covariance = Array2::from_shape_fn((axes, axes), |(i, j)| mean(&|at| (at[i] as f64 - centre[i]) * (at[j] as f64 - centre[j])));
@@ -276,6 +279,14 @@ fn several_strips_give_one_tree_on_any_number_of_threads() {
     assert!(one.parents() == three.parents() && one.smallest_shapes() == three.smallest_shapes());
     // With its axes reversed, the volume is too thin to be cut.
     assert_eq!(one.grain_filter(40).t(), area_opening(image.t(), 40, Connectivity::SIX).unwrap());
+}
+
+#[test]
+fn moments_are_exact_where_their_sums_pass_64_bits() {
+    let mut line = Array2::zeros((1, 4_000_000));
+    line.slice_mut(s![0, -2..]).fill(1u8);
+    let moments = max_tree(line.view(), Connectivity::Four, None).unwrap().second_moments();
+    assert!(is_near(moments[[0, 1, 1]], (16e12 - 1.0) / 12.0) && moments[[1, 1, 1]] == 0.25);
 }
 
 #[test]
