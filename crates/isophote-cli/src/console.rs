@@ -212,6 +212,11 @@ impl Console {
         self.accept(path, io::read_with_options(path, &self.limits))
     }
 
+    /// Reads a picture that has a palette as its codes, and any other as it is.
+    pub fn read_codes(&self, path: &Path) -> anyhow::Result<Image> {
+        self.accept(path, io::read_with_options(path, &self.limits.with_keep_palette(true)))
+    }
+
     /// Reads the ground truth for `scored`, if there is room to hold both as real numbers.
     pub fn read_truth(&self, path: Option<&Path>, scored: &Image) -> anyhow::Result<Option<Image>> {
         let truth = path.map(|path| self.read(path)).transpose()?;

@@ -10,6 +10,7 @@ mod labelling;
 mod parts;
 mod quality;
 mod readme;
+mod shapes;
 mod verdicts;
 mod volumes;
 
