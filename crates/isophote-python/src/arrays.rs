@@ -1,10 +1,10 @@
 //! Between NumPy's arrays and the facade's images.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use isophote::{
     Image, Pixels,
-    ndarray::{Array, Array2, Array3, ArrayView, Dimension},
+    ndarray::{Array, Array2, Array3, ArrayView, ArrayView2, ArrayView3, Dimension},
 };
 use numpy::{IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::{exceptions::PyMemoryError, prelude::*};
@@ -85,6 +85,38 @@ impl Picture {
         }
         Ok(Self(Arc::new(image)))
     }
+}
+
+/// Evaluates `$body` with `$array` bound to an image's samples, whatever their type.
+macro_rules! with_samples {
+    ($image:expr, $array:ident => $body:expr) => {
+        match $image.pixels() {
+            isophote::Pixels::U8($array) => $body,
+            isophote::Pixels::U16($array) => $body,
+            isophote::Pixels::F32($array) => $body,
+            isophote::Pixels::F64($array) => $body,
+            _ => unreachable!("a picture is made of one of these types"),
+        }
+    };
+}
+pub(crate) use with_samples;
+
+/// The image if it has one channel, and else its luma.
+pub fn grey(image: &Image) -> Cow<'_, Image> {
+    if image.channels() == 1 { Cow::Borrowed(image) } else { Cow::Owned(image.to_grey()) }
+}
+
+/// Rows as this many slices, one below the other.
+pub fn unstacked<'a, T>(rows: ArrayView2<'a, T>, slices: usize) -> ArrayView3<'a, T> {
+    let shape = (slices, rows.nrows() / slices, rows.ncols());
+    rows.into_shape_with_order(shape).expect("pictures and masks are in raster order")
+}
+
+/// Refuses a job that needs more memory than is left. It takes `bytes` a pixel: first for 8 bits, then for more.
+pub fn reserve(image: &Image, bytes: [f64; 2]) -> Result<(), isophote::Error> {
+    let bytes = bytes[usize::from(image.full_scale() != Some(255))];
+    isophote_pages::check_memory((image.width() * image.height()) as f64 * bytes)
+        .map_err(isophote::Error::Memory)
 }
 
 /// The samples as `[row, column, channel]`, without a copy.

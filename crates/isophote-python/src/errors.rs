@@ -35,3 +35,8 @@ pub fn parsed<T: serde::de::DeserializeOwned>(json: &str) -> PyResult<T> {
         )
     })
 }
+
+/// The variant of an enum that has this name.
+pub fn named<T: serde::de::DeserializeOwned>(name: &str) -> PyResult<T> {
+    parsed(&serde_json::Value::from(name).to_string())
+}

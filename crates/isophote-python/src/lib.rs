@@ -8,6 +8,7 @@ mod cone;
 mod errors;
 mod files;
 mod histogram;
+mod level_sets;
 mod pairs;
 mod regression;
 mod running;
@@ -22,6 +23,7 @@ mod _native {
         cone::Cone,
         files::{command, encode_png, match_profile, read, write},
         histogram::specify,
+        level_sets::{contours, opening, stable_regions},
         pairs::{Scene, align, changes, compare, fuse, quality},
         regression::{bounded, chain, fit_curve, ordered, predict},
         running::{get_threads, set_threads},

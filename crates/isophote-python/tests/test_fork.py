@@ -45,9 +45,10 @@ def chains():
     ]
 
 
-def tree():
-    found = isophote.tree_of_shapes(COLOUR)
-    return found.parents, found.reconstruct(), found.level_line(1)
+def tree(build, **options):
+    found = build(COLOUR, **options)
+    measures = found.attribute("inertia"), found.accumulate(FIRST), found.extinction()
+    return found.parents, found.grain_filter(9), found.level_line(1), found.pixels(1), measures
 
 
 JOBS = {
@@ -71,7 +72,17 @@ JOBS = {
     "snr": lambda: isophote.snr(FIRST / 255, np.ma.masked_less(SECOND, 9)),
     "specify_histogram": lambda: isophote.specify_histogram(FIRST, np.ones(256)),
     "stereo": lambda: isophote.stereo(FIRST, SECOND, range=(0, 4)).disparity,
-    "tree_of_shapes": tree,
+    "tree_of_shapes": lambda: [
+        tree(isophote.tree_of_shapes, multivariate=m) for m in (False, True)
+    ],
+    "max_tree": lambda: tree(isophote.max_tree),
+    "min_tree": lambda: tree(isophote.min_tree, mask=FIRST > 20),
+    "area_opening": lambda: isophote.area_opening(FIRST),
+    "area_closing": lambda: isophote.area_closing(FIRST / 7),
+    "diameter_opening": lambda: isophote.diameter_opening(FIRST),
+    "diameter_closing": lambda: isophote.diameter_closing(COLOUR),
+    "find_contours": lambda: isophote.find_contours(COLOUR),
+    "mser": lambda: repr(isophote.mser(FIRST)),
 }
 
 

@@ -17,9 +17,18 @@ from ._files import imread, imwrite
 from ._histogram import equalize_hist, match_histograms, specify_histogram
 from ._isotonic import BoundedFit, IsotonicResult, bounded_regression, isotonic_regression
 from ._labelling import Disparity, Labelling, Segmentation, flow, label, segment, stereo
+from ._level_sets import (
+    StableRegion,
+    area_closing,
+    area_opening,
+    diameter_closing,
+    diameter_opening,
+    find_contours,
+    mser,
+)
 from ._quality import Assessment, assess, quality
 from ._results import IsophoteWarning
-from ._shapes import TreeOfShapes, tree_of_shapes
+from ._shapes import Tree, TreeOfShapes, max_tree, min_tree, tree_of_shapes
 from ._threads import get_num_threads, set_num_threads
 
 __version__: str = _native.VERSION
@@ -39,13 +48,20 @@ __all__ = [
     "Region",
     "Scene",
     "Segmentation",
+    "StableRegion",
+    "Tree",
     "TreeOfShapes",
     "align",
+    "area_closing",
+    "area_opening",
     "assess",
     "bounded_regression",
     "changes",
     "compare",
+    "diameter_closing",
+    "diameter_opening",
     "equalize_hist",
+    "find_contours",
     "flow",
     "fuse",
     "get_num_threads",
@@ -54,6 +70,9 @@ __all__ = [
     "isotonic_regression",
     "label",
     "match_histograms",
+    "max_tree",
+    "min_tree",
+    "mser",
     "quality",
     "segment",
     "set_num_threads",

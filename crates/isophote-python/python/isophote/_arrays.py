@@ -142,6 +142,7 @@ class Picture:
                 np.float32(1) if alpha is None else alpha
             )
         self.hidden = hidden
+        self._opacity = alpha
 
         samples = native(array, _sample_type(array.dtype))
         limits = None
@@ -185,6 +186,14 @@ class Picture:
             raise ValueError(f"{name} has shape {used.shape}, but its image has {self.shape}")
         stacked: Array = used.reshape(int(np.prod(self.shape[:-1])), self.shape[-1])
         return stacked
+
+    def used(self, mask: Source | None) -> Array | None:
+        """As `mask`, without the pixels that are masked or transparent in the picture itself."""
+        used = self.mask(mask)
+        if self._opacity is None:
+            return used
+        shown: Array = self._opacity > 0
+        return shown if used is None else shown & used
 
     def field(self, samples: Array) -> Array:
         """A result on these pixels, with a channel axis only if it has several."""

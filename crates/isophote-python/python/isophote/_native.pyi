@@ -20,6 +20,7 @@ __all__ = [
     "changes",
     "command",
     "compare",
+    "contours",
     "encode_png",
     "fit_curve",
     "flow",
@@ -27,6 +28,7 @@ __all__ = [
     "get_threads",
     "label",
     "match_profile",
+    "opening",
     "ordered",
     "predict",
     "quality",
@@ -34,6 +36,7 @@ __all__ = [
     "segment",
     "set_threads",
     "specify",
+    "stable_regions",
     "stereo",
     "write",
 ]
@@ -59,8 +62,15 @@ class Cone:
 @final
 class Tree:
     @staticmethod
-    def build(image: Picture, frame: float | None, upper: str) -> _Fields: ...
+    def build(image: Picture, options: str, mask: _Array | None) -> _Fields: ...
+    def accumulate(self, values: _Array, reduction: str) -> _Array: ...
+    def attribute(self, name: str) -> _Array: ...
+    def border_specks(self, min_area: int) -> int: ...
+    def extinction(self, attribute: str) -> _Array: ...
+    def filter(self, keep: _Array, rule: str) -> _Array: ...
     def level_line(self, shape: int) -> list[tuple[int, int]] | None: ...
+    def pattern_spectrum(self, values: _Array, thresholds: _Array) -> _Array: ...
+    def pixels(self, shape: int) -> _Array: ...
 
 @final
 class Scene:
@@ -87,6 +97,9 @@ def command(arguments: Sequence[str]) -> int: ...
 def compare(
     pair: _Pair, options: str, mask: _Array | None, with_pictures: bool, progress: _Progress
 ) -> _Fields: ...
+def contours(
+    image: Picture, level: float | None, upper: str, mask: _Array | None
+) -> tuple[_Array, list[int]]: ...
 def encode_png(image: Picture) -> bytes: ...
 def fit_curve(
     x: _Array, y: _Array, weights: _Array | None, options: str
@@ -100,6 +113,7 @@ def label(
 def match_profile(
     pair: _Pair, profiles: Sequence[bytes | None], for_verdict: bool
 ) -> tuple[Picture | None, str | None]: ...
+def opening(image: Picture, name: str, least: int, connectivity: str) -> _Array: ...
 def ordered(
     data: tuple[_Array, _Array | None],
     shape: Sequence[int],
@@ -119,6 +133,7 @@ def specify(
     options: str,
     masks: tuple[_Array | None, _Array | None],
 ) -> _Array: ...
+def stable_regions(image: Picture, options: str, mask: _Array | None) -> list[_Fields]: ...
 def stereo(
     pair: _Pair, range: Sequence[float] | None, step: float, options: str, progress: _Progress
 ) -> _Fields: ...
