@@ -2,10 +2,8 @@
 
 import json
 import sys
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
-from statistics import median
 
 import isophote
 import numpy as np
@@ -14,16 +12,7 @@ from scipy import optimize
 from skimage import exposure, metrics
 from sklearn import isotonic
 
-from measure import median_time, versioned
-
-Work = Callable[[], object]
-
-
-def race(task: str, ours: Work, name: str, peer: Work) -> tuple[str, float, str, float]:
-    """The medians of five turns each."""
-    turns = [(median_time(ours), median_time(peer)) for _ in range(5)]
-    own, theirs = (median(times) for times in zip(*turns, strict=True))
-    return task, own, name, theirs
+from measure import Line, Work, race, versioned
 
 
 def run(first: str, second: str, colour: str) -> None:
@@ -36,7 +25,7 @@ def run(first: str, second: str, colour: str) -> None:
     darker = random.normal(200 * (photograph / 255) ** 1.3, 4).clip(0, 255).astype(np.uint8)
     scipy, skimage = versioned("SciPy"), versioned("scikit-image")
 
-    def chain(size: str, count: int) -> tuple[str, float, str, float]:
+    def chain(size: str, count: int) -> Line:
         # A processor learns the branches of a short array that it sees again and again.
         arrays = [random.normal(np.linspace(0, 10, count)) for _ in range(min(100, 10**7 // count))]
         ours, theirs = cycle(arrays), cycle(arrays)
@@ -47,7 +36,7 @@ def run(first: str, second: str, colour: str) -> None:
             lambda: optimize.isotonic_regression(next(theirs)),
         )
 
-    def matching(kind: str, pair: tuple[object, object]) -> tuple[str, float, str, float]:
+    def matching(kind: str, pair: tuple[object, object]) -> Line:
         image, reference = map(np.asarray, pair)
         return race(
             f"`match_histograms`, {kind}",

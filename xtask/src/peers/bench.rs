@@ -133,6 +133,14 @@ pub fn race_table(title: &str) -> Table {
     Table::new(title, row!["Task", "Ours", "Peer", "Its time", "Its time ÷ ours"])
 }
 
+/// What a script raced in one process: the task, our time, the peer, and its time.
+pub type Line = (String, f64, String, f64);
+
+pub fn table_of_lines(title: &str, lines: Vec<Line>) -> Table {
+    let rows = lines.iter().map(|(task, ours, peer, theirs)| race_row(task, *ours, peer, *theirs));
+    Table { rows: rows.collect(), ..race_table(title) }
+}
+
 /// The medians of three turns each.
 pub struct Turns {
     pub ours: f64,

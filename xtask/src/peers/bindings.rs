@@ -2,18 +2,12 @@
 
 use anyhow::Result;
 
-use super::bench::{Bench, args, race_row, race_table};
+use super::bench::{Bench, args, table_of_lines};
 use crate::{data::bundled, table::Table};
-
-/// The task, our time, the peer, and its time.
-type Line = (String, f64, String, f64);
 
 pub fn run(bench: &Bench) -> Result<Vec<Table>> {
     bench.install_wheel()?;
-    let ([first, second], mut table) =
-        (&bench.data.relit_pairs()[0], race_table("Calls in one Python process"));
-    let rows: Vec<Line> = bench.script("bindings.py", args![first, second, bundled("coffee")])?;
-    let line = |(task, ours, peer, theirs): Line| race_row(&task, ours, &peer, theirs);
-    table.rows.extend(rows.into_iter().map(line));
-    Ok(vec![table])
+    let [first, second] = &bench.data.relit_pairs()[0];
+    let lines = bench.script("bindings.py", args![first, second, bundled("coffee")])?;
+    Ok(vec![table_of_lines("Calls in one Python process", lines)])
 }

@@ -11,6 +11,7 @@ mod labelling;
 mod motion;
 mod screenshots;
 mod smooth;
+mod topology;
 mod volumes;
 
 use anyhow::{Context, Result};
@@ -30,6 +31,8 @@ const SUITES: &[(&str, Suite)] = &[
     ("smooth", smooth::run),
     ("robust", comparison::robust),
     ("volumes", volumes::run),
+    ("trees", topology::trees),
+    ("mser", topology::mser),
     ("changes", changes::run),
     ("screenshots", screenshots::run),
     ("folders", folders::run),
