@@ -24,7 +24,7 @@ use crate::{
 };
 
 /// The peak bytes a pixel of a tree and its arrays, for 8 bits and for more.
-pub const COMPONENT_TREE: [f64; 2] = [32.0, 120.0];
+pub const COMPONENT_TREE: [f64; 2] = [48.0, 128.0];
 const TREE_OF_SHAPES: [f64; 2] = [64.0, 160.0];
 const MULTIVARIATE_TREE: [f64; 2] = [300.0, 400.0];
 
@@ -40,7 +40,6 @@ trait Measures: Send + Sync {
     fn accumulate(&self, values: &[f64], reduction: Reduction) -> Result<Vec<f64>, Error>;
     fn extinction(&self, attribute: Attribute) -> Result<Vec<f64>, Error>;
     fn pattern_spectrum(&self, values: &[f64], thresholds: &[f64]) -> Result<Vec<f64>, Error>;
-    fn border_specks(&self, min_area: usize) -> usize;
     /// The coordinates of one pixel after another.
     fn pixels(&self, shape: usize) -> Vec<i64>;
 }
@@ -87,10 +86,6 @@ impl<T: Sample, D: Dimension> Measures for topology::Tree<T, D> {
         self.pattern_spectrum(values, thresholds)
     }
 
-    fn border_specks(&self, min_area: usize) -> usize {
-        self.border_specks(min_area)
-    }
-
     fn pixels(&self, shape: usize) -> Vec<i64> {
         let mut coordinates = Vec::new();
         for at in self.shape(shape).into_iter().flat_map(|shape| shape.pixels()) {
@@ -100,14 +95,45 @@ impl<T: Sample, D: Dimension> Measures for topology::Tree<T, D> {
     }
 }
 
-type Filter = dyn Fn(&[bool], Rule) -> Result<Image, Error> + Send + Sync;
+/// The filters of a grey or a multivariate tree.
+trait Filters: Send + Sync {
+    fn filter(&self, keep: &[bool], rule: Rule) -> Result<Image, Error>;
+    fn border_specks(&self, min_area: usize) -> usize;
+}
+
+/// A grey tree, and what makes an image of its pixels.
+struct Grey<T, D: Dimension>(Arc<topology::Tree<T, D>>, fn(Array<T, D>) -> Image);
+
+impl<T: Sample, D: Dimension> Filters for Grey<T, D> {
+    fn filter(&self, keep: &[bool], rule: Rule) -> Result<Image, Error> {
+        self.0.filter(|shape| keep[shape.index()], rule).map(self.1)
+    }
+
+    fn border_specks(&self, min_area: usize) -> usize {
+        self.0.border_specks(min_area)
+    }
+}
+
+impl<T: Sample> Filters for MultivariateTree<T>
+where
+    Image: From<Array3<T>>,
+{
+    fn filter(&self, keep: &[bool], rule: Rule) -> Result<Image, Error> {
+        self.filter(|shape| keep[shape.index()], rule).map(Image::from)
+    }
+
+    fn border_specks(&self, min_area: usize) -> usize {
+        self.border_specks(min_area)
+    }
+}
+
 /// Gives a shape's level line; a volume has none.
 type Tracer = Option<Box<dyn Fn(usize) -> Option<Vec<(usize, usize)>> + Send + Sync>>;
 
 #[pyclass(frozen, module = "isophote._native")]
 pub struct Tree {
     measures: Arc<dyn Measures>,
-    filter: Arc<Filter>,
+    filters: Arc<dyn Filters>,
     tracer: Tracer,
 }
 
@@ -136,10 +162,11 @@ impl Tree {
             Some(Sign::Lower) => topology::min_tree(image, options.upper, mask),
             None => topology::tree_of_shapes(image, &conventions(options), mask),
         }?);
-        let (measures, tracer) = (tree.clone(), tracer(tree.clone()));
-        let filter =
-            move |keep: &[bool], rule| tree.filter(|shape| keep[shape.index()], rule).map(to_image);
-        Ok(Self { measures, filter: Arc::new(filter), tracer })
+        Ok(Self {
+            measures: tree.clone(),
+            tracer: tracer(tree.clone()),
+            filters: Arc::new(Grey(tree, to_image)),
+        })
     }
 
     fn of_samples<T: Sample>(
@@ -154,12 +181,9 @@ impl Tree {
         if options.multivariate {
             let shapes = MultivariateTree::new(samples, &conventions(options), mask)?;
             let tree = Arc::new(shapes.tree().clone());
-            let filter = move |keep: &[bool], rule| {
-                shapes.filter(|shape| keep[shape.index()], rule).map(Image::from)
-            };
             return Ok(Self {
                 measures: tree.clone(),
-                filter: Arc::new(filter),
+                filters: Arc::new(shapes),
                 tracer: tracer(tree),
             });
         }
@@ -284,13 +308,13 @@ impl Tree {
         keep: PyReadonlyArray1<bool>,
         rule: &str,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (filter, keep, rule) = (Arc::clone(&self.filter), listed(py, keep)?, named(rule)?);
-        Ok(samples_of(py, run(py, None, move |_| Ok(filter(&keep, rule)?))?))
+        let (filters, keep, rule) = (Arc::clone(&self.filters), listed(py, keep)?, named(rule)?);
+        Ok(samples_of(py, run(py, None, move |_| Ok(filters.filter(&keep, rule)?))?))
     }
 
     fn border_specks(&self, py: Python, min_area: usize) -> PyResult<usize> {
-        let measures = Arc::clone(&self.measures);
-        run(py, None, move |_| Ok(measures.border_specks(min_area)))
+        let filters = Arc::clone(&self.filters);
+        run(py, None, move |_| Ok(filters.border_specks(min_area)))
     }
 
     fn pixels<'py>(&self, py: Python<'py>, shape: usize) -> Bound<'py, PyArray1<i64>> {

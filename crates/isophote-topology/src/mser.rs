@@ -193,14 +193,7 @@ impl MserOptions {
 
 /// The range of the finite values in use, without the lowest and the highest thousandth.
 fn inlier_range<T: Sample>(pixels: &Pixels<T>) -> f64 {
-    let is_used = |pixel: usize| pixels.used.as_ref().is_none_or(|used| used[pixel]);
-    let values = pixels
-        .values
-        .iter()
-        .enumerate()
-        .filter(|&(pixel, _)| is_used(pixel))
-        .map(|(_, value)| value.to_f64());
-    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    let mut values: Vec<f64> = pixels.in_use().filter(|value| value.is_finite()).collect();
     let Some(last) = values.len().checked_sub(1) else { return 0.0 };
     let outliers = last.div_ceil(1000).min(last / 2);
     let [low, high] = [outliers, last - outliers]

@@ -8,6 +8,7 @@ use crate::{
     error::{Error, check_array},
     grid::Grid,
     sample::Sample,
+    tree::Hierarchy,
 };
 
 pub(crate) struct Pixels<'a, T: Clone> {
@@ -32,6 +33,20 @@ impl<'a, T: Sample> Pixels<'a, T> {
             axes: image.ndim(),
             values: in_raster_order(image),
         })
+    }
+
+    /// Other values on the pixels of a tree, with its mask.
+    pub fn of_shapes(values: Cow<'a, [T]>, hierarchy: &Hierarchy) -> Self {
+        Self { values, used: hierarchy.used(), grid: hierarchy.grid, axes: hierarchy.axes }
+    }
+
+    pub fn in_use(&self) -> impl Iterator<Item = f64> {
+        let is_used = |pixel: usize| self.used.as_ref().is_none_or(|used| used[pixel]);
+        self.values
+            .iter()
+            .enumerate()
+            .filter(move |&(pixel, _)| is_used(pixel))
+            .map(|(_, value)| value.to_f64())
     }
 
     /// The values under the mask.

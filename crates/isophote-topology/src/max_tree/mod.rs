@@ -63,7 +63,7 @@ pub fn min_tree<T: Sample, D: Dimension>(
     Ok(component_tree(&Pixels::new(image, mask)?, size, Sign::Lower, connectivity))
 }
 
-pub(crate) fn component_tree<T: Sample, D: Dimension>(
+fn component_tree<T: Sample, D: Dimension>(
     pixels: &Pixels<T>,
     size: D,
     sign: Sign,

@@ -13,7 +13,7 @@ use crate::{
     neighbours::Connectivity,
     pixels::{Pixels, in_raster_order},
     sample::Sample,
-    shapes::{TreeOptions, border, masked, of_filled},
+    shapes::{TreeOptions, border, border_specks, masked, of_filled},
     tree::{Kind, Rule, Shape, Tree, survivors},
 };
 
@@ -45,6 +45,8 @@ pub struct MultivariateTree<T> {
     /// With the channels last.
     samples: Vec<T>,
     channels: usize,
+    frame: Vec<f64>,
+    upper: Connectivity,
     /// The pixel on the border whose colour is nearest to the frame's.
     frame_pixel: u32,
 }
@@ -104,7 +106,14 @@ impl<T: Sample> MultivariateTree<T> {
             size: Ix2(rows, columns),
             kind: Kind::Shapes(Connectivity::Eight),
         };
-        Ok(Self { tree, samples, channels, frame_pixel: frame_pixel as u32 })
+        Ok(Self {
+            tree,
+            samples,
+            channels,
+            frame,
+            upper: options.upper,
+            frame_pixel: frame_pixel as u32,
+        })
     }
 
     /// The shapes, with their attributes. A shape has no one colour, so its level is the number of its ancestors. It may
@@ -144,6 +153,16 @@ impl<T: Sample> MultivariateTree<T> {
     pub fn grain_filter(&self, min_area: usize) -> Array3<T> {
         let passes = self.tree.shapes().skip(1).map(|shape| shape.area() >= min_area);
         self.with_only(survivors(&self.tree.hierarchy, passes, Rule::Direct))
+    }
+
+    /// As [`Tree::border_specks`], summed over the channels.
+    pub fn border_specks(&self, min_area: usize) -> usize {
+        let filtered = self.grain_filter(min_area);
+        let specks = |(channel, &frame)| {
+            let pixels = Pixels::of_shapes(in_raster_order(channel), &self.tree.hierarchy);
+            border_specks(&pixels, frame, self.upper, min_area)
+        };
+        filtered.axis_iter(Axis(2)).zip(&self.frame).map(specks).sum()
     }
 
     fn with_only(&self, kept: Vec<bool>) -> Array3<T> {

@@ -5,10 +5,11 @@ use ndarray::Dimension;
 use super::FrameRule;
 use crate::{
     grid::Grid,
-    max_tree::component_tree,
+    max_tree::components,
+    neighbours::Connectivity,
     pixels::{Pixels, in_raster_order},
     sample::{Sample, distance},
-    tree::{Kind, Sign, Tree},
+    tree::{Kind, Sign, Tree, inherited},
 };
 
 /// The first and last pixel in use on each line along each axis, in raster order.
@@ -50,54 +51,49 @@ impl FrameRule {
     }
 }
 
-/// The share of the filtered image's range by which a speck must stand out to be counted.
-const PLAIN_CONTRAST: f64 = 0.1;
-
 impl<T: Sample, D: Dimension> Tree<T, D> {
     /// The number of border pixels in dark specks that the [grain filter](Self::grain_filter) leaves only because the frame
     /// is dark too. [`FrameRule::Median`] removes them. It is zero for a max-tree or a min-tree, which have no frame.
     ///
-    /// A speck has fewer than `min_area` pixels. It is darker than both its surroundings and the border's median, by a
-    /// tenth of the filtered image's range.
+    /// A speck has fewer than `min_area` pixels. It is darker than both its surroundings and the border's median, by half
+    /// the filtered image's range.
     pub fn border_specks(&self, min_area: usize) -> usize {
         let Kind::Shapes(upper) = self.kind else { return 0 };
-        let (hierarchy, areas) = (&self.hierarchy, self.hierarchy.areas());
-        let used: Option<Vec<bool>> = (!self.hidden.is_empty())
-            .then(|| (0..hierarchy.grid.len()).map(|pixel| hierarchy.is_used(pixel)).collect());
-        let mut border = border(hierarchy.grid, hierarchy.axes, used.as_deref());
-        let level = |&pixel: &usize| self.levels[hierarchy.smallest[pixel] as usize];
-        let median = FrameRule::Median.pick(border.iter().map(level).collect()).to_f64();
-
-        let kept = self.levels.iter().zip(areas).filter(|(_, area)| **area as usize >= min_area);
-        let root = self.levels[0].to_f64();
-        let [least, greatest] = kept.fold([root; 2], |[least, greatest], (level, _)| {
-            [level.to_f64().min(least), level.to_f64().max(greatest)]
-        });
-        let is_plainly_below = |value: f64, other: f64| {
-            value < other && other - value >= PLAIN_CONTRAST * distance(least, greatest)
-        };
-        if min_area <= 1 || !is_plainly_below(root, median) {
-            return 0;
-        }
         let filtered = self.grain_filter(min_area);
-        let pixels = Pixels {
-            values: in_raster_order(filtered.view()),
-            used,
-            grid: hierarchy.grid,
-            axes: hierarchy.axes,
-        };
-        border.retain(|&pixel| is_plainly_below(pixels.values[pixel].to_f64(), median));
-        if border.is_empty() {
-            return 0;
-        }
-        let closed = component_tree(&pixels, self.size.clone(), Sign::Lower, upper.dual())
-            .grain_filter(min_area);
-        let closed = in_raster_order(closed.view());
-        border
-            .iter()
-            .filter(|&&pixel| {
-                is_plainly_below(pixels.values[pixel].to_f64(), closed[pixel].to_f64())
-            })
-            .count()
+        let pixels = Pixels::of_shapes(in_raster_order(filtered.view()), &self.hierarchy);
+        border_specks(&pixels, self.levels[0].to_f64(), upper, min_area)
     }
+}
+
+/// [`Tree::border_specks`], given the filtered image.
+pub(crate) fn border_specks<T: Sample>(
+    filtered: &Pixels<T>,
+    frame: f64,
+    upper: Connectivity,
+    min_area: usize,
+) -> usize {
+    let mut border = border(filtered.grid, filtered.axes, filtered.used.as_deref());
+    let median = FrameRule::Median
+        .pick(border.iter().map(|&pixel| filtered.values[pixel]).collect())
+        .to_f64();
+    let [least, greatest] = filtered.in_use().fold([median; 2], |[least, greatest], value| {
+        [if value < least { value } else { least }, if value > greatest { value } else { greatest }]
+    });
+    let is_far_below =
+        |value: f64, other: f64| value < other && other - value >= distance(least, greatest) / 2.0;
+    border.retain(|&pixel| is_far_below(filtered.values[pixel].to_f64(), median));
+    if border.is_empty() || !is_far_below(frame, median) {
+        return 0;
+    }
+    let (hierarchy, levels) = components(filtered, Sign::Lower, upper.dual());
+    let is_large: Vec<bool> =
+        hierarchy.areas().iter().map(|&area| area as usize >= min_area).collect();
+    let around = inherited(&hierarchy.parents, &levels, &is_large);
+    let is_speck = |&&pixel: &&usize| {
+        is_far_below(
+            filtered.values[pixel].to_f64(),
+            around[hierarchy.smallest[pixel] as usize].to_f64(),
+        )
+    };
+    border.iter().filter(is_speck).count()
 }

@@ -9,7 +9,11 @@ use isophote_floats::tasks;
 use ndarray::{ArrayView, ArrayView2, ArrayView3, Dimension, Ix2, Ix3};
 
 pub use self::options::{FrameRule, TreeOptions};
-pub(crate) use self::{frame::border, fusion::Fused, no_data::masked};
+pub(crate) use self::{
+    frame::{border, border_specks},
+    fusion::Fused,
+    no_data::masked,
+};
 use crate::{
     components::ComponentTree,
     error::Error,

@@ -127,13 +127,9 @@ impl<T: Sample, D: Dimension> Tree<T, D> {
                 found: values.shape().into(),
             });
         }
-        let hierarchy = &self.hierarchy;
-        if check_array(&values, None).is_err() {
-            let used =
-                self.image_of((0..values.len()).map(|pixel| hierarchy.is_used(pixel)).collect());
-            check_array(&values, Some(&used.view()))?;
-        }
-        reduce(hierarchy, &in_raster_order(values), reduction)
+        let used = self.hierarchy.used().map(|used| self.image_of(used));
+        check_array(&values, used.as_ref().map(|used| used.view()).as_ref())?;
+        reduce(&self.hierarchy, &in_raster_order(values), reduction)
     }
 }
 

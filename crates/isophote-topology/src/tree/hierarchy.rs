@@ -111,6 +111,13 @@ impl Hierarchy {
         self.masked.as_ref().is_none_or(|owners| (owners[pixel] as usize) < self.len())
     }
 
+    /// The mask, if there is one.
+    pub fn used(&self) -> Option<Vec<bool>> {
+        self.masked
+            .as_ref()
+            .map(|owners| owners.iter().map(|&owner| (owner as usize) < self.len()).collect())
+    }
+
     /// The pixels that are masked.
     pub fn hidden(&self) -> impl Iterator<Item = usize> {
         (0..self.masked.as_ref().map_or(0, Vec::len)).filter(|&pixel| !self.is_used(pixel))

@@ -173,3 +173,12 @@ fn a_frame_of_no_pixels_colour_paints_none() {
         .grain_filter(9);
     assert!(filtered.rows().into_iter().all(|pixel| pixel.to_vec() == [0, 7, 0]));
 }
+
+#[test]
+fn specks_that_a_dark_frame_spares_are_counted_in_each_channel() {
+    let mut page = Array3::from_elem((9, 9, 3), 250u8);
+    page.slice_mut(s![..2, 4, 1..]).fill(0);
+    let count =
+        |options| MultivariateTree::new(page.view(), &options, None).unwrap().border_specks(5);
+    assert_eq!([TreeOptions::default(), median(Connectivity::Eight)].map(count), [2, 0]);
+}

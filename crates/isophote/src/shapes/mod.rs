@@ -16,7 +16,7 @@ mod palette;
 mod table;
 
 use isophote_topology::{
-    Attribute, FrameRule, MultivariateTree, Sign, Tree, max_tree, min_tree, tree_of_shapes,
+    Attribute, MultivariateTree, Sign, Tree, max_tree, min_tree, tree_of_shapes,
 };
 use ndarray::{Array, Array2, Array3, ArrayView, ArrayView2, ArrayView3, Axis, Dimension};
 
@@ -50,7 +50,7 @@ pub struct Shapes {
     /// The shapes that are kept, a row each, if asked for.
     pub csv: Option<String>,
     /// The border pixels of [dark specks](Tree::border_specks) that the filter left only because the default frame is dark too.
-    /// [`FrameRule::Median`] removes them.
+    /// [The median](crate::topology::FrameRule::Median) removes them.
     pub border_specks: usize,
 }
 
@@ -73,6 +73,7 @@ pub fn shapes(image: &Image, options: &ShapesOptions) -> Result<Shapes, Error> {
 
 fn of_values(image: &Image, options: &ShapesOptions) -> Result<Shapes, Error> {
     let need = match options.only {
+        _ if options.table => memory::TREE_AND_TABLE,
         _ if options.multivariate => memory::MULTIVARIATE_TREE,
         Some(_) => memory::COMPONENT_TREE,
         None => memory::TREE,
@@ -163,6 +164,9 @@ impl Job<'_> {
         self.drawing
             .iter_mut()
             .try_for_each(|drawing| drawing.add_shapes(shapes.tree(), usable, options))?;
+        if options.filters_in_a_dark_frame() {
+            self.found.border_specks = shapes.border_specks(options.min_area);
+        }
         Ok(options.filter.then(|| shapes.grain_filter(options.min_area).mapv(T::to_f64)))
     }
 
@@ -194,7 +198,7 @@ impl Job<'_> {
 
     fn filtered<T: Sample, D: Dimension>(&mut self, tree: &Tree<T, D>) -> Option<Array<f64, D>> {
         let options = Some(self.options).filter(|options| options.filter)?;
-        if options.frame.is_none() && options.frame_rule == FrameRule::Lowest {
+        if options.filters_in_a_dark_frame() {
             self.found.border_specks += tree.border_specks(options.min_area);
         }
         Some(tree.grain_filter(options.min_area).mapv(T::to_f64))

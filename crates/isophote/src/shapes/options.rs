@@ -113,6 +113,10 @@ impl ShapesOptions {
         Ok(conventions)
     }
 
+    pub(super) fn filters_in_a_dark_frame(&self) -> bool {
+        self.filter && self.frame.is_none() && self.frame_rule == FrameRule::Lowest
+    }
+
     pub(super) fn lower(&self) -> Connectivity {
         if self.upper == Connectivity::Eight { Connectivity::Four } else { Connectivity::Eight }
     }
