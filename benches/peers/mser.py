@@ -7,8 +7,9 @@ pixels, overlap with an error under 40 %. Each region is used once, the best ove
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import isophote
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 
 from measure import race
 
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]
 RADIUS, LEAST_OVERLAP = 30, 0.6
 
 
@@ -70,7 +71,7 @@ def repeatability(
         radius, offsets = np.linalg.det(matrix) ** 0.25, second.centres - centre
         is_alike = np.abs(2 * np.log(radii / radius)) < -np.log(LEAST_OVERLAP)
         scale = (RADIUS / radius) ** 2
-        for other in np.flatnonzero(is_alike & (np.hypot(*offsets.T) < 4 * radius)):
+        for other in np.flatnonzero(is_alike & (np.hypot(*offsets.T) < 4 * radius)).tolist():
             share = overlap(offsets[other], scale * matrix, scale * second.matrices[other])
             candidates += [(share, own, other)] * (share > LEAST_OVERLAP)
     taken: tuple[set[int], set[int]] = set(), set()
@@ -83,10 +84,10 @@ def repeatability(
 
 def run(*folders: str) -> None:
     opencv = cv2.MSER.create()
-    detectors = [
+    detectors: list[Callable[[Floats], list[Floats]]] = [
         lambda image: [region.pixels[:, ::-1] for region in isophote.mser(image)],
         lambda image: [region.pixels[:, ::-1] for region in isophote.mser(image, min_diversity=0)],
-        lambda image: list(opencv.detectRegions(image)[0]),
+        lambda image: [np.asarray(points) for points in opencv.detectRegions(image)[0]],
     ]
     pairs = []
     for folder in map(Path, folders):
