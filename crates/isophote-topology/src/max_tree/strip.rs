@@ -13,8 +13,8 @@ use crate::{
 
 /// A strip has about this many pixels, at 16 bytes each while it is built.
 const STRIP_PIXELS: usize = 1 << 16;
-/// But it has at least this many layers, so that few of its components reach a seam.
-const LEAST_THICKNESS: usize = 32;
+/// But it has at least this many rows, or slices, so that few of its components reach a seam.
+const LEAST_THICKNESS: [usize; 2] = [64, 32];
 
 /// An image is a stack of *layers*: the slices of a volume, or the rows of a plane.
 #[derive(Clone, Copy)]
@@ -32,7 +32,8 @@ impl Layout {
         } else {
             (slices, Grid([1, rows, columns]))
         };
-        let strips = (layers / STRIP_PIXELS.div_ceil(layer.len()).max(LEAST_THICKNESS)).max(1);
+        let thickness = LEAST_THICKNESS[usize::from(slices > 1)];
+        let strips = (layers / STRIP_PIXELS.div_ceil(layer.len()).max(thickness)).max(1);
         Self { layer, layers, thickness: layers.div_ceil(strips) }
     }
 
