@@ -86,6 +86,9 @@ def test_a_shapes_geometry_is_that_of_regionprops(crop):
     for shape in range(0, len(tree), 37):
         (region,) = measure.regionprops(tree.mask(shape).astype(int), crop)
         assert np.array_equal(tree.pixels(shape), region.coords)
+        assert np.array_equal(tree.children(shape), 1 + np.flatnonzero(tree.parents[1:] == shape))
+        step = int(tree.levels[shape]) - int(tree.levels[tree.parents[shape]])
+        assert tree.signs[shape] == np.sign(step)
         assert tuple(boxes[shape]) == region.bbox and tree.areas[shape] == region.area
         np.testing.assert_allclose(centroids[shape], region.centroid)
         central = region.moments_central[[[2, 1], [1, 0]], [[0, 1], [1, 2]]] / region.area

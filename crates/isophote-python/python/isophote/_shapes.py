@@ -2,6 +2,7 @@
 
 import math
 import operator
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -128,6 +129,26 @@ class TreeOfShapes:
         if not -len(self) <= operator.index(shape) < len(self):
             raise IndexError(f"there is no shape {shape} among {len(self)}")
         return operator.index(shape) % len(self)
+
+    @cached_property
+    def signs(self) -> Array:
+        """For each shape, 1 if it is brighter than its parent and -1 if darker; 0 for the root."""
+        is_upper = (self.levels > self.levels[self.parents]) | (self.kind == "max-tree")
+        signs: Array = np.where(is_upper, np.int8(1), np.int8(-1))
+        signs[0] = 0
+        signs.flags.writeable = False
+        return signs
+
+    @cached_property
+    def _by_parent(self) -> tuple[Array, Array]:
+        """The shapes but the root in the order of their parents, and where each parent's start."""
+        counts = np.bincount(self.parents[1:], minlength=len(self))
+        return np.argsort(self.parents, kind="stable")[1:], np.r_[0, counts.cumsum()]
+
+    def children(self, shape: int) -> Array:
+        """The shapes whose parent it is, by increasing number."""
+        (shapes, starts), index = self._by_parent, self._index(shape)
+        return shapes[starts[index] : starts[index + 1]].copy()
 
     def attribute(self, name: str) -> Array:
         """A measure of every shape, on the image's own grid of unit squares or cubes.
