@@ -13,7 +13,9 @@ use isophote::{
     segment::grey_levels,
     shapes::{ShapesOptions, shapes},
     stereo::{disparity, find_range},
-    topology::{Connectivity, FlatZones, TreeOfShapes},
+    topology::{
+        Attribute, Connectivity, FlatZones, MserOptions, Rule, Sign, TreeOfShapes, min_tree, mser,
+    },
 };
 use isophote_raster::{Plane, area_means, blur, generate, resize};
 use ndarray::{Array2, Array3, Axis, concatenate, s};
@@ -28,14 +30,16 @@ use crate::{
 const HEIGHT: usize = 220;
 const RED: [u8; 3] = [220, 40, 40];
 
-fn save(name: &str, panels: &[&Image]) -> Result<()> {
-    let shown = |image: &&Image| {
-        let size = (HEIGHT, HEIGHT * image.width() / image.height());
-        let fitted = |plane: &Plane| {
-            if image.height() >= HEIGHT { area_means(plane, size) } else { resize(plane, size) }
-        };
-        [Picture::of(image).map(fitted).bytes(), Array3::from_elem((HEIGHT, 6, 3), 255)]
+fn panel(image: &Image) -> Array3<u8> {
+    let size = (HEIGHT, HEIGHT * image.width() / image.height());
+    let fitted = |plane: &Plane| {
+        if image.height() >= HEIGHT { area_means(plane, size) } else { resize(plane, size) }
     };
+    Picture::of(image).map(fitted).bytes()
+}
+
+fn save(name: &str, panels: &[&Image]) -> Result<()> {
+    let shown = |image: &&Image| [panel(image), Array3::from_elem((HEIGHT, 6, 3), 255)];
     let parts: Vec<_> = panels.iter().flat_map(shown).collect();
     let views: Vec<_> = parts[..parts.len() - 1].iter().map(|part| part.view()).collect();
     io::write(root().join("docs/images").join(name), &concatenate(Axis(1), &views)?.into())?;
@@ -165,6 +169,87 @@ fn levels() -> Result<()> {
     )
 }
 
+/// The three jobs in the README of the topology crate.
+fn trees() -> Result<()> {
+    let page = read_grey(bundled("handwriting"))?;
+    let tree = min_tree(page.view(), Connectivity::Eight, None)?;
+    let dynamics = tree.extinction(Attribute::Height)?;
+    let ink = tree.filter(
+        |shape| shape.area() < 2000 && dynamics[shape.index()] >= 25.0,
+        Rule::Subtractive,
+    )?;
+    save("scan.jpg", &[&page.into(), &ink.into()])?;
+
+    let tissue = io::read(bundled("nuclei"))?;
+    let red = tissue.to_f64().index_axis_move(Axis(2), 0);
+    let tree = min_tree(red.view(), Connectivity::Eight, None)?;
+    let (dynamics, centroids) = (tree.extinction(Attribute::Height)?, tree.centroids());
+    let leaves = tree.shapes().filter(|shape| shape.children().len() == 0);
+    let minima: Vec<usize> = leaves.map(|leaf| leaf.index()).collect();
+    let nuclei: Vec<usize> =
+        minima.iter().copied().filter(|&leaf| dynamics[leaf] >= 40.0).collect();
+    println!("{} minima, of which {} are counted", minima.len(), nuclei.len());
+    let dotted = |leaves: Vec<usize>| {
+        let mut canvas = Canvas::of(&tissue);
+        leaves
+            .iter()
+            .for_each(|&leaf| canvas.dot((centroids[[leaf, 0]], centroids[[leaf, 1]]), 2, RED));
+        canvas.finish()
+    };
+    save("nuclei.jpg", &[&dotted(minima), &dotted(nuclei)])?;
+
+    let with_regions = |name: &str| {
+        let grey = read_grey(bundled(name))?;
+        let mut canvas = Canvas::of(&grey.clone().into());
+        for region in mser(grey.view(), &MserOptions::default().with_max_variation(0.1), None)? {
+            let (ellipse, (sin, cos)) = (region.ellipse, region.ellipse.angle.sin_cos());
+            for turn in (0..1000).map(|step| f64::from(step) * std::f64::consts::TAU / 1000.0) {
+                let (along, across) = (ellipse.radii.0 * turn.cos(), ellipse.radii.1 * turn.sin());
+                let at = (
+                    ellipse.centre.0 + along * sin + across * cos,
+                    ellipse.centre.1 + along * cos - across * sin,
+                );
+                canvas.dot(at, 0, if region.sign == Sign::Upper { RED } else { [40, 150, 255] });
+            }
+        }
+        anyhow::Ok(canvas.finish())
+    };
+    save(
+        "mser.jpg",
+        &[&with_regions("camera")?, &with_regions("camera-relit")?, &with_regions("coffee")?],
+    )
+}
+
+/// A picture at the panels' height, to be drawn on in the picture's own coordinates.
+struct Canvas {
+    pixels: Array3<u8>,
+    scale: f64,
+}
+
+impl Canvas {
+    fn of(image: &Image) -> Self {
+        Self { pixels: panel(image), scale: HEIGHT as f64 / image.height() as f64 }
+    }
+
+    fn dot(&mut self, (row, column): (f64, f64), radius: isize, colour: [u8; 3]) {
+        let [row, column] = [row, column].map(|at| ((at + 0.5) * self.scale).floor() as isize);
+        for (row, column) in (row - radius..=row + radius)
+            .flat_map(|row| (column - radius..=column + radius).map(move |column| (row, column)))
+        {
+            for (channel, value) in colour.into_iter().enumerate() {
+                self.pixels
+                    .get_mut((row as usize, column as usize, channel))
+                    .into_iter()
+                    .for_each(|pixel| *pixel = value);
+            }
+        }
+    }
+
+    fn finish(self) -> Image {
+        self.pixels.into()
+    }
+}
+
 pub fn run() -> Result<()> {
-    [concepts, comparisons, motion, levels].iter().try_for_each(|draw| draw())
+    [concepts, comparisons, motion, levels, trees].iter().try_for_each(|draw| draw())
 }
