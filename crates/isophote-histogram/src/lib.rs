@@ -27,9 +27,12 @@ mod method;
 mod order;
 mod plane;
 mod rivals;
+mod rough;
 mod selection;
+mod single;
 mod specify;
 mod target;
+mod window;
 
 use isophote_floats::simd;
 

@@ -10,6 +10,7 @@ use crate::{
     method::Method,
     plane::{Level, Plane, Value},
     rivals::{self, Border},
+    selection::{Bucketed, buckets_per_level},
 };
 
 /// How a [`PixelOrder`] is made.
@@ -60,11 +61,11 @@ impl OrderOptions {
 /// ```
 #[derive(Clone, Debug)]
 pub struct PixelOrder {
-    pub(crate) keys: Vec<f64>,
+    keys: Vec<f64>,
     pub(crate) size: (usize, usize),
     /// The highest value in use, and the furthest that a key lies from its value.
-    pub(crate) top: u32,
-    pub(crate) reach: f64,
+    top: u32,
+    reach: f64,
     ties: Ties,
     iterations: usize,
 }
@@ -188,14 +189,74 @@ impl PixelOrder {
     }
 
     /// An integer that sorts as the pixel does: its key, a tie-breaker, and its index.
-    pub(crate) fn place(&self, pixel: usize) -> u128 {
-        let key = isophote_floats::sort_key(self.keys[pixel] + 0.0);
+    #[inline]
+    fn place(&self, pixel: usize) -> u128 {
         let tie_breaker = match self.ties {
             Ties::Scrambled => scramble(pixel as u32),
             Ties::ByRows => 0,
             Ties::ByColumns => (pixel % self.size.1) as u32,
         };
-        u128::from(key) << 64 | u128::from(tie_breaker) << 32 | pixel as u128
+        place(self.keys[pixel], tie_breaker, pixel as u32)
+    }
+}
+
+#[inline]
+pub(crate) fn place(key: f64, tie_breaker: u32, pixel: u32) -> u128 {
+    let key = isophote_floats::sort_key(key + 0.0);
+    u128::from(key) << 64 | u128::from(tie_breaker) << 32 | u128::from(pixel)
+}
+
+/// A [`PixelOrder`] with buckets for its keys.
+pub(crate) struct Buckets<'a> {
+    order: &'a PixelOrder,
+    per_level: usize,
+    /// Scales a key's offset from its level to at most 1.
+    stretch: f64,
+}
+
+impl<'a> Buckets<'a> {
+    pub fn new(order: &'a PixelOrder) -> Self {
+        let per_level = buckets_per_level(order.keys.len(), order.top as usize + 1);
+        Self { order, per_level, stretch: 1.0 / (order.reach + 1e-6) }
+    }
+
+    #[inline(always)]
+    fn of(&self, key: f64) -> u32 {
+        // Adding 1.5 * 2⁵² rounds to an integer, and leaves it in the low bits.
+        const ROUNDER: f64 = 6_755_399_441_055_744.0;
+        let level = (key + ROUNDER) - ROUNDER;
+        // The keys of smooth areas crowd around their level, so a root makes the buckets finest there.
+        let offset = ((key - level) * self.stretch) as f32;
+        // A quarter of a float's bits, and so of its exponent, is about its fourth root.
+        let root = f32::from_bits(offset.abs().to_bits() / 4 + 1f32.to_bits() / 4 * 3);
+        let spread = f64::from(0.49 * root.copysign(offset));
+        let place = (level + 1.5 + spread) * self.per_level as f64 - 0.5;
+        let place = if place > 0.0 { place } else { 0.0 };
+        (place + ROUNDER).to_bits() as u32
+    }
+}
+
+impl Bucketed for Buckets<'_> {
+    type Place = u128;
+
+    fn len(&self) -> usize {
+        self.order.keys.len()
+    }
+
+    fn bucket_count(&self) -> usize {
+        (self.order.top as usize + 2) * self.per_level
+    }
+
+    #[inline(always)]
+    fn buckets(&self, first: usize, buckets: &mut [u32]) {
+        for (bucket, &key) in buckets.iter_mut().zip(&self.order.keys[first..]) {
+            *bucket = self.of(key);
+        }
+    }
+
+    #[inline]
+    fn place(&self, pixel: usize) -> u128 {
+        self.order.place(pixel)
     }
 }
 
@@ -209,6 +270,7 @@ impl OrderOptions {
 }
 
 /// Mixes the bits of an index, so that neighbours get unrelated numbers.
-fn scramble(index: u32) -> u32 {
+#[inline]
+pub(crate) fn scramble(index: u32) -> u32 {
     (0..3).fold(index, |mixed, _| (mixed ^ mixed >> 15).wrapping_mul(0x9E37_79B1))
 }

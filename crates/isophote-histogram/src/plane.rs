@@ -112,6 +112,10 @@ impl<'a, T: Value> Plane<'a, T> {
         self.line.map_or((self.height, self.width), |line| (self.values.len() / line, line))
     }
 
+    pub fn has_mask(&self) -> bool {
+        self.mask.is_some()
+    }
+
     pub fn uses(&self, pixel: usize) -> bool {
         self.mask.as_ref().is_none_or(|mask| mask[pixel])
     }
@@ -124,14 +128,19 @@ impl<'a, T: Value> Plane<'a, T> {
 
     /// Copies a row as real values, with NaN where it is masked.
     #[inline(always)]
-    pub fn load_row(&self, row: usize, into: &mut [f64]) {
+    pub fn load_row<R: Copy + From<f32>>(
+        &self,
+        row: usize,
+        into: &mut [R],
+        real: impl Fn(u32) -> R,
+    ) {
         let span = row * self.width..(row + 1) * self.width;
-        for (real, &value) in into.iter_mut().zip(&self.values[span.clone()]) {
-            *real = value.into();
+        for (into, &value) in into.iter_mut().zip(&self.values[span.clone()]) {
+            *into = real(value.into());
         }
         if let Some(mask) = &self.mask {
             for (real, &used) in into.iter_mut().zip(&mask[span]) {
-                *real = if used { *real } else { f64::NAN };
+                *real = if used { *real } else { f32::NAN.into() };
             }
         }
     }
@@ -142,7 +151,7 @@ impl<'a, T: Value> Plane<'a, T> {
         reals
             .chunks_mut(self.width.max(1))
             .enumerate()
-            .for_each(|(row, into)| self.load_row(row, into));
+            .for_each(|(row, into)| self.load_row(row, into, f64::from));
         reals
     }
 }

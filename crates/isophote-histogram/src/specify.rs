@@ -5,8 +5,9 @@ use ndarray::{Array2, Array3, ArrayView2, ArrayView3, Zip};
 use crate::{
     error::{Error, check_option},
     method::Method,
-    order::{OrderOptions, PixelOrder},
+    order::{Buckets, OrderOptions, PixelOrder},
     plane::{Level, Plane, Value},
+    rough,
     selection::Selection,
     target::{Target, apportion, histogram},
 };
@@ -78,17 +79,23 @@ impl SpecifyOptions {
     ) -> Result<Array2<T>, Error> {
         let strength = self.strength;
         check_option((0.0..=1.0).contains(&strength), "the strength", strength, "from 0 to 1")?;
-        let order = PixelOrder::of_plane(plane, self.order.method)?;
-        let selection = Selection::new(&order);
-        let mut weights = target.shares(white);
-        if strength < 1.0 {
-            for (weight, own) in
-                weights.iter_mut().zip(histogram(plane.used().map(own_level), white))
-            {
-                *weight = strength * *weight * selection.pixels() as f64 + (1.0 - strength) * own;
+        let counts = |pixels: usize| {
+            let mut weights = target.shares(white);
+            if strength < 1.0 {
+                for (weight, own) in
+                    weights.iter_mut().zip(histogram(plane.used().map(&own_level), white))
+                {
+                    *weight = strength * *weight * pixels as f64 + (1.0 - strength) * own;
+                }
             }
-        }
-        Ok(selection.assign_levels(&apportion(&weights, selection.pixels())))
+            apportion(&weights, pixels)
+        };
+        let method = self.order.method;
+        let levels = match rough::levels(plane, method, white, counts) {
+            Some(levels) => levels,
+            None => PixelOrder::of_plane(plane, method)?.levels(counts),
+        };
+        Ok(Array2::from_shape_vec(plane.size(), levels).expect("one level per pixel"))
     }
 }
 
@@ -147,7 +154,14 @@ impl PixelOrder {
     /// The image in this order that has exactly the target's histogram, with levels from 0 to
     /// `full_scale`, such as `255u8`. Masked pixels are zero.
     pub fn specify<T: Level>(&self, target: &Target, full_scale: T) -> Array2<T> {
-        let selection = Selection::new(self);
-        selection.assign_levels(&target.counts(selection.pixels(), full_scale.into()))
+        let levels = self.levels(|pixels| target.counts(pixels, full_scale.into()));
+        Array2::from_shape_vec(self.size, levels).expect("one level per pixel")
+    }
+
+    /// `counts` shares out the pixels in use among the levels.
+    pub(crate) fn levels<T: Level>(&self, counts: impl Fn(usize) -> Vec<usize>) -> Vec<T> {
+        let buckets = Buckets::new(self);
+        let selection = Selection::new(&buckets);
+        selection.assign(&counts(selection.pixels())).levels
     }
 }
