@@ -127,6 +127,9 @@ impl Problem {
 
     /// Splits cells into one label per unknown.
     pub(crate) fn labels_of(&self, cells: &Cells) -> Array3<u32> {
+        if self.unknowns.len() == 1 {
+            return cells.clone().insert_axis(ndarray::Axis(2));
+        }
         let mut labels = Array3::zeros((self.size.0, self.size.1, self.unknowns.len()));
         for (index, mut plane) in labels.axis_iter_mut(ndarray::Axis(2)).enumerate() {
             let (stride, count) =
@@ -157,17 +160,24 @@ impl Problem {
         if self.is_volume() {
             return self.isotropic_energy_in_volume(cells);
         }
-        let labels = self.labels_of(cells);
+        let strides: Vec<usize> =
+            (0..self.unknowns.len()).map(|index| self.stride(index)).collect();
         self.total(cells, |(row, column)| {
             let right = (row, (column + 1).min(self.size.1 - 1));
             let below = ((row + 1).min(self.size.0 - 1), column);
             let (left, above) = ((row, column.saturating_sub(1)), (row.saturating_sub(1), column));
-            let length = |(index, unknown): (usize, &Unknown)| {
-                let value = |(row, column)| unknown.labels[labels[[row, column, index]] as usize];
-                let rise = |other| value(other) - value((row, column));
-                unknown.smoothness * tv.length([rise(right), rise(below), rise(left), rise(above)])
+            let (own, around) =
+                (cells[(row, column)], [right, below, left, above].map(|at| cells[at]));
+            if around == [own; 4] {
+                return 0.0;
+            }
+            let length = |(unknown, stride): (&Unknown, &usize)| {
+                let value =
+                    |cell: u32| unknown.labels[cell as usize / stride % unknown.labels.len()];
+                let own = value(own);
+                unknown.smoothness * tv.length(around.map(|other| value(other) - own))
             };
-            self.weight((row, column)) * self.unknowns.iter().enumerate().map(length).sum::<f64>()
+            self.weight((row, column)) * self.unknowns.iter().zip(&strides).map(length).sum::<f64>()
         })
     }
 
