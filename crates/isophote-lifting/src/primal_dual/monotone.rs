@@ -15,7 +15,8 @@ pub(crate) const TAU: f32 = 0.3;
 pub(crate) const TAU_SIGMA: f32 = 1.3 / 8.0;
 
 /// Up to this many levels, trying all intervals is fastest.
-const SHORT: usize = 16;
+const SHORT: usize = 64;
+
 /// Where the running sums, less 1 a level, and the running sums themselves are highest.
 pub(crate) struct Peaks<S: Simd> {
     pub ones_height: Vector<S>,
@@ -87,7 +88,7 @@ pub(crate) fn project<S: Simd>(
 
 /// The regression by its min-max formula. That is quadratic, but has no branch.
 #[inline(always)]
-fn all_intervals<S: Simd>(simd: S, sums: &[Lanes], out: &mut [Lanes]) {
+fn all_intervals<S: Simd>(simd: S, mut sums: &[Lanes], mut out: &mut [Lanes]) {
     const INVERSES: [f32; SHORT] = {
         let (mut table, mut index) = ([0.0; SHORT], 0);
         while index < SHORT {
@@ -96,14 +97,19 @@ fn all_intervals<S: Simd>(simd: S, sums: &[Lanes], out: &mut [Lanes]) {
         }
         table
     };
-    for first in 0..out.len() {
-        let (base, mut steepest) = (sums[first].get(simd), splat(simd, 0.0));
-        for ((out, sum), &inverse) in
-            out[first..].iter_mut().zip(&sums[first + 1..]).zip(&INVERSES).rev()
-        {
-            steepest = steepest.max((sum.get(simd) - base) * inverse);
-            out.set(out.get(simd).min(steepest));
+    // The intervals from two neighbouring starts share their loads and stores.
+    while let ([first, second, ends @ ..], [own, rest @ ..]) = (sums, out) {
+        let (first, second, len) = (first.get(simd), second.get(simd), rest.len());
+        let (mut from_first, mut from_second) = (splat(simd, 0.0), splat(simd, 0.0));
+        let (ends, long, short) = (&ends[..len], &INVERSES[1..][..len], &INVERSES[..len]);
+        for end in (0..len).rev() {
+            let sum = ends[end].get(simd);
+            from_first = from_first.max((sum - first) * long[end]);
+            from_second = from_second.max((sum - second) * short[end]);
+            rest[end].set(rest[end].get(simd).min(from_first.min(from_second)));
         }
+        own.set(own.get(simd).min(from_first.max(second - first)));
+        (sums, out) = (ends, &mut rest[len.min(1)..]);
     }
 }
 
@@ -191,4 +197,55 @@ pub(crate) fn descend<S: Simd>(
         scan(simd, (levels, first), divergence, (costs, f32::INFINITY), splat(simd, tau), sums);
     project(simd, sums, &peaks, &mut new[..levels.len()]);
     extrapolate(simd, new, levels, extrapolated);
+}
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::dispatch;
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// The clamped regression at each level, by its min-max formula.
+    fn slow(column: &[f64]) -> Vec<f64> {
+        let mut fit = vec![1f64; column.len()];
+        for first in 0..column.len() {
+            let mut steepest = 0f64;
+            for last in (first..column.len()).rev() {
+                let interval = &column[first..=last];
+                steepest = steepest.max(interval.iter().sum::<f64>() / interval.len() as f64);
+                fit[last] = fit[last].min(steepest);
+            }
+        }
+        fit
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(60))]
+
+        /// Noise around a falling ramp leaves few or many segments, on either side of `SHORT`.
+        #[test]
+        fn each_lane_gets_its_clamped_regression(
+            noise in prop::collection::vec(prop::array::uniform16(-1.0..1f32), 1..2 * SHORT),
+            sizes in prop::array::uniform16(0.0..1f32),
+            fall in 0.0..2f32,
+        ) {
+            let ramp = |level: usize| 0.5 + fall * (0.5 - level as f32 / noise.len() as f32);
+            let at = |level: usize| std::array::from_fn(|lane| ramp(level) + sizes[lane].powi(3) * noise[level][lane]);
+            let levels: Vec<Lanes> = (0..noise.len()).map(|level| Lanes(at(level))).collect();
+            let zeros = &vec![Lanes::ZERO; levels.len() + 1];
+            let still = Divergence { across: zeros, down: zeros, left: zeros, above: zeros };
+            let (mut sums, mut out) = (zeros.clone(), levels.clone());
+            dispatch!(crate::simd::level(), simd => {
+                let (peaks, _) = scan(simd, (&levels, 0), &still, (zeros, 1.0), splat(simd, 1.0), &mut sums);
+                project(simd, &sums, &peaks, &mut out);
+            });
+            for lane in 0..LANES {
+                let column: Vec<f64> = levels.iter().map(|level| level.0[lane].into()).collect();
+                for (found, wanted) in out.iter().zip(slow(&column)) {
+                    prop_assert!((f64::from(found.0[lane]) - wanted).abs() < 1e-4);
+                }
+            }
+        }
+    }
 }

@@ -17,8 +17,6 @@ use crate::{
     },
 };
 
-/// Levels kept in the band on either side of those in use.
-const MARGIN: usize = 1;
 const NOTHING: Lanes = Lanes([f32::NEG_INFINITY; 16]);
 
 /// The state is `φ`, then the best running sum below the band and the best above it.
@@ -110,9 +108,7 @@ impl Kernel for Continuous {
         (activity.support, activity.extrapolated, activity.band) = (support, moved, band);
 
         if iteration % 8 == 0 {
-            let used = needed.hull(moved);
-            let start = used.start.saturating_sub(MARGIN).max(band.start);
-            let end = (used.end + MARGIN).min(band.end);
+            let Span { start, end } = needed.hull(moved);
             // Both sums are kept relative to the band's edge, so they move with it.
             let (mut best_below, mut best_above) = (below.get(simd), total + above.get(simd));
             for (offset, sum) in sums[..start - band.start].iter().enumerate() {
