@@ -30,6 +30,10 @@ pub(crate) fn checked_edges(
     Ok(checked)
 }
 
+/// The topological sort scans this many nodes at a time, and copies their successors `STRIDE` at once.
+const SCAN: usize = 4096;
+const STRIDE: usize = 4;
+
 /// For each node, the higher ends of its edges.
 pub(crate) struct Successors {
     starts: Vec<u32>,
@@ -41,7 +45,7 @@ impl Successors {
         let mut starts = vec![0u32; nodes + 1];
         edges.iter().for_each(|&[low, _]| starts[low as usize] += 1);
         (0..nodes).for_each(|node| starts[node + 1] += starts[node]);
-        let mut heads = vec![0; edges.len()];
+        let mut heads = vec![0; edges.len() + STRIDE];
         for &[low, high] in edges {
             starts[low as usize] -= 1;
             heads[starts[low as usize] as usize] = high;
@@ -53,24 +57,46 @@ impl Successors {
         &self.heads[self.starts[node as usize] as usize..self.starts[node as usize + 1] as usize]
     }
 
+    /// The successors of some nodes, in `batch`. Most nodes have few, and then no branch depends on how many.
+    fn of_all<'a>(&self, nodes: &[u32], batch: &'a mut Vec<u32>) -> &'a [u32] {
+        let mut count = 0;
+        for &node in nodes {
+            let (start, highs) = (self.starts[node as usize] as usize, self.of(node));
+            if batch.len() < count + highs.len() + STRIDE {
+                batch.resize(count + highs.len() + STRIDE, 0);
+            }
+            batch[count..][..STRIDE].copy_from_slice(&self.heads[start..][..STRIDE]);
+            if highs.len() > STRIDE {
+                batch[count..][..highs.len()].copy_from_slice(highs);
+            }
+            count += highs.len();
+        }
+        &batch[..count]
+    }
+
     /// The nodes, each before its successors.
     pub fn topological_order(&self) -> Result<Vec<u32>, Error> {
         let nodes = self.starts.len() - 1;
         let mut waiting = vec![0u32; nodes];
-        self.heads.iter().for_each(|&high| waiting[high as usize] += 1);
+        let heads = &self.heads[..self.heads.len() - STRIDE];
+        heads.iter().for_each(|&high| waiting[high as usize] += 1);
         let mut order = vec![0; nodes + 1];
-        let (mut done, mut listed) = (0, 0);
+        let (mut done, mut listed, mut batch) = (0, 0, Vec::new());
         // A node is released once the scan has passed it, which keeps the work near the scan.
-        for scanned in 0..nodes as u32 {
-            order[listed] = scanned;
-            listed += usize::from(waiting[scanned as usize] == 0);
+        for first in (0..nodes).step_by(SCAN) {
+            let end = nodes.min(first + SCAN);
+            for (scanned, &count) in (first as u32..).zip(&waiting[first..end]) {
+                order[listed] = scanned;
+                listed += usize::from(count == 0);
+            }
             while done < listed {
-                for &high in self.of(order[done]) {
+                let ready = &order[done..listed.min(done + SCAN)];
+                done += ready.len();
+                for &high in self.of_all(ready, &mut batch) {
                     waiting[high as usize] -= 1;
                     order[listed] = high;
-                    listed += usize::from((waiting[high as usize] == 0) & (high <= scanned));
+                    listed += usize::from((waiting[high as usize] == 0) & (high < end as u32));
                 }
-                done += 1;
             }
         }
         order.truncate(listed);
@@ -115,4 +141,18 @@ pub(crate) fn connected_parts(
         count += u32::from(up == node);
     }
     count as usize
+}
+
+#[test]
+fn a_scrambled_graph_of_several_scans_is_sorted() {
+    let nodes = 3 * SCAN as u32 + 1;
+    let name = |rank: u32| rank * 7919 % nodes;
+    let edges_from = |low: u32| (1..=low % 9).map(move |step| [low, low + step * step]);
+    let forwards = (0..nodes).flat_map(edges_from).filter(|edge| edge[1] < nodes);
+    let edges: Vec<Edge> = forwards.map(|edge| edge.map(name)).collect();
+    let order = Successors::new(nodes as usize, &edges).topological_order().unwrap();
+    let mut places = vec![None; nodes as usize];
+    order.iter().enumerate().for_each(|(place, &node)| places[node as usize] = Some(place));
+    assert!(order.len() == places.len() && !places.contains(&None));
+    assert!(edges.iter().all(|&[low, high]| places[low as usize] < places[high as usize]));
 }

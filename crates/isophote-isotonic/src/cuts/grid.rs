@@ -18,7 +18,7 @@ impl Grid {
     /// Recognises the edges between all neighbours of a grid, if each axis rises one way.
     pub fn of_edges(nodes: usize, edges: &[Edge]) -> Option<Self> {
         let step = |&[low, high]: &Edge| high as isize - low as isize;
-        let down = edges.iter().map(step).max_by_key(|step| step.abs())?;
+        let down = edges.iter().map(step).find(|step| step.abs() > 1)?;
         let across = edges.iter().map(step).find(|step| step.abs() == 1)?;
         let (rows, columns) = (nodes / down.unsigned_abs(), down.unsigned_abs());
         if columns < 2 || rows * columns != nodes || edges.len() != 2 * nodes - rows - columns {
