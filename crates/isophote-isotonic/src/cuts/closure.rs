@@ -68,14 +68,15 @@ const ONE_IN: usize = 8;
 /// The same two for a volume's graph. Its first cuts take the rounds a few searches, or else very many.
 const DENSE: (usize, usize) = (1 << 16, 4);
 /// A part counts as small if the whole has this many times its nodes.
-const LOCAL: usize = 16;
+const LOCAL: usize = 4;
 
 /// How the flow is found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Method {
     Rounds,
     Pseudoflow,
-    /// Pseudoflow, on a part too small to pay for the links of the whole graph. It finds its own.
+    /// Pseudoflow, on a part too small to pay for the links of the whole graph. It finds its own. Below
+    /// `LARGE` nodes even those do not pay, and the rounds take over again.
     LocalPseudoflow,
 }
 
@@ -155,6 +156,8 @@ impl Closure {
         let Graph { ids, excess, edges } = graph;
         let go_on = || whole.data.report(0.0);
         let nodes = excess.len();
+        let is_tiny = method == Method::LocalPseudoflow && nodes < LARGE;
+        let method = if is_tiny { Method::Rounds } else { method };
         // No plane graph has three edges a node.
         let is_dense = nodes >= DENSE.0 && whole.edges.len() > 3 * whole.data.values.len();
         let searches = if is_dense { DENSE.1 } else { SEARCHES };
@@ -416,7 +419,7 @@ mod tests {
             let pairs: Vec<_> = pairs.into_iter().filter(|pair| pair.0 < pair.1 || has_cycles && pair.0 > pair.1).collect();
             let is_closed = |set: &u32| pairs.iter().all(|&(low, high, _)| set >> low & 1 <= set >> high & 1);
             let gain = |set: u32| (0..10).filter(|node| set >> node & 1 == 1).map(|node| gains[node]).sum::<i32>();
-            for method in [Method::Rounds, Method::Pseudoflow, Method::LocalPseudoflow] {
+            for method in [Method::Rounds, Method::Pseudoflow] {
                 let mut excess: Vec<f64> = gains.iter().map(|&gain| gain.into()).collect();
                 let mut edges: Vec<_> = pairs.iter().map(|&(low, high, flow)| FlowEdge { low, high, flow: f64::from(flow) }).collect();
                 for edge in &edges {
@@ -436,8 +439,9 @@ mod tests {
         /// the closure carries, and that leaves no excess outside it and no deficit inside, proves it the best.
         #[test]
         fn deep_graphs_meet_the_optimality_conditions(
-            nodes in prop::collection::vec((-1..=1i32, 1..4u32, 2..40u32), 300..900),
+            nodes in prop::collection::vec((-1..=1i32, 1..4u32, 2..40u32), 300..2 * LARGE),
             period in 20..400usize,
+            method in prop::sample::select(&[Method::Pseudoflow, Method::LocalPseudoflow]),
         ) {
             let count = nodes.len() as u32;
             let steps = (0..).zip(&nodes).flat_map(|(low, node)| [[low, low + node.1], [low, low + node.2], [low, low + 2]]);
@@ -445,7 +449,7 @@ mod tests {
             let gain = |(index, node): (usize, &(i32, u32, u32))| f64::from(node.0 + [1, 0, -1, 0][index / period % 4]);
             let mut excess: Vec<f64> = nodes.iter().enumerate().map(gain).collect();
             let mut left = excess.clone();
-            let closure = solve(&mut excess, &mut edges, Method::Pseudoflow);
+            let closure = solve(&mut excess, &mut edges, method);
             for &FlowEdge { low, high, flow } in &edges {
                 prop_assert!(flow >= 0.0 && closure.contains(low) <= closure.contains(high));
                 prop_assert!(flow == 0.0 || closure.contains(low) == closure.contains(high));
