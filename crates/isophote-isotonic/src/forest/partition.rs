@@ -63,6 +63,28 @@ struct Part {
     nodes: u32,
 }
 
+/// A node's gain after the pass up, and its new place and piece after the pass down.
+#[derive(Clone, Copy)]
+struct Slot(u64);
+
+impl Slot {
+    fn of_gain(gain: f64) -> Self {
+        Self(gain.to_bits())
+    }
+
+    fn gain(self) -> f64 {
+        f64::from_bits(self.0)
+    }
+
+    fn of_move(place: u32, piece: u32) -> Self {
+        Self(u64::from(piece) << 32 | u64::from(place))
+    }
+
+    fn moved(self) -> [u32; 2] {
+        [self.0 as u32, (self.0 >> 32) as u32]
+    }
+}
+
 /// Pieces that are not settled yet. Parents come before their children.
 struct Pieces {
     nodes: Vec<Node>,
@@ -98,11 +120,10 @@ impl Pieces {
     /// among `threads`.
     fn settle(mut self, fit: &[AtomicU64], rounds: usize, threads: usize) -> bool {
         let (mut places, mut parts) = (vec![0; self.nodes.len()], Vec::new());
-        let mut moved = vec![[0; 2]; self.nodes.len()];
-        let mut gains = vec![0.0; self.nodes.len()];
+        let mut slots = vec![Slot(0); self.nodes.len()];
         for left in (0..rounds).rev() {
-            self.pass_up(&mut gains);
-            let count = self.pass_down(fit, &gains, &mut moved, &mut places);
+            self.pass_up(&mut slots);
+            let count = self.pass_down(fit, &mut slots, &mut places);
             self.add_up(&places[..count], &mut parts);
             self.take_parts(&parts);
             if self.nodes.is_empty() {
@@ -112,7 +133,7 @@ impl Pieces {
                 && self.nodes.len() >= TASK_NODES
                 && let Some(other) = self.split_off(&parts, &mut places)
             {
-                drop((places, parts, moved, gains));
+                drop((places, parts, slots));
                 let halves = tasks::join(
                     || self.settle(fit, left, threads.div_ceil(2)),
                     || other.settle(fit, left, threads / 2),
@@ -124,37 +145,35 @@ impl Pieces {
     }
 
     /// Finds what each node's subtree gains if the node is above the mean.
-    fn pass_up(&self, gains: &mut [f64]) {
+    fn pass_up(&self, slots: &mut [Slot]) {
         let (nodes, pieces) = (&self.nodes[..], &self.pieces[..]);
-        let gains = &mut gains[..nodes.len()];
-        for (gain, node) in gains.iter_mut().zip(nodes) {
-            *gain = node.moments[1] - node.moments[0] * pieces[node.piece as usize / 2].mean;
+        let slots = &mut slots[..nodes.len()];
+        for (slot, node) in slots.iter_mut().zip(nodes) {
+            *slot = Slot::of_gain(
+                node.moments[1] - node.moments[0] * pieces[node.piece as usize / 2].mean,
+            );
         }
         for (place, node) in nodes.iter().enumerate().rev() {
-            let [least, most] = LIMITS[usize::from(node.edge & ROOT)];
-            let passed = if gains[place] > least { gains[place] } else { least };
-            gains[node.parent as usize] += if passed < most { passed } else { most };
+            let ([least, most], gain) =
+                (LIMITS[usize::from(node.edge & ROOT)], slots[place].gain());
+            let passed = if gain > least { gain } else { least };
+            let parent = &mut slots[node.parent as usize];
+            *parent = Slot::of_gain(parent.gain() + if passed < most { passed } else { most });
         }
     }
 
     /// Cuts the pieces, and drops the nodes of those that are final. Returns the piece that each part comes from.
-    /// `moved` receives each node's new place and piece.
-    fn pass_down(
-        &mut self,
-        fit: &[AtomicU64],
-        gains: &[f64],
-        moved: &mut [[u32; 2]],
-        origins: &mut [u32],
-    ) -> usize {
+    fn pass_down(&mut self, fit: &[AtomicU64], slots: &mut [Slot], origins: &mut [u32]) -> usize {
         let (nodes, pieces) = (&mut self.nodes[..], &self.pieces[..]);
         let (mut kept, mut count, nowhere) = (0, 0, AtomicU64::new(0));
-        for (place, &gain) in gains[..nodes.len()].iter().enumerate() {
-            let node = nodes[place];
+        let slots = &mut slots[..nodes.len()];
+        for place in 0..nodes.len() {
+            let (node, gain) = (nodes[place], slots[place].gain());
             let Piece { mean, is_final } = pieces[node.piece as usize / 2];
             // Threads share the cache lines of `fit`, so each node writes there only once.
             select_unpredictable(is_final, &fit[node.id as usize], &nowhere)
                 .store(mean.to_bits(), Relaxed);
-            let [parent, parents_piece] = moved[node.parent as usize];
+            let [parent, parents_piece] = slots[node.parent as usize].moved();
             let wish = (u8::from(gain > 0.0) * MAY_RISE) | (u8::from(gain < 0.0) * MAY_FALL);
             let possible = select_unpredictable(parents_piece & 1 == 0, MAY_RISE, MAY_FALL);
             let is_cut = (node.edge == ROOT) | (wish & possible & node.edge != 0);
@@ -162,7 +181,7 @@ impl Pieces {
                 select_unpredictable(is_cut, 2 * count + u32::from(gain > 0.0), parents_piece);
             let parent = select_unpredictable(is_cut, kept, parent);
             let edge = select_unpredictable(is_cut, ROOT, node.edge);
-            moved[place] = [kept, piece];
+            slots[place] = Slot::of_move(kept, piece);
             nodes[kept as usize] = Node { parent, piece, edge, ..node };
             origins[count as usize] = node.piece / 2;
             kept += u32::from(!is_final);
