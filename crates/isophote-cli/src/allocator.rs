@@ -20,22 +20,13 @@ const PAGE: usize = 1 << 12;
 
 struct HugePages;
 
-/// The length of the mapping that holds such a block, or `None` if the system allocator does. A block that would fill
-/// less than half of its last huge page ends in small ones.
+/// The length of the mapping that holds such a block, or `None` if the system allocator does.
 fn mapped_len(size: usize, align: usize) -> Option<usize> {
-    (size >= HUGE_PAGE / 2 && align <= PAGE)
-        .then(|| size.max(HUGE_PAGE).next_multiple_of(HUGE_PAGE / 2))
+    (size >= HUGE_PAGE / 2 && align <= PAGE).then(|| size.next_multiple_of(HUGE_PAGE))
 }
 
-/// A mapping of `len` bytes, or null. `make` is asked for whole huge pages, since only those are aligned.
-fn aligned(len: usize, make: impl FnOnce(usize) -> *mut libc::c_void) -> *mut u8 {
-    let whole = len.next_multiple_of(HUGE_PAGE);
-    let block = make(whole);
-    if block == libc::MAP_FAILED {
-        return std::ptr::null_mut();
-    }
-    release((block.expose_provenance() + len, whole - len));
-    block.cast()
+fn or_null(block: *mut libc::c_void) -> *mut u8 {
+    if block == libc::MAP_FAILED { std::ptr::null_mut() } else { block.cast() }
 }
 
 /// `len` bytes of zeros, or null.
@@ -43,8 +34,7 @@ fn map(len: usize) -> *mut u8 {
     let (rights, kind) =
         (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
     // SAFETY: a new anonymous mapping overlaps nothing.
-    let block =
-        aligned(len, |len| unsafe { libc::mmap(std::ptr::null_mut(), len, rights, kind, -1, 0) });
+    let block = or_null(unsafe { libc::mmap(std::ptr::null_mut(), len, rights, kind, -1, 0) });
     if !block.is_null() {
         // SAFETY: this advice changes no contents or rights. If it is refused, the pages stay small.
         unsafe { libc::madvise(block.cast(), len, libc::MADV_HUGEPAGE) };
@@ -64,7 +54,7 @@ static IS_COMMAND: AtomicBool = AtomicBool::new(false);
 
 fn release((address, len): (usize, usize)) {
     if len > 0 {
-        // SAFETY: the range has no owner: it has just left the list of spares, or is the unused end of a mapping.
+        // SAFETY: a spare mapping has no other owner, and has just left the list.
         unsafe { libc::munmap(std::ptr::with_exposed_provenance_mut(address), len) };
     }
 }
@@ -151,9 +141,8 @@ unsafe impl GlobalAlloc for HugePages {
         unsafe {
             match (mapped_len(layout.size(), align), mapped_len(size, align)) {
                 (None, None) => System.realloc(block, layout, size),
-                (Some(old), Some(new)) if old == new => block,
                 (Some(old), Some(new)) => {
-                    aligned(new, |new| libc::mremap(block.cast(), old, new, libc::MREMAP_MAYMOVE))
+                    or_null(libc::mremap(block.cast(), old, new, libc::MREMAP_MAYMOVE))
                 }
                 _ => {
                     let moved = self.alloc(Layout::from_size_align_unchecked(size, align));
