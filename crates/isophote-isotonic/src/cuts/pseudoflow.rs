@@ -92,6 +92,10 @@ impl Forest {
         self.highest = 0;
         self.raises = 0;
         self.plant(&mut network, marks);
+        if count >= super::TASK_NODES {
+            // Lowers the peak of memory.
+            self.stars = Vec::new();
+        }
         (0..count)
             .filter(|&node| network.excess[node] > R::ZERO)
             .for_each(|node| self.add_strong(node));
