@@ -229,7 +229,10 @@ impl Console {
     }
 
     pub fn read_array(&self, path: &Path) -> anyhow::Result<Numbers> {
-        io::read_array(path, &self.limits).map_err(with_remedy)
+        let (numbers, warnings) =
+            io::read_array_with_warnings(path, &self.limits).map_err(with_remedy)?;
+        self.warn_of(path, warnings);
+        Ok(numbers)
     }
 
     /// Reads m x 2 integers as the ends of edges.

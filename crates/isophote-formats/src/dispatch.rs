@@ -114,6 +114,18 @@ fn read(
 ///
 /// As for [`decode`].
 pub fn decode_array(bytes: &[u8], options: &ReadOptions) -> Result<Numbers, Cause> {
+    Ok(decode_array_with_warnings(bytes, options)?.0)
+}
+
+/// [`decode_array`], and what the reading lost.
+///
+/// # Errors
+///
+/// As for [`decode`].
+pub fn decode_array_with_warnings(
+    bytes: &[u8],
+    options: &ReadOptions,
+) -> Result<(Numbers, Vec<Warning>), Cause> {
     if Format::of_content(bytes) != Some(Format::Npy) {
         return Err(Cause::Invalid("this is not a NumPy .npy file".into()));
     }
@@ -131,7 +143,7 @@ pub fn decode_histogram(bytes: &[u8], full_scale: u16) -> Result<Vec<f64>, Cause
         None | Some(Format::Bmp) => {
             text::parse_histogram(bytes, full_scale).map_err(Cause::Invalid)
         }
-        Some(Format::Npy) => match npy::decode(bytes, &ReadOptions::default())?.into_f64() {
+        Some(Format::Npy) => match npy::decode(bytes, &ReadOptions::default())?.0.into_f64() {
             list if list.shape().contains(&list.len()) => Ok(list.into_iter().collect()),
             array => Err(Cause::Invalid(format!(
                 "expected a list of counts, not shape {:?}",

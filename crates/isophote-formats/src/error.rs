@@ -183,4 +183,9 @@ pub enum Warning {
         /// How it was read.
         taken: &'static str,
     },
+    /// Different integers of 64 bits became the same number in double precision.
+    #[error(
+        "it has integers that double precision cannot tell apart, which are taken as equal; subtract an offset first"
+    )]
+    MergedIntegers,
 }

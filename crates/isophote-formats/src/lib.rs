@@ -47,7 +47,9 @@ mod samples;
 mod text;
 mod tiff;
 
-pub use dispatch::{decode, decode_array, decode_frames, decode_histogram, encode};
+pub use dispatch::{
+    decode, decode_array, decode_array_with_warnings, decode_frames, decode_histogram, encode,
+};
 pub use error::{Cause, FileError, Warning};
 pub use format::Format;
 pub use integer::Integer;

@@ -34,7 +34,11 @@ impl Numbers {
 }
 
 /// The numbers, and NumPy's code for their type without the byte order, such as `u1`.
-fn parse(bytes: &[u8], options: &ReadOptions) -> Result<(Numbers, String), Cause> {
+fn parse(
+    bytes: &[u8],
+    options: &ReadOptions,
+    warnings: &mut Vec<Warning>,
+) -> Result<(Numbers, String), Cause> {
     let (header, data) = Header::split(bytes)?;
     let count = options.check(&header.shape)?;
     let code = header.code;
@@ -61,11 +65,26 @@ fn parse(bytes: &[u8], options: &ReadOptions) -> Result<(Numbers, String), Cause
         "f8" => numbers!(F64, f64::from_le_bytes),
         _ => return Err(Cause::Unsupported(format!("the NumPy type '{}'", code.escape_default()))),
     };
+    let may_be_rounded =
+        |array: &ArrayD<f64>| array.iter().any(|number| number.abs() >= 2f64.powi(53));
+    if matches!((code, &numbers), ("i8" | "u8", Numbers::F64(array)) if may_be_rounded(array)) {
+        let mut integers = match code {
+            "i8" => unpack(data, count, big, |bytes| i128::from(i64::from_le_bytes(bytes)))?,
+            _ => unpack(data, count, big, |bytes| i128::from(u64::from_le_bytes(bytes)))?,
+        };
+        integers.sort_unstable();
+        let merges = |pair: &[i128]| pair[0] != pair[1] && pair[0] as f64 == pair[1] as f64;
+        warnings.extend(integers.windows(2).any(merges).then_some(Warning::MergedIntegers));
+    }
     Ok((numbers, code.into()))
 }
 
-pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Numbers, Cause> {
-    Ok(parse(bytes, options)?.0)
+pub(crate) fn decode(
+    bytes: &[u8],
+    options: &ReadOptions,
+) -> Result<(Numbers, Vec<Warning>), Cause> {
+    let mut warnings = Vec::new();
+    Ok((parse(bytes, options, &mut warnings)?.0, warnings))
 }
 
 fn with_channels<T>(
@@ -116,7 +135,7 @@ pub(crate) fn decode_image(
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
 ) -> Result<Picture<'static>, Cause> {
-    let (numbers, code) = parse(bytes, options)?;
+    let (numbers, code) = parse(bytes, options, warnings)?;
     if !options.volume {
         return picture_of(numbers, &code, options.layout, warnings);
     }

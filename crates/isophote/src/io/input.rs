@@ -3,8 +3,8 @@
 use std::{fs::File, io::Read, path::Path};
 
 use isophote_formats::{
-    Cause, FileError, Format, Metadata, Numbers, ReadOptions, Warning, decode, decode_array,
-    decode_frames, decode_histogram,
+    Cause, FileError, Format, Metadata, Numbers, ReadOptions, Warning, decode,
+    decode_array_with_warnings, decode_frames, decode_histogram,
 };
 
 use super::{at, pictures::to_image};
@@ -95,12 +95,24 @@ pub(super) fn decoded(bytes: Vec<u8>, options: &ReadOptions) -> Result<Decoded, 
 ///
 /// As for [`read_with_options`].
 pub fn read_array(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Numbers, FileError> {
+    Ok(read_array_with_warnings(path, options)?.0)
+}
+
+/// [`read_array`], and what the reading lost.
+///
+/// # Errors
+///
+/// As for [`read_with_options`].
+pub fn read_array_with_warnings(
+    path: impl AsRef<Path>,
+    options: &ReadOptions,
+) -> Result<(Numbers, Vec<Warning>), FileError> {
     at(path.as_ref(), || {
         let (mut file, mut bytes) = open(path.as_ref())?;
         if Format::of_content(&bytes) == Some(Format::Npy) {
             file.read_to_end(&mut bytes)?;
         }
-        decode_array(&bytes, options)
+        decode_array_with_warnings(&bytes, options)
     })
 }
 

@@ -22,7 +22,10 @@ pub mod kitti;
 mod output;
 mod pictures;
 
-pub use input::{Decoded, read, read_array, read_frames, read_histogram, read_with_options};
+pub use input::{
+    Decoded, read, read_array, read_array_with_warnings, read_frames, read_histogram,
+    read_with_options,
+};
 pub use isophote_formats::{
     Cause, Element, FileError, Format, Layout, Metadata, Numbers, ReadOptions, VoxelSize, Warning,
 };
