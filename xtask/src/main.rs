@@ -9,6 +9,7 @@ mod fit;
 mod landmarks;
 mod machine;
 mod peers;
+mod plots;
 mod reproduce;
 mod retakes;
 mod sample;
@@ -38,7 +39,7 @@ fn main() -> anyhow::Result<()> {
         Task::Data(arguments) => arguments.run(),
         Task::Fit(arguments) => arguments.run(),
         Task::Peers(arguments) => arguments.run(),
-        Task::Sample => sample::run().and_then(|()| figures::run()),
+        Task::Sample => sample::run().and_then(|()| figures::run()).and_then(|()| plots::run()),
         Task::Reproduce(arguments) => arguments.run(),
         Task::Table1Row(arguments) => arguments.run(),
     }

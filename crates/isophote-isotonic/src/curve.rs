@@ -1,14 +1,20 @@
 //! A monotone function fitted to samples.
 
-use rayon::prelude::*;
+use isophote_floats::tasks;
 
 use crate::{
-    data::{Data, check_values},
+    acyclic::Acyclic,
+    data::{Data, check_values, sorted_by_value},
     error::{Error, check_length},
     options::{FitOptions, Loss},
-    order::Order,
     real::{Long, Real},
+    ties::Runs,
 };
+
+/// The predictions of one task. No more than these are made on the caller's thread.
+const CHUNK: usize = 1 << 14;
+/// Means that differ by less than this share count as one level of a centred curve, as rounding may part equal ones.
+const ROUNDING: f64 = 1e-12;
 
 /// What a [`Curve`] predicts beyond its samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -31,7 +37,9 @@ pub enum OutOfRange {
 /// A monotone function fitted to samples `(x, y)`, linear between its knots.
 ///
 /// With the `serde` feature it is stored as `{"x": [..], "y": [..], "out_of_range": "clamp"}`, and
-/// checked when it is loaded.
+/// checked when it is loaded. A parser may read a float a step off, as `serde_json` does without its feature
+/// `float_roundtrip`. So if some `x` has many digits, the key `exact_x` repeats them all as text. Without
+/// that key, knots that are out of order by a few steps are put back in order.
 ///
 /// ```
 /// use isophote_isotonic::{Curve, FitOptions};
@@ -43,63 +51,98 @@ pub enum OutOfRange {
 /// # Ok::<(), isophote_isotonic::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(try_from = "Stored")
-)]
 pub struct Curve {
-    x: Vec<f64>,
-    y: Vec<f64>,
-    out_of_range: OutOfRange,
+    pub(crate) x: Vec<f64>,
+    pub(crate) y: Vec<f64>,
+    pub(crate) out_of_range: OutOfRange,
 }
 
 impl Curve {
-    /// Fits samples in any order, by least squares. Samples with the same `x` become one, with their
-    /// weighted mean and the sum of their weights. Those of weight zero are left out.
+    /// Fits samples in any order. Samples with the same `x` share one fitted value, and those of weight zero are
+    /// left out.
     ///
     /// # Errors
     ///
     /// Lengths that differ, a number that is not finite, a negative weight, no sample of positive
-    /// weight, or [`Loss::Absolute`].
+    /// weight, or an option out of range.
     pub fn fit(
         x: &[f64],
         y: &[f64],
         weights: Option<&[f64]>,
         options: &FitOptions,
     ) -> Result<Self, Error> {
-        check_length("y values", x.len(), y.len())?;
-        check_values(x)?;
+        let Fitted { x, y, .. } = Fitted::new(x, y, weights, options)?;
+        Ok(Self::through(&x, &y))
+    }
+
+    /// [`fit`](Self::fit) for samples in single precision. The knots are in double precision.
+    ///
+    /// # Errors
+    ///
+    /// As for [`fit`](Self::fit).
+    pub fn fit_f32(
+        x: &[f32],
+        y: &[f32],
+        weights: Option<&[f32]>,
+        options: &FitOptions,
+    ) -> Result<Self, Error> {
+        let wide = |numbers: &[f32]| numbers.iter().copied().map(f64::from).collect::<Vec<_>>();
+        Self::fit(&wide(x), &wide(y), weights.map(wide).as_deref(), options)
+    }
+
+    /// Centred isotonic regression (Oron and Flournoy, "Centered isotonic regression: point and interval estimation for
+    /// dose-response studies").
+    ///
+    /// Each flat stretch of the least-squares [`fit`](Self::fit) shrinks to one knot, at the weighted mean of its `x`. So
+    /// the curve is strictly monotone, except beyond the outer two of those knots. A stretch at the options' `min` or `max`
+    /// stays flat: for rates of response, set them to 0 and 1, as the paper does.
+    ///
+    /// # Errors
+    ///
+    /// As for [`fit`](Self::fit), or a loss other than the squared one.
+    ///
+    /// ```
+    /// use isophote_isotonic::{Curve, FitOptions};
+    ///
+    /// let (doses, rates) = ([1.0, 2.0, 3.0, 4.0], [0.125, 0.75, 0.25, 0.875]);
+    /// let curve = Curve::fit_centred(&doses, &rates, None, &FitOptions::default())?;
+    /// assert!(curve.knots().eq([(1.0, 0.125), (2.5, 0.5), (4.0, 0.875)]));
+    /// # Ok::<(), isophote_isotonic::Error>(())
+    /// ```
+    pub fn fit_centred(
+        x: &[f64],
+        y: &[f64],
+        weights: Option<&[f64]>,
+        options: &FitOptions,
+    ) -> Result<Self, Error> {
         if options.loss != Loss::Squared {
-            return Err(Error::Option {
-                name: "a curve's loss",
-                value: format!("{:?}", options.loss),
-                expected: "Squared",
-            });
+            let (name, value) = ("a centred curve's loss", format!("{:?}", options.loss));
+            return Err(Error::Option { name, value, expected: "squared" });
         }
-        let data = Data::new(y, weights)?;
-        // An integer that sorts as the number does, above the sample's index.
-        let key =
-            |sample: usize| u128::from(isophote_floats::sort_key(x[sample])) << 64 | sample as u128;
-        let mut keys: Vec<u128> =
-            (0..x.len()).filter(|&sample| data.weight(sample) > 0.0).map(key).collect();
-        keys.par_sort_unstable();
-        let mut sorted: Vec<usize> = keys.into_iter().map(|key| key as usize).collect();
-        if sorted.is_empty() {
-            return Err(Error::NoWeight);
+        let (fitted, limits) = (Fitted::new(x, y, weights, options)?, options.limits()?);
+        let is_level = |a: &f64, b: &f64| (a - b).abs() <= ROUNDING * a.abs();
+        let (mut knots, mut first) = (vec![(fitted.x[0], fitted.y[0])], 0);
+        for levels in fitted.y.chunk_by(is_level) {
+            let stretch = first..first + levels.len();
+            match limits.iter().find(|limit| levels.contains(limit)) {
+                Some(&limit) => knots.extend(fitted.x[stretch].iter().map(|&x| (x, limit))),
+                None => knots.push((fitted.centre(stretch), levels[0])),
+            }
+            first += levels.len();
         }
-        let mut knots = Vec::new();
-        let ties =
-            sorted.chunk_by_mut(|&a, &b| x[a] == x[b]).inspect(|tied| knots.push(x[tied[0]]));
-        let fit = match data.has_safe_products() {
-            true => fit_means(ties, &data, options)?,
-            false => fit_samples(ties, y, weights, options)?,
-        };
-        let last = knots.len() - 1;
-        // The inside of a flat stretch needs no knots.
-        let bends = (0..=last).filter(|&k| k == 0 || k == last || fit[k - 1] != fit[k + 1]);
-        let (x, y) = bends.map(|k| (knots[k], fit[k])).unzip();
-        Ok(Self { x, y, out_of_range: OutOfRange::default() })
+        knots[0].1 = knots[1].1;
+        knots.push((fitted.x[first - 1], knots[knots.len() - 1].1));
+        knots.dedup_by_key(|knot| knot.0);
+        let (x, y): (Vec<f64>, Vec<f64>) = knots.into_iter().unzip();
+        Ok(Self::through(&x, &y))
+    }
+
+    /// The curve through some points, without the knots that the inside of a flat stretch does not need.
+    fn through(x: &[f64], y: &[f64]) -> Self {
+        let last = x.len() - 1;
+        let bends = (0..=last).filter(|&k| k == 0 || k == last || y[k - 1] != y[k + 1]);
+        let (x, y) = bends.map(|k| (x[k], y[k])).unzip();
+        Self { x, y, out_of_range: OutOfRange::default() }
     }
 
     /// Chooses what [`predict`](Self::predict) does beyond the samples. Default: clamp.
@@ -146,83 +189,85 @@ impl Curve {
         let is_past_middle = if rise > 0.0 { y > middle } else { y < middle };
         Ok(if is_past_middle { middle } else { y })
     }
-}
 
-/// One fitted value for each group of tied samples, from the groups' means.
-fn fit_means<'a>(
-    ties: impl Iterator<Item = &'a mut [usize]>,
-    data: &Data,
-    options: &FitOptions,
-) -> Result<Vec<f64>, Error> {
-    let (mut means, mut totals) = (Vec::new(), Vec::new());
-    for tied in ties {
-        if let [sample] = *tied {
-            means.push(data.values[sample]);
-            totals.push(data.weight(sample));
-            continue;
-        }
-        // Distances are taken from the heaviest sample, which cannot be far from the mean.
-        let (mut heaviest, mut centre, mut total) = (0.0, 0.0, 0.0);
-        for &sample in &*tied {
-            let weight = data.weight(sample);
-            total += weight;
-            if weight > heaviest {
-                (heaviest, centre) = (weight, data.values[sample]);
-            }
-        }
-        let surplus = |&sample: &usize| data.weight(sample) * (data.values[sample] - centre);
-        means.push(centre + tied.iter().map(surplus).sum::<f64>() / total);
-        totals.push(total);
+    /// [`predict`](Self::predict) at each `x`, in parallel.
+    ///
+    /// # Errors
+    ///
+    /// The first error of [`predict`](Self::predict).
+    pub fn predict_slice(&self, x: &[f64]) -> Result<Vec<f64>, Error> {
+        predict_all(x.len(), |index| self.predict(x[index]))
     }
-    Order::chain(means.len())?.fit_with_options(&data.restore(means), Some(&totals), options)
-}
 
-/// The same for data whose means would underflow or overflow. Tied samples are listed against the
-/// order, so that the chain pools them.
-fn fit_samples<'a>(
-    ties: impl Iterator<Item = &'a mut [usize]>,
-    y: &[f64],
-    weights: Option<&[f64]>,
-    options: &FitOptions,
-) -> Result<Vec<f64>, Error> {
-    let (mut samples, mut firsts) = (Vec::new(), Vec::new());
-    for tied in ties {
-        tied.sort_by(|&a, &b| y[a].total_cmp(&y[b]));
-        if !options.decreasing {
-            tied.reverse();
-        }
-        firsts.push(samples.len());
-        samples.extend_from_slice(tied);
+    /// [`predict_slice`](Self::predict_slice) in single precision.
+    ///
+    /// # Errors
+    ///
+    /// The first error of [`predict`](Self::predict).
+    pub fn predict_slice_f32(&self, x: &[f32]) -> Result<Vec<f32>, Error> {
+        predict_all(x.len(), |index| self.predict(x[index].into()).map(|y| y as f32))
     }
-    let gather = |all: &[f64]| samples.iter().map(|&sample| all[sample]).collect::<Vec<f64>>();
-    let (y, weights) = (gather(y), weights.map(gather));
-    let fit = Order::chain(y.len())?.fit_with_options(&y, weights.as_deref(), options)?;
-    Ok(firsts.into_iter().map(|first| fit[first]).collect())
 }
 
-#[cfg(feature = "serde")]
-#[derive(serde::Deserialize)]
-struct Stored {
+/// `predict` at each index up to `count`, or its first error.
+pub(crate) fn predict_all<T: Copy + Default + Send>(
+    count: usize,
+    predict: impl Fn(usize) -> Result<T, Error> + Sync,
+) -> Result<Vec<T>, Error> {
+    let mut all = vec![T::default(); count];
+    let fill = |(first, part): (usize, &mut [T])| {
+        (first..).zip(part).try_for_each(|(index, out)| predict(index).map(|y| *out = y))
+    };
+    match count {
+        ..=CHUNK => fill((0, &mut all))?,
+        _ => tasks::map((0..).step_by(CHUNK).zip(all.chunks_mut(CHUNK)), fill)
+            .into_iter()
+            .try_for_each(|end| end)?,
+    }
+    Ok(all)
+}
+
+/// The fit at each distinct `x` that has weight, in increasing order of `x`.
+struct Fitted {
     x: Vec<f64>,
     y: Vec<f64>,
-    #[serde(default)]
-    out_of_range: OutOfRange,
+    runs: Runs,
 }
 
-#[cfg(feature = "serde")]
-impl TryFrom<Stored> for Curve {
-    type Error = &'static str;
+impl Fitted {
+    fn new(
+        x: &[f64],
+        y: &[f64],
+        weights: Option<&[f64]>,
+        options: &FitOptions,
+    ) -> Result<Self, Error> {
+        check_length("y values", x.len(), y.len())?;
+        check_values(x)?;
+        let data = Data::new(y, weights)?;
+        let sorted =
+            sorted_by_value((0..x.len()).filter(|&sample| data.weight(sample) > 0.0), |sample| {
+                x[sample]
+            });
+        if sorted.is_empty() {
+            return Err(Error::NoWeight);
+        }
+        let mut distinct = Vec::new();
+        let ties = sorted.chunk_by(|&a, &b| x[a] == x[b]).inspect(|tied| distinct.push(x[tied[0]]));
+        let runs = Runs::new(ties, (y, &data), options)?;
+        let fit =
+            Acyclic::chain(runs.len())?.fit(&runs.values, Some(&runs.weights), options, None)?;
+        Ok(Self { x: distinct, y: runs.of_groups(&fit), runs })
+    }
 
-    fn try_from(Stored { x, y, out_of_range }: Stored) -> Result<Self, Self::Error> {
-        let is_monotone = y.is_sorted() || y.iter().rev().is_sorted();
-        let is_finite = x.iter().chain(&y).all(|number| number.is_finite());
-        let is_valid = !x.is_empty()
-            && x.len() == y.len()
-            && x.is_sorted_by(|a, b| a < b)
-            && is_monotone
-            && is_finite;
-        is_valid
-            .then_some(Self { x, y, out_of_range })
-            .ok_or("a curve needs finite, increasing x and as many monotone y")
+    /// The weighted mean of some of the `x`, in floats that cannot overflow.
+    fn centre(&self, stretch: std::ops::Range<usize>) -> f64 {
+        let (mut sum, mut total) = (Long::<2>::ZERO, Long::<2>::ZERO);
+        for knot in stretch.clone() {
+            for node in self.runs.of(knot) {
+                let weight = Long::from(self.runs.weights[node as usize]);
+                (sum, total) = (sum + weight * self.x[knot].into(), total + weight);
+            }
+        }
+        (sum / total).to_f64().clamp(self.x[stretch.start], self.x[stretch.end - 1])
     }
 }

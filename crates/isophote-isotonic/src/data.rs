@@ -1,6 +1,6 @@
 //! Checked values and weights, moved to where arithmetic on them is safe.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, ops::ControlFlow, sync::Mutex};
 
 use rayon::prelude::*;
 
@@ -50,17 +50,19 @@ impl Extent {
         let (mut sizes, mut least) = ([f64::INFINITY; 4], [f64::INFINITY; 4]);
         let (mut most, mut zero_if_finite) = ([f64::NEG_INFINITY; 4], [0.0; 4]);
         let (quads, rest) = numbers.as_chunks::<4>();
-        let mut take = |quad: &[f64; 4]| {
-            for (lane, &x) in quad.iter().enumerate() {
-                let size = if x != 0.0 { x.abs() } else { f64::INFINITY };
-                sizes[lane] = f64::lesser(size, sizes[lane]);
-                least[lane] = f64::lesser(x, least[lane]);
-                most[lane] = if x > most[lane] { x } else { most[lane] };
-                zero_if_finite[lane] += x * 0.0;
+        let last =
+            rest.first().map(|first| [0, 1, 2, 3].map(|lane| *rest.get(lane).unwrap_or(first)));
+        for quads in [quads, last.as_slice()] {
+            for quad in quads {
+                for (lane, &x) in quad.iter().enumerate() {
+                    let size = if x != 0.0 { x.abs() } else { f64::INFINITY };
+                    sizes[lane] = f64::lesser(size, sizes[lane]);
+                    least[lane] = f64::lesser(x, least[lane]);
+                    most[lane] = if x > most[lane] { x } else { most[lane] };
+                    zero_if_finite[lane] += x * 0.0;
+                }
             }
-        };
-        quads.iter().for_each(&mut take);
-        rest.iter().for_each(|&x| take(&[x; 4]));
+        }
         (0..4)
             .map(|lane| Self {
                 least_size: sizes[lane],
@@ -116,6 +118,21 @@ pub(crate) struct Data<'a> {
 /// Hears that at least a share of the work is done, and says whether to go on. Once it has said no, it
 /// always does.
 pub(crate) type Watcher<'a> = Option<&'a (dyn Fn(f64) -> bool + Sync)>;
+
+/// Runs `job` with a watcher that tells `progress` shares that never fall, from one thread at a time.
+pub(crate) fn watching<T>(
+    progress: impl FnMut(f64) -> ControlFlow<()> + Send,
+    job: impl FnOnce(Watcher) -> T,
+) -> T {
+    // The closure and the most that it was told; the latter is `None` once it has broken.
+    let state = Mutex::new((progress, Some(0.0f64)));
+    let watcher = |share: f64| {
+        let Ok(mut state) = state.lock() else { return false };
+        state.1 = state.1.map(|told| told.max(share)).filter(|&share| state.0(share).is_continue());
+        state.1.is_some()
+    };
+    job(Some(&watcher))
+}
 
 impl<'a> Data<'a> {
     /// Checks the input, and moves it to where its sums and products do not overflow.
@@ -220,6 +237,14 @@ impl<'a> Data<'a> {
         is_exact || (least > 1e-290 && heaviest < 1e200)
     }
 
+    /// The distinct values, in increasing order.
+    pub fn levels(&self) -> Vec<f64> {
+        let mut levels = self.values.to_vec();
+        levels.sort_unstable_by(f64::total_cmp);
+        levels.dedup();
+        levels
+    }
+
     pub fn weights(&self) -> Option<&[f64]> {
         self.weights.as_deref()
     }
@@ -228,10 +253,14 @@ impl<'a> Data<'a> {
         self.weights().map_or(1.0, |weights| weights[node])
     }
 
+    /// One fitted value in the caller's units.
+    pub fn restored(&self, value: f64) -> f64 {
+        value / self.scale + self.offset
+    }
+
     /// Brings a fit of `values` back to the caller's units.
     pub fn restore(&self, mut fit: Vec<f64>) -> Vec<f64> {
-        let restore =
-            |fit: &mut [f64]| fit.iter_mut().for_each(|x| *x = *x / self.scale + self.offset);
+        let restore = |fit: &mut [f64]| fit.iter_mut().for_each(|x| *x = self.restored(*x));
         match fit.len() {
             _ if self.offset == 0.0 && self.scale == 1.0 => {}
             ..=CHUNK => restore(&mut fit),
@@ -239,6 +268,19 @@ impl<'a> Data<'a> {
         }
         fit
     }
+}
+
+/// The indices in increasing order of their values, and among equal values in their own order.
+pub(crate) fn sorted_by_value(
+    indices: impl Iterator<Item = usize>,
+    value: impl Fn(usize) -> f64,
+) -> Vec<usize> {
+    let key = |index: usize| {
+        u128::from(isophote_floats::sort_key(value(index) + 0.0)) << 64 | index as u128
+    };
+    let mut keys: Vec<u128> = indices.map(key).collect();
+    keys.par_sort_unstable();
+    keys.into_iter().map(|key| key as usize).collect()
 }
 
 pub(crate) fn check_values(values: &[f64]) -> Result<(), Error> {

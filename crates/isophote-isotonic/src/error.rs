@@ -34,6 +34,36 @@ pub enum Error {
     /// There are values, but none has a positive weight.
     #[error("every weight is zero, so there is nothing to fit")]
     NoWeight,
+    /// One of several rows has no positive weight.
+    #[error("every weight in row {row} is zero, so there is nothing to fit")]
+    #[non_exhaustive]
+    RowWithoutWeight {
+        /// Its position.
+        row: usize,
+    },
+    /// A point's coordinate is NaN, or infinite in a point that is to be fitted.
+    #[error("predictor {feature} of point {point} is {value}; predictors must be finite")]
+    #[non_exhaustive]
+    Predictor {
+        /// The point's position.
+        point: usize,
+        /// Which of its coordinates.
+        feature: usize,
+        /// The coordinate.
+        value: f64,
+    },
+    /// The order among points with three or more predictors would not fit in memory.
+    #[error(
+        "the order among the points needs at least {:.2} GB, but {:.2} GB are available; use fewer points or predictors",
+        needed / 1e9, available / 1e9
+    )]
+    #[non_exhaustive]
+    Memory {
+        /// The bytes that it needed when it was given up.
+        needed: f64,
+        /// The bytes that the system has left.
+        available: f64,
+    },
     /// The weights are too far apart for the iterative methods of `Differences`.
     #[error(
         "the weights range from {least:e} to {most:e}; bounded differences allow a ratio of 1e100"

@@ -1,6 +1,37 @@
-//! Exact isotonic regression: the values closest to the data that respect a partial order.
+//! Exact isotonic regression: the values closest to the data that respect an order.
 //!
-//! These functions minimise `Σ wᵢ (xᵢ - yᵢ)²` subject to `x[i] ≤ x[j]` for each edge `(i, j)`.
+//! Often all that is known of a relation is its direction: a higher score means a likelier event, a larger dose a stronger
+//! response. Isotonic regression assumes no more. It minimises `Σ wᵢ (xᵢ - yᵢ)²`, or an absolute or quantile loss, subject
+//! to `x[i] ≤ x[j]` wherever `i` lies below `j`. There is nothing to tune.
+//!
+//! <div>
+#![doc = include_str!("../plot.svg")]
+//! </div>
+//!
+//! | Data | Use | Method from |
+//! |---|---|---|
+//! | Samples `(x, y)` | [`Curve`] | Ayer et al., "An empirical distribution function for sampling with incomplete information" |
+//! | Dose and response | [`Curve::fit_centred`] | Oron and Flournoy, "Centered isotonic regression: point and interval estimation for dose-response studies" |
+//! | Samples with several predictors | [`Surface`] | Stout, "Isotonic regression for multiple independent variables" |
+//! | A sequence with one peak | [`unimodal()`] | Stout, "Unimodal regression via prefix isotonic regression" |
+//! | A sequence, a tree, a grid or any graph | [`Order`] | Weiss, Escande, Bathie and Dong, "Contrast invariant SNR and isotonic regressions" |
+//! | Bounds on differences | [`Differences`] | Weiss, Escande and Dong, "Contrast invariant SNR" |
+//!
+//! ```
+//! use isophote_isotonic::{FitOptions, Order, chain};
+//!
+//! assert_eq!(chain(&[1.0, 3.0, 2.0, 4.0], None)?, [1.0, 2.5, 2.5, 4.0]);
+//!
+//! let diamond = Order::from_edges(4, [(0, 1), (0, 2), (1, 3), (2, 3)])?;
+//! let values = [0.0, 5.0, 1.0, 3.0];
+//! assert_eq!(diamond.fit(&values, None)?, [0.0, 4.0, 1.0, 4.0]);
+//! let lower = FitOptions::default().with_quantile(0.1);
+//! assert_eq!(diamond.fit_with_options(&values, None, &lower)?, [0.0, 3.0, 1.0, 3.0]);
+//! # Ok::<(), isophote_isotonic::Error>(())
+//! ```
+//!
+//! An [`Order`] checks a graph once, picks the fastest solver for it, and fits any number of data. [`FitOptions`] choose the
+//! loss, the direction and bounds. For one fit by least squares, there are plain functions:
 //!
 //! | Order | Function | Time |
 //! |---|---|---|
@@ -9,59 +40,25 @@
 //! | a tree or forest whose edges point either way | [`polytree`] | O(n log n) |
 //! | any directed acyclic graph | [`dag`] | near linear on grids and images; n minimum cuts at worst |
 //!
-//! An [`Order`] checks a graph once, picks the fastest of these, and fits any number of data. It also
-//! offers absolute loss, decreasing order, box bounds and the pooled blocks. A [`Curve`] fits samples
-//! `(x, y)` and predicts at new `x`. [`Differences`] bound each edge from both sides.
-//!
-//! ```
-//! use isophote_isotonic::{Order, chain};
-//!
-//! assert_eq!(chain(&[1.0, 3.0, 2.0, 4.0], None)?, [1.0, 2.5, 2.5, 4.0]);
-//!
-//! let diamond = Order::from_edges(4, [(0, 1), (0, 2), (1, 3), (2, 3)])?;
-//! assert_eq!(diamond.fit(&[0.0, 5.0, 1.0, 3.0], None)?, [0.0, 4.0, 1.0, 4.0]);
-//! # Ok::<(), isophote_isotonic::Error>(())
-//! ```
-//!
 //! # Conventions
 //!
 //! - Weights default to 1. Values and weights must be finite, and weights not negative.
 //! - A node of weight zero passes the order on, but its value is ignored. It receives the largest
 //!   fit among the weighted nodes below it or, if there is none, the smallest fit of all. With
 //!   [`Differences`] it receives some value that the bounds allow.
-//! - A fit satisfies the order exactly, and data that satisfy it come back unchanged.
+//! - A fit satisfies the order exactly, and data that satisfy it come back unchanged. A [`Surface`] may pool
+//!   values that differ only in their last few bits.
 //! - Results do not depend on the number of threads.
-//!
-//! # Scale, outliers and extreme weights
-//!
-//! Values and weights may have any finite size. A fitted value is accurate in proportion to the values pooled
-//! with it, so `[1, 3, 2, 4, 5, 1e18]` on a 2x3 grid gives `[1, 2.5, 2.5, 4, 5, 1e18]`. The tests hold each
-//! node to what a change of 1e-9 in each value, relative to itself, could cause.
-//!
-//! | Input | What the solver does |
-//! |---|---|
-//! | Fits below 1/4096 of the largest value | Solves those nodes again without the large values, once for each such step down in size |
-//! | Large values that cancel in one pool, beside small ones | Solves the nodes with a small fit again in longer floats |
-//! | Weights more than 1e7 apart | Uses double-double arithmetic |
-//! | Weights more than 1e18 apart | Uses floats of 384 bits, or of 4352 bits beyond 1e77. These are far slower |
-//!
-//! Least squares on a chain need none of this. If products of values and weights would underflow, they are pooled in
-//! floats with a wider exponent. Two cases keep fewer
-//! digits, for speed: light nodes among weights nearly 1e7 apart, and rare small values (under one in 64, and
-//! above 2e-10 of the largest) among large ones that pool to about zero.
-//!
-//! [`Differences`] has three limits.
-//!
-//! - A finite bound may be at most 1e140 in size.
-//! - Its iterative methods refuse positive weights more than 1e100 apart.
-//! - Their gap is a share of the whole objective, so an outlier that the bounds hold back loosens the fit
-//!   everywhere. If rounding keeps the gap above the one asked for, the status is [`Status::Stalled`].
+//! - Values and weights may have any finite size: see [accuracy](Order#scale-outliers-and-extreme-weights).
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+mod acyclic;
 mod bounded;
 mod curve;
 mod cuts;
+mod cycles;
 mod data;
+mod envelopes;
 mod error;
 mod forest;
 mod graph;
@@ -69,6 +66,12 @@ mod options;
 mod order;
 mod real;
 mod refine;
+mod rows;
+#[cfg(feature = "serde")]
+mod stored;
+mod surface;
+mod ties;
+mod unimodal;
 
 use isophote_floats::simd;
 
@@ -85,6 +88,8 @@ pub use forest::{
 pub use isophote_floats::progress::Progress;
 pub use options::{FitOptions, Loss};
 pub use order::{Order, Structure};
+pub use surface::Surface;
+pub use unimodal::{Unimodal, unimodal};
 
 #[cfg(test)]
 isophote_floats::test_every_vector_level!();

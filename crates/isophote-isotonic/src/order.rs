@@ -1,16 +1,15 @@
-//! A checked partial order, and the choice of its solver.
+//! A checked partial order.
 
-use std::{borrow::Cow, ops::ControlFlow, sync::Mutex};
+use std::ops::ControlFlow;
 
 use crate::{
-    cuts::{grid::Grid, route::Route},
-    data::{Data, Watcher, check_values},
+    acyclic::Acyclic,
+    cycles::Cycles,
+    data::{Watcher, watching},
     error::{Error, check_length},
-    forest::{self, Side, Step, chain, partition, path, polytree, settled},
-    graph::{Edge, Successors, check_count, checked_edges, connected_parts},
-    options::{FitOptions, Loss},
-    real::{Long384, Longest, Precision, Real, Wide},
-    refine,
+    forest::path::Direction,
+    graph::{Edge, check_count, checked_edges, connected_parts},
+    options::FitOptions,
 };
 
 /// The shape that an [`Order`] was found to have, which picks its solver.
@@ -40,16 +39,6 @@ impl std::fmt::Display for Structure {
     }
 }
 
-#[derive(Clone, Debug)]
-enum Kind {
-    /// The nodes from lowest to highest.
-    Chain(Vec<u32>),
-    Path(Vec<Step>),
-    Forest(Vec<Step>),
-    Grid(Grid),
-    Dag(Route),
-}
-
 /// A partial order on the nodes `0..len`, checked once and ready to fit any number of data with
 /// the fastest exact solver for its shape.
 ///
@@ -61,11 +50,29 @@ enum Kind {
 /// assert_eq!(order.fit(&[0.0, 2.0, 6.0], None)?, [0.0, 4.0, 4.0]);
 /// # Ok::<(), isophote_isotonic::Error>(())
 /// ```
+///
+/// # Scale, outliers and extreme weights
+///
+/// Values and weights may have any finite size. A fitted value is accurate in proportion to the values pooled
+/// with it, so `[1, 3, 2, 4, 5, 1e18]` on a 2x3 grid gives `[1, 2.5, 2.5, 4, 5, 1e18]`. The tests hold each
+/// node to what a change of 1e-9 in each value, relative to itself, could cause.
+///
+/// | Input | What the solver does |
+/// |---|---|
+/// | Fits below 1/4096 of the largest value | Solves those nodes again without the large values, once for each such step down in size |
+/// | Large values that cancel in one pool, beside small ones | Solves the nodes with a small fit again in longer floats |
+/// | Weights more than 1e7 apart | Uses double-double arithmetic |
+/// | Weights more than 1e18 apart | Uses floats of 384 bits, or of 4352 bits beyond 1e77. These are far slower |
+///
+/// Least squares on a chain need none of this. If products of values and weights would underflow, they are pooled in
+/// floats with a wider exponent. Two cases keep fewer
+/// digits, for speed: light nodes among weights nearly 1e7 apart, and rare small values (under one in 64, and
+/// above 2e-10 of the largest) among large ones that pool to about zero.
 #[derive(Clone, Debug)]
 pub struct Order {
-    len: usize,
-    edges: Vec<Edge>,
-    kind: Kind,
+    /// The graph, with any cycles contracted.
+    graph: Acyclic,
+    cycles: Option<Box<Cycles>>,
 }
 
 impl Order {
@@ -78,13 +85,32 @@ impl Order {
         len: usize,
         edges: impl IntoIterator<Item = (usize, usize)>,
     ) -> Result<Self, Error> {
-        let edges = checked_edges(len, edges)?;
-        let steps = forest::of_parent_array(len, &edges);
-        let kind = match steps.or_else(|| forest::leaves_first(len, edges.iter().copied())) {
-            Some(steps) => Self::classify_forest(steps),
-            None => Self::classify_dag(len, &edges)?,
-        };
-        Ok(Self { len, edges, kind })
+        Ok(Self { graph: Acyclic::from_edges(len, checked_edges(len, edges)?)?, cycles: None })
+    }
+
+    /// As [`from_edges`](Self::from_edges), but the edges may form cycles. The nodes of a cycle must then be equal, so
+    /// each strongly connected component is contracted to one node.
+    ///
+    /// # Errors
+    ///
+    /// A node out of range.
+    ///
+    /// ```
+    /// let order = isophote_isotonic::Order::contracting_cycles(3, [(0, 1), (1, 0), (1, 2)])?;
+    /// assert_eq!(order.fit(&[1.0, 3.0, 9.0], None)?, [2.0, 2.0, 9.0]);
+    /// # Ok::<(), isophote_isotonic::Error>(())
+    /// ```
+    pub fn contracting_cycles(
+        len: usize,
+        edges: impl IntoIterator<Item = (usize, usize)>,
+    ) -> Result<Self, Error> {
+        match Acyclic::new(len, checked_edges(len, edges)?) {
+            Ok(graph) => Ok(Self { graph, cycles: None }),
+            Err((_, edges)) => {
+                let cycles = Box::new(Cycles::new(len, edges));
+                Ok(Self { graph: cycles.contracted()?, cycles: Some(cycles) })
+            }
+        }
     }
 
     /// The order of a sequence: `fit[0] <= fit[1] <= …`.
@@ -93,9 +119,7 @@ impl Order {
     ///
     /// 2³¹ nodes or more.
     pub fn chain(len: usize) -> Result<Self, Error> {
-        check_count(len)?;
-        let edges = (1..len as u32).map(|node| [node - 1, node]).collect();
-        Ok(Self { len, edges, kind: Kind::Chain((0..len as u32).collect()) })
+        Ok(Self { graph: Acyclic::chain(len)?, cycles: None })
     }
 
     /// The product order on a row-major array of this shape: the fit rises along every axis.
@@ -104,8 +128,18 @@ impl Order {
     ///
     /// 2³¹ nodes or edges, or more.
     pub fn grid(shape: &[usize]) -> Result<Self, Error> {
+        Self::grid_with_directions(shape, &vec![Direction::Increasing; shape.len()])
+    }
+
+    /// A [`grid`](Self::grid) on which the fit rises or falls along each axis, as `directions` say.
+    ///
+    /// # Errors
+    ///
+    /// As for [`grid`](Self::grid), or other than one direction per axis.
+    pub fn grid_with_directions(shape: &[usize], directions: &[Direction]) -> Result<Self, Error> {
+        check_length("directions", shape.len(), directions.len())?;
         let len = shape.iter().fold(1usize, |product, &side| product.saturating_mul(side));
-        if len == 0 || shape.contains(&len) {
+        if len == 0 || (shape.contains(&len) && !directions.contains(&Direction::Decreasing)) {
             return Self::chain(len);
         }
         check_count(len)?;
@@ -114,9 +148,12 @@ impl Order {
         )?;
         let along = |axis: usize| {
             let stride: usize = shape[axis + 1..].iter().product();
-            (0..len)
-                .filter(move |node| !(node / stride).is_multiple_of(shape[axis]))
-                .map(move |node| (node - stride, node))
+            (0..len).filter(move |node| !(node / stride).is_multiple_of(shape[axis])).map(
+                move |node| match directions[axis] {
+                    Direction::Increasing => (node - stride, node),
+                    Direction::Decreasing => (node, node - stride),
+                },
+            )
         };
         Self::from_edges(len, (0..shape.len()).flat_map(along))
     }
@@ -140,66 +177,44 @@ impl Order {
     /// # Ok::<(), isophote_isotonic::Error>(())
     /// ```
     pub fn with_clusters(mut self, clusters: &[u32]) -> Result<Self, Error> {
-        check_length("clusters", self.len, clusters.len())?;
-        if let Kind::Dag(route) = &mut self.kind {
-            route.set_clusters(clusters);
+        check_length("clusters", self.len(), clusters.len())?;
+        if self.cycles.is_none() {
+            self.graph.set_clusters(clusters);
         }
         Ok(self)
     }
 
-    fn classify_dag(len: usize, edges: &[Edge]) -> Result<Kind, Error> {
-        if let Some(grid) = Grid::of_edges(len, edges) {
-            return Ok(Kind::Grid(grid));
-        }
-        let successors = Successors::new(len, edges);
-        let nodes = successors.topological_order()?;
-        let is_total = nodes.windows(2).all(|pair| successors.of(pair[0]).contains(&pair[1]));
-        Ok(if is_total { Kind::Chain(nodes) } else { Kind::Dag(Route::new(len, edges)) })
-    }
-
-    fn classify_forest(steps: Vec<Step>) -> Kind {
-        if steps.len() < 2 || steps.windows(2).any(|pair| pair[0].parent != pair[1].node) {
-            return Kind::Forest(steps);
-        }
-        if steps[..steps.len() - 1].iter().any(|step| step.barred != steps[0].barred) {
-            return Kind::Path(steps);
-        }
-        let mut nodes: Vec<u32> = steps.iter().map(|step| step.node).collect();
-        if steps[0].barred == Side::Low {
-            nodes.reverse();
-        }
-        Kind::Chain(nodes)
-    }
-
     /// The number of nodes.
     pub fn len(&self) -> usize {
-        self.len
+        self.cycles.as_ref().map_or(self.graph.len, |cycles| cycles.len())
     }
 
     /// Whether there are no nodes.
     pub fn is_empty(&self) -> bool {
-        self.len == 0
+        self.len() == 0
     }
 
-    /// The shape that it was found to have.
+    /// The shape that it was found to have, with any cycles contracted.
     pub fn structure(&self) -> Structure {
-        match self.kind {
-            Kind::Chain(_) => Structure::Chain,
-            Kind::Path(_) => Structure::Path,
-            Kind::Forest(_) => Structure::Forest,
-            Kind::Grid(_) => Structure::Grid,
-            Kind::Dag(_) => Structure::Dag,
-        }
+        self.graph.structure()
     }
 
     /// Whether the graph has no loop, even when directions are ignored.
     pub(crate) fn is_forest(&self) -> bool {
-        !matches!(self.kind, Kind::Grid(_) | Kind::Dag(_)) && self.edges.len() < self.len.max(1)
+        self.graph.is_forest()
+    }
+
+    pub(crate) fn is_sequence(&self) -> bool {
+        self.cycles.is_none() && self.graph.is_sequence()
+    }
+
+    fn given_edges(&self) -> &[Edge] {
+        self.cycles.as_ref().map_or(&self.graph.edges, |cycles| &cycles.edges)
     }
 
     /// The edges, as they were given.
     pub fn edges(&self) -> impl ExactSizeIterator<Item = (usize, usize)> + Clone + '_ {
-        self.edges.iter().map(|&[low, high]| (low as usize, high as usize))
+        self.given_edges().iter().map(|&[low, high]| (low as usize, high as usize))
     }
 
     /// The values that respect this order and are closest to `values` in weighted least squares.
@@ -208,14 +223,17 @@ impl Order {
     ///
     /// A wrong length, a value that is not finite, or a negative weight.
     pub fn fit(&self, values: &[f64], weights: Option<&[f64]>) -> Result<Vec<f64>, Error> {
-        self.fit_increasing(values, weights, Loss::Squared, None)
+        match self.cycles {
+            None => self.graph.fit_increasing(values, weights, None, None),
+            Some(_) => self.fit_with_options(values, weights, &FitOptions::default()),
+        }
     }
 
     /// [`fit`](Self::fit) with another loss, in the reverse order, or within bounds.
     ///
     /// # Errors
     ///
-    /// As for [`fit`](Self::fit), or bounds that are NaN or leave no room.
+    /// As for [`fit`](Self::fit), bounds that are NaN or leave no room, or a level outside (0, 1).
     ///
     /// ```
     /// use isophote_isotonic::{FitOptions, Loss, Order};
@@ -248,35 +266,20 @@ impl Order {
         options: &FitOptions,
         progress: impl FnMut(f64) -> ControlFlow<()> + Send,
     ) -> Result<Vec<f64>, Error> {
-        // The closure and the most that it was told; the latter is `None` once it has broken.
-        let state = Mutex::new((progress, Some(0.0f64)));
-        let watcher = |share: f64| {
-            let Ok(mut state) = state.lock() else { return false };
-            state.1 =
-                state.1.map(|told| told.max(share)).filter(|&share| state.0(share).is_continue());
-            state.1.is_some()
-        };
-        self.fit_watched(values, weights, options, Some(&watcher))
+        watching(progress, |watcher| self.fit_watched(values, weights, options, watcher))
     }
 
-    fn fit_watched(
+    pub(crate) fn fit_watched(
         &self,
         values: &[f64],
         weights: Option<&[f64]>,
         options: &FitOptions,
         watcher: Watcher,
     ) -> Result<Vec<f64>, Error> {
-        let [min, max] = options.limits()?;
-        check_values(values)?;
-        let sign = if options.decreasing { -1.0 } else { 1.0 };
-        let signed: Cow<[f64]> = if options.decreasing {
-            values.iter().map(|value| -value).collect()
-        } else {
-            values.into()
-        };
-        let fit = self.fit_increasing(&signed, weights, options.loss, watcher)?;
-        // Clamping the best fit gives the best fit within the bounds, for either loss.
-        Ok(fit.into_iter().map(|value| (sign * value + 0.0).clamp(min, max)).collect())
+        match &self.cycles {
+            None => self.graph.fit(values, weights, options, watcher),
+            Some(cycles) => cycles.fit(&self.graph, (values, weights), options, watcher),
+        }
     }
 
     /// Each node's block: the nodes that edges join and that share one fitted value. Blocks are
@@ -286,145 +289,14 @@ impl Order {
     ///
     /// A fit of the wrong length.
     pub fn blocks(&self, fit: &[f64]) -> Result<Vec<usize>, Error> {
-        check_length("fitted values", self.len, fit.len())?;
+        check_length("fitted values", self.len(), fit.len())?;
         let level = self
-            .edges
+            .given_edges()
             .iter()
             .copied()
             .filter(|&[low, high]| fit[low as usize] == fit[high as usize]);
         let mut blocks = Vec::new();
-        connected_parts(self.len, level, &mut blocks);
+        connected_parts(self.len(), level, &mut blocks);
         Ok(blocks.into_iter().map(|block| block as usize).collect())
-    }
-
-    fn fit_increasing(
-        &self,
-        values: &[f64],
-        weights: Option<&[f64]>,
-        loss: Loss,
-        watcher: Watcher,
-    ) -> Result<Vec<f64>, Error> {
-        check_length("values", self.len, values.len())?;
-        let mut data = Data::unscaled(values, weights)?;
-        data.watcher = watcher;
-        let precision = Precision::spanning(data.weight_bits());
-        let mut fit = match loss {
-            _ if self.holds_for(values) => values.to_vec(),
-            // This loss only compares the values, so their sizes do not matter.
-            Loss::Absolute => match precision {
-                Precision::Double => self.least_absolute::<f64>(&data),
-                Precision::Wide => self.least_absolute::<Wide>(&data),
-                Precision::Long => self.least_absolute::<Long384>(&data),
-                Precision::Longest => self.least_absolute::<Longest>(&data),
-            },
-            Loss::Squared => refine::least_squares(self, &data)?,
-        };
-        data.check_finished()?;
-        self.fill_unweighted(&data, &mut fit)?;
-        Ok(fit)
-    }
-
-    pub(crate) fn holds_for(&self, values: &[f64]) -> bool {
-        self.edges().all(|(low, high)| values[low] <= values[high])
-    }
-
-    /// The order among some nodes, which are numbered by their places in the list.
-    pub(crate) fn among(&self, nodes: &[usize]) -> Result<Self, Error> {
-        // One more than each node's place, or zero.
-        let mut numbers = vec![0u32; self.len];
-        nodes.iter().zip(1..).for_each(|(&node, number)| numbers[node] = number);
-        let mut edges = Vec::new();
-        for &[low, high] in &self.edges {
-            if numbers[low as usize] > 0 && numbers[high as usize] > 0 {
-                edges.push([low, high].map(|node| numbers[node as usize] as usize - 1).into());
-            }
-        }
-        Self::from_edges(nodes.len(), edges)
-    }
-
-    /// The fit of unscaled data by pooling, if this is a chain.
-    pub(crate) fn pool(&self, data: &Data) -> Option<Vec<f64>> {
-        let Kind::Chain(nodes) = &self.kind else { return None };
-        let in_order = |data: &Data, solve: fn(&[f64], Option<&[f64]>) -> Vec<f64>| {
-            let gather = |all: &[f64]| nodes.iter().map(|&node| all[node as usize]).collect();
-            let weights: Option<Vec<f64>> = data.weights().map(gather);
-            let sorted = solve(&gather(&data.values), weights.as_deref());
-            let mut fit = vec![0.0; self.len];
-            nodes.iter().zip(sorted).for_each(|(&node, x)| fit[node as usize] = x);
-            data.restore(fit)
-        };
-        Some(match data.scaled() {
-            scaled if scaled.has_safe_products() => in_order(&scaled, chain::solve),
-            _ => in_order(data, chain::solve_at_any_scale),
-        })
-    }
-
-    /// The fit of unscaled data, with rounding errors in proportion to the largest of them.
-    pub(crate) fn least_squares(&self, data: &Data, precision: Precision) -> Vec<f64> {
-        let on_scaled = |solve: fn(&Self, &Data) -> Vec<f64>| {
-            let data = data.scaled();
-            data.restore(solve(self, &data))
-        };
-        match precision {
-            Precision::Double => on_scaled(Self::least_squares_in_double),
-            Precision::Wide => on_scaled(Self::least_squares_in::<Wide>),
-            Precision::Long => self.least_squares_in::<Long384>(data),
-            Precision::Longest => self.least_squares_in::<Longest>(data),
-        }
-    }
-
-    /// [`least_squares_in`](Self::least_squares_in), with the solvers that only `f64` has.
-    fn least_squares_in_double(&self, data: &Data) -> Vec<f64> {
-        match &self.kind {
-            Kind::Dag(route) => route.least_squares_in_double(&self.edges, data),
-            Kind::Forest(steps) => match partition::solve(steps, data) {
-                Some(fit) => settled(steps, data, fit),
-                None => self.least_squares_in::<f64>(data),
-            },
-            _ => self.least_squares_in::<f64>(data),
-        }
-    }
-
-    fn least_squares_in<R: Real>(&self, data: &Data) -> Vec<f64> {
-        let along = |steps: &[Step]| settled(steps, data, path::best_values::<R>(steps, data));
-        match &self.kind {
-            Kind::Chain(nodes) => along(&forest::steps_of_chain(nodes)),
-            Kind::Path(steps) => along(steps),
-            Kind::Forest(steps) => {
-                let point = |node: usize| (data.values[node], data.weight(node));
-                settled(steps, data, polytree::best_values::<R>(steps, point))
-            }
-            Kind::Grid(grid) => grid.solve::<R>(data),
-            Kind::Dag(route) => route.least_squares::<R>(&self.edges, data),
-        }
-    }
-
-    fn least_absolute<R: Real>(&self, data: &Data) -> Vec<f64> {
-        let on_forest =
-            |steps: &[Step]| settled(steps, data, forest::absolute::best_values::<R>(steps, data));
-        match &self.kind {
-            Kind::Chain(nodes) => on_forest(&forest::steps_of_chain(nodes)),
-            Kind::Path(steps) | Kind::Forest(steps) => on_forest(steps),
-            Kind::Grid(grid) => grid.least_absolute::<R>(data),
-            Kind::Dag(route) => route.least_absolute::<R>(&self.edges, data),
-        }
-    }
-
-    /// Gives each node of weight zero the least value that the order allows, within the fit's range.
-    fn fill_unweighted(&self, data: &Data, fit: &mut [f64]) -> Result<(), Error> {
-        if !data.has_zero_weight {
-            return Ok(());
-        }
-        let unweighted = |node: usize| data.weight(node) == 0.0;
-        let weighted = (0..self.len).filter(|&node| !unweighted(node));
-        let least = weighted.map(|node| fit[node]).fold(f64::INFINITY, f64::min);
-        (0..self.len).filter(|&node| unweighted(node)).for_each(|node| fit[node] = least);
-        let successors = Successors::new(self.len, &self.edges);
-        for low in successors.topological_order()? {
-            for &high in successors.of(low) {
-                fit[high as usize] = fit[high as usize].max(fit[low as usize]);
-            }
-        }
-        Ok(())
     }
 }

@@ -9,9 +9,10 @@
 use std::borrow::Cow;
 
 use crate::{
+    acyclic::Acyclic,
     data::{Data, bits_between},
     error::Error,
-    order::{Order, Structure},
+    order::Structure,
     real::Precision,
 };
 
@@ -26,7 +27,7 @@ const FEW: usize = 64;
 const TINY: f64 = 1.0 / (1u64 << 32) as f64;
 
 /// The fit of unscaled data.
-pub(crate) fn least_squares(whole: &Order, data: &Data) -> Result<Vec<f64>, Error> {
+pub(crate) fn least_squares(whole: &Acyclic, data: &Data) -> Result<Vec<f64>, Error> {
     if let Some(fit) = whole.pool(data) {
         return Ok(fit);
     }
@@ -48,9 +49,9 @@ pub(crate) fn least_squares(whole: &Order, data: &Data) -> Result<Vec<f64>, Erro
             return Ok(fit);
         }
         // Part of a grid is no grid, and much slower to solve. So the rest stays, without weight.
-        let stays = order.structure() == Structure::Grid && places.len() > order.len() / FEW;
+        let stays = order.structure() == Structure::Grid && places.len() > order.len / FEW;
         let weights = if stays {
-            nodes = (0..order.len()).map(number).collect();
+            nodes = (0..order.len).map(number).collect();
             let weight =
                 |&node: &usize| if fit[node].abs() < limit { data.weight(node) } else { 0.0 };
             Some(nodes.iter().map(weight).collect())

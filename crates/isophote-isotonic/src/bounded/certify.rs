@@ -18,7 +18,7 @@ use super::{
 use crate::{
     data::Data,
     error::Error,
-    options::Loss,
+    options::total_loss,
     real::{Long, Real, Wide},
 };
 
@@ -137,7 +137,7 @@ fn run(
 }
 
 fn cost(fit: &[f64], given: &Data) -> Cost {
-    let plain = Loss::Squared.sum(fit, &given.values, given.weights());
+    let plain = total_loss(None, fit, &given.values, given.weights());
     // Terms that have underflowed cannot matter to a sum of this size.
     if (1e-250..f64::INFINITY).contains(&plain) {
         return plain.into();

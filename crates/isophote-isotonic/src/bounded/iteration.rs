@@ -8,7 +8,7 @@ use super::{
     feasible::{ConstraintGraph, ROUNDING},
     interior::Interior,
 };
-use crate::{data::Data, options::Loss, real::Wide};
+use crate::{data::Data, options::total_loss, real::Wide};
 
 /// A point that may break the bounds, and a multiplier for each link: positive at its lower bound,
 /// negative at its upper one.
@@ -148,6 +148,6 @@ fn feasible_point(data: &Data, constraints: &[ConstraintGraph; 2], x: &[f64]) ->
     });
     let share = if spread > 0.0 { (pull / spread).clamp(0.0, 1.0) } else { 0.0 };
     fit.iter_mut().zip(negated).for_each(|(low, negated)| *low += share * (-negated - *low));
-    let objective = Loss::Squared.sum(&fit, values, data.weights());
+    let objective = total_loss(None, &fit, values, data.weights());
     (fit, objective)
 }

@@ -22,7 +22,7 @@ use crate::{
     data::Data,
     error::{Error, check_length, check_option},
     graph::checked_edges,
-    options::Loss,
+    options::total_loss,
     order::Order,
 };
 
@@ -48,6 +48,13 @@ struct Link {
 /// assert_eq!(solution.gap, 0.0);
 /// # Ok::<(), isophote_isotonic::Error>(())
 /// ```
+///
+/// # Limits
+///
+/// - A finite bound may be at most 1e140 in size.
+/// - Its iterative methods refuse positive weights more than 1e100 apart.
+/// - Their gap is a share of the whole objective, so an outlier that the bounds hold back loosens the fit
+///   everywhere. If rounding keeps the gap above the one asked for, the status is [`Status::Stalled`].
 #[derive(Clone, Debug)]
 pub struct Differences {
     /// As they were given, less those that say nothing.
@@ -134,7 +141,7 @@ impl Differences {
         if settings.solver == Solver::Automatic
             && let Some(fit) = exact::solve(self, &given)?
         {
-            let objective = Loss::Squared.sum(&fit, values, weights);
+            let objective = total_loss(None, &fit, values, weights);
             return Ok(Solution::exact(fit, objective));
         }
         certify::solve(self, &given, settings, &mut progress)

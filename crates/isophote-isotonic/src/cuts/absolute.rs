@@ -1,19 +1,22 @@
-//! Least absolute deviations on any graph.
+//! Least absolute deviations and quantiles on any graph.
 
 use super::{
     SharedFit,
     closure::{Closure, FlowEdge, Graph, Method},
 };
-use crate::{data::Data, graph::Edge, real::Real};
+use crate::{data::Data, graph::Edge, options::Slopes, real::Real};
 
 /// Some best fit takes only values that the data have. Each round halves every node's range of
 /// those, by one maximum closure.
-pub(super) fn solve<R: Real>(edges: &[Edge], mut method: Method, data: &Data) -> Vec<f64> {
+pub(super) fn solve<R: Real>(
+    edges: &[Edge],
+    mut method: Method,
+    data: &Data,
+    slopes: Slopes,
+) -> Vec<f64> {
     let whole = SharedFit::new(data, edges);
     let ids: Vec<u32> = (0..data.values.len() as u32).collect();
-    let mut levels = data.values.to_vec();
-    levels.sort_unstable_by(f64::total_cmp);
-    levels.dedup();
+    let levels = data.levels();
     let (mut ranks, mut closure) = (vec![0usize; data.values.len()], Closure::default());
     let mut edges: Vec<FlowEdge<R>> =
         edges.iter().map(|&[low, high]| FlowEdge { low, high, flow: R::ZERO }).collect();
@@ -21,8 +24,7 @@ pub(super) fn solve<R: Real>(edges: &[Edge], mut method: Method, data: &Data) ->
     let rounds = f64::from(half.max(1).ilog2() + 1);
     while half > 0 && data.report(1.0 - f64::from(half.ilog2() + 1) / rounds) {
         let gain = |(node, rank): (usize, &usize)| {
-            let reaches = levels.get(rank + half).is_some_and(|&level| data.values[node] >= level);
-            R::from(if reaches { data.weight(node) } else { -data.weight(node) })
+            slopes.gain(data, node, levels.get(rank + half).copied().unwrap_or(f64::INFINITY))
         };
         let mut excess: Vec<R> = ranks.iter().enumerate().map(gain).collect();
         method = closure.solve(

@@ -178,7 +178,8 @@ impl Closure {
             edge.flow = R::ZERO;
         }
         let is_local = match method {
-            Method::Rounds => nodes * LOCAL <= whole.data.values.len(),
+            // Points have no whole graph.
+            Method::Rounds => nodes * LOCAL <= whole.data.values.len() || whole.edges.is_empty(),
             _ => method == Method::LocalPseudoflow,
         };
         let own = is_local.then(|| {

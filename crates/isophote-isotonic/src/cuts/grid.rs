@@ -2,7 +2,7 @@
 //! one is found by dynamic programming in linear time, with no flow.
 
 use super::{Group, Moments, SharedFit, TASK_NODES};
-use crate::{data::Data, graph::Edge, real::Real};
+use crate::{data::Data, graph::Edge, options::Slopes, real::Real};
 
 /// A row-major grid, seen from the corner where its order starts.
 #[derive(Clone, Copy, Debug)]
@@ -52,12 +52,10 @@ impl Grid {
         shared.into_fit()
     }
 
-    /// Least absolute deviations, in O(n log n). Some best fit takes only values that the data have, and each cut halves
+    /// Least absolute deviations or a quantile, in O(n log n). Some best fit takes only values that the data have, and each cut halves
     /// a band's range of those.
-    pub fn least_absolute<R: Real>(&self, data: &Data) -> Vec<f64> {
-        let mut levels = data.values.to_vec();
-        levels.sort_unstable_by(f64::total_cmp);
-        levels.dedup();
+    pub fn least_absolute<R: Real>(&self, data: &Data, slopes: Slopes) -> Vec<f64> {
+        let levels = data.levels();
         let (mut fit, mut workspace) = (vec![0.0; data.values.len()], Default::default());
         let (mut pending, mut settled) = (vec![(self.all_rows(), &levels[..])], 0);
         while let Some((spans, levels)) = pending.pop() {
@@ -74,13 +72,7 @@ impl Grid {
                 continue;
             }
             let (low, high) = levels.split_at(levels.len() / 2);
-            let gain = |node: usize| {
-                R::from(if data.values[node] >= high[0] {
-                    data.weight(node)
-                } else {
-                    -data.weight(node)
-                })
-            };
+            let gain = |node: usize| slopes.gain::<R>(data, node, high[0]);
             let cuts = self.staircase(&spans, gain, &mut workspace);
             for (upper, levels) in [(false, low), (true, high)] {
                 let side: Vec<Span> = side_of(&spans, &cuts, upper).collect();

@@ -1,7 +1,7 @@
 //! Solvers for any acyclic graph, by recursive partitioning.
 //!
 //! The nodes whose fit exceeds a threshold form a maximum closure. So a group of nodes is cut at its
-//! mean, and each side is solved alone. This file runs that recursion; [`dag`], [`grid`] and
+//! mean, and each side is solved alone. This file runs that recursion; [`dag`], [`grid`], [`points`] and
 //! [`small`] find the cuts, and [`bands`] does without the first ones. [`route`] chooses.
 
 mod absolute;
@@ -9,9 +9,12 @@ mod bands;
 mod closure;
 pub(crate) mod dag;
 pub(crate) mod grid;
+mod plane_sweep;
+pub(crate) mod points;
 mod pseudoflow;
 pub(crate) mod route;
 mod small;
+mod steiner;
 mod sweep;
 
 use std::sync::{

@@ -6,7 +6,7 @@
 //! the first cut finds out.
 
 use super::{absolute, bands, closure::Method, dag};
-use crate::{data::Data, graph::Edge, real::Real};
+use crate::{data::Data, graph::Edge, options::Slopes, real::Real};
 
 /// With fewer extrema than one node in so many, the rounds are not tried. A photograph that is blurred with σ = 4 has
 /// about that, and takes as long either way.
@@ -59,7 +59,7 @@ impl Route {
             .unwrap_or_else(|| bands::solve(edges, clusters, self.nodes.div_ceil(BAND), data))
     }
 
-    pub fn least_absolute<R: Real>(&self, edges: &[Edge], data: &Data) -> Vec<f64> {
-        absolute::solve::<R>(edges, self.method(), data)
+    pub fn least_absolute<R: Real>(&self, edges: &[Edge], data: &Data, slopes: Slopes) -> Vec<f64> {
+        absolute::solve::<R>(edges, self.method(), data, slopes)
     }
 }

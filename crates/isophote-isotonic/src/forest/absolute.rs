@@ -1,17 +1,17 @@
-//! Least absolute deviations on a forest.
+//! Least absolute deviations and quantiles on a forest.
 
 use super::{
     Step,
     heaps::{Entry, Pool, Queue},
     message::{Breakpoint, Breakpoints, Piece},
 };
-use crate::{data::Data, real::Real};
+use crate::{data::Data, options::Slopes, real::Real};
 
 /// Each node's best value for its own subtree, by dynamic programming in O(n log n) time.
 ///
-/// The derivative of a subtree's cost is a staircase, which steps up by twice a node's weight at its
-/// value. An edge flattens the part to one side of zero, so that much height is taken from that end.
-pub(crate) fn best_values<R: Real>(steps: &[Step], data: &Data) -> Vec<f64> {
+/// The derivative of a subtree's cost is a staircase, which steps up at a node's value by its weight times both
+/// slopes. An edge flattens the part to one side of zero, so that much height is taken from that end.
+pub(crate) fn best_values<R: Real>(steps: &[Step], data: &Data, slopes: Slopes) -> Vec<f64> {
     let mut best = vec![0.0; steps.len()];
     let mut entries = vec![Entry::UNUSED; 2 * steps.len()];
     let mut pool = Pool { entries: &mut entries, first: 0, next: 0 };
@@ -20,11 +20,12 @@ pub(crate) fn best_values<R: Real>(steps: &[Step], data: &Data) -> Vec<f64> {
     for step in steps {
         let (node, side) = (step.node as usize, step.barred);
         let ((mut queue, ends), weight) = (messages[node], R::from(data.weight(node)));
-        let (mut ends, mut stairs) = (ends.map(|end| end + weight), (&mut pool, &mut queue));
+        let [below, above] = [slopes.below, slopes.above].map(|slope| weight * slope.into());
+        let (mut ends, mut stairs) = ([ends[0] + below, ends[1] + above], (&mut pool, &mut queue));
         let rise =
             |at: R, height: R| Breakpoint { at, change: Piece { weight: height, ..Piece::FLAT } };
         if weight > R::ZERO {
-            stairs.push(side, rise(data.values[node].into(), weight + weight));
+            stairs.push(side, rise(data.values[node].into(), below + above));
         }
         let mut left = std::mem::replace(&mut ends[side as usize], R::ZERO);
         best[node] = data.range[side as usize];

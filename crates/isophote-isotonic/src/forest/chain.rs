@@ -12,6 +12,10 @@ use crate::{
 const CHUNK: usize = 1 << 13;
 /// Points pooled at once within a chunk: few enough for the first-level cache.
 const BATCH: usize = 512;
+/// A shorter batch, for chains that fit in it: a batch takes time for its whole length.
+const SHORT: usize = 128;
+/// The most points in a window of [`Batch::load_unweighted`].
+const REACH: usize = 8;
 
 /// The non-decreasing sequence closest to `values` in weighted least squares.
 ///
@@ -51,35 +55,30 @@ fn push<R: Real>(blocks: &mut Vec<Block<R>>, mut block: Block<R>) {
     blocks.push(block);
 }
 
-/// A short list of blocks, one array per field.
-struct Batch {
-    sums: [f64; BATCH],
-    weights: [f64; BATCH],
-    means: [f64; BATCH],
+/// A list of up to `N` blocks, one array per field. `PADDED` is `N + 2 * REACH`.
+struct Batch<const N: usize, const PADDED: usize> {
+    sums: [f64; N],
+    weights: [f64; N],
+    means: [f64; N],
     /// One past each block's last point, counted from the start of the batch.
-    ends: [u16; BATCH],
+    ends: [u16; N],
     len: usize,
 }
 
-impl Batch {
-    const EMPTY: Self = Self {
-        sums: [0.0; BATCH],
-        weights: [0.0; BATCH],
-        means: [0.0; BATCH],
-        ends: [0; BATCH],
-        len: 0,
-    };
+impl<const N: usize, const PADDED: usize> Batch<N, PADDED> {
+    const EMPTY: Self =
+        Self { sums: [0.0; N], weights: [0.0; N], means: [0.0; N], ends: [0; N], len: 0 };
 
     /// Makes a block of each point. A point of weight zero joins the one before.
     fn load(&mut self, values: &[f64], weights: &[f64]) {
         self.len = 0;
         for (end, (&value, &weight)) in (1..).zip(values.iter().zip(weights)) {
             if weight > 0.0 {
-                let at = self.len % BATCH;
+                let at = self.len % N;
                 (self.sums[at], self.weights[at], self.means[at]) = (value * weight, weight, value);
                 self.len += 1;
             }
-            self.ends[self.len.wrapping_sub(1) % BATCH] = end;
+            self.ends[self.len.wrapping_sub(1) % N] = end;
         }
     }
 
@@ -88,13 +87,11 @@ impl Batch {
     /// rule out nine in ten on noise.
     #[inline(always)]
     fn load_unweighted(&mut self, values: &[f64]) {
-        const REACH: usize = 8;
         // Sums of 1, 2, 4 and 8 points. Beyond the ends lie points that rule nothing out.
-        const LEN: usize = BATCH + 2 * REACH;
-        let mut ones = [f64::INFINITY; LEN];
+        let mut ones = [f64::INFINITY; PADDED];
         ones[..REACH].fill(f64::NEG_INFINITY);
         ones[REACH..][..values.len()].copy_from_slice(values);
-        let doubled = |sums: &[f64; LEN], width: usize| {
+        let doubled = |sums: &[f64; PADDED], width: usize| {
             let mut wider = *sums;
             wider.iter_mut().zip(&sums[width..]).for_each(|(sum, next)| *sum += next);
             wider
@@ -106,7 +103,7 @@ impl Batch {
         let largest = values.iter().map(|value| value.abs().to_bits() as i64).fold(0, i64::max);
         let margin = 1e-12 * f64::from_bits(largest as u64);
         // All ones where a point joins the one before it.
-        let mut joins = [0u64; BATCH];
+        let mut joins = [0u64; N];
         for (at, joins) in (REACH..).zip(&mut joins) {
             let greater = |a: f64, b: f64| if a > b { a } else { b };
             let before = greater(
@@ -121,10 +118,10 @@ impl Batch {
         }
         joins[0] = u64::MAX;
         let (mut sum, mut last) = (0f64, 0usize);
-        for ((end, &value), &joins) in (1..).zip(values).zip(&joins) {
+        for (index, (&value, &joins)) in values.iter().zip(&joins[..values.len()]).enumerate() {
             sum = f64::from_bits(sum.to_bits() & joins) + value;
-            last = (last + 1).wrapping_add(joins as usize) % BATCH;
-            (self.sums[last], self.ends[last]) = (sum, end);
+            last = (last + 1).wrapping_add(joins as usize) % N;
+            (self.sums[last], self.ends[last]) = (sum, index as u16 + 1);
         }
         self.len = last + 1;
         let mut start = 0;
@@ -139,7 +136,7 @@ impl Batch {
     /// faster than `push` and its mispredicted branches would. Returns the number of blocks saved.
     fn pool_falling_runs(&mut self) -> usize {
         // Comparing in a loop of its own keeps the compiler from putting the branch back.
-        let mut falling = [0u8; BATCH];
+        let mut falling = [0u8; N];
         for (falls, pair) in falling[1..].iter_mut().zip(self.means[..self.len].windows(2)) {
             *falls = u8::from(pair[1] < pair[0]);
         }
@@ -147,7 +144,7 @@ impl Batch {
         for (index, &falls) in falling[..self.len].iter().enumerate().skip(1) {
             let (kept, falls) = (f64::from(falls), usize::from(falls));
             (sum, weight) = (sum * kept + self.sums[index], weight * kept + self.weights[index]);
-            last = (last + 1 - falls) % BATCH;
+            last = (last + 1 - falls) % N;
             (self.sums[last], self.weights[last], self.ends[last]) =
                 (sum, weight, self.ends[index]);
         }
@@ -163,8 +160,26 @@ impl Batch {
 
 /// Pools the points of one chunk, which are numbered from `first`.
 fn pool(first: usize, values: &[f64], weights: Option<&[f64]>) -> Vec<Block> {
-    let (mut blocks, mut batch) = (Vec::with_capacity(values.len().min(128)), Batch::EMPTY);
-    for (offset, values) in (first..).step_by(BATCH).zip(values.chunks(BATCH)) {
+    let mut blocks = Vec::with_capacity(values.len().min(SHORT));
+    pool_into(&mut blocks, first, values, weights);
+    blocks
+}
+
+fn pool_into(blocks: &mut Vec<Block>, first: usize, values: &[f64], weights: Option<&[f64]>) {
+    match values.len() {
+        ..=SHORT => pool_in_batches::<SHORT, { SHORT + 2 * REACH }>(blocks, first, values, weights),
+        _ => pool_in_batches::<BATCH, { BATCH + 2 * REACH }>(blocks, first, values, weights),
+    }
+}
+
+fn pool_in_batches<const N: usize, const PADDED: usize>(
+    blocks: &mut Vec<Block>,
+    first: usize,
+    values: &[f64],
+    weights: Option<&[f64]>,
+) {
+    let mut batch = Batch::<N, PADDED>::EMPTY;
+    for (offset, values) in (first..).step_by(N).zip(values.chunks(N)) {
         match weights {
             Some(weights) => batch.load(values, &weights[offset..]),
             None => {
@@ -174,17 +189,57 @@ fn pool(first: usize, values: &[f64], weights: Option<&[f64]>) -> Vec<Block> {
         let weights = weights.map_or(&[][..], |weights| &weights[offset..]);
         while batch.pool_falling_runs() > batch.len / 4 {}
         let mut start =
-            offset + weights.iter().take(BATCH).take_while(|&&weight| weight == 0.0).count();
+            offset + weights.iter().take(N).take_while(|&&weight| weight == 0.0).count();
         for index in 0..batch.len {
             let Batch { sums, weights, means, ends, .. } = &batch;
             push(
-                &mut blocks,
+                blocks,
                 Block { sum: sums[index], weight: weights[index], mean: means[index], start },
             );
             start = offset + usize::from(ends[index]);
         }
     }
-    blocks
+}
+
+/// Fits one short chain after another as [`chain`] does, in the same memory.
+#[derive(Default)]
+pub(crate) struct Pooler {
+    negated: Vec<f64>,
+    blocks: Vec<Block>,
+}
+
+impl Pooler {
+    /// The most points that it takes.
+    pub const MOST: usize = CHUNK;
+
+    /// The fit rises if `sign` is 1, and falls if it is -1.
+    pub fn fit(
+        &mut self,
+        values: &[f64],
+        weights: Option<&[f64]>,
+        sign: f64,
+        fit: &mut [f64],
+    ) -> Result<(), Error> {
+        self.negated.clear();
+        if sign < 0.0 {
+            self.negated.extend(values.iter().map(|value| -value));
+        }
+        let values = if sign < 0.0 { &self.negated } else { values };
+        let data = Data::new(values, weights)?;
+        if !data.has_safe_products() {
+            fit.iter_mut()
+                .zip(solve_at_any_scale(values, weights))
+                .for_each(|(fit, x)| *fit = sign * x + 0.0);
+            return Ok(());
+        }
+        self.blocks.clear();
+        pool_into(&mut self.blocks, 0, &data.values, data.weights());
+        self.blocks
+            .iter_mut()
+            .for_each(|block| block.mean = sign * data.restored(block.mean) + 0.0);
+        paint(&self.blocks, 0, fit);
+        Ok(())
+    }
 }
 
 /// Sums only grow, and each holds one block, so `f64` is enough if the products are safe.
@@ -223,9 +278,13 @@ fn paint<R>(blocks: &[Block<R>], mut index: usize, mut rest: &mut [f64]) {
     let mut block = blocks.partition_point(|block| block.start <= index).saturating_sub(1);
     while !rest.is_empty() {
         let end = blocks.get(block + 1).map_or(usize::MAX, |next| next.start);
-        let (run, later) = rest.split_at_mut((end - index).min(rest.len()));
-        run.fill(blocks[block].mean);
-        (index, block, rest) = (end, block + 1, later);
+        let len = (end - index).min(rest.len());
+        // Painting past the end of a short run spares a branch on its length.
+        match rest.first_chunk_mut::<16>() {
+            Some(ahead) if len <= 16 => *ahead = [blocks[block].mean; 16],
+            _ => rest[..len].fill(blocks[block].mean),
+        }
+        (index, block, rest) = (end, block + 1, &mut rest[len..]);
     }
 }
 

@@ -1,5 +1,6 @@
 //! Small random problems, and their solutions by enumeration.
 
+use isophote_isotonic::{FitOptions, Loss};
 use proptest::prelude::*;
 
 #[derive(Clone, Debug)]
@@ -81,5 +82,45 @@ impl Case {
 
     pub fn is_respected_by(&self, fit: &[f64]) -> bool {
         self.edges.iter().all(|&(low, high)| fit[low] <= fit[high])
+    }
+}
+
+/// Any loss, in either direction.
+pub fn any_options() -> impl Strategy<Value = FitOptions> {
+    let loss =
+        prop::sample::select(vec![Loss::Squared, Loss::Squared, Loss::Absolute, Loss::Quantile]);
+    let level = prop_oneof![Just(0.25), Just(0.9), 0.01..0.99];
+    (loss, level, any::<bool>()).prop_map(|(loss, level, decreasing)| {
+        FitOptions::default().with_quantile(level).with_loss(loss).with_decreasing(decreasing)
+    })
+}
+
+impl Case {
+    /// Checks the optimality conditions by enumeration; the edges may have cycles. A fit is best if no set of nodes that
+    /// can rise together, or fall together, gains by it.
+    pub fn assert_is_optimal(&self, fit: &[f64], options: &FitOptions) {
+        let turned = |&(i, j): &(usize, usize)| if options.decreasing { (j, i) } else { (i, j) };
+        let mut tight = Self { edges: self.edges.iter().map(turned).collect(), ..self.clone() };
+        assert!(tight.is_respected_by(fit), "{fit:?}");
+        tight.edges.retain(|&(i, j)| fit[j] - fit[i] < 1e-12);
+        let level = if options.loss == Loss::Quantile { options.level } else { 0.5 };
+        let slope = |node: usize, sign: f64| {
+            let residual = fit[node] - self.values[node];
+            sign * self.weights[node]
+                * match options.loss {
+                    Loss::Squared => residual,
+                    _ if residual > 0.0 || (residual == 0.0 && sign > 0.0) => 1.0 - level,
+                    _ => -level,
+                }
+        };
+        for upper in tight.upper_sets() {
+            for (set, sign) in [(upper, 1.0), (!upper, -1.0)] {
+                let members = (0..fit.len()).filter(|node| set >> node & 1 == 1);
+                assert!(
+                    members.map(|node| slope(node, sign)).sum::<f64>() > -1e-9,
+                    "{set:b} gains in {fit:?}"
+                );
+            }
+        }
     }
 }

@@ -3,6 +3,8 @@
 mod common;
 mod extremes;
 mod least_squares;
+mod points;
+mod shapes;
 mod variants;
 
 isophote_floats::test_every_vector_level!();

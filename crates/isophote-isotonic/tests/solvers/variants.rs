@@ -277,6 +277,14 @@ fn stored_curves_load() {
     assert_eq!(serde_json::to_string(&fitted).unwrap(), text);
     assert_eq!(serde_json::from_str::<Curve>(text).unwrap(), fitted);
     assert!(serde_json::from_str::<Curve>(r#"{"x":[],"y":[]}"#).is_err());
+
+    let text = r#"{"x":[0.9999999999999999,1.0],"y":[1.0,5.0],"out_of_range":"clamp","exact_x":["0.9999999999999999","1.0"]}"#;
+    let crowded = curve(&[1f64.next_down(), 1.0], &[1.0, 5.0]);
+    assert_eq!(serde_json::to_string(&crowded).unwrap(), text);
+    let with_first =
+        |x: &str| serde_json::from_str::<Curve>(&text.replacen("0.9999999999999999", x, 1));
+    assert_eq!(with_first("0.9999999999999998").unwrap(), crowded);
+    assert_eq!(with_first("0.5").unwrap(), curve(&[0.5, 1.0], &[1.0, 5.0]));
 }
 
 #[cfg(feature = "serde")]
@@ -287,6 +295,9 @@ fn stored_options_load() {
     let options =
         FitOptions::default().with_loss(Loss::Absolute).with_decreasing(true).with_max(2.0);
     let text = r#"{"loss":"absolute","decreasing":true,"min":null,"max":2.0}"#;
+    assert_eq!(from_str::<FitOptions>(text).unwrap(), options);
+    let options = options.with_quantile(0.25);
+    let text = r#"{"loss":"quantile","decreasing":true,"min":null,"max":2.0,"level":0.25}"#;
     assert_eq!((to_string(&options).unwrap(), from_str(text).unwrap()), (text.to_owned(), options));
     let settings =
         Settings::default().with_solver(Solver::Accelerated).with_gap(0.5).with_max_iterations(7);
@@ -306,7 +317,8 @@ fn stored_options_load() {
 
     let open = FitOptions::default().with_min(f64::NEG_INFINITY).with_max(f64::INFINITY);
     let text = r#"{"loss":"squared","decreasing":false,"min":"-inf","max":"inf"}"#;
-    assert_eq!((to_string(&open).unwrap(), from_str(text).unwrap()), (text.to_owned(), open));
+    assert_eq!(from_str::<FitOptions>(text).unwrap(), open);
+    assert_eq!(to_string(&open).unwrap(), text.replace('}', r#","level":0.5}"#));
     let any_gap = Settings::default().with_gap(f64::INFINITY);
     assert_eq!(from_str::<Settings>(&to_string(&any_gap).unwrap()).unwrap(), any_gap);
     assert!(from_str::<FitOptions>(r#"{"min":"low"}"#).unwrap_err().to_string().contains("low"));
