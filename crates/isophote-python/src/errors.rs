@@ -3,7 +3,7 @@
 use isophote::{
     Error,
     io::{Cause, FileError},
-    lifting,
+    isotonic, lifting,
 };
 use pyo3::{
     exceptions::{PyMemoryError, PyOSError, PyValueError},
@@ -14,6 +14,7 @@ pub fn raised(error: impl Into<Error>) -> PyErr {
     let error = error.into();
     match &error {
         Error::Memory(_)
+        | Error::Isotonic(isotonic::Error::Memory { .. })
         | Error::Lifting(lifting::Error::Memory { .. })
         | Error::File(FileError { cause: Cause::Memory { .. }, .. }) => {
             PyMemoryError::new_err(error.to_string())

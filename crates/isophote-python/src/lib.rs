@@ -25,7 +25,7 @@ mod _native {
         histogram::specify,
         level_sets::{contours, opening, stable_regions},
         pairs::{Scene, align, changes, compare, fuse, quality},
-        regression::{bounded, chain, fit_curve, ordered, predict},
+        regression::{Surface, bounded, chain, fit_curve, ordered, predict, rows, unimodal},
         running::{get_threads, set_threads},
         solving::{denoise, flow, label, segment, stereo},
         tree::Tree,

@@ -42,6 +42,7 @@ def chains():
         isophote.isotonic_regression(WAVE[:9], increasing=False, loss="l1").x,
         isophote.isotonic_regression(FIRST[:9, :9]).x,
         isophote.isotonic_regression([3, 2, 1], edges=[(0, 1), (0, 2)]).x,
+        isophote.isotonic_regression(FIRST, axis=0).x,
     ]
 
 
@@ -85,6 +86,7 @@ JOBS = {
     "diameter_closing": lambda: isophote.diameter_closing(COLOUR),
     "find_contours": lambda: isophote.find_contours(COLOUR),
     "mser": lambda: repr(isophote.mser(FIRST)),
+    "unimodal_regression": lambda: isophote.unimodal_regression(WAVE).x,
 }
 
 

@@ -92,7 +92,7 @@ def test_the_gradient_is_that_of_finite_differences(model):
         (ValueError, "bogus", lambda: isophote.snr(FIRST, SECOND, model="bogus")),
         (ValueError, "no pixels", lambda: isophote.snr(FIRST[:0], SECOND[:0])),
         (ValueError, "not a volume", lambda: isophote.changes(*np.zeros((2, 5, 5, 5)))),
-        (ValueError, "cycle", lambda: isophote.isotonic_regression([1, 2], edges=[(0, 1), (1, 0)])),
+        (ValueError, "node 2", lambda: isophote.isotonic_regression([1, 2], edges=[(0, 2)])),
         (TypeError, "complex", lambda: isophote.snr(FIRST, SECOND * 1j)),
         (FileNotFoundError, "missing.png", lambda: isophote.imread("missing.png")),
         (OSError, "known format", lambda: isophote.imread(__file__)),

@@ -15,7 +15,14 @@ from ._changes import Alignment, Changes, Region, Scene, align, changes, fuse
 from ._compare import Comparison, ContrastCone, Projection, compare, snr
 from ._files import imread, imwrite
 from ._histogram import equalize_hist, match_histograms, specify_histogram
-from ._isotonic import BoundedFit, IsotonicResult, bounded_regression, isotonic_regression
+from ._isotonic import (
+    BoundedFit,
+    IsotonicResult,
+    UnimodalFit,
+    bounded_regression,
+    isotonic_regression,
+    unimodal_regression,
+)
 from ._labelling import Disparity, Labelling, Segmentation, label, label_graph
 from ._level_sets import (
     StableRegion,
@@ -53,6 +60,7 @@ __all__ = [
     "StableRegion",
     "Tree",
     "TreeOfShapes",
+    "UnimodalFit",
     "align",
     "area_closing",
     "area_opening",
@@ -84,4 +92,5 @@ __all__ = [
     "specify_histogram",
     "stereo",
     "tree_of_shapes",
+    "unimodal_regression",
 ]

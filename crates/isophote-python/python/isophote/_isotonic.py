@@ -1,5 +1,7 @@
 """Isotonic regression."""
 
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, doubles, edge_list
+from ._arrays import Array, doubles, edge_list, real
 from ._results import Progress, Result, options, warn
 
 _DOUBLE = np.dtype(np.float64)
+_LOSSES = {"l2": "squared", "l1": "absolute", "quantile": "quantile"}
 
 
 class IsotonicResult(dict[str, Array]):
@@ -28,7 +31,10 @@ class IsotonicResult(dict[str, Array]):
 
     @property
     def blocks(self) -> Array:
-        """On a chain, where each block starts, and then the length. Otherwise, each node's block."""
+        """For 1-D data on a chain, where each block starts, and then the length.
+
+        Otherwise, each node's block: its index in `weights`.
+        """
         return self["blocks"]
 
 
@@ -42,8 +48,49 @@ class BoundedFit(Result):
     gap: float
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class UnimodalFit(Result):
+    """The result of `unimodal_regression`: the fit `x`, and the first index of its peak."""
+
+    x: Array
+    mode: int
+
+
+def warn_if_merged(array: Array, name: str) -> None:
+    """Warns if different integers become the same `float64`."""
+    if array.dtype.kind not in "iu" or array.itemsize < 8 or not array.size:
+        return
+    if max(int(array.max()), -int(array.min())) > 2**53:
+        distinct = np.unique(array)
+        if not np.diff(distinct.astype(np.float64)).all():
+            warn(
+                f"{name} has integers that float64 cannot tell apart, which are taken as equal;"
+                " subtract an offset first"
+            )
+
+
+def directions(increasing: bool | Sequence[bool], count: int, what: str) -> list[bool]:
+    """Whether the fit rises along each of so many axes or features."""
+    given = np.asarray(increasing)
+    if given.ndim == 0:
+        return [bool(increasing)] * count
+    # Elsewhere, 1, 0 and -1 mean rising, free and falling.
+    if given.shape != (count,) or given.dtype.kind != "b":
+        raise ValueError(
+            f"increasing is {increasing!r}, but must be one bool, or {count} of them: one per {what}"
+        )
+    return [bool(rises) for rises in given]
+
+
+def loss_name(loss: str) -> str:
+    """The library's name for a loss."""
+    if loss not in _LOSSES:
+        raise ValueError(f"loss is {loss!r}, but must be 'l2', 'l1' or 'quantile'")
+    return _LOSSES[loss]
+
+
 def _data(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array | None]:
-    """A masked value has no weight."""
+    """A masked value has no weight, and a value without weight may be anything."""
     if (
         weights is None
         and type(y) is np.ndarray
@@ -52,17 +99,17 @@ def _data(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array | None]
         and y.flags.carray
     ):
         return y, None
-    values = doubles(y, "y")
+    values = real(y, "y")
+    warn_if_merged(values, "y")
+    values = doubles(values, "y")
     given = None if weights is None else doubles(weights, "weights")
     if given is not None and given.shape != values.shape:
         raise ValueError(f"y has shape {values.shape}, but weights has {given.shape}")
     for array in (y, weights):
         if isinstance(array, np.ma.MaskedArray):
-            hidden = np.ma.getmaskarray(array)
-            values, given = (
-                np.where(hidden, 0.0, values),
-                np.where(hidden, 0.0, 1.0 if given is None else given),
-            )
+            given = np.where(np.ma.getmaskarray(array), 0.0, 1.0 if given is None else given)
+    if given is not None and not np.isfinite(values).all():
+        values = np.where(given == 0, 0.0, values)
     return values, given
 
 
@@ -74,9 +121,11 @@ def isotonic_regression(
     y: ArrayLike,
     *,
     weights: ArrayLike | None = None,
-    increasing: bool = True,
+    increasing: bool | Sequence[bool] = True,
+    axis: int | None = None,
     edges: ArrayLike | None = None,
-    loss: Literal["l2", "l1"] = "l2",
+    loss: Literal["l2", "l1", "quantile"] = "l2",
+    level: float | None = None,
     y_min: float | None = None,
     y_max: float | None = None,
     progress: Progress = None,
@@ -86,15 +135,20 @@ def isotonic_regression(
     Parameters
     ----------
     y : array_like
-        The data. Without `edges`, the fit rises along every axis.
+        The data. Without `axis` or `edges`, the fit rises along every axis.
     weights : array_like, optional
-        Of the same shape. A value that is masked or has weight zero is ignored.
-    increasing : bool
+        Of the same shape. A value that is masked or has weight zero is ignored, and may be NaN.
+    increasing : bool, or one for each axis
         If false, the order is reversed.
+    axis : int, optional
+        Fit each row along this axis by itself, in parallel. `edges` then apply within a row.
     edges : array_like, optional
-        m x 2 integers, without a cycle. The row (i, j) means `x.flat[i] <= x.flat[j]`.
-    loss : {"l2", "l1"}
-        Squared or absolute differences.
+        m x 2 integers. The row (i, j) means `x.flat[i] <= x.flat[j]`. The nodes of a cycle get
+        one value.
+    loss : {"l2", "l1", "quantile"}
+        Squared or absolute differences, or the pinball loss.
+    level : float, optional
+        For "quantile", the quantile to estimate, strictly between 0 and 1. Default: 0.5.
     y_min, y_max : float, optional
         Limits of the fit.
     progress : callable, optional
@@ -110,38 +164,72 @@ def isotonic_regression(
     array([1. , 2.5, 2.5, 4. ])
     >>> isotonic_regression([1, 3, 0], edges=[(1, 0), (2, 0)]).x
     array([2., 2., 0.])
+    >>> isotonic_regression([[1, 3, 2], [6, 4, 8]], axis=1, loss="quantile", level=0.9).x
+    array([[1., 3., 3.],
+           [6., 6., 8.]])
     """
     values, given = _data(y, weights)
-    is_plain, is_chain = (
-        increasing and loss == "l2" and y_min is None and y_max is None,
-        edges is None and values.ndim == 1,
-    )
-    if is_plain and is_chain and progress is None:
+    is_chain = edges is None and values.ndim == 1
+    # Pooling along sequences is too quick to be worth a copy of the data, or progress.
+    is_quick = edges is None and loss == "l2" and level is None and progress is None
+    is_plain = increasing is True and axis is None and y_min is None and y_max is None
+    if is_chain and is_quick and is_plain:
         x, totals, blocks = _native.chain(values, given, None)
         return IsotonicResult(x=x, weights=totals, blocks=blocks)
-    if loss not in ("l2", "l1"):
-        raise ValueError(f"loss is {loss!r}, but must be 'l2' or 'l1'")
+
+    if level is not None and loss != "quantile":
+        raise ValueError(f"level is for loss='quantile', but loss is {loss!r}")
+    last = -1 if axis is None else operator.index(axis)
+    values = np.moveaxis(values, last, -1)
+    given = None if given is None else np.moveaxis(given, last, -1)
+    shape = values.shape if axis is None else values.shape[-1:]
+    rises = directions(increasing, len(shape) if edges is None else 1, "axis that is fitted")
+    decreasing = not any(rises)
     fitting = options(
-        loss="squared" if loss == "l2" else "absolute",
-        decreasing=not increasing,
-        min=y_min,
-        max=y_max,
+        loss=loss_name(loss), level=level, decreasing=decreasing, min=y_min, max=y_max
     )
-    if is_chain and loss == "l2" and progress is None:
+    if is_chain and is_quick:
         x, totals, blocks = _native.chain(values, given, fitting)
         return IsotonicResult(x=x, weights=totals, blocks=blocks)
+
     data = _flat(values, given)
-    x, blocks = _native.ordered(
-        data, values.shape, None if edges is None else edge_list(edges), fitting, progress
-    )
-    blocks = blocks.astype(np.int64)
-    totals = np.bincount(blocks, data[1]).astype(np.float64)
-    blocks = (
-        np.flatnonzero(np.diff(blocks, prepend=-1, append=-1))
-        if is_chain
-        else blocks.reshape(values.shape)
-    )
-    return IsotonicResult(x=x.reshape(values.shape), weights=totals, blocks=blocks)
+    if is_quick and axis is not None and values.size:
+        x, totals, blocks = _native.rows(data, shape[0], fitting)
+    else:
+        axes = shape, [rising or decreasing for rising in rises]
+        pairs = None if edges is None else edge_list(edges)
+        x, totals, blocks = _native.ordered(data, axes, pairs, fitting, progress)
+    if is_chain:
+        blocks = np.flatnonzero(np.diff(blocks, prepend=-1, append=-1))
+    else:
+        x, blocks = (np.moveaxis(part.reshape(values.shape), -1, last) for part in (x, blocks))
+    return IsotonicResult(x=x, weights=totals, blocks=blocks)
+
+
+def unimodal_regression(y: ArrayLike, *, weights: ArrayLike | None = None) -> UnimodalFit:
+    """The closest sequence, in least squares, that first rises and then falls. Takes linear time.
+
+    Parameters
+    ----------
+    y : array_like
+        One axis of data. For a valley, negate it and the fit.
+    weights : array_like, optional
+        As for `isotonic_regression`.
+
+    Returns
+    -------
+    UnimodalFit
+
+    Examples
+    --------
+    >>> found = unimodal_regression([2, 0, 5, 1, 3])
+    >>> found.x, found.mode
+    (array([1., 1., 5., 2., 2.]), 2)
+    """
+    values, given = _data(y, weights)
+    if values.ndim != 1:
+        raise ValueError(f"y has shape {values.shape}, but must have one axis")
+    return UnimodalFit(*_native.unimodal((values, given)))
 
 
 def bounded_regression(
@@ -159,7 +247,7 @@ def bounded_regression(
     Parameters
     ----------
     y, edges, weights, progress
-        As for `isotonic_regression`, but the edges may have cycles.
+        As for `isotonic_regression`.
     lower, upper : array_like
         One bound for each edge, or for all.
     gap : float

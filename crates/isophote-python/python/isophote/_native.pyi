@@ -4,6 +4,7 @@ from typing import Any, TypeAlias, final
 from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[Any]
+_Data: TypeAlias = tuple[_Array, _Array | None]
 _Fields: TypeAlias = dict[str, Any]
 _Progress: TypeAlias = Callable[[float], object] | None
 _Pair: TypeAlias = Sequence[Picture]
@@ -13,6 +14,7 @@ __all__ = [
     "Cone",
     "Picture",
     "Scene",
+    "Surface",
     "Tree",
     "align",
     "bounded",
@@ -34,11 +36,13 @@ __all__ = [
     "predict",
     "quality",
     "read",
+    "rows",
     "segment",
     "set_threads",
     "specify",
     "stable_regions",
     "stereo",
+    "unimodal",
     "write",
 ]
 
@@ -59,6 +63,14 @@ class Picture:
 class Cone:
     def __new__(cls, image: Picture, options: str, mask: _Array | None) -> Cone: ...
     def project(self, reference: Picture, progress: _Progress) -> _Fields: ...
+
+@final
+class Surface:
+    def __new__(cls, stored: str) -> Surface: ...
+    def __getnewargs__(self) -> tuple[str]: ...
+    @staticmethod
+    def fit(points: _Array, rises: Sequence[bool], data: _Data, options: str) -> Surface: ...
+    def predict(self, points: _Array) -> _Array: ...
 
 @final
 class Tree:
@@ -82,7 +94,7 @@ class Scene:
 
 def align(pair: _Pair, options: str, mask: _Array | None, progress: _Progress) -> _Fields: ...
 def bounded(
-    data: tuple[_Array, _Array | None],
+    data: _Data,
     edges: _Array,
     bounds: tuple[_Array, _Array],
     gap: float,
@@ -103,9 +115,7 @@ def contours(
 ) -> tuple[_Array, list[int]]: ...
 def denoise(image: Picture, weight: float | None, options: str, progress: _Progress) -> _Fields: ...
 def encode_png(image: Picture) -> bytes: ...
-def fit_curve(
-    x: _Array, y: _Array, weights: _Array | None, options: str
-) -> tuple[_Array, _Array]: ...
+def fit_curve(x: _Array, data: _Data, options: str, centred: bool) -> tuple[_Array, _Array]: ...
 def flow(pair: _Pair, options: str, progress: _Progress) -> _Fields: ...
 def fuse(pair: _Pair, options: str) -> _Fields: ...
 def get_threads() -> int: ...
@@ -115,15 +125,16 @@ def match_profile(
 ) -> tuple[Picture | None, str | None]: ...
 def opening(image: Picture, name: str, least: int, connectivity: str) -> _Array: ...
 def ordered(
-    data: tuple[_Array, _Array | None],
-    shape: Sequence[int],
+    data: _Data,
+    axes: tuple[Sequence[int], Sequence[bool]],
     edges: _Array | None,
     options: str,
     progress: _Progress,
-) -> tuple[_Array, _Array]: ...
+) -> tuple[_Array, _Array, _Array]: ...
 def predict(knots: tuple[_Array, _Array], out_of_range: str, x: _Array) -> _Array: ...
 def quality(pair: _Pair, options: str, mask: _Array | None, in_full: bool) -> _Fields: ...
 def read(path: str, volume: bool, codes: bool) -> _Fields: ...
+def rows(data: _Data, len: int, options: str) -> tuple[_Array, _Array, _Array]: ...
 def segment(
     image: Picture,
     levels: int | None,
@@ -144,4 +155,5 @@ def stable_regions(image: Picture, options: str, mask: _Array | None) -> list[_F
 def stereo(
     pair: _Pair, range: Sequence[float] | None, step: float, options: str, progress: _Progress
 ) -> _Fields: ...
+def unimodal(data: _Data) -> tuple[_Array, int]: ...
 def write(path: str, image: Picture) -> list[str]: ...

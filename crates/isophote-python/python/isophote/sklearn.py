@@ -1,29 +1,53 @@
-"""An estimator that can replace scikit-learn's. Only this module imports scikit-learn."""
+"""Estimators in the manner of scikit-learn. Only this module imports scikit-learn."""
 
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.isotonic import check_increasing
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.validation import (
+    check_array,
+    check_consistent_length,
+    check_is_fitted,
+    column_or_1d,
+    validate_data,
+)
 
 from . import _native
 from ._arrays import Array, doubles
+from ._isotonic import directions, loss_name, warn_if_merged
 from ._results import options
 
-__all__ = ["IsotonicRegression"]
+__all__ = ["CurveRegression", "IsotonicRegression", "MonotoneRegression"]
 
+_Data: TypeAlias = tuple[Array, Array | None]
 _OUT_OF_BOUNDS = {"nan": '"nan"', "clip": '"clamp"', "raise": '"error"'}
 
 
-def _column(X: ArrayLike) -> Array:
-    array: Array = check_array(X, ensure_2d=False, dtype=[np.float64, np.float32])
+def _column(X: ArrayLike, name: str, *, finite: bool = True) -> Array:
+    array: Array = check_array(
+        X, ensure_2d=False, dtype=[np.float64, np.float32], ensure_all_finite=finite
+    )
+    warn_if_merged(np.asarray(X), name)
     if array.ndim == 2 and array.shape[1] != 1:
         raise ValueError(
             "Isotonic regression input X should be a 1d array or 2d array with 1 feature"
         )
     return array.reshape(-1)
+
+
+def _targets(y: Array, sample_weight: ArrayLike | None) -> _Data:
+    """The values and their weights. A value without weight may be anything."""
+    values, weights = doubles(y, "y"), None
+    if sample_weight is not None:
+        given = np.asarray(sample_weight)
+        if given.shape not in ((), (1,), values.shape):
+            raise ValueError(f"y has shape {values.shape}, but sample_weight has {given.shape}")
+        weights = doubles(np.broadcast_to(given, len(values)), "sample_weight")
+        values = np.where((weights == 0) & ~np.isfinite(values), 0.0, values)
+    return check_array(values, ensure_2d=False, input_name="y"), weights
 
 
 class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -64,21 +88,26 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
         self.increasing = increasing
         self.out_of_bounds = out_of_bounds
 
+    def _knots(self, x: Array, data: _Data, given: Mapping[str, object]) -> tuple[Array, Array]:
+        return _native.fit_curve(x, data, options(**given), False)
+
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> "IsotonicRegression":
         """Fit the curve to samples in any order. Those of weight zero are left out."""
         if self.out_of_bounds not in _OUT_OF_BOUNDS or self.increasing not in (True, False, "auto"):
             raise ValueError(f"a parameter of {self!r} has no meaning")
-        x, values = _column(X), doubles(_column(y), "y")
-        weights = None
-        if sample_weight is not None:
-            weights = doubles(np.broadcast_to(sample_weight, len(x)), "sample_weight")
-        self.increasing_ = bool(
-            check_increasing(x, values) if self.increasing == "auto" else self.increasing
-        )
-        given = options(decreasing=not self.increasing_, min=self.y_min, max=self.y_max)
-        knots = _native.fit_curve(doubles(x, "X"), values, weights, given)
+        x = _column(X, "X")
+        values, weights = _targets(_column(y, "y", finite=False), sample_weight)
+        is_rising = self.increasing
+        if is_rising == "auto":
+            # As in scikit-learn, every sample with a value has a say.
+            known = np.isfinite(np.asarray(y, dtype=np.float64).ravel())
+            check_consistent_length(x, known)
+            is_rising = check_increasing(x[known], values[known])
+        self.increasing_ = bool(is_rising)
+        given = {"decreasing": not self.increasing_, "min": self.y_min, "max": self.y_max}
+        knots = self._knots(doubles(x, "X"), (values, weights), given)
         self.X_thresholds_, self.y_thresholds_ = (
             part.astype(x.dtype, copy=False) for part in knots
         )
@@ -97,7 +126,7 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
     def predict(self, T: ArrayLike) -> Array:
         """The curve's value at each sample."""
         check_is_fitted(self)
-        return self.f_(_column(T).astype(self.X_thresholds_.dtype, copy=False))
+        return self.f_(_column(T, "T").astype(self.X_thresholds_.dtype, copy=False))
 
     def transform(self, T: ArrayLike) -> Array:
         """The same as `predict`."""
@@ -112,3 +141,123 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
         tags = super().__sklearn_tags__()
         tags.input_tags.one_d_array, tags.input_tags.two_d_array = True, False
         return tags
+
+
+class CurveRegression(IsotonicRegression):
+    """`IsotonicRegression` with other losses, or centred for dose and response.
+
+    Parameters
+    ----------
+    y_min, y_max, increasing, out_of_bounds
+        As for `IsotonicRegression`, which has only scikit-learn's parameters.
+    loss : {"l2", "l1", "quantile"}
+    level : float
+        The quantile that "quantile" estimates.
+    centred : bool
+        Centred isotonic regression (Oron and Flournoy): each flat stretch shrinks to its weighted
+        centre, except at `y_min` or `y_max`. It needs the loss "l2".
+
+    Examples
+    --------
+    >>> CurveRegression(centred=True).fit([1, 2, 3, 4], [1, 6, 2, 7]).predict([2, 2.5, 3])
+    array([3., 4., 5.])
+    """
+
+    def __init__(
+        self,
+        *,
+        y_min: float | None = None,
+        y_max: float | None = None,
+        increasing: bool | Literal["auto"] = True,
+        out_of_bounds: Literal["nan", "clip", "raise"] = "nan",
+        loss: Literal["l2", "l1", "quantile"] = "l2",
+        level: float = 0.5,
+        centred: bool = False,
+    ) -> None:
+        super().__init__(
+            y_min=y_min, y_max=y_max, increasing=increasing, out_of_bounds=out_of_bounds
+        )
+        self.loss = loss
+        self.level = level
+        self.centred = centred
+
+    def _knots(self, x: Array, data: _Data, given: Mapping[str, object]) -> tuple[Array, Array]:
+        fitting = options(loss=loss_name(self.loss), level=self.level, **given)
+        return _native.fit_curve(x, data, fitting, bool(self.centred))
+
+
+class MonotoneRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """A function of any number of features that is monotone in each, fitted exactly.
+
+    A prediction is midway between the greatest fit among the samples below the point and the least
+    fit among those above it. If there are none, the least or the greatest fit of all stands in.
+    Beyond the samples, each feature is first clipped to its range. So predictions are monotone,
+    and equal the fit at the samples. With one feature, `CurveRegression` interpolates instead.
+
+    Parameters
+    ----------
+    increasing : bool, or one for each feature
+    loss : {"l2", "l1", "quantile"}
+    level : float
+        The quantile that "quantile" estimates.
+    y_min, y_max : float, optional
+        Limits of the fit.
+
+    Attributes
+    ----------
+    increasing_ : ndarray of bool
+        The direction of each feature.
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+        If the features had names.
+
+    Examples
+    --------
+    >>> flats, prices = [[50, 30], [60, 20], [90, 25], [95, 5]], [200, 180, 300, 400]
+    >>> model = MonotoneRegression(increasing=(True, False)).fit(flats, prices)
+    >>> model.predict([[50, 30], [92, 10]])
+    array([190., 350.])
+    """
+
+    def __init__(
+        self,
+        increasing: bool | Sequence[bool] = True,
+        loss: Literal["l2", "l1", "quantile"] = "l2",
+        level: float = 0.5,
+        *,
+        y_min: float | None = None,
+        y_max: float | None = None,
+    ) -> None:
+        self.increasing = increasing
+        self.loss = loss
+        self.level = level
+        self.y_min = y_min
+        self.y_max = y_max
+
+    def _points(self, X: ArrayLike, *, reset: bool) -> Array:
+        points: Array = validate_data(self, X, reset=reset)
+        # A data frame's columns lose their own types in an array.
+        features = (column for _, column in X.items()) if hasattr(X, "items") else points.T
+        for feature in features:
+            warn_if_merged(np.asarray(feature), "X")
+        return doubles(points, "X")
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "MonotoneRegression":
+        """Fit the samples. Equal rows of `X` share one value, and weight zero leaves one out."""
+        points = self._points(X, reset=True)
+        data = _targets(_column(column_or_1d(y, warn=True), "y", finite=False), sample_weight)
+        check_consistent_length(points, data[0])
+        if np.ndim(self.increasing) == 0 and self.increasing not in (True, False):
+            raise ValueError(f"increasing is {self.increasing!r}, but must be a bool")
+        rises = directions(self.increasing, points.shape[1], "feature")
+        given = options(loss=loss_name(self.loss), level=self.level, min=self.y_min, max=self.y_max)
+        self._surface = _native.Surface.fit(points.ravel(), rises, data, given)
+        self.increasing_ = np.array(rises)
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """The function's value at each sample."""
+        check_is_fitted(self, "increasing_")
+        return self._surface.predict(self._points(X, reset=False).ravel())
