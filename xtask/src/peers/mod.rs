@@ -9,6 +9,7 @@ mod folders;
 mod histogram;
 mod labelling;
 mod motion;
+mod regression;
 mod screenshots;
 mod smooth;
 mod topology;
@@ -44,6 +45,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("stereo", motion::stereo),
     ("flow", motion::flow),
     ("python", bindings::run),
+    ("regression", regression::run),
 ];
 
 /// Time Isophote beside pinned Python peers, which are installed under target/
