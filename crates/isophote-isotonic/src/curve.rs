@@ -6,15 +6,13 @@ use crate::{
     acyclic::Acyclic,
     data::{Data, check_values, sorted_by_value},
     error::{Error, check_length},
-    options::{FitOptions, Loss},
+    options::FitOptions,
     real::{Long, Real},
     ties::Runs,
 };
 
 /// The predictions of one task. No more than these are made on the caller's thread.
 const CHUNK: usize = 1 << 14;
-/// Means that differ by less than this share count as one level of a centred curve, as rounding may part equal ones.
-const ROUNDING: f64 = 1e-12;
 
 /// What a [`Curve`] predicts beyond its samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -71,7 +69,7 @@ impl Curve {
         weights: Option<&[f64]>,
         options: &FitOptions,
     ) -> Result<Self, Error> {
-        let Fitted { x, y, .. } = Fitted::new(x, y, weights, options)?;
+        let (x, y) = fit_at_distinct(x, y, weights, options)?;
         Ok(Self::through(&x, &y))
     }
 
@@ -90,55 +88,8 @@ impl Curve {
         Self::fit(&wide(x), &wide(y), weights.map(wide).as_deref(), options)
     }
 
-    /// Centred isotonic regression (Oron and Flournoy, "Centered isotonic regression: point and interval estimation for
-    /// dose-response studies").
-    ///
-    /// Each flat stretch of the least-squares [`fit`](Self::fit) shrinks to one knot, at the weighted mean of its `x`. So
-    /// the curve is strictly monotone, except beyond the outer two of those knots. A stretch at the options' `min` or `max`
-    /// stays flat: for rates of response, set them to 0 and 1, as the paper does.
-    ///
-    /// # Errors
-    ///
-    /// As for [`fit`](Self::fit), or a loss other than the squared one.
-    ///
-    /// ```
-    /// use isophote_isotonic::{Curve, FitOptions};
-    ///
-    /// let (doses, rates) = ([1.0, 2.0, 3.0, 4.0], [0.125, 0.75, 0.25, 0.875]);
-    /// let curve = Curve::fit_centred(&doses, &rates, None, &FitOptions::default())?;
-    /// assert!(curve.knots().eq([(1.0, 0.125), (2.5, 0.5), (4.0, 0.875)]));
-    /// # Ok::<(), isophote_isotonic::Error>(())
-    /// ```
-    pub fn fit_centred(
-        x: &[f64],
-        y: &[f64],
-        weights: Option<&[f64]>,
-        options: &FitOptions,
-    ) -> Result<Self, Error> {
-        if options.loss != Loss::Squared {
-            let (name, value) = ("a centred curve's loss", format!("{:?}", options.loss));
-            return Err(Error::Option { name, value, expected: "squared" });
-        }
-        let (fitted, limits) = (Fitted::new(x, y, weights, options)?, options.limits()?);
-        let is_level = |a: &f64, b: &f64| (a - b).abs() <= ROUNDING * a.abs();
-        let (mut knots, mut first) = (vec![(fitted.x[0], fitted.y[0])], 0);
-        for levels in fitted.y.chunk_by(is_level) {
-            let stretch = first..first + levels.len();
-            match limits.iter().find(|limit| levels.contains(limit)) {
-                Some(&limit) => knots.extend(fitted.x[stretch].iter().map(|&x| (x, limit))),
-                None => knots.push((fitted.centre(stretch), levels[0])),
-            }
-            first += levels.len();
-        }
-        knots[0].1 = knots[1].1;
-        knots.push((fitted.x[first - 1], knots[knots.len() - 1].1));
-        knots.dedup_by_key(|knot| knot.0);
-        let (x, y): (Vec<f64>, Vec<f64>) = knots.into_iter().unzip();
-        Ok(Self::through(&x, &y))
-    }
-
     /// The curve through some points, without the knots that the inside of a flat stretch does not need.
-    fn through(x: &[f64], y: &[f64]) -> Self {
+    pub(crate) fn through(x: &[f64], y: &[f64]) -> Self {
         let last = x.len() - 1;
         let bends = (0..=last).filter(|&k| k == 0 || k == last || y[k - 1] != y[k + 1]);
         let (x, y) = bends.map(|k| (x[k], y[k])).unzip();
@@ -227,47 +178,24 @@ pub(crate) fn predict_all<T: Copy + Default + Send>(
     Ok(all)
 }
 
-/// The fit at each distinct `x` that has weight, in increasing order of `x`.
-struct Fitted {
-    x: Vec<f64>,
-    y: Vec<f64>,
-    runs: Runs,
-}
-
-impl Fitted {
-    fn new(
-        x: &[f64],
-        y: &[f64],
-        weights: Option<&[f64]>,
-        options: &FitOptions,
-    ) -> Result<Self, Error> {
-        check_length("y values", x.len(), y.len())?;
-        check_values(x)?;
-        let data = Data::new(y, weights)?;
-        let sorted =
-            sorted_by_value((0..x.len()).filter(|&sample| data.weight(sample) > 0.0), |sample| {
-                x[sample]
-            });
-        if sorted.is_empty() {
-            return Err(Error::NoWeight);
-        }
-        let mut distinct = Vec::new();
-        let ties = sorted.chunk_by(|&a, &b| x[a] == x[b]).inspect(|tied| distinct.push(x[tied[0]]));
-        let runs = Runs::new(ties, (y, &data), options)?;
-        let fit =
-            Acyclic::chain(runs.len())?.fit(&runs.values, Some(&runs.weights), options, None)?;
-        Ok(Self { x: distinct, y: runs.of_groups(&fit), runs })
+/// Each distinct `x` that has weight, in increasing order, and the fit there.
+pub(crate) fn fit_at_distinct(
+    x: &[f64],
+    y: &[f64],
+    weights: Option<&[f64]>,
+    options: &FitOptions,
+) -> Result<(Vec<f64>, Vec<f64>), Error> {
+    check_length("y values", x.len(), y.len())?;
+    check_values(x)?;
+    let data = Data::new(y, weights)?;
+    let weighted = (0..x.len()).filter(|&sample| data.weight(sample) > 0.0);
+    let sorted = sorted_by_value(weighted, |sample| x[sample]);
+    if sorted.is_empty() {
+        return Err(Error::NoWeight);
     }
-
-    /// The weighted mean of some of the `x`, in floats that cannot overflow.
-    fn centre(&self, stretch: std::ops::Range<usize>) -> f64 {
-        let (mut sum, mut total) = (Long::<2>::ZERO, Long::<2>::ZERO);
-        for knot in stretch.clone() {
-            for node in self.runs.of(knot) {
-                let weight = Long::from(self.runs.weights[node as usize]);
-                (sum, total) = (sum + weight * self.x[knot].into(), total + weight);
-            }
-        }
-        (sum / total).to_f64().clamp(self.x[stretch.start], self.x[stretch.end - 1])
-    }
+    let mut distinct = Vec::new();
+    let ties = sorted.chunk_by(|&a, &b| x[a] == x[b]).inspect(|tied| distinct.push(x[tied[0]]));
+    let runs = Runs::new(ties, (y, &data), options)?;
+    let fit = Acyclic::chain(runs.len())?.fit(&runs.values, Some(&runs.weights), options, None)?;
+    Ok((distinct, runs.of_groups(&fit)))
 }

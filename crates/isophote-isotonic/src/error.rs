@@ -31,8 +31,8 @@ pub enum Error {
         /// The weight.
         weight: f64,
     },
-    /// There are values, but none has a positive weight.
-    #[error("every weight is zero, so there is nothing to fit")]
+    /// No value has a positive weight.
+    #[error("there are no values, or every weight is zero, so there is nothing to fit")]
     NoWeight,
     /// One of several rows has no positive weight.
     #[error("every weight in row {row} is zero, so there is nothing to fit")]

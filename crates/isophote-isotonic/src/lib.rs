@@ -54,6 +54,7 @@
 
 mod acyclic;
 mod bounded;
+mod centred;
 mod curve;
 mod cuts;
 mod cycles;

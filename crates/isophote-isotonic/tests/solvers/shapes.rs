@@ -150,6 +150,23 @@ proptest! {
 }
 
 #[test]
+fn centring_tells_rounding_from_a_small_rise() {
+    let centred =
+        |x: &[f64], y: &[f64]| Curve::fit_centred(x, y, None, &FitOptions::default()).unwrap();
+    let x: Vec<f64> = (0..1000).map(f64::from).collect();
+    let y: Vec<f64> = x.iter().map(|x| 1.7e15 + x).collect();
+    assert_eq!(centred(&x, &y).predict_slice(&x), Ok(y));
+    for offset in [0.0, 1.0] {
+        let y = [-1.0, 0.1, 0.2, -0.3, 0.0, 1.0].map(|y| y + offset);
+        assert_abs_diff_eq!(
+            centred(&[1.0, 2.0, 2.0, 2.0, 3.0, 4.0], &y).predict(2.0).unwrap(),
+            offset - 0.2,
+            epsilon = 1e-12
+        );
+    }
+}
+
+#[test]
 fn an_outlier_does_not_hide_the_mode() {
     let found = unimodal(&[0.0, -1e18, 1.0, 5.0, 2.0], None).unwrap();
     assert_eq!((found.fit, found.mode), (vec![-5e17, -5e17, 1.0, 5.0, 2.0], 3));
