@@ -128,11 +128,29 @@ def test_a_value_without_weight_may_be_anything():
     assert not IsotonicRegression(increasing="auto").fit(x, y, weights).increasing_
 
 
+def test_estimators_leave_out_masked_samples():
+    x, y, ones, hidden = np.arange(3.0)[:, None], [1, 99, 2], [1, 1, 1], [0, 1, 0]
+    for model in (IsotonicRegression(), CurveRegression(loss="l1"), MonotoneRegression()):
+        for data in (
+            (np.ma.array(x, mask=hidden), y),
+            (x, np.ma.array(y, mask=hidden)),
+            (x, y, np.ma.array(ones, mask=hidden)),
+        ):
+            assert model.fit(*data).predict(x).tolist() == [1, 1.5, 2]
+
+
+def test_a_level_without_its_loss_is_warned_of():
+    for kind in (CurveRegression, MonotoneRegression):
+        with pytest.warns(isophote.IsophoteWarning, match="only with loss='quantile'"):
+            kind(level=0.9).fit([[0]], [1])
+
+
 def test_integers_that_merge_are_warned_of():
     for call in (
         isophote.isotonic_regression,
         isophote.unimodal_regression,
         lambda x: IsotonicRegression().fit(x, [0, 1]),
+        lambda x: IsotonicRegression().fit(x.astype("M8[ns]"), [0, 1]),
         lambda x: MonotoneRegression().fit(x[:, None], [0, 1]),
     ):
         with pytest.warns(isophote.IsophoteWarning, match="cannot tell apart"):
@@ -152,6 +170,7 @@ def test_integers_that_merge_are_warned_of():
         ("one per axis", {"increasing": [1, -1]}),
         ("one per axis", {"increasing": [True, False], "axis": 0}),
         ("axis 2 is out of bounds", {"axis": 2}),
+        ("weight 1 is -1", {"axis": 0, "weights": [[1, -1], [1, 1]]}),
         ("in row 1", {"axis": 1, "weights": [[1, 1], [0, 0]]}),
     ],
 )
@@ -174,6 +193,13 @@ def test_bad_arguments_are_named(message, given):
 def test_bad_samples_are_named(message, points, given):
     with pytest.raises(ValueError, match=message):
         MonotoneRegression(**given).fit(points, [1, 2])
+
+
+def test_an_order_too_large_for_the_memory_is_refused(monkeypatch):
+    monkeypatch.setenv("ISOPHOTE_MEMORY_GB", "0.1")
+    random = np.random.default_rng(0)
+    with pytest.raises(MemoryError, match="fewer points or predictors"):
+        MonotoneRegression().fit(random.random((50_000, 5)), random.random(50_000))
 
 
 RACE = """

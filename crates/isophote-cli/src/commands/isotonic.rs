@@ -43,7 +43,7 @@ pub struct Arguments {
     /// n x d predictors of the n values; the fit rises with each of them
     #[arg(long, value_name = "X.npy", conflicts_with_all = ["edges", "axis"])]
     points: Option<PathBuf>,
-    /// Write the predictions at these m x d points, in place of the fit
+    /// Write the predictions at these m x d points, in place of the fit: midway between the fits below and above
     #[arg(long, value_name = "NEW.npy", requires = "points")]
     at: Option<PathBuf>,
     /// For one predictor, such as a dose: shrink each flat stretch to its centre, and interpolate
@@ -179,6 +179,9 @@ impl Arguments {
             let index = index.filter(|&index| index < axes.len()).with_context(|| {
                 format!("--axis is {axis}, but the values have shape {shape:?}")
             })?;
+            // This names a bad number by its place in the file.
+            let (values, weights) = data.listed(&axes);
+            options.objective(&values, &values, weights.as_deref())?;
             axes[index..].rotate_left(1);
             shape = vec![shape[index]];
         }

@@ -13,6 +13,7 @@ fn isotonic_picks_its_solver() {
     io::write_array(session.path("star.npy"), array![[1, 0], [2, 0], [3, 0]].view()).unwrap();
     io::write_array(session.path("ring.npy"), array![[1, 2], [2, 1]].view()).unwrap();
     session.save("square.npy", array![[4.0, 0.0], [2.0, 30.0]]);
+    session.save("holed.npy", array![[1.0, f64::NAN], [2.0, 1.0]]);
     session.save("x.npy", array![[1.0, 0.0], [2.0, 1.0], [1.0, 0.0], [0.0, 5.0]]);
     io::write_array(session.path("gap.npy"), array![4.0, f64::NAN, 1.0, 8.0].view()).unwrap();
     io::write_array(session.path("doses.npy"), array![0.0, 1.0, 2.0, 5.0].view()).unwrap();
@@ -39,6 +40,7 @@ fn isotonic_picks_its_solver() {
     }
     for (arguments, message) in [
         ("gap.npy", "value 1 is NaN"),
+        ("holed.npy --axis 0", "value 1 is NaN"),
         ("v.npy --level 0.9", "needs --loss quantile"),
         ("v.npy --loss quantile --level 1", "strictly between 0 and 1"),
         ("v.npy --axis 1", "shape [4]"),

@@ -58,6 +58,7 @@ class UnimodalFit(Result):
 
 def warn_if_merged(array: Array, name: str) -> None:
     """Warns if different integers become the same `float64`."""
+    array = array.astype(np.int64) if array.dtype.kind in "mM" else array
     if array.dtype.kind not in "iu" or array.itemsize < 8 or not array.size:
         return
     if max(int(array.max()), -int(array.min())) > 2**53:
@@ -115,6 +116,18 @@ def _data(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array | None]
 
 def _flat(values: Array, weights: Array | None) -> tuple[Array, Array | None]:
     return values.ravel(), None if weights is None else weights.ravel()
+
+
+def _with_axis_last(values: Array, weights: Array | None, axis: int) -> tuple[Array, Array | None]:
+    if axis in (-1, values.ndim - 1):
+        return values, weights
+    # The library would name a bad number by its place after the move.
+    has_bad_weight = weights is not None and not (np.isfinite(weights) & (weights >= 0)).all()
+    if has_bad_weight or not np.isfinite(values).all():
+        _native.chain(*_flat(values, weights), None)
+    return np.moveaxis(values, axis, -1), None if weights is None else np.moveaxis(
+        weights, axis, -1
+    )
 
 
 def isotonic_regression(
@@ -180,8 +193,7 @@ def isotonic_regression(
     if level is not None and loss != "quantile":
         raise ValueError(f"level is for loss='quantile', but loss is {loss!r}")
     last = -1 if axis is None else operator.index(axis)
-    values = np.moveaxis(values, last, -1)
-    given = None if given is None else np.moveaxis(given, last, -1)
+    values, given = _with_axis_last(values, given, last)
     shape = values.shape if axis is None else values.shape[-1:]
     rises = directions(increasing, len(shape) if edges is None else 1, "axis that is fitted")
     decreasing = not any(rises)

@@ -16,9 +16,9 @@ from sklearn.utils.validation import (
 )
 
 from . import _native
-from ._arrays import Array, doubles
+from ._arrays import Array, doubles, masked_entries
 from ._isotonic import directions, loss_name, warn_if_merged
-from ._results import options
+from ._results import options, warn
 
 __all__ = ["CurveRegression", "IsotonicRegression", "MonotoneRegression"]
 
@@ -38,16 +38,28 @@ def _column(X: ArrayLike, name: str, *, finite: bool = True) -> Array:
     return array.reshape(-1)
 
 
-def _targets(y: Array, sample_weight: ArrayLike | None) -> _Data:
-    """The values and their weights. A value without weight may be anything."""
-    values, weights = doubles(y, "y"), None
+def _targets(X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> _Data:
+    """The values and their weights. A masked sample has no weight, and then may have any value."""
+    values, weights = doubles(_column(y, "y", finite=False), "y"), None
+    check_consistent_length(X, values)
     if sample_weight is not None:
-        given = np.asarray(sample_weight)
+        given = np.ma.filled(sample_weight, 0)
         if given.shape not in ((), (1,), values.shape):
             raise ValueError(f"y has shape {values.shape}, but sample_weight has {given.shape}")
         weights = doubles(np.broadcast_to(given, len(values)), "sample_weight")
+    for array in (X, y):
+        if (hidden := masked_entries(array)) is not None:
+            is_hidden = hidden.reshape(len(values), -1).any(axis=1)
+            weights = np.where(is_hidden, 0.0, 1.0 if weights is None else weights)
+    if weights is not None:
         values = np.where((weights == 0) & ~np.isfinite(values), 0.0, values)
     return check_array(values, ensure_2d=False, input_name="y"), weights
+
+
+def _loss(loss: str, level: float) -> dict[str, object]:
+    if loss != "quantile" and level != 0.5:
+        warn(f"level is {level}, but counts only with loss='quantile'")
+    return {"loss": loss_name(loss), "level": level}
 
 
 class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -98,12 +110,11 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
         if self.out_of_bounds not in _OUT_OF_BOUNDS or self.increasing not in (True, False, "auto"):
             raise ValueError(f"a parameter of {self!r} has no meaning")
         x = _column(X, "X")
-        values, weights = _targets(_column(y, "y", finite=False), sample_weight)
+        values, weights = _targets(X, y, sample_weight)
         is_rising = self.increasing
         if is_rising == "auto":
             # As in scikit-learn, every sample with a value has a say.
-            known = np.isfinite(np.asarray(y, dtype=np.float64).ravel())
-            check_consistent_length(x, known)
+            known = np.isfinite(np.ma.asarray(y, dtype=np.float64).filled(np.nan).ravel())
             is_rising = check_increasing(x[known], values[known])
         self.increasing_ = bool(is_rising)
         given = {"decreasing": not self.increasing_, "min": self.y_min, "max": self.y_max}
@@ -135,7 +146,7 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """The name of the one output."""
         check_is_fitted(self)
-        return np.asarray(["isotonicregression0"], dtype=object)
+        return np.asarray([f"{type(self).__name__.lower()}0"], dtype=object)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -182,7 +193,7 @@ class CurveRegression(IsotonicRegression):
         self.centred = centred
 
     def _knots(self, x: Array, data: _Data, given: Mapping[str, object]) -> tuple[Array, Array]:
-        fitting = options(loss=loss_name(self.loss), level=self.level, **given)
+        fitting = options(**_loss(self.loss, self.level), **given)
         return _native.fit_curve(x, data, fitting, bool(self.centred))
 
 
@@ -247,12 +258,15 @@ class MonotoneRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ) -> "MonotoneRegression":
         """Fit the samples. Equal rows of `X` share one value, and weight zero leaves one out."""
         points = self._points(X, reset=True)
-        data = _targets(_column(column_or_1d(y, warn=True), "y", finite=False), sample_weight)
-        check_consistent_length(points, data[0])
+        values = column_or_1d(y, warn=True)
+        # Those checks drop masks.
+        data = _targets(
+            X if np.ma.isMA(X) else points, y if np.ma.isMA(y) else values, sample_weight
+        )
         if np.ndim(self.increasing) == 0 and self.increasing not in (True, False):
             raise ValueError(f"increasing is {self.increasing!r}, but must be a bool")
         rises = directions(self.increasing, points.shape[1], "feature")
-        given = options(loss=loss_name(self.loss), level=self.level, min=self.y_min, max=self.y_max)
+        given = options(**_loss(self.loss, self.level), min=self.y_min, max=self.y_max)
         self._surface = _native.Surface.fit(points.ravel(), rises, data, given)
         self.increasing_ = np.array(rises)
         return self
