@@ -17,10 +17,12 @@ use crate::{
     window,
 };
 
-/// Settling a contested pixel takes about as long as single precision saves on this many.
-const CONTEST: usize = 32;
+/// Settling a contested pixel takes about as long as single precision saves on this many pixels, and as long as the whole
+/// order in double precision takes for `START_AGAIN` of them.
+const CONTEST: usize = 128;
+const START_AGAIN: usize = 32;
 /// The pixels that show whether many keys are tied.
-const SAMPLES: usize = 256;
+const SAMPLES: usize = 512;
 
 /// Each pixel's level from 0 to `white`, where `counts` shares out the pixels in use. None if the error has no
 /// bound, or if so many pixels would be contested that nothing is gained.
@@ -31,17 +33,17 @@ pub(crate) fn levels<V: Value, T: Level>(
     counts: impl Fn(usize) -> Vec<usize>,
 ) -> Option<Vec<T>> {
     let Method::Variational(model) = method else { return None };
-    let (single, most) = (Single::new(plane, model)?, plane.values.len() / CONTEST);
+    let (single, pixels) = (Single::new(plane, model)?, plane.values.len());
     // Each boundary between two levels has its contests.
-    if white > 255 || most < 4 * SAMPLES || has_many_ties(plane, model) {
+    if white > 255 || pixels < CONTEST * SAMPLES || has_many_ties(plane, model) {
         return None;
     }
     let keys = filter::run_in(single, plane, None, model.iterations);
     let order = RoughOrder { keys, top: plane.top, shift: single.shift, margin: single.margin };
-    order.levels(counts, most, |pixels| window::keys(plane, model, pixels))
+    order.levels(counts, pixels / START_AGAIN, |contested| window::keys(plane, model, contested))
 }
 
-/// Whether over one key in `CONTEST` equals another, by a sample. Flat areas and ramps have such keys.
+/// Whether at least one key in `CONTEST` equals another, by a sample. Flat areas and ramps have such keys.
 fn has_many_ties<V: Value>(plane: &Plane<V>, model: Variational) -> bool {
     let stride = plane.values.len() / SAMPLES;
     let scattered = (0..SAMPLES).map(|k| k * stride + scramble(k as u32) as usize % stride);
@@ -50,7 +52,7 @@ fn has_many_ties<V: Value>(plane: &Plane<V>, model: Variational) -> bool {
     let mut keys = window::keys(plane, model, &sample);
     keys.sort_unstable_by(f64::total_cmp);
     keys.dedup();
-    sample.len() - keys.len() > SAMPLES / CONTEST
+    sample.len() - keys.len() >= SAMPLES / CONTEST
 }
 
 /// The order of rough keys. The fields are as in [`Single`].
