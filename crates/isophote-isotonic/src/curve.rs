@@ -193,9 +193,12 @@ pub(crate) fn fit_at_distinct(
     if sorted.is_empty() {
         return Err(Error::NoWeight);
     }
-    let mut distinct = Vec::new();
-    let ties = sorted.chunk_by(|&a, &b| x[a] == x[b]).inspect(|tied| distinct.push(x[tied[0]]));
+    // Gathering first lets the cache misses overlap.
+    let mut distinct: Vec<f64> = sorted.iter().map(|&sample| x[sample]).collect();
+    let mut rest = &sorted[..];
+    let ties = distinct.chunk_by(|a, b| a == b).filter_map(|tied| rest.split_off(..tied.len()));
     let runs = Runs::new(ties, (y, &data), options)?;
     let fit = Acyclic::chain(runs.len())?.fit(&runs.values, Some(&runs.weights), options, None)?;
+    distinct.dedup();
     Ok((distinct, runs.of_groups(&fit)))
 }

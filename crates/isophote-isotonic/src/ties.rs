@@ -30,28 +30,36 @@ impl Runs {
     ) -> Result<Self, Error> {
         check_count(values.len())?;
         let takes_means = options.loss == Loss::Squared && data.has_safe_products();
-        let (mut nodes, mut starts) = (Vec::new(), vec![0]);
+        let mut runs = Self { values: Vec::new(), weights: Vec::new(), starts: vec![0] };
+        let mut samples = Vec::new();
         for group in groups {
-            let first = nodes.len();
             if takes_means {
-                nodes.push(mean(group, data));
+                runs.push(match *group {
+                    [sample] => (data.values[sample], data.weight(sample)),
+                    _ => mean(group, data),
+                });
             } else {
-                let samples = group.iter().map(|&sample| (values[sample], data.weight(sample)));
-                nodes.extend(samples.filter(|sample| sample.1 > 0.0));
-                nodes.resize(nodes.len().max(first + 1), (0.0, 0.0));
-                nodes[first..].sort_by(|a, b| a.0.total_cmp(&b.0));
+                samples.extend(group.iter().map(|&sample| (values[sample], data.weight(sample))));
+                samples.retain(|sample| sample.1 > 0.0);
+                samples.resize(samples.len().max(1), (0.0, 0.0));
+                samples.sort_by(|a, b| a.0.total_cmp(&b.0));
                 if !options.decreasing {
-                    nodes[first..].reverse();
+                    samples.reverse();
                 }
+                samples.drain(..).for_each(|sample| runs.push(sample));
             }
-            starts.push(nodes.len() as u32);
+            runs.starts.push(runs.len() as u32);
         }
-        let (values, weights) = nodes.into_iter().unzip();
-        Ok(Self {
-            values: if takes_means { data.restore(values) } else { values },
-            weights,
-            starts,
-        })
+        if takes_means {
+            runs.values = data.restore(runs.values);
+        }
+        Ok(runs)
+    }
+
+    #[inline]
+    fn push(&mut self, (value, weight): (f64, f64)) {
+        self.values.push(value);
+        self.weights.push(weight);
     }
 
     pub fn len(&self) -> usize {
@@ -80,7 +88,7 @@ fn mean(group: &[usize], data: &Data) -> (f64, f64) {
             (heaviest, centre) = (weight, data.values[sample]);
         }
     }
-    if group.len() == 1 || total == 0.0 {
+    if total == 0.0 {
         return (centre, total);
     }
     let surplus = |&sample: &usize| data.weight(sample) * (data.values[sample] - centre);
