@@ -100,7 +100,7 @@ impl SpecifyOptions {
 }
 
 /// Gives a grey image exactly the histogram [`Target::counts`], without changing the order of any
-/// two different values. Takes linear time and about 10 bytes a pixel on 8-bit
+/// two different values. Takes linear time and at most about 10 bytes a pixel on 8-bit
 /// photographs, or 30 on 16-bit ones.
 ///
 /// # Errors
