@@ -23,17 +23,7 @@ const COMMANDS: [(&str, &[&str]); 18] = [
     ("shapes a.npy --lines l.svg", &["--min-area=#", "--level-step=#", "--frame=#"]),
     (
         "isotonic a.npy -o o.npy",
-        &[
-            "--min=#",
-            "--max=#",
-            "--weights=b.npy",
-            "--loss=l1",
-            "--edges=b.npy",
-            "--axis=#",
-            "--points=b.npy",
-            "--decreasing-along=#",
-            "--unimodal",
-        ],
+        &["--min=#", "--max=#", "--weights=b.npy", "--loss=l1", "--edges=b.npy", "--axis=#"],
     ),
     (
         "equalize a.npy -o o.png",
