@@ -1,5 +1,6 @@
 """Estimators in the manner of scikit-learn. Only this module imports scikit-learn."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -7,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.isotonic import check_increasing
+from sklearn.utils import validation
 from sklearn.utils.validation import (
     check_array,
     check_consistent_length,
     check_is_fitted,
     column_or_1d,
-    validate_data,
 )
 
 from . import _native
@@ -23,12 +24,18 @@ from ._results import options, warn
 __all__ = ["CurveRegression", "IsotonicRegression", "MonotoneRegression"]
 
 _Data: TypeAlias = tuple[Array, Array | None]
+# scikit-learn 1.6 renamed this argument.
+_ALL_FINITE = next(
+    name
+    for name in ("ensure_all_finite", "force_all_finite")
+    if name in inspect.signature(check_array).parameters
+)
 _OUT_OF_BOUNDS = {"nan": '"nan"', "clip": '"clamp"', "raise": '"error"'}
 
 
 def _column(X: ArrayLike, name: str, *, finite: bool = True) -> Array:
     array: Array = check_array(
-        X, ensure_2d=False, dtype=[np.float64, np.float32], ensure_all_finite=finite
+        X, ensure_2d=False, dtype=[np.float64, np.float32], **{_ALL_FINITE: finite}
     )
     warn_if_merged(np.asarray(X), name)
     if array.ndim == 2 and array.shape[1] != 1:
@@ -86,6 +93,8 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
     >>> IsotonicRegression().fit([3, 0, 1, 2], [9, 1, 4, 2]).predict([1.5, 2.5])
     array([3., 6.])
     """
+
+    _output_name = "isotonicregression0"
 
     def __init__(
         self,
@@ -146,7 +155,7 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """The name of the one output."""
         check_is_fitted(self)
-        return np.asarray([f"{type(self).__name__.lower()}0"], dtype=object)
+        return np.asarray([self._output_name], dtype=object)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -173,6 +182,8 @@ class CurveRegression(IsotonicRegression):
     >>> CurveRegression(centred=True).fit([1, 2, 3, 4], [1, 6, 2, 7]).predict([2, 2.5, 3])
     array([3., 4., 5.])
     """
+
+    _output_name = "curveregression0"
 
     def __init__(
         self,
@@ -204,6 +215,7 @@ class MonotoneRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     fit among those above it. If there are none, the least or the greatest fit of all stands in.
     Beyond the samples, each feature is first clipped to its range. So predictions are monotone,
     and equal the fit at the samples. With one feature, `CurveRegression` interpolates instead.
+    It needs scikit-learn 1.6 or later.
 
     Parameters
     ----------
@@ -246,7 +258,7 @@ class MonotoneRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.y_max = y_max
 
     def _points(self, X: ArrayLike, *, reset: bool) -> Array:
-        points: Array = validate_data(self, X, reset=reset)
+        points: Array = validation.validate_data(self, X, reset=reset)
         # A data frame's columns lose their own types in an array.
         features = (column for _, column in X.items()) if hasattr(X, "items") else points.T
         for feature in features:
