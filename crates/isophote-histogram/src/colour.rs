@@ -1,84 +1,142 @@
-//! Specification of a colour image's intensity, keeping hue and range.
+//! The intensity of a colour, and how its channels follow a new one.
 
-use ndarray::{Array2, Array3, ArrayView3, Axis, Zip};
+use isophote_raster::Range;
+use ndarray::{Array2, ArrayView3, Axis, Zip};
 
-use crate::{error::Error, plane::Level, specify::SpecifyOptions, target::Target};
+use crate::{error::Error, scalar::Level};
 
-/// Combines the three channels of each pixel.
-fn reduce<T: Level, U: Send>(
-    image: ArrayView3<T>,
-    combine: impl Fn([u32; 3]) -> U + Sync + Send,
-) -> Result<Array2<U>, Error> {
-    if image.dim().2 != 3 {
-        return Err(Error::Channels { found: image.dim().2 });
-    }
-    let [red, green, blue] = [0, 1, 2].map(|channel| image.index_axis(Axis(2), channel));
-    Ok(Zip::from(red)
-        .and(green)
-        .and(blue)
-        .par_map_collect(|&r, &g, &b| combine([r, g, b].map(Into::into))))
+/// The default power of the gain.
+pub(crate) const SATURATION: f64 = 0.75;
+
+/// What receives the histogram in a colour image.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Intensity {
+    /// The mean of the three channels, as in the paper. The nearer it comes to white, the paler a colour must be.
+    #[default]
+    Mean,
+    /// The greatest channel, which is the value of HSV. Bright colours stay colours.
+    Max,
 }
 
-fn rounded_third(sum: u32) -> u32 {
+impl Intensity {
+    /// This intensity of each pixel of an RGB or RGBA image, rounded.
+    ///
+    /// # Errors
+    ///
+    /// Other than three or four channels.
+    pub fn plane<T: Level>(self, image: ArrayView3<T>) -> Result<Array2<T>, Error> {
+        check_channels(image.dim().2)?;
+        Ok(reduce(image, |pixel| {
+            let [red, green, blue]: [u32; 3] = pixel.map(Into::into);
+            T::from_u16(match self {
+                Self::Mean => rounded_third(red + green + blue) as u16,
+                Self::Max => red.max(green).max(blue) as u16,
+            })
+        }))
+    }
+
+    /// A grey pixel has its own value exactly, and no sum overflows.
+    #[inline]
+    pub(crate) fn of(self, [red, green, blue]: [f64; 3]) -> f64 {
+        match (self, red + green + blue) {
+            (Self::Max, _) => red.max(green).max(blue),
+            _ if red == green && green == blue => green,
+            (_, sum) if sum.is_finite() => sum / 3.0,
+            _ => red / 3.0 + green / 3.0 + blue / 3.0,
+        }
+    }
+}
+
+/// The rounded mean of each pixel's three colours: what [`specify_colour`](crate::specify_colour) gives a
+/// histogram by default.
+///
+/// # Errors
+///
+/// Other than three or four channels.
+pub fn intensity<T: Level>(image: ArrayView3<T>) -> Result<Array2<T>, Error> {
+    Intensity::Mean.plane(image)
+}
+
+pub(crate) fn check_channels(found: usize) -> Result<(), Error> {
+    if matches!(found, 3 | 4) { Ok(()) } else { Err(Error::Channels { found }) }
+}
+
+/// Combines the first three channels of each pixel, into an array in raster order.
+pub(crate) fn reduce<T: Copy + Sync, U: Copy + Default + Send>(
+    image: ArrayView3<T>,
+    combine: impl Fn([T; 3]) -> U + Sync + Send,
+) -> Array2<U> {
+    let [red, green, blue] = [0, 1, 2].map(|channel| image.index_axis(Axis(2), channel));
+    let mut combined = Array2::from_elem(red.dim(), U::default());
+    let pixels = Zip::from(&mut combined).and(red).and(green).and(blue);
+    pixels.par_for_each(|out, &r, &g, &b| *out = combine([r, g, b]));
+    combined
+}
+
+pub(crate) fn rounded_third(sum: u32) -> u32 {
     (sum + 1) / 3
 }
 
-/// The rounded mean of each pixel's three channels: what [`specify_colour`] gives a histogram.
-///
-/// # Errors
-///
-/// Other than three channels.
-pub fn intensity<T: Level>(image: ArrayView3<T>) -> Result<Array2<T>, Error> {
-    reduce(image, |pixel| T::from_u16(rounded_third(pixel.iter().sum()) as u16))
+/// The rule of [`specify_colour`](crate::specify_colour), for one image and target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Gain {
+    pub intensity: Intensity,
+    pub saturation: f64,
+    /// Black and white, before and after.
+    pub from: [f64; 2],
+    pub to: [f64; 2],
+    /// What no channel leaves, unless it lay beyond black or white before.
+    pub gamut: [f64; 2],
 }
 
-/// Gives the [`intensity`] of an RGB image exactly the target's histogram. Hue moves only by
-/// rounding, and no channel clips.
-///
-/// Each pixel becomes `new + gain * (pixel - old)`, where `old` and `new` are its intensities, as in
-/// the conclusion of Nikolova and Steidl's paper. A gain of `new / old` would keep saturation, but
-/// turns the noise of a dark photograph into loud colours, so brightened pixels get that ratio to
-/// the power 3/4. The gain is then lowered if a channel would leave the range.
-///
-/// # Errors
-///
-/// Other than three channels, a mask of another size, or an option out of range.
-pub fn specify_colour<T: Level>(
-    image: ArrayView3<T>,
-    target: &Target,
-    options: &SpecifyOptions,
-) -> Result<Array3<T>, Error> {
-    let brightest = reduce(image, |[r, g, b]| T::from_u16(r.max(g).max(b) as u16))?;
-    let white = options.white::<T>(options.order.plane(brightest.view())?.top)?;
-    // Ordering the sums keeps the thirds of a level that rounding would lose.
-    let sums = reduce(image, |[r, g, b]| r + g + b)?;
-    let plane = options.order.plane(sums.view())?;
-    let levels: Array2<T> = options.new_levels(&plane, rounded_third, target, white)?;
-
-    let mut out = image.as_standard_layout().into_owned();
-    Zip::indexed(out.lanes_mut(Axis(2))).and(&levels).par_for_each(|at, mut pixel, &level| {
-        let used = options.order.mask.as_ref().is_none_or(|mask| mask[at]);
-        if used && rounded_third(sums[at]) != level.into() {
-            let moved =
-                relight([0, 1, 2].map(|channel| pixel[channel].into()), level.into(), white.into());
-            pixel
-                .iter_mut()
-                .zip(moved)
-                .for_each(|(old, new)| *old = T::from_u16((new + 0.5) as u16));
+impl Gain {
+    /// The function that gives a pixel a new intensity and keeps its hue, within an integer type's `limits`.
+    /// Rounding its channels moves their sum by at most one, so a whole mean stays.
+    pub fn relighting(self, limits: Option<[f64; 2]>) -> impl Fn([f64; 3], f64) -> [f64; 3] + Sync {
+        let [from, to] = [self.from, self.to].map(|[low, high]| Range { low, high });
+        let unit = (to.high / 2.0 - to.low / 2.0) / (from.high / 2.0 - from.low / 2.0);
+        let [lowest, highest] = limits.unwrap_or([f64::MIN, f64::MAX]);
+        let darkening = (self.saturation / SATURATION).min(1.0);
+        move |pixel, new| {
+            let old = self.intensity.of(pixel);
+            let (least, most) = (pixel[0].min(pixel[1]).min(pixel[2]), Intensity::Max.of(pixel));
+            let [mut floor, mut ceiling] = self.gamut;
+            if least < from.low {
+                floor = floor.min(to.value_at(from.share_of(least)));
+            }
+            if most > from.high {
+                ceiling = ceiling.max(to.value_at(from.share_of(most)));
+            }
+            let ratio = (new - to.low) / ((old - from.low) * unit);
+            let gain = unit
+                * match ratio {
+                    1.0..f64::INFINITY => power(ratio, self.saturation),
+                    0.0..1.0 => power(ratio, darkening),
+                    _ => 1.0,
+                };
+            // `min` passes over the NaN of a side that has neither room nor need of it.
+            let gain = gain
+                .min((ceiling.min(highest) - new).max(0.0) / (most - old))
+                .min((new - floor.max(lowest)).max(0.0) / (old - least));
+            let moved = pixel.map(|channel| new + gain.max(0.0) * (channel - old));
+            if moved.iter().all(|channel| channel.is_finite()) { moved } else { [new; 3] }
         }
-    });
-    Ok(out)
+    }
 }
 
-/// The pixel of the same hue whose mean is `new`. Rounding its channels moves their sum by at most
-/// one, so their rounded mean stays `new`.
-fn relight(pixel: [f64; 3], new: f64, white: f64) -> [f64; 3] {
-    let old = pixel.iter().sum::<f64>() / 3.0;
-    let headroom = pixel[0].max(pixel[1]).max(pixel[2]) - old;
-    if headroom == 0.0 {
-        return [new; 3];
+#[inline]
+fn power(ratio: f64, exponent: f64) -> f64 {
+    match exponent {
+        // Several times faster than the general case.
+        0.75 => (ratio * ratio.sqrt()).sqrt(),
+        1.0 => ratio,
+        _ => ratio.powf(exponent),
     }
-    let ratio = new / old;
-    let gain = ratio.min((ratio * ratio.sqrt()).sqrt()).min((white - new) / headroom);
-    pixel.map(|channel| new + gain * (channel - old))
 }

@@ -18,8 +18,8 @@ pub enum Error {
         /// The number of pixels.
         pixels: usize,
     },
-    /// A colour image does not have three channels.
-    #[error("expected 3 channels, but the image has {found}")]
+    /// A colour image has neither three channels nor four.
+    #[error("expected 3 channels, or 4 with alpha, but the image has {found}")]
     #[non_exhaustive]
     Channels {
         /// The number it has.
@@ -56,6 +56,22 @@ pub enum Error {
     Reach {
         /// The bound ξ(4β, α) on how far a pixel moves.
         reach: f64,
+    },
+    /// A [`Mapping`](crate::Mapping) was given another kind of image than it was fitted on.
+    #[error("the mapping was fitted on {fitted}, but the image has {found}")]
+    #[non_exhaustive]
+    Mapping {
+        /// The kind that it takes.
+        fitted: String,
+        /// The kind that it was given.
+        found: String,
+    },
+    /// Local equalisation could not project onto the image's level lines, as when memory is short.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Projection {
+        /// What went wrong.
+        cause: String,
     },
 }
 

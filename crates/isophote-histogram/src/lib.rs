@@ -6,7 +6,8 @@
 //! specification"). The first so many then become level 0, the next level 1, and so on.
 //!
 //! [`specify`] and [`specify_colour`] do it in one call. A [`PixelOrder`] can be inspected, and
-//! kept for several targets.
+//! kept for several targets. A [`Mapping`] is fitted on one region and applied to any, and
+//! [`equalize_local`] raises local contrast without making new level lines.
 //!
 //! ```
 //! use isophote_histogram::{SpecifyOptions, Target, specify};
@@ -19,15 +20,24 @@
 //! ```
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+mod clahe;
 mod colour;
 mod energy;
 mod error;
 mod filter;
+mod levels;
+mod local;
+mod mapping;
 mod method;
+mod options;
 mod order;
+mod picture;
 mod plane;
+mod quantiles;
+mod reals;
 mod rivals;
 mod rough;
+mod scalar;
 mod selection;
 mod single;
 mod specify;
@@ -36,13 +46,16 @@ mod window;
 
 use isophote_floats::simd;
 
-pub use colour::{intensity, specify_colour};
+pub use colour::{Intensity, intensity};
 pub use error::Error;
+pub use local::{LocalOptions, equalize_local};
+pub use mapping::{Mapped, Mapping};
 pub use method::{Method, Penalty, Variational};
 pub use ndarray;
+pub use options::SpecifyOptions;
 pub use order::{OrderOptions, PixelOrder};
-pub use plane::Level;
-pub use specify::{SpecifyOptions, specify, specify_volume};
+pub use scalar::{Level, Scalar};
+pub use specify::{specify, specify_colour, specify_volume};
 pub use target::Target;
 
 #[cfg(test)]

@@ -8,9 +8,12 @@ use crate::{
     energy,
     error::Error,
     method::Method,
-    plane::{Level, Plane, Value},
+    plane::{Plane, Value},
     rivals::{self, Border},
-    selection::{Bucketed, buckets_per_level},
+    rough,
+    scalar::Level,
+    selection::{Bucketed, Selection, buckets_per_level},
+    target::Target,
 };
 
 /// How a [`PixelOrder`] is made.
@@ -62,7 +65,7 @@ impl OrderOptions {
 #[derive(Clone, Debug)]
 pub struct PixelOrder {
     keys: Vec<f64>,
-    pub(crate) size: (usize, usize),
+    size: (usize, usize),
     /// The highest value in use, and the furthest that a key lies from its value.
     top: u32,
     reach: f64,
@@ -181,7 +184,22 @@ impl PixelOrder {
         ties as f64 / sorted.len().max(1) as f64
     }
 
-    fn sorted(&self) -> Vec<u128> {
+    /// The image in this order that has exactly the target's histogram, with levels from 0 to
+    /// `full_scale`, such as `255u8`. Masked pixels are zero.
+    pub fn specify<T: Level>(&self, target: &Target, full_scale: T) -> Array2<T> {
+        let levels = self.levels(|pixels| target.counts(pixels, full_scale.into()));
+        Array2::from_shape_vec(self.size, levels).expect("one level per pixel")
+    }
+
+    /// `counts` shares out the pixels in use among the levels.
+    pub(crate) fn levels<T: Level>(&self, counts: impl Fn(usize) -> Vec<usize>) -> Vec<T> {
+        let buckets = Buckets::new(self);
+        let selection = Selection::new(&buckets);
+        selection.assign(&counts(selection.pixels())).levels
+    }
+
+    /// The [places](Self::place) of the pixels in use, from first to last.
+    pub(crate) fn sorted(&self) -> Vec<u128> {
         let used = (0..self.keys.len()).into_par_iter().filter(|&pixel| !self.keys[pixel].is_nan());
         let mut places: Vec<u128> = used.map(|pixel| self.place(pixel)).collect();
         tasks::sort(&mut places);
@@ -190,7 +208,7 @@ impl PixelOrder {
 
     /// An integer that sorts as the pixel does: its key, a tie-breaker, and its index.
     #[inline]
-    fn place(&self, pixel: usize) -> u128 {
+    pub(crate) fn place(&self, pixel: usize) -> u128 {
         let tie_breaker = match self.ties {
             Ties::Scrambled => scramble(pixel as u32),
             Ties::ByRows => 0,
@@ -200,6 +218,19 @@ impl PixelOrder {
     }
 }
 
+/// Gives the first `counts[0]` pixels of a plane level 0, and so on. The counts sum to the pixels in use.
+pub(crate) fn deal_levels<V: Value, T: Level>(
+    plane: &Plane<V>,
+    method: Method,
+    counts: &[usize],
+) -> Result<Array2<T>, Error> {
+    let levels = match rough::levels(plane, method, counts) {
+        Some(levels) => levels,
+        None => PixelOrder::of_plane(plane, method)?.levels(|_| counts.to_vec()),
+    };
+    Ok(Array2::from_shape_vec(plane.size(), levels).expect("one level per pixel"))
+}
+
 #[inline]
 pub(crate) fn place(key: f64, tie_breaker: u32, pixel: u32) -> u128 {
     let key = isophote_floats::sort_key(key + 0.0);
@@ -207,7 +238,7 @@ pub(crate) fn place(key: f64, tie_breaker: u32, pixel: u32) -> u128 {
 }
 
 /// A [`PixelOrder`] with buckets for its keys.
-pub(crate) struct Buckets<'a> {
+struct Buckets<'a> {
     order: &'a PixelOrder,
     per_level: usize,
     /// Scales a key's offset from its level to at most 1.
@@ -215,7 +246,7 @@ pub(crate) struct Buckets<'a> {
 }
 
 impl<'a> Buckets<'a> {
-    pub fn new(order: &'a PixelOrder) -> Self {
+    fn new(order: &'a PixelOrder) -> Self {
         let per_level = buckets_per_level(order.keys.len(), order.top as usize + 1);
         Self { order, per_level, stretch: 1.0 / (order.reach + 1e-6) }
     }

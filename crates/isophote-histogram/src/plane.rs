@@ -6,41 +6,6 @@ use ndarray::ArrayView2;
 
 use crate::error::{Error, check_option};
 
-mod sealed {
-    pub trait Narrow {
-        /// The level `value`, which must be within the type.
-        fn from_u16(value: u16) -> Self;
-    }
-
-    impl Narrow for u8 {
-        fn from_u16(value: u16) -> Self {
-            value as u8
-        }
-    }
-
-    impl Narrow for u16 {
-        fn from_u16(value: u16) -> Self {
-            value
-        }
-    }
-}
-
-/// The type of a pixel's value: `u8` or `u16`.
-pub trait Level:
-    sealed::Narrow + Into<u16> + Copy + Default + Into<u32> + Into<f64> + Send + Sync + 'static
-{
-    /// The largest value.
-    const FULL_SCALE: u16;
-}
-
-impl Level for u8 {
-    const FULL_SCALE: u16 = 255;
-}
-
-impl Level for u16 {
-    const FULL_SCALE: u16 = 65535;
-}
-
 /// A level, or the sum of three.
 pub(crate) trait Value: Copy + Into<u32> + Into<f64> + Send + Sync {}
 impl<T: Copy + Into<u32> + Into<f64> + Send + Sync> Value for T {}
@@ -60,17 +25,29 @@ fn contiguous<T: Copy>(view: ArrayView2<'_, T>) -> Cow<'_, [T]> {
     view.to_slice().map_or_else(|| view.iter().copied().collect(), Cow::Borrowed)
 }
 
+/// Checks that an image's pixels can be indexed, and that its mask fits.
+pub(crate) fn check_size(
+    image: (usize, usize),
+    mask: Option<ArrayView2<bool>>,
+) -> Result<(), Error> {
+    if let Some(mask) = mask.filter(|mask| mask.dim() != image) {
+        return Err(Error::MaskSize { image, mask: mask.dim() });
+    }
+    let pixels = image.0 * image.1;
+    u32::try_from(pixels).map(drop).map_err(|_| Error::TooLarge { pixels })
+}
+
+pub(crate) fn check_slices(rows: usize, slices: usize) -> Result<(), Error> {
+    let divides = slices > 0 && rows.is_multiple_of(slices);
+    check_option(divides, "the number of slices", slices as f64, "a divisor of the number of rows")
+}
+
 impl<'a, T: Value> Plane<'a, T> {
     pub fn new<'i: 'a, 'm: 'a>(
         image: ArrayView2<'i, T>,
         mask: Option<ArrayView2<'m, bool>>,
     ) -> Result<Self, Error> {
-        if let Some(mask) = mask.filter(|mask| mask.dim() != image.dim()) {
-            return Err(Error::MaskSize { image: image.dim(), mask: mask.dim() });
-        }
-        if u32::try_from(image.len()).is_err() {
-            return Err(Error::TooLarge { pixels: image.len() });
-        }
+        check_size(image.dim(), mask)?;
         let (height, width) = image.dim();
         let mut plane = Self {
             values: contiguous(image),
@@ -92,13 +69,7 @@ impl<'a, T: Value> Plane<'a, T> {
     /// The same values as a volume, whose slices lie below each other.
     pub fn in_slices(self, slices: Option<usize>) -> Result<Self, Error> {
         let Some(slices) = slices else { return Ok(self) };
-        let divides = slices > 0 && self.height.is_multiple_of(slices);
-        check_option(
-            divides,
-            "the number of slices",
-            slices as f64,
-            "a divisor of the number of rows",
-        )?;
+        check_slices(self.height, slices)?;
         Ok(Self {
             line: Some(self.width.max(1)),
             height: slices,
@@ -118,6 +89,12 @@ impl<'a, T: Value> Plane<'a, T> {
 
     pub fn uses(&self, pixel: usize) -> bool {
         self.mask.as_ref().is_none_or(|mask| mask[pixel])
+    }
+
+    /// The number of pixels in use.
+    pub fn pixels(&self) -> usize {
+        let count = |mask: &Cow<[bool]>| mask.iter().filter(|&&used| used).count();
+        self.mask.as_ref().map_or(self.values.len(), count)
     }
 
     /// The values of the pixels in use.

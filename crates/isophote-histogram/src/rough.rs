@@ -11,7 +11,8 @@ use crate::{
     filter,
     method::{Method, Variational},
     order::{place, scramble},
-    plane::{Level, Plane, Value},
+    plane::{Plane, Value},
+    scalar::Level,
     selection::{Assignment, Bucketed, Selection, for_each_where},
     single::{OFFSET_BITS, Single},
     window,
@@ -24,18 +25,17 @@ const START_AGAIN: usize = 32;
 /// The pixels that show whether many keys are tied.
 const SAMPLES: usize = 512;
 
-/// Each pixel's level from 0 to `white`, where `counts` shares out the pixels in use. None if the error has no
+/// Each pixel's level, where `counts` shares out the pixels in use. None if the error has no
 /// bound, or if so many pixels would be contested that nothing is gained.
 pub(crate) fn levels<V: Value, T: Level>(
     plane: &Plane<V>,
     method: Method,
-    white: u16,
-    counts: impl Fn(usize) -> Vec<usize>,
+    counts: &[usize],
 ) -> Option<Vec<T>> {
     let Method::Variational(model) = method else { return None };
     let (single, pixels) = (Single::new(plane, model)?, plane.values.len());
     // Each boundary between two levels has its contests.
-    if white > 255 || pixels < CONTEST * SAMPLES || has_many_ties(plane, model) {
+    if counts.len() > 256 || pixels < CONTEST * SAMPLES || has_many_ties(plane, model) {
         return None;
     }
     let keys = filter::run_in(single, plane, None, model.iterations);
@@ -67,12 +67,11 @@ impl RoughOrder {
     /// The levels in the order of the `exact` keys. None if more than `most` pixels are contested.
     fn levels<T: Level>(
         &self,
-        counts: impl Fn(usize) -> Vec<usize>,
+        counts: &[usize],
         most: usize,
         exact: impl Fn(&[u32]) -> Vec<f64>,
     ) -> Option<Vec<T>> {
-        let selection = Selection::new(self);
-        let assignment = selection.assign::<T>(&counts(selection.pixels()));
+        let assignment = Selection::new(self).assign::<T>(counts);
         let (mut contested, at_edges) = tasks::join(
             || self.near_other_runs(assignment.runs()),
             || self.near_other_buckets(&assignment.table),
@@ -170,7 +169,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::target::apportion;
+    use crate::quantiles::apportion;
 
     proptest! {
         /// The keys crowd around the edges of buckets, and their errors are as large as the margin allows.
@@ -184,7 +183,7 @@ mod tests {
             let keys = pixels.iter().map(|pixel| pixel.map_or(0, |pixel| exact(pixel) + pixel.2)).collect();
             let key = |&pixel: &u32| f64::from(exact(pixels[pixel as usize].unwrap()));
             let found = RoughOrder { keys, top: 0, shift, margin }.levels::<u8>(
-                |pixels| apportion(&weights, pixels),
+                &apportion(&weights, pixels.iter().flatten().count()),
                 usize::MAX,
                 |pixels| pixels.iter().map(key).collect(),
             );
@@ -208,8 +207,7 @@ mod tests {
             levels::<u8, u8>(
                 &Plane::new(image.view(), None).unwrap(),
                 Method::default(),
-                255,
-                counts,
+                &counts(image.len()),
             )
         };
         let order = crate::PixelOrder::new(textured.view()).unwrap();

@@ -9,7 +9,7 @@ use fearless_simd::{dispatch, mask32x16, prelude::*, u32x16};
 use isophote_floats::tasks;
 use rayon::prelude::*;
 
-use crate::plane::Level;
+use crate::scalar::Level;
 
 const CHUNK: usize = 1 << 15;
 const BATCH: usize = 512;

@@ -33,3 +33,25 @@ fn an_infinite_tolerance_survives() {
         assert_eq!(method(&serde_json::to_string(&own).unwrap()), own);
     }
 }
+
+#[test]
+fn a_stored_mapping_loads_and_a_damaged_one_is_refused() {
+    use isophote_histogram::{Mapping, Target, ndarray::array};
+    let stored = r#"{"from":[10.0,20.0],"to":[100.0,200.0],"slope":10.0,"bounds":[0.0,255.0],"largest":255,
+        "whole":true,"colour":{"intensity":"mean","saturation":0.75,"from":[0.0,255.0],"to":[0.0,255.0],"gamut":[0.0,255.0]}}"#;
+    let (image, target) =
+        (array![[[5u8, 10, 15], [20, 20, 20]]], Target::from_samples([100, 200]).unwrap());
+    let fitted = Mapping::fit(image.view(), &target, &SpecifyOptions::default()).unwrap();
+    for json in [stored, &serde_json::to_string(&fitted).unwrap()] {
+        assert_eq!(serde_json::from_str::<Mapping>(json).unwrap(), fitted);
+    }
+    for (right, wrong) in [
+        ("[10.0,20.0]", "[]"),
+        ("[10.0,20.0]", "[20,20]"),
+        ("200.0", "2"),
+        (":255,", ":9,"),
+        ("0.75", "-1"),
+    ] {
+        assert!(serde_json::from_str::<Mapping>(&stored.replace(right, wrong)).is_err(), "{wrong}");
+    }
+}

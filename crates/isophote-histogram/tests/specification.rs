@@ -171,20 +171,6 @@ proptest! {
     }
 
     #[test]
-    fn strength_blends_the_histograms((image, mask) in masked_images(40), strength in 0.0..1.0) {
-        let run = |strength| {
-            let options = SpecifyOptions::default().with_mask(mask.clone()).with_strength(strength);
-            specify(image.view(), &Target::uniform(), &options).unwrap()
-        };
-        prop_assert_eq!(&run(0.0), &image);
-        let own = histogram(&image, &mask);
-        let even = own.iter().sum::<usize>() as f64 / 256.0;
-        for (&count, &own) in histogram(&run(strength), &mask).iter().zip(&own) {
-            assert_abs_diff_eq!(count as f64, strength * even + (1.0 - strength) * own as f64, epsilon = 1.0);
-        }
-    }
-
-    #[test]
     fn colour_keeps_its_hue_and_gets_the_exact_intensity(image in colour_images(), target in targets()) {
         let out = specify_colour(image.view(), &target, &SpecifyOptions::default()).unwrap();
         let levels = intensity(out.view()).unwrap();

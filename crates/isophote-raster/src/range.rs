@@ -26,6 +26,11 @@ impl Range {
         }
     }
 
+    /// As [`between`](Self::between), but from 0 to 1 if both lie within that.
+    pub fn customary([low, high]: [f64; 2]) -> Self {
+        if low >= 0.0 && high <= 1.0 { Self::UNIT } else { Self::between([low, high]) }
+    }
+
     /// Where a value lies, with black at 0 and white at 1. Halving keeps the widest ranges finite.
     #[inline]
     pub fn share_of(self, value: f64) -> f64 {

@@ -180,6 +180,15 @@ impl View<'_> {
         })
     }
 
+    /// The range for a job that must choose levels to write, and has no other to go by: as
+    /// [`range`](Self::range), but floats that lie within 0 to 1 have that, as is the custom.
+    pub fn customary_range(&self, mask: Option<&Array2<bool>>) -> Range {
+        match self.full_scale {
+            Some(_) => self.range(mask),
+            None => Range::customary(self.extremes(mask)),
+        }
+    }
+
     /// Each channel from 0 to 1 over `range`, clipped `headroom` beyond those. The pixels outside `mask`
     /// are [filled in](fill_from_nearest).
     pub fn planes(&self, mask: Option<&Array2<bool>>, range: Range, headroom: f64) -> Vec<Plane> {
