@@ -35,6 +35,13 @@ const CREDIT_TAGS: [u16; 5] = [271, 272, 306, 315, 33432];
 /// The maker's note and the interoperability link hold offsets, which moving them would break.
 const UNMOVABLE_TAGS: [u16; 2] = [37500, 40965];
 
+const SCALING_ROLES: [&str; 2] = ["scale", "offset"];
+
+/// The value of an attribute in one of GDAL's items.
+fn attribute<'a>(item: &'a str, name: &str) -> Option<&'a str> {
+    item.split_once(&format!(" {name}="))?.1.split(['"', '\'']).nth(1)
+}
+
 /// The size of a volume's voxels.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -108,6 +115,43 @@ impl Metadata {
             affine: self.affine,
             ..Self::default()
         }
+    }
+
+    /// For each of so many bands, the scale and offset that GDAL's tags give it: a measurement is
+    /// `scale * stored + offset`. Empty if there are none.
+    pub fn scaling(&self, bands: usize) -> Vec<[f64; 2]> {
+        let mut found = vec![[1.0, 0.0]; bands];
+        for item in self.scaling.split_inclusive("</Item>") {
+            let read = || {
+                let slot =
+                    SCALING_ROLES.iter().position(|&role| attribute(item, "role") == Some(role))?;
+                let value =
+                    item.split_once('>')?.1.split_once('<')?.0.trim().parse::<f64>().ok()?;
+                Some((attribute(item, "sample")?.parse::<usize>().ok()?, slot, value))
+            };
+            if let Some((band, slot, value)) = read().filter(|&(band, slot, value)| {
+                band < bands && value.is_finite() && (slot, value) != (0, 0.0)
+            }) {
+                found[band][slot] = value;
+            }
+        }
+        if found.iter().all(|&band| band == [1.0, 0.0]) { Vec::new() } else { found }
+    }
+
+    /// The same with another scale and offset for each band, or with none. The names of the old units go too.
+    #[must_use]
+    pub fn with_scaling(mut self, scaling: &[[f64; 2]]) -> Self {
+        let stays =
+            |item: &&str| !matches!(attribute(item, "role"), Some("scale" | "offset" | "unittype"));
+        self.scaling = self.scaling.split_inclusive("</Item>").filter(stays).collect();
+        for (band, values) in scaling.iter().enumerate() {
+            for (role, value) in SCALING_ROLES.iter().zip(values) {
+                let name = role.to_uppercase();
+                self.scaling +=
+                    &format!(r#"<Item name="{name}" sample="{band}" role="{role}">{value}</Item>"#);
+            }
+        }
+        self
     }
 
     /// What holds once the picture has been resampled onto the pixels of another.

@@ -44,6 +44,10 @@ pub struct ReadOptions {
     /// Read a PNG or one page of a TIFF that has a palette as its codes, with their colours in
     /// [`Metadata::palette`](crate::Metadata::palette). Default: no.
     pub keep_palette: bool,
+    /// Read a `.npy` array that is no picture as a column of samples, for an image of this many bands. If its last
+    /// axis has that length, it holds the bands. It describes the other image, so serde leaves it out. Default: no.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub samples_for: Option<usize>,
 }
 
 impl Default for ReadOptions {
@@ -55,6 +59,7 @@ impl Default for ReadOptions {
             volume: false,
             drop_opaque_alpha: false,
             keep_palette: false,
+            samples_for: None,
         }
     }
 }

@@ -101,11 +101,45 @@ fn text_columns(lines: &[Vec<&str>]) -> Vec<bool> {
     if is_plain { text } else { Vec::new() }
 }
 
+/// The first number whose point may as well separate thousands, where that would change the histogram: every point has
+/// one to three digits before it and three after, and numbers under a thousand stand among them.
+fn doubtful_point<'a>(counts: &[(usize, &'a str)]) -> Option<(usize, &'a str)> {
+    let is_whole = |digits: &str| {
+        (1..=3).contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    let is_grouped = |count: &str| {
+        count.split_once('.').is_some_and(|(before, after)| {
+            is_whole(before) && !before.starts_with('0') && is_whole(after) && after.len() == 3
+        })
+    };
+    let could_be = counts.iter().all(|(_, count)| is_whole(count) || is_grouped(count));
+    // Fractions would have lost their trailing zeros, and would not stand among hundreds.
+    let is_telling =
+        |count: &str| if is_whole(count) { count.len() == 3 } else { count.ends_with('0') };
+    let matters = counts.iter().any(|(_, count)| is_whole(count) && count.parse() != Ok(0))
+        && counts.iter().any(|(_, count)| is_telling(count));
+    counts.iter().copied().find(|(_, count)| is_grouped(count)).filter(|_| could_be && matters)
+}
+
+/// Whether the two cells of a row are the halves of one number, such as 0,5 or 1 200.
+fn is_split_number(line: &str, fields: &[&str], header: &[&str]) -> bool {
+    let [first, second] = fields else { return false };
+    let are_digits =
+        [first, second].iter().all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()));
+    let is_joined = line.contains(&format!("{first},{second}"))
+        || (second.len() == 3 && line.contains(&format!("{first} {second}")));
+    let is_padded =
+        second.len() > 1 && second.starts_with('0') && !(first.len() > 1 && first.starts_with('0'));
+    are_digits && is_joined && (is_padded || matches!(header, [only] if names_counts(only)))
+}
+
 /// The rows of numbers, with their line numbers.
 fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, String> {
-    let (mut rows, mut swapped, mut columns) = (Vec::new(), false, 0);
+    let (mut rows, mut header, mut counts) = (Vec::new(), Vec::new(), Vec::new());
     let lines: Vec<_> = text.split(['\n', '\r']).map(cells).collect();
     let is_text = text_columns(&lines);
+    // Where a point separates thousands, a comma separates no cells.
+    let mut has_commas = false;
     for ((number, line), mut fields) in (1..).zip(text.split(['\n', '\r'])).zip(lines) {
         let mut is_text = is_text.iter();
         fields.retain(|_| is_text.next() != Some(&true));
@@ -113,17 +147,28 @@ fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, String> {
             continue;
         }
         if rows.is_empty() && (is_header(&fields) || is_series_header(line)) {
-            (swapped, columns) = (counts_come_first(&fields), fields.len());
+            header = fields;
             continue;
         }
-        if columns == 2 && fields.len() == 1 && line.trim_end().ends_with([',', ';', '|']) {
+        if header.len() == 2 && fields.len() == 1 && line.trim_end().ends_with([',', ';', '|']) {
             return Err(format!(
                 "line {number}: the second column is empty, but the header names two"
             ));
         }
-        if swapped && fields.len() == 2 {
+        if header.len() != 2 && is_split_number(line, &fields, &header) {
+            let [first, second] = [fields[0], fields[1]];
+            return Err(format!(
+                "line {number}: '{}' may be one number; write it like 1234.5, or head two columns \
+                 'level,count' if {first} is a level and {second} its count",
+                line.trim()
+            ));
+        }
+        has_commas |= line.contains(',') && !line.contains([';', '\t', '|']);
+        if counts_come_first(&header) && fields.len() == 2 {
             fields.reverse();
         }
+        counts
+            .extend(fields[usize::from(fields.len() == 2)..].iter().map(|&count| (number, count)));
         let parse = |field: &&str| {
             field
                 .parse()
@@ -131,7 +176,13 @@ fn rows(text: &str) -> Result<Vec<(usize, Vec<f64>)>, String> {
         };
         rows.push((number, fields.iter().map(parse).collect::<Result<_, _>>()?));
     }
-    Ok(rows)
+    match doubtful_point(&counts).filter(|_| !has_commas) {
+        None => Ok(rows),
+        Some((number, count)) => Err(format!(
+            "line {number}: the point in '{count}' may separate thousands; write {} if it does, or {count}0 if not",
+            count.replace('.', "")
+        )),
+    }
 }
 
 /// Reads a list of counts, or two columns of level and count for an image with this full scale.

@@ -136,6 +136,19 @@ pub(crate) fn decode_image(
     warnings: &mut Vec<Warning>,
 ) -> Result<Picture<'static>, Cause> {
     let (numbers, code) = parse(bytes, options, warnings)?;
+    let shape = match &numbers {
+        Numbers::F32(array) => array.shape(),
+        Numbers::F64(array) => array.shape(),
+    };
+    if let Some(column) = column_of_samples(shape, options) {
+        let has_alpha = column[2] == 4 && options.samples_for == Some(3) && code == "u1";
+        let layout = if has_alpha { Layout::Rgba } else { Layout::BandsLast };
+        let numbers = match numbers {
+            Numbers::F32(array) => array.into_shape_clone(column).map(Numbers::F32),
+            Numbers::F64(array) => array.into_shape_clone(column).map(Numbers::F64),
+        };
+        return picture_of(numbers.map_err(|_| Cause::Truncated)?, &code, layout, warnings);
+    }
     if !options.volume {
         return picture_of(numbers, &code, options.layout, warnings);
     }
@@ -148,6 +161,23 @@ pub(crate) fn decode_image(
         }
     };
     Ok(Picture { slices: Some(slices), ..picture_of(numbers, &code, Layout::BandsLast, warnings)? })
+}
+
+/// The shape of an array as samples, unless it is a picture or a volume.
+fn column_of_samples(shape: &[usize], options: &ReadOptions) -> Option<IxDyn> {
+    let (bands, count) =
+        (options.samples_for.filter(|&bands| bands > 0)?, shape.iter().product::<usize>());
+    // A short last axis holds bands even if they are not the image's, so that the difference is seen.
+    let last = shape.last().copied().filter(|_| bands > 1 && shape.len() > 1).unwrap_or(1);
+    let has_bands = last > 1
+        && if last == bands { count > last * last } else { last <= 16 && count > 4 * last * last };
+    let is_picture = match *shape {
+        [_, _] => !has_bands,
+        [_, _, last] => options.volume || options.layout != Layout::Auto || bands > 1 || last <= 4,
+        _ => false,
+    };
+    let own = if has_bands || (last == bands && shape.len() > 3) { last } else { 1 };
+    (!is_picture).then(|| IxDyn(&[count / own, 1, own]))
 }
 
 /// The slices of a volume one below the other, and their number.
