@@ -43,6 +43,19 @@ pub enum Error {
         /// The number it has.
         found: usize,
     },
+    /// An image has other bands than the reference or mapping that it is to be matched by.
+    #[error(
+        "the number of bands is {image} in the image, but {other} in the {name}; they must agree"
+    )]
+    #[non_exhaustive]
+    Bands {
+        /// What the other input is.
+        name: &'static str,
+        /// The image's number of bands.
+        image: usize,
+        /// The other's.
+        other: usize,
+    },
     /// An option has a value that makes no sense.
     #[error("{name} is {value}, but must be {expected}")]
     #[non_exhaustive]

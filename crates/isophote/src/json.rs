@@ -101,7 +101,7 @@ enum Short<T> {
 /// Implements `Deserialize` for options with these fields, so that each setter of a nested field has
 /// a key of its name.
 macro_rules! short_keys {
-    ($feature:literal, $options:path { $($field:ident: $own:ty),* }, $($key:ident: $type:ty => $setter:ident),*) => {
+    ($feature:literal, $options:path { $($(#[$rule:meta])* $field:ident: $own:ty),* }, $($key:ident: $type:ty => $setter:ident),*) => {
         #[cfg(feature = $feature)]
         const _: () = {
             use $options as Options;
@@ -109,7 +109,7 @@ macro_rules! short_keys {
             #[derive(Default, Deserialize)]
             #[serde(default)]
             struct Nested {
-                $($field: $own),*
+                $($(#[$rule])* $field: $own),*
             }
 
             impl From<Nested> for Options {
@@ -161,11 +161,16 @@ short_keys!("histogram",
         specify: crate::histogram::SpecifyOptions,
         colour: crate::histogram::Colour,
         reference_mask: Option<Array2<bool>>,
-        keep_flat: bool
+        keep_flat: bool,
+        fit_mask: Option<Array2<bool>>,
+        #[serde(skip)] scaling: Vec<[f64; 2]>
     },
     method: crate::histogram::Method => with_method,
     mask: Array2<bool> => with_mask,
-    strength: f64 => with_strength);
+    strength: f64 => with_strength,
+    intensity: crate::histogram::Intensity => with_intensity,
+    saturation: f64 => with_saturation,
+    interpolate: bool => with_interpolate);
 
 /// A number, `"inf"`, `"-inf"` or `null`.
 #[derive(Deserialize)]

@@ -24,6 +24,7 @@ pub(crate) const EXACT_CHANGES: Need = Need { plane: [8.0, 20.0], channel: 0.0 }
 pub(crate) const SMOOTH_CHANGES: Need = Need { plane: [56.0, 64.0], channel: 12.0 };
 pub(crate) const RESAMPLING: Need = Need { plane: [14.0, 24.0], channel: 6.0 };
 pub(crate) const HISTOGRAM: Need = Need { plane: [18.0, 48.0], channel: 6.0 };
+pub(crate) const LOCAL_HISTOGRAM: Need = Need { plane: [110.0, 210.0], channel: 6.0 };
 pub(crate) const SEGMENTS: Need = Need { plane: [40.0, 40.0], channel: 12.0 };
 pub(crate) const DENOISED: Need = Need { plane: [16.0, 16.0], channel: 24.0 };
 pub(crate) const FLOW: Need = Need { plane: [190.0, 190.0], channel: 6.0 };

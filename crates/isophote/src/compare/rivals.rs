@@ -3,13 +3,12 @@
 //! All take the luma of both images on the reference's scale, over the pixels that `mask` allows and
 //! that are neither transparent nor NaN.
 
-use isophote_histogram::{OrderOptions, PixelOrder};
+use isophote_histogram::{PixelOrder, SpecifyOptions, Target, specify};
 use ndarray::{Array2, ArrayView2, Axis};
 
 use super::score::{Score, norm};
 use crate::{
     Error, Image, Sample,
-    histogram::order_of_reals,
     image::{Range, checked_mask, shared_mask},
     memory,
     raster::fill_from_nearest,
@@ -123,19 +122,20 @@ pub fn histogram_matched(
     mask: Option<ArrayView2<bool>>,
 ) -> Result<Score, Error> {
     let Pair { values: [reference, values], used, .. } = Pair::of(reference, image, mask)?;
-    let mut options = OrderOptions::default().with_mask(used.clone());
-    options.slices = image.slices();
-    let pixels = match image.is_integer() {
-        true => PixelOrder::with_options(
-            image.to_grey().to_f64().remove_axis(Axis(2)).mapv(u16::from_f64).view(),
-            &options,
-        )?
-        .sorted_pixels(),
-        false => order_of_reals(values.view(), &options)?,
-    };
-    let mut wanted: Vec<f64> = pixels.iter().map(|&at| reference[at]).collect();
-    wanted.sort_unstable_by(f64::total_cmp);
+    let mut options = SpecifyOptions::default().with_mask(used.clone());
+    options.order.slices = image.slices();
+    let in_use = reference.iter().zip(&used).filter(|pair| *pair.1).map(|pair| *pair.0);
     let mut residual = Array2::zeros(used.dim());
-    pixels.iter().zip(wanted).for_each(|(&at, matched)| residual[at] = reference[at] - matched);
+    if image.is_integer() {
+        // Their own levels give the paper's order, where those of floats would be ranks.
+        let levels = image.to_grey().to_f64().remove_axis(Axis(2)).mapv(u16::from_f64);
+        let mut wanted: Vec<f64> = in_use.collect();
+        wanted.sort_unstable_by(f64::total_cmp);
+        let pixels = PixelOrder::with_options(levels.view(), &options.order)?.sorted_pixels();
+        pixels.into_iter().zip(wanted).for_each(|(at, new)| residual[at] = reference[at] - new);
+    } else {
+        residual = &reference - specify(values.view(), &Target::from_samples(in_use)?, &options)?;
+        residual.zip_mut_with(&used, |error, &used| *error = if used { *error } else { 0.0 });
+    }
     Ok(Score::against([norm(residual.view(), None); 2], reference.view(), Some(used.view())))
 }

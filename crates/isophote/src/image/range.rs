@@ -13,12 +13,4 @@ impl Image {
     pub(crate) fn range(&self, mask: Option<&Array2<bool>>) -> Range {
         self.view().range(mask)
     }
-
-    /// The range for a job that must choose levels to write, and has no other to go by: as
-    /// [`range`](Self::range), but floats that lie within 0 to 1 have that, as is the custom.
-    pub(crate) fn customary_range(&self, mask: Option<&Array2<bool>>) -> Range {
-        let is_within_unit =
-            || self.view().extremes(mask).iter().all(|end| (0.0..=1.0).contains(end));
-        if self.full_scale().is_none() && is_within_unit() { Range::UNIT } else { self.range(mask) }
-    }
 }

@@ -6,6 +6,7 @@ mod compare;
 mod files;
 mod fusion;
 #[cfg(feature = "serde")]
+mod histogram_units;
 mod json;
 mod labelling;
 mod losses;

@@ -65,7 +65,7 @@ fn targets_blends_and_masks_hold_for_floats() {
     let pair = Image::from(array![[7u8, 9]]);
     assert_eq!(text(match_image(&ramp, &pair, &options)), "[7.0, 7.0, NaN, 9.0, 9.0]");
     let half = listed(&match_image(&ramp, &pair, &options.clone().with_strength(0.5)).unwrap());
-    assert!(half[..2] == [7.0, 9.0] && half[3] >= 290.0);
+    assert_eq!([half[0], half[1], half[3], half[4]], [148.5, 149.0, 150.5, 154.5]);
     assert_eq!(text(match_image(&pair, &array![[3.0, 200.0]].into(), &options)), "[3.0, 200.0]");
     assert_eq!(text(match_image(&pair, &array![[0.2, 1.0]].into(), &options)), "[51.0, 255.0]");
 }
