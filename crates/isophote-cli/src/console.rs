@@ -212,6 +212,13 @@ impl Console {
         self.accept(path, io::read_with_options(path, &self.limits))
     }
 
+    /// Reads a picture, or an array of samples for an image of so many bands.
+    pub fn read_samples(&self, path: &Path, bands: usize) -> anyhow::Result<Image> {
+        let mut options = self.limits;
+        options.samples_for = Some(bands);
+        self.accept(path, io::read_with_options(path, &options))
+    }
+
     /// Reads a picture that has a palette as its codes, and any other as it is.
     pub fn read_codes(&self, path: &Path) -> anyhow::Result<Image> {
         self.accept(path, io::read_with_options(path, &self.limits.with_keep_palette(true)))

@@ -4,40 +4,53 @@ use anyhow::Context;
 use clap::builder::TypedValueParser;
 use isophote::{
     Image,
-    histogram::{self, Colour, MatchOptions, Method, SpecifyOptions, Target, Variational},
+    histogram::{
+        self, Colour, Goal, ImageMapping, Intensity, LocalOptions, MatchOptions, Method, Reference,
+        SpecifyOptions, Target, Variational,
+    },
     io,
+    ndarray::Array2,
 };
 use serde_json::json;
 
 use crate::{
-    arguments::{choice, number_pair},
+    arguments::{check_named_output, choice},
     console::Console,
     paths::Paths,
     report::{Report, sized},
 };
 
-/// Give an image an exactly flat histogram
 #[derive(clap::Args)]
-#[command(after_help = "Example:
-  isophote equalize dark.png -o bright.png --strength 0.7")]
-pub struct Equalize {
+pub struct Common {
     /// The picture to change
     image: PathBuf,
     /// Where to write the result, at the same depth
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// Blend the image's own histogram (0) with the target (1)
+    /// Move each value only this share of the way to the target's
     #[arg(long, value_name = "S", default_value_t = 1.0, allow_negative_numbers = true)]
     strength: f64,
     /// Count and change only the pixels that are not zero in this picture
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
+    /// Fit a tone curve on the pixels that are not zero in this picture, and apply it to all
+    #[arg(long, value_name = "FILE")]
+    fit_mask: Option<PathBuf>,
+    /// Fit and apply a tone curve, and store it for `match --mapping`
+    #[arg(long, value_name = "FILE.json")]
+    save_mapping: Option<PathBuf>,
     /// Take the pages of a TIFF, or a 3-D .npy, as the slices of one volume
     #[arg(long)]
     pub volume: bool,
     /// Treat each colour channel by itself instead of keeping hue
     #[arg(long)]
     per_channel: bool,
+    /// What gets the histogram in colour: the mean of the channels, or the greatest, which keeps bright colours
+    #[arg(long, default_value = "mean", value_parser = choice([("mean", Intensity::Mean), ("max", Intensity::Max)]))]
+    intensity: Intensity,
+    /// How far colour follows the intensity, from 0 (additive) to 1 (multiplicative)
+    #[arg(long, value_name = "S", default_value_t = SpecifyOptions::default().saturation, allow_negative_numbers = true)]
+    saturation: f64,
     /// Leave large areas of one colour as they are, such as a white background
     #[arg(long)]
     keep_flat: bool,
@@ -49,29 +62,55 @@ pub struct Equalize {
     iterations: u16,
 }
 
+/// Give an image an exactly flat histogram, or more local contrast
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  isophote equalize dark.png -o bright.png --intensity max
+  isophote equalize dull.png -o clear.png --local")]
+pub struct Equalize {
+    #[command(flatten)]
+    pub common: Common,
+    /// Equalise around each pixel, but swap no neighbours and split no flat zone
+    #[arg(long, conflicts_with_all = ["fit_mask", "save_mapping", "ordering", "iterations"])]
+    local: bool,
+    /// With --local, the side of a tile in pixels [default: an eighth of each axis]
+    #[arg(long, value_name = "N", requires = "local")]
+    kernel_size: Option<usize>,
+    /// With --local, the limit on the contrast: the share of a tile that counts for one of 256 bins
+    #[arg(long, value_name = "C", requires = "local", default_value_t = LocalOptions::default().clip_limit)]
+    clip_limit: f64,
+}
+
 /// Give an image exactly the histogram of another, or one you describe
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   isophote match photo.png --to reference.png -o out.png
-  isophote match photo.png --target gaussian:128,40 -o out.png")]
+  isophote match dark.png --target gaussian:140,50 --intensity max -o out.png
+  isophote match east.tif --to west.tif --fit-mask overlap.png --save-mapping east.json -o out.tif
+  isophote match further-east.tif --mapping east.json -o out.tif")]
+#[command(group = clap::ArgGroup::new("goal").required(true).args(["to", "target", "mapping"]))]
 pub struct Match {
     #[command(flatten)]
-    pub common: Equalize,
-    /// A picture of any size whose histogram is the target
-    #[arg(
-        long,
-        value_name = "REFERENCE",
-        required_unless_present = "target",
-        conflicts_with = "target"
-    )]
-    to: Option<PathBuf>,
-    /// uniform, gaussian, gaussian:MEAN,SD in grey levels (or shares of white, if both are at most 1),
+    pub common: Common,
+    /// A picture or a .npy array of any size whose histogram is the target. Several are pooled
+    #[arg(long, value_name = "REFERENCE")]
+    to: Vec<PathBuf>,
+    /// uniform, gaussian, gaussian:MEAN,SD in the image's values (or shares of white, if both are at most 1),
     /// or a text or .npy file of counts
     #[arg(long, value_name = "SPEC")]
     target: Option<PathBuf>,
-    /// Count only the pixels of REFERENCE that are not zero in this picture
-    #[arg(long, value_name = "FILE", conflicts_with = "target")]
-    reference_mask: Option<PathBuf>,
+    /// Apply the tone curve that --save-mapping stored
+    #[arg(long, value_name = "FILE.json", conflicts_with_all = [
+        "strength", "fit_mask", "save_mapping", "per_channel", "intensity", "saturation", "ordering",
+        "iterations", "interpolate",
+    ])]
+    mapping: Option<PathBuf>,
+    /// Count only the pixels of REFERENCE that are not zero in this picture. Give one for all, or one each
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["target", "mapping"])]
+    reference_mask: Vec<PathBuf>,
+    /// Fill the gaps between the target's values, so that a coarse one does not posterise
+    #[arg(long)]
+    interpolate: bool,
 }
 
 fn orderings() -> impl TypedValueParser<Value = Method> {
@@ -85,18 +124,17 @@ fn orderings() -> impl TypedValueParser<Value = Method> {
     ])
 }
 
-impl Equalize {
-    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
-        self.apply(console, |image, options| Ok(histogram::equalize(image, &options)?))
-    }
-
-    fn apply(
-        &self,
+impl Common {
+    /// Checks the outputs against these further inputs, and reads the image and its options.
+    fn read<'a>(
+        &'a self,
+        inputs: impl IntoIterator<Item = &'a PathBuf>,
         console: &Console,
-        specify: impl FnOnce(&Image, MatchOptions) -> anyhow::Result<Image>,
-    ) -> anyhow::Result<Report> {
-        Paths::reading(&self.mask).replacing(&self.image, [&self.output])?;
+    ) -> anyhow::Result<(Image, MatchOptions)> {
+        Paths::reading(inputs.into_iter().chain(&self.mask).chain(&self.fit_mask))
+            .replacing(&self.image, [&self.output])?;
         io::Format::of_path(&self.output)?;
+        self.save_mapping.iter().try_for_each(|path| check_named_output(path, &["json"]))?;
         let image = console.read(&self.image)?;
         io::check_output(&self.output, image.channels())?;
         let method = match self.ordering {
@@ -105,23 +143,53 @@ impl Equalize {
             }
             other => other,
         };
-        let mut core = SpecifyOptions::default().with_method(method).with_strength(self.strength);
-        core.order.mask = console.read_mask(self.mask.as_deref())?;
-        let colour = if self.per_channel { Colour::PerChannel } else { Colour::KeepHue };
+        let plain = SpecifyOptions::default();
+        if self.per_channel
+            && (self.intensity, self.saturation) != (plain.intensity, plain.saturation)
+        {
+            console.warn("--intensity and --saturation have no effect with --per-channel");
+        }
+        let mut options = MatchOptions::default()
+            .with_method(method)
+            .with_strength(self.strength)
+            .with_intensity(self.intensity)
+            .with_saturation(self.saturation)
+            .with_colour(if self.per_channel { Colour::PerChannel } else { Colour::KeepHue })
+            .with_keep_flat(self.keep_flat)
+            .with_scaling(console.metadata(&self.image).scaling(image.channels()));
+        options.specify.order.mask = console.read_mask(self.mask.as_deref())?;
+        options.fit_mask = console.read_mask(self.fit_mask.as_deref())?;
+        Ok((image, options))
+    }
+
+    fn run(
+        &self,
+        image: &Image,
+        goal: Goal,
+        mut options: MatchOptions,
+        console: &Console,
+    ) -> anyhow::Result<Report> {
         console.progress("ordering", 0.3);
-        let result = specify(
-            &image,
-            MatchOptions::default()
-                .with_specify(core)
-                .with_colour(colour)
-                .with_keep_flat(self.keep_flat),
-        )?;
-        if !self.keep_flat && spreads_a_flat_area(&image, &result) {
+        if self.save_mapping.is_some() {
+            options.fit_mask.get_or_insert_with(|| Array2::from_elem(image.size(), true));
+        }
+        let result = histogram::adjust(image, goal, &options)?;
+        result.caveats.iter().for_each(|caveat| console.warn(caveat));
+        let is_exact =
+            result.mapping.is_none() && !matches!(goal, Goal::Local(_) | Goal::Mapping(_));
+        let can_spread = is_exact && !self.keep_flat;
+        if can_spread && spreads_a_flat_area(image, &result.image) {
             console.warn("a large area of one colour was spread over many levels, which shows as static; --keep-flat leaves it as it is");
         }
-        console.write(&self.output, &result, &console.metadata(&self.image))?;
-        let json = sized(&image, json!({"channels": image.channels()}));
-        Ok(Report::of_fields(json))
+        let mut metadata = console.metadata(&self.image);
+        if result.scaling != options.scaling {
+            metadata = metadata.with_scaling(&result.scaling);
+        }
+        console.write(&self.output, &result.image, &metadata)?;
+        if let Some((path, mapping)) = self.save_mapping.as_ref().zip(result.mapping) {
+            console.write_bytes(path, &serde_json::to_vec(&mapping)?)?;
+        }
+        Ok(Report::of_fields(sized(image, json!({"channels": image.channels()}))))
     }
 }
 
@@ -140,45 +208,86 @@ fn spreads_a_flat_area(image: &Image, result: &Image) -> bool {
     10 * steps.iter().filter(|&&step| step > 0.005 * (high - low)).count() > steps.len()
 }
 
-impl Match {
+impl Equalize {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
-        Paths::reading([&self.to, &self.target, &self.reference_mask].into_iter().flatten())
-            .replacing(&self.common.image, [&self.common.output])?;
-        self.common.apply(console, |image, mut options| {
-            if let Some(spec) = &self.target {
-                let target = target(spec, image.full_scale().unwrap_or(u16::MAX), console)?;
-                return Ok(histogram::match_target(image, &target, &options)?);
-            }
-            let reference = console.read(self.to.as_ref().context("give --to or --target")?)?;
-            options.reference_mask = console.read_mask(self.reference_mask.as_deref())?;
-            Ok(histogram::match_image(image, &reference, &options)?)
-        })
+        let (image, options) = self.common.read([], console)?;
+        let mut local = LocalOptions::default().with_clip_limit(self.clip_limit);
+        local.kernel_size = self.kernel_size;
+        let goal = if self.local { Goal::Local(local) } else { Goal::Named("uniform") };
+        self.common.run(&image, goal, options, console)
     }
 }
 
-fn target(spec: &Path, white: u16, console: &Console) -> anyhow::Result<Target> {
-    let text = spec.to_string_lossy();
-    if let Some(numbers) = text.strip_prefix("gaussian:") {
-        let [mean, deviation] = number_pair(numbers)
-            .map_err(anyhow::Error::msg)
-            .context("--target gaussian:MEAN,SD")?;
-        let unit = if mean <= 1.0 && deviation <= 1.0 { 1.0 } else { white.into() };
-        return Ok(Target::gaussian(mean / unit, deviation / unit)?);
+impl Match {
+    pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        let inputs =
+            self.to.iter().chain(&self.target).chain(&self.mapping).chain(&self.reference_mask);
+        let (image, options) = self.common.read(inputs, console)?;
+        let run = |goal: Goal| {
+            self.common.run(&image, goal, options.with_interpolate(self.interpolate), console)
+        };
+        if let Some(path) = &self.mapping {
+            return run(Goal::Mapping(
+                &read_mapping(path).with_context(|| path.display().to_string())?,
+            ));
+        }
+        if let Some(spec) = &self.target {
+            let text = spec.to_string_lossy();
+            return match ["uniform", "gaussian"].contains(&&*text) || text.starts_with("gaussian:")
+            {
+                true => run(Goal::Named(&text)),
+                false => run(Goal::Target(&read_counts(spec, &image, self.interpolate, console)?)),
+            };
+        }
+        let (count, masks) = (self.to.len(), &self.reference_mask);
+        anyhow::ensure!(
+            masks.len() <= 1 || masks.len() == count,
+            "there are {count} references but {} masks; give one for all, or one each",
+            masks.len()
+        );
+        let read = |(index, path): (usize, &PathBuf)| {
+            let (picture, mask) =
+                (console.read_samples(path, image.channels())?, masks.get(index).or(masks.first()));
+            Ok((picture, console.read_mask(mask.map(PathBuf::as_path))?))
+        };
+        let (pictures, masks): (Vec<_>, Vec<_>) =
+            self.to.iter().enumerate().map(read).collect::<anyhow::Result<_>>()?;
+        let mut references: Vec<Reference> = pictures.iter().map(Into::into).collect();
+        for ((reference, mask), path) in references.iter_mut().zip(masks).zip(&self.to) {
+            let scaling = console.metadata(path).scaling(reference.image.channels());
+            (reference.mask, reference.scaling) = (mask, scaling);
+        }
+        run(Goal::References(&references))
     }
-    match &*text {
-        "uniform" => return Ok(Target::uniform()),
-        "gaussian" => return Ok(Target::gaussian(0.5, 0.2)?),
-        _ => anyhow::ensure!(
-            spec.exists(),
-            "--target {text} is not uniform, gaussian[:MEAN,SD] or a file"
-        ),
-    }
-    let (counts, levels) = (io::read_histogram(spec, white)?, usize::from(white) + 1);
-    if counts.len() != levels {
-        let bins = counts.len();
+}
+
+fn read_mapping(path: &Path) -> anyhow::Result<ImageMapping> {
+    let file = std::io::BufReader::new(std::fs::File::open(path)?);
+    serde_json::from_reader(file).context("this is not a mapping that --save-mapping stored")
+}
+
+fn read_counts(
+    path: &Path,
+    image: &Image,
+    interpolates: bool,
+    console: &Console,
+) -> anyhow::Result<Target> {
+    let (name, white) = (path.display(), image.full_scale().unwrap_or(u16::MAX));
+    anyhow::ensure!(path.exists(), "--target {name} is not uniform, gaussian[:MEAN,SD] or a file");
+    let counts = io::read_histogram(path, white)?;
+    let (bins, levels) = (counts.len(), usize::from(white) + 1);
+    // Levels of 8 bits for a deeper image, values for floats, or decimal commas that were read as `level,count`.
+    let has_levels = image.full_scale().is_some();
+    let darkest = if has_levels { (levels / 256).max(8) } else { levels / 4 };
+    if bins == levels && levels > 255 && counts[darkest..].iter().all(|&count| count == 0.0) {
         console.warn(format!(
-            "{text} has {bins} bins for {levels} levels; they are spaced evenly from black to white"
+            "{name} asks for a very dark picture: its levels run from 0 for black to {white} for white"
+        ));
+    } else if bins != levels && !interpolates && (has_levels || image.integer_limits().is_some()) {
+        console.warn(format!(
+            "{name} has {bins} bins, not one for each level; they are spaced evenly from black to white, \
+             and --interpolate fills the levels between"
         ));
     }
-    Target::from_weights(&counts).context(text.into_owned())
+    Target::from_weights(&counts).context(name.to_string())
 }

@@ -65,7 +65,7 @@ impl Command {
         match self {
             Self::Compare(arguments) => Some(arguments.volume),
             Self::Shapes(arguments) => Some(arguments.volume),
-            Self::Equalize(arguments) => Some(arguments.volume),
+            Self::Equalize(arguments) => Some(arguments.common.volume),
             Self::Match(arguments) => Some(arguments.common.volume),
             Self::Segment(arguments) => Some(arguments.volume),
             Self::Denoise(arguments) => Some(arguments.volume),

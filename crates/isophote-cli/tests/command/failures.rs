@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use crate::Session;
 
 /// Every command, with each of its numeric options. `#` stands for a number.
-const COMMANDS: [(&str, &[&str]); 18] = [
+const COMMANDS: [(&str, &[&str]); 20] = [
     (
         "compare a.npy b.npy --model all --rivals --report r.html",
         &["--bounds=#,#", "--min-snr=#", "--quantize=#", "--align", "--channel=each"],
@@ -29,7 +29,29 @@ const COMMANDS: [(&str, &[&str]); 18] = [
         "equalize a.npy -o o.png",
         &["--strength=#", "--iterations=#", "--ordering=wavelets", "--mask=b.npy"],
     ),
+    (
+        "equalize a.npy -o o.npy --local",
+        &[
+            "--strength=#",
+            "--saturation=#",
+            "--clip-limit=#",
+            "--kernel-size=#",
+            "--mask=b.npy",
+            "--volume",
+        ],
+    ),
     ("match a.npy -o o.png", &["--target=gaussian:#,#", "--to=b.npy"]),
+    (
+        "match a.npy -o o.npy --to=b.npy",
+        &[
+            "--to=a.npy",
+            "--strength=#",
+            "--interpolate",
+            "--fit-mask=b.npy",
+            "--save-mapping=m.json",
+            "--keep-flat",
+        ],
+    ),
     (
         "label a.npy -o o.npy",
         &["--smoothness=#", "--gap=#", "--max-iterations=#", "--neighbors=16", "--solver=simplex"],
