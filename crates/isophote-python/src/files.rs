@@ -23,7 +23,7 @@ pub fn read(py: Python, path: PathBuf, volume: bool, codes: bool) -> Fields {
         Ok(io::read_with_options(path, &options.with_as_stored(codes).with_keep_palette(codes))?)
     })?;
     Ok(fields!(py,
-        warnings: texts(&warnings), profile: metadata.profile, slices: image.slices(), limits: image.integer_limits(), full_scale: image.full_scale(),
+        warnings: texts(&warnings), scaling: metadata.scaling(image.channels()), profile: metadata.profile, slices: image.slices(), limits: image.integer_limits(), full_scale: image.full_scale(),
         alpha: image.alpha().map(|alpha| alpha.to_owned().into_pyarray(py)), samples: samples_of(py, image),
     ))
 }
@@ -54,6 +54,11 @@ pub fn write(py: Python, path: PathBuf, image: &Picture) -> PyResult<Vec<String>
         run(py, None, move |_| Ok(io::encode(name, &image, &io::Metadata::default())?))?;
     save(py, path, bytes)?;
     Ok(texts(&warnings))
+}
+
+#[pyfunction]
+pub fn write_text(py: Python, path: PathBuf, text: String) -> PyResult<()> {
+    save(py, path, text.into_bytes())
 }
 
 /// Replaces a file before the call returns, or not at all.

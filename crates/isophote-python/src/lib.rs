@@ -21,8 +21,8 @@ mod _native {
     use crate::{
         arrays::Picture,
         cone::Cone,
-        files::{command, encode_png, match_profile, read, write},
-        histogram::specify,
+        files::{command, encode_png, match_profile, read, write, write_text},
+        histogram::{check_mapping, fit_mapping, specify},
         level_sets::{contours, opening, stable_regions},
         pairs::{Scene, align, changes, compare, fuse, quality},
         regression::{Surface, bounded, chain, fit_curve, ordered, predict, rows, unimodal},

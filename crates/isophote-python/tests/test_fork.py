@@ -60,6 +60,8 @@ JOBS = {
     "compare": lambda: isophote.compare(COLOUR, SECOND, model="dag").fit,
     "ContrastCone": lambda: isophote.ContrastCone(SECOND).project(FIRST).gradient,
     "equalize_hist": lambda: isophote.equalize_hist(np.dstack([COLOUR, FIRST])),
+    "equalize_local": lambda: isophote.equalize_local(COLOUR),
+    "HistogramMapping": lambda: isophote.HistogramMapping(FIRST, SECOND).apply(FIRST),
     "flow": lambda: isophote.flow(FIRST, SECOND),
     "fuse": lambda: isophote.fuse(FIRST, COLOUR[::2, ::2]),
     "imread": through_a_file,

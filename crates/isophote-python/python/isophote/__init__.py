@@ -14,7 +14,13 @@ from . import _native
 from ._changes import Alignment, Changes, Region, Scene, align, changes, fuse
 from ._compare import Comparison, ContrastCone, Projection, compare, snr
 from ._files import imread, imwrite
-from ._histogram import equalize_hist, match_histograms, specify_histogram
+from ._histogram import (
+    HistogramMapping,
+    equalize_hist,
+    equalize_local,
+    match_histograms,
+    specify_histogram,
+)
 from ._isotonic import (
     BoundedFit,
     IsotonicResult,
@@ -50,6 +56,7 @@ __all__ = [
     "Comparison",
     "ContrastCone",
     "Disparity",
+    "HistogramMapping",
     "IsophoteWarning",
     "IsotonicResult",
     "Labelling",
@@ -72,6 +79,7 @@ __all__ = [
     "diameter_closing",
     "diameter_opening",
     "equalize_hist",
+    "equalize_local",
     "find_contours",
     "flow",
     "fuse",

@@ -116,10 +116,11 @@ class Picture:
         alpha, full_scale = None, None
         info = getattr(image, "info", None)
         self.profile: bytes | None = info.get("icc_profile") if isinstance(info, dict) else None
+        self.scaling: list[list[float]] = []
         if is_path(image):
             file = read(image, volume=channel_axis is None)
             image, alpha, full_scale = file.samples, file.alpha, file.full_scale
-            self.profile = file.profile
+            self.profile, self.scaling = file.profile, file.scaling
             channel_axis = None if file.samples.shape[2] == 1 else 2
             if channel_axis is None:
                 slices = () if file.slices in (None, 1) else (file.slices or 1,)
@@ -154,6 +155,7 @@ class Picture:
         self.hidden = hidden
         self._opacity = alpha
 
+        self.channels = 1 if self.axis is None else array.shape[2]
         samples = native(array, _sample_type(array.dtype))
         limits = None
         if array.dtype.kind in "iu" and samples.dtype.kind == "f":

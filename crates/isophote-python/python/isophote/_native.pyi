@@ -8,6 +8,9 @@ _Data: TypeAlias = tuple[_Array, _Array | None]
 _Fields: TypeAlias = dict[str, Any]
 _Progress: TypeAlias = Callable[[float], object] | None
 _Pair: TypeAlias = Sequence[Picture]
+_Scaling: TypeAlias = Sequence[Sequence[float]]
+_Goal: TypeAlias = tuple[str, str] | list[float] | list[tuple[Picture, _Array | None, _Scaling]]
+_MatchOptions: TypeAlias = tuple[str, _Array | None, _Array | None, _Scaling]
 
 __all__ = [
     "VERSION",
@@ -20,12 +23,14 @@ __all__ = [
     "bounded",
     "chain",
     "changes",
+    "check_mapping",
     "command",
     "compare",
     "contours",
     "denoise",
     "encode_png",
     "fit_curve",
+    "fit_mapping",
     "flow",
     "fuse",
     "get_threads",
@@ -44,6 +49,7 @@ __all__ = [
     "stereo",
     "unimodal",
     "write",
+    "write_text",
 ]
 
 VERSION: str
@@ -106,6 +112,7 @@ def chain(
 def changes(
     pair: _Pair, options: str, mask: _Array | None, report: str | None, progress: _Progress
 ) -> _Fields: ...
+def check_mapping(json: str) -> None: ...
 def command(arguments: Sequence[str]) -> int: ...
 def compare(
     pair: _Pair, options: str, mask: _Array | None, with_pictures: bool, progress: _Progress
@@ -116,6 +123,7 @@ def contours(
 def denoise(image: Picture, weight: float | None, options: str, progress: _Progress) -> _Fields: ...
 def encode_png(image: Picture) -> bytes: ...
 def fit_curve(x: _Array, data: _Data, options: str, centred: bool) -> tuple[_Array, _Array]: ...
+def fit_mapping(image: Picture, goal: _Goal, options: _MatchOptions) -> tuple[str, list[str]]: ...
 def flow(pair: _Pair, options: str, progress: _Progress) -> _Fields: ...
 def fuse(pair: _Pair, options: str) -> _Fields: ...
 def get_threads() -> int: ...
@@ -144,16 +152,11 @@ def segment(
     progress: _Progress,
 ) -> _Fields: ...
 def set_threads(count: int) -> None: ...
-def specify(
-    image: Picture,
-    reference: Picture | None,
-    counts: Sequence[float] | None,
-    options: str,
-    masks: tuple[_Array | None, _Array | None],
-) -> _Array: ...
+def specify(image: Picture, goal: _Goal, options: _MatchOptions) -> tuple[_Array, list[str]]: ...
 def stable_regions(image: Picture, options: str, mask: _Array | None) -> list[_Fields]: ...
 def stereo(
     pair: _Pair, range: Sequence[float] | None, step: float, options: str, progress: _Progress
 ) -> _Fields: ...
 def unimodal(data: _Data) -> tuple[_Array, int]: ...
 def write(path: str, image: Picture) -> list[str]: ...
+def write_text(path: str, text: str) -> None: ...

@@ -28,6 +28,7 @@ class File:
     full_scale: int | None
     slices: int | None
     profile: bytes | None
+    scaling: list[list[float]]
 
 
 def is_path(source: object) -> TypeGuard[Path]:
@@ -51,7 +52,9 @@ def read(path: Path, volume: bool = False, *, codes: bool = False) -> File:
         low, high = found["limits"]
         bits = round(np.log2(high - low))
         samples = cast(samples, np.dtype(f"{'int' if low < 0 else 'uint'}{bits}"))
-    return File(samples, found["alpha"], found["full_scale"], found["slices"], found["profile"])
+    return File(
+        samples, *(found[key] for key in ("alpha", "full_scale", "slices", "profile", "scaling"))
+    )
 
 
 def as_shown(image: Any) -> Any:
