@@ -97,15 +97,17 @@ pub(crate) struct Gain {
 }
 
 impl Gain {
-    /// The function that gives a pixel a new intensity and keeps its hue, within an integer type's `limits`.
+    /// The function that takes a pixel from its old intensity to a new one and keeps its hue, within an integer type's `limits`.
     /// Rounding its channels moves their sum by at most one, so a whole mean stays.
-    pub fn relighting(self, limits: Option<[f64; 2]>) -> impl Fn([f64; 3], f64) -> [f64; 3] + Sync {
+    pub fn relighting(
+        self,
+        limits: Option<[f64; 2]>,
+    ) -> impl Fn([f64; 3], [f64; 2]) -> [f64; 3] + Sync {
         let [from, to] = [self.from, self.to].map(|[low, high]| Range { low, high });
         let unit = (to.high / 2.0 - to.low / 2.0) / (from.high / 2.0 - from.low / 2.0);
         let [lowest, highest] = limits.unwrap_or([f64::MIN, f64::MAX]);
         let darkening = (self.saturation / SATURATION).min(1.0);
-        move |pixel, new| {
-            let old = self.intensity.of(pixel);
+        move |pixel, [old, new]| {
             let (least, most) = (pixel[0].min(pixel[1]).min(pixel[2]), Intensity::Max.of(pixel));
             let [mut floor, mut ceiling] = self.gamut;
             if least < from.low {
@@ -115,17 +117,20 @@ impl Gain {
                 ceiling = ceiling.max(to.value_at(from.share_of(most)));
             }
             let ratio = (new - to.low) / ((old - from.low) * unit);
-            let gain = unit
+            let mut gain = unit
                 * match ratio {
                     1.0..f64::INFINITY => power(ratio, self.saturation),
                     0.0..1.0 => power(ratio, darkening),
                     _ => 1.0,
                 };
-            // `min` passes over the NaN of a side that has neither room nor need of it.
-            let gain = gain
-                .min((ceiling.min(highest) - new).max(0.0) / (most - old))
-                .min((new - floor.max(lowest)).max(0.0) / (old - least));
-            let moved = pixel.map(|channel| new + gain.max(0.0) * (channel - old));
+            let sides =
+                [(ceiling.min(highest) - new, most - old), (new - floor.max(lowest), old - least)];
+            for (room, need) in sides {
+                if need > 0.0 && gain * need > room {
+                    gain = room.max(0.0) / need;
+                }
+            }
+            let moved = pixel.map(|channel| new + gain * (channel - old));
             if moved.iter().all(|channel| channel.is_finite()) { moved } else { [new; 3] }
         }
     }

@@ -33,6 +33,7 @@ mod options;
 mod order;
 mod picture;
 mod plane;
+mod projection;
 mod quantiles;
 mod reals;
 mod rivals;

@@ -1,7 +1,6 @@
 //! Local equalisation that keeps the level lines.
 
 use isophote_floats::{setters, tasks};
-use isophote_isotonic::Order;
 use isophote_raster::{Range, inlier_range};
 use isophote_topology::{Connectivity, FlatZones};
 use ndarray::{Array, Array2, ArrayView, Dimension, Zip};
@@ -11,6 +10,7 @@ use crate::{
     error::{Error, check_option},
     options::SpecifyOptions,
     picture::{Picture, in_shape, with_channels},
+    projection::project,
     quantiles::{Run, nearest, part_way, within},
     scalar::Scalar,
     target::Target,
@@ -103,11 +103,12 @@ fn move_towards_clahe(
             let levels = volume.mapv(|value| nearest(value, limits));
             let zones = FlatZones::of_volume(levels.view(), Some(used.view()), Connectivity::SIX)
                 .map_err(|cause| failed(&cause))?;
-            let order = Order::from_edges(zones.zone_count(), zones.edges());
-            Ok((zones, order.map_err(|cause| failed(&cause))?))
+            let edges: Vec<_> =
+                zones.edges().map(|(low, high)| [low as u32, high as u32]).collect();
+            Ok((zones, edges))
         },
     );
-    let (zones, order) = graph?;
+    let (zones, edges) = graph?;
     if zones.levels().iter().all(|&level| level == zones.levels()[0]) {
         // A blank picture has no contrast to raise.
         return Ok(());
@@ -120,7 +121,7 @@ fn move_towards_clahe(
         }
     });
     means.iter_mut().zip(&areas).for_each(|(sum, area)| *sum /= area);
-    let mut levels = order.fit(&means, Some(&areas)).map_err(|cause| failed(&cause))?;
+    let mut levels = project(&means, &areas, &edges).map_err(|cause| failed(&cause))?;
     levels.iter_mut().zip(zones.levels()).for_each(|(level, &old)| *level = moved(old, *level));
     volume.zip_mut_with(&zones.labels(), |value, &zone| {
         *value = levels.get(zone as usize).copied().unwrap_or(f64::NAN);

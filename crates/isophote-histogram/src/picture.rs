@@ -2,16 +2,17 @@
 
 use std::sync::OnceLock;
 
+use isophote_floats::tasks;
 use isophote_raster::{Range, View};
 use ndarray::{Array, Array2, Array3, ArrayView, ArrayView3, Axis, Dimension, Zip, s};
 
 use crate::{
-    colour::{Gain, Intensity, check_channels, reduce},
+    colour::{Gain, check_channels, reduce},
     error::{Error, check_option},
     options::SpecifyOptions,
     order::OrderOptions,
     plane::{check_size, check_slices},
-    quantiles::{Run, nearest, part_way, runs, total, value_of_rank},
+    quantiles::{Run, nearest, part_way, total, value_of_rank},
     scalar::Scalar,
     target::{Scale, Target},
 };
@@ -75,9 +76,9 @@ impl<'a, T: Scalar> Picture<'a, T> {
         }
         if let Some(largest) = T::WHITE {
             let is_narrowed = options.full_scale.is_some_and(|white| white < largest);
-            let brightest =
-                if is_narrowed { picture.used().map(greatest).fold(0.0, f64::max) } else { 0.0 };
-            let high = options.white(largest, brightest as u32)?.into();
+            let brightest = is_narrowed
+                .then(|| picture.greatest_channels().fold(0, |top, &level| level.max(top)));
+            let high = options.white(largest, brightest.unwrap_or(0).into())?.into();
             (picture.limits, picture.range) = (Some([0.0, high]), Range { low: 0.0, high }.into());
         }
         Ok(picture)
@@ -100,6 +101,19 @@ impl<'a, T: Scalar> Picture<'a, T> {
         let used = self.order.mask.iter().flatten().copied().chain(std::iter::repeat(true));
         let pixels = self.samples.lanes(Axis(2)).into_iter().zip(used).filter(|pair| pair.1);
         pixels.map(|(pixel, _)| [0, 1, 2].map(|k| pixel[k.min(pixel.len() - 1)].into()))
+    }
+
+    /// For integers, the greatest channel of each pixel in use, and zero for the others.
+    fn greatest_channels(&self) -> Array2<u16> {
+        let level = |value: T| value.into() as u16;
+        let mut greatest = match self.is_colour() {
+            true => reduce(self.samples, |pixel| pixel.map(level).into_iter().fold(0, u16::max)),
+            false => self.samples.index_axis(Axis(2), 0).mapv(level),
+        };
+        if let Some(mask) = &self.order.mask {
+            greatest.zip_mut_with(mask, |level, &used| *level *= u16::from(used));
+        }
+        greatest
     }
 
     /// Black and white.
@@ -149,22 +163,29 @@ impl<'a, T: Scalar> Picture<'a, T> {
         if white < u16::MAX.into() {
             return [white; 3];
         }
-        let (mut step, mut counts) = (0, vec![0; white as usize + 1]);
-        self.used().for_each(|pixel| {
-            counts[greatest(pixel) as usize] += 1;
-            if step != 1 {
-                step = pixel.iter().fold(step, |step, &value| common_divisor(value as u32, step));
+        let divide = |step, pixel: [f64; 3]| match pixel
+            .map(|value| value as u32)
+            .into_iter()
+            .fold(step, common_divisor)
+        {
+            1 => None,
+            step => Some(step),
+        };
+        let step = self.used().try_fold(0, divide).unwrap_or(1);
+        let (own, pixels) = (self.greatest_channels(), total(wanted));
+        let (hot, mut depth) = (pixels.div_ceil(ONE_HOT_IN), 256 * step.max(1) - 1);
+        let holds: [&dyn Fn(u16) -> bool; 3] = [
+            &|depth| {
+                own.fold(0, |beyond, &level| beyond + u32::from(level > depth)) as usize <= hot
+            },
+            &|depth| value_of_rank(wanted, pixels.saturating_sub(1 + hot)) <= depth.into(),
+            &|depth| value_of_rank(wanted, pixels) <= depth.into(),
+        ];
+        holds.map(|holds| {
+            while depth < u16::MAX.into() && !holds(depth as u16) {
+                depth = 4 * depth + 3;
             }
-        });
-        let (own, pixels) = (runs((0..=u16::MAX).map(f64::from).zip(counts)), total(wanted));
-        let bulk = pixels.saturating_sub(1 + pixels.div_ceil(ONE_HOT_IN));
-        let mut depth = 256.0 * f64::from(step.max(1)) - 1.0;
-        [(&own[..], bulk), (wanted, bulk), (wanted, pixels)].map(|(runs, rank)| {
-            let top = value_of_rank(runs, rank);
-            while depth < top {
-                depth = 4.0 * depth + 3.0;
-            }
-            depth.min(white)
+            white.min(depth.into())
         })
     }
 
@@ -190,21 +211,23 @@ impl<'a, T: Scalar> Picture<'a, T> {
         };
         let (relit, keeps_units) =
             (gain.relighting(limits), T::WHITE.is_some() || gain.from == gain.to);
-        Zip::indexed(out.lanes_mut(Axis(2))).and(new).par_for_each(|at, mut pixel, &new| {
-            let (colour, new) = ([0, 1, 2].map(|channel| pixel[channel].into()), new.into());
-            let old = gain.intensity.of(colour);
-            let stays =
-                keeps_units && if limits.is_some() { (old - new).abs() < 0.5 } else { old == new };
-            if !stays && mask.is_none_or(|mask| mask[at]) {
-                pixel.iter_mut().zip(relit(colour, new)).for_each(|(old, new)| *old = stored(new));
+        let (channels, columns) = (out.dim().2, out.dim().1);
+        tasks::map(out.outer_iter_mut().zip(new.rows()).enumerate(), |(row, (out, new))| {
+            let pixels =
+                out.into_slice().expect("the layout is standard").chunks_exact_mut(channels);
+            for (column, pixel) in (0..columns).zip(pixels) {
+                let (colour, new) =
+                    ([0, 1, 2].map(|channel| pixel[channel].into()), new[column].into());
+                let old = gain.intensity.of(colour);
+                let stays = keeps_units
+                    && if limits.is_some() { (old - new).abs() < 0.5 } else { old == new };
+                if !stays && mask.is_none_or(|mask| mask[[row, column]]) {
+                    pixel[..3].copy_from_slice(&relit(colour, [old, new]).map(stored));
+                }
             }
         });
         out
     }
-}
-
-fn greatest(pixel: [f64; 3]) -> f64 {
-    Intensity::Max.of(pixel)
 }
 
 fn common_divisor(mut a: u32, mut b: u32) -> u32 {

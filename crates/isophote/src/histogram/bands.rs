@@ -69,10 +69,8 @@ impl<'a> Bands<'a> {
             return Ok(change(0, values.view())?);
         }
         let mut all = Array3::default(values.dim());
-        for (band, (mut out, part)) in
-            all.axis_chunks_iter_mut(Axis(2), 1).zip(self.parts(values)).enumerate()
-        {
-            out.assign(&change(band, part)?);
+        for (band, part) in self.parts(values).enumerate() {
+            all.index_axis_mut(Axis(2), band).assign(&change(band, part)?.remove_axis(Axis(2)));
         }
         Ok(all)
     }

@@ -119,9 +119,13 @@ impl<'a> Units<'a> {
         let is_rescaled = |white: &u16| self.full_scale().is_some_and(|own| own != *white);
         let little = |one: &Counted| {
             let full_scale = one.image.full_scale().filter(is_rescaled)?;
-            let greatest = one.image.view().extremes(one.mask.as_ref())[1];
-            (4.0 * greatest <= full_scale.into())
-                .then_some(Caveat::LittleRange { greatest, full_scale })
+            let (view, quarter) = (one.image.view(), f64::from(full_scale) / 4.0);
+            // A few rows usually show that it is not.
+            if one.mask.is_none() && view.some_rows(16).extremes(None)[1] > quarter {
+                return None;
+            }
+            let greatest = view.extremes(one.mask.as_ref())[1];
+            (greatest <= quarter).then_some(Caveat::LittleRange { greatest, full_scale })
         };
         self.caveats = self
             .references
