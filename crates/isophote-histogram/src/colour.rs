@@ -107,6 +107,7 @@ impl Gain {
         let unit = (to.high / 2.0 - to.low / 2.0) / (from.high / 2.0 - from.low / 2.0);
         let [lowest, highest] = limits.unwrap_or([f64::MIN, f64::MAX]);
         let darkening = (self.saturation / SATURATION).min(1.0);
+        #[inline(always)]
         move |pixel, [old, new]| {
             let (least, most) = (pixel[0].min(pixel[1]).min(pixel[2]), Intensity::Max.of(pixel));
             let [mut floor, mut ceiling] = self.gamut;

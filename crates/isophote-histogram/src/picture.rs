@@ -96,11 +96,18 @@ impl<'a, T: Scalar> Picture<'a, T> {
         view
     }
 
-    /// The channels of each pixel in use. Grey counts as three equal ones.
-    fn used(&self) -> impl Iterator<Item = [f64; 3]> {
+    /// For integers, the greatest factor that the colours of all pixels in use share.
+    fn common_factor(&self) -> u32 {
         let used = self.order.mask.iter().flatten().copied().chain(std::iter::repeat(true));
-        let pixels = self.samples.lanes(Axis(2)).into_iter().zip(used).filter(|pair| pair.1);
-        pixels.map(|(pixel, _)| [0, 1, 2].map(|k| pixel[k.min(pixel.len() - 1)].into()))
+        let mut factor = 0;
+        for (pixel, _) in self.samples.lanes(Axis(2)).into_iter().zip(used).filter(|pair| pair.1) {
+            factor =
+                pixel.iter().take(3).map(|&value| value.into() as u32).fold(factor, common_divisor);
+            if factor == 1 {
+                break;
+            }
+        }
+        factor.max(1)
     }
 
     /// For integers, the greatest channel of each pixel in use, and zero for the others.
@@ -163,17 +170,8 @@ impl<'a, T: Scalar> Picture<'a, T> {
         if white < u16::MAX.into() {
             return [white; 3];
         }
-        let divide = |step, pixel: [f64; 3]| match pixel
-            .map(|value| value as u32)
-            .into_iter()
-            .fold(step, common_divisor)
-        {
-            1 => None,
-            step => Some(step),
-        };
-        let step = self.used().try_fold(0, divide).unwrap_or(1);
         let (own, pixels) = (self.greatest_channels(), total(wanted));
-        let (hot, mut depth) = (pixels.div_ceil(ONE_HOT_IN), 256 * step.max(1) - 1);
+        let (hot, mut depth) = (pixels.div_ceil(ONE_HOT_IN), 256 * self.common_factor() - 1);
         let holds: [&dyn Fn(u16) -> bool; 3] = [
             &|depth| {
                 own.fold(0, |beyond, &level| beyond + u32::from(level > depth)) as usize <= hot

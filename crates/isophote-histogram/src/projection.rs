@@ -1,6 +1,6 @@
 //! Isotonic regression of values that nearly obey their order already, by constraint generation.
 //!
-//! A CLAHE swaps about one pair of neighbours in a thousand. The fit under only the edges that were ever violated is
+//! The zones' means in a CLAHE violate a few edges in a thousand. The fit under only the edges that were ever violated is
 //! small, and once it violates no other, it is the fit under all.
 
 use isophote_floats::tasks;

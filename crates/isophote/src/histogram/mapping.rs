@@ -82,7 +82,7 @@ impl ImageMapping {
     ) -> Result<(Self, Vec<Caveat>), Error> {
         let is_histogram = !matches!(goal, Goal::Local(_) | Goal::Mapping(_));
         check_option(is_histogram, "the goal of a fit", "local, or a mapping", "a histogram")?;
-        memory::HISTOGRAM.check(image, 1)?;
+        memory::REAL_HISTOGRAM.check(image, 1)?;
         let mut bands = Bands::of(image, options)?;
         if let Some(region) = &options.fit_mask {
             check_sizes(("image", "mask"), image.size(), region.dim())?;

@@ -84,8 +84,11 @@ pub struct Adjusted {
 ///
 /// A mask of another size, other bands than the image's, a reference with no pixel in use, or an option out of range.
 pub fn adjust(image: &Image, goal: Goal, options: &MatchOptions) -> Result<Adjusted, crate::Error> {
-    let need =
-        if matches!(goal, Goal::Local(_)) { memory::LOCAL_HISTOGRAM } else { memory::HISTOGRAM };
+    let need = match goal {
+        Goal::Local(_) => memory::LOCAL_HISTOGRAM,
+        _ if image.is_integer() => memory::HISTOGRAM,
+        _ => memory::REAL_HISTOGRAM,
+    };
     need.check(image, 1)?;
     if options.fit_mask.is_some() {
         let (mapping, mut caveats) = ImageMapping::fit(image, goal, options)?;

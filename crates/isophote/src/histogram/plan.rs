@@ -58,7 +58,7 @@ impl<'a> Plan<'a> {
             Some((only, Pixels::U16(values))) => of_levels(values, only, bands, |white| white)?,
             _ => {
                 let pixels = counted.iter().map(|one| one.image.width() * one.image.height()).sum();
-                memory::reserve(pixels, 40.0 * bands.image.channels() as f64)?;
+                memory::reserve(pixels, 32.0 * bands.image.channels() as f64)?;
                 of_samples(units.values(), bands, units.full_scale())?
             }
         };

@@ -33,12 +33,23 @@ pub(super) fn agree(first: &[Scaling], second: &[Scaling]) -> bool {
     (0..first.len().max(second.len())).all(|band| of_band(first, band) == of_band(second, band))
 }
 
+/// Refuses scales under which the order of stored values means opposite things.
+fn check_scalings(own: &[Scaling], theirs: &[Scaling]) -> Result<(), Error> {
+    (0..own.len().max(theirs.len())).try_for_each(|band| {
+        let both @ [own, theirs] = [own, theirs].map(|scaling| of_band(scaling, band));
+        let valid =
+            own[0] * theirs[0] > 0.0 && both.as_flattened().iter().all(|value| value.is_finite());
+        let shown = format!("{theirs:?} in a reference and {own:?} in the image");
+        check_option(valid, "the scale and offset", shown, "finite, with scales of one sign")
+    })
+}
+
 /// The units of a result, and how the references' values are brought to them.
 pub(super) struct Units<'a> {
     image: &'a Image,
     references: &'a [Counted<'a>],
     own_scaling: &'a [Scaling],
-    /// What the pooled values mean: the scale and offset, and white, of the first reference or of the image.
+    /// What the pooled values mean: the scale and offset, and white, of the deepest reference or of the image.
     scaling: &'a [Scaling],
     white: Option<u16>,
     /// Two pooled values and what they become, if the image's type makes that necessary.
@@ -68,20 +79,7 @@ impl<'a> Units<'a> {
             "of mixed units",
             "all unsigned integers or none, and all with a scale and offset or none",
         )?;
-        for band in 0..image.channels() {
-            let own = of_band(own_scaling, band);
-            for theirs in references.iter().map(|one| of_band(one.scaling, band)) {
-                let valid = own[0] * theirs[0] > 0.0
-                    && [own, theirs].as_flattened().iter().all(|v| v.is_finite());
-                let shown = format!("{theirs:?} in a reference and {own:?} in the image");
-                check_option(
-                    valid,
-                    "the scale and offset",
-                    shown,
-                    "finite, with scales of one sign",
-                )?;
-            }
-        }
+        references.iter().try_for_each(|one| check_scalings(own_scaling, one.scaling))?;
         let is_tagged = has_scaling(own_scaling) || has_scaling(finest.scaling);
         let keeps_own =
             options.is_partial() && is_tagged && are_measured && is_measured(image, own_scaling);
@@ -104,14 +102,15 @@ impl<'a> Units<'a> {
             caveats: Vec::new(),
         };
         units.warn_of_little_range();
-        let is_within_unit = || is_real(image) && image.view().customary_range(None) == Range::UNIT;
-        if options.is_partial()
-            && !keeps_own
-            && (is_tagged || (white > Some(1) && is_within_unit()))
-        {
-            let differs = !is_tagged || !agree(scaling, own_scaling) || units.stretch.is_some();
-            units.caveats.extend(differs.then_some(Caveat::MixedUnits));
-        }
+        let are_mixed = || match is_tagged {
+            true => !keeps_own && (!agree(scaling, own_scaling) || units.stretch.is_some()),
+            false => {
+                white > Some(1)
+                    && is_real(image)
+                    && image.view().customary_range(None) == Range::UNIT
+            }
+        };
+        units.caveats.extend((options.is_partial() && are_mixed()).then_some(Caveat::MixedUnits));
         Ok(units)
     }
 
