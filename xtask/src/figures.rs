@@ -6,7 +6,7 @@ use isophote::{
     align::{AlignOptions, Motion, align_with_options},
     flow::flow,
     fuse::fuse,
-    histogram::{equalize, match_image},
+    histogram::{Colour, Goal, Intensity, MatchOptions, adjust, equalize, match_image},
     io,
     quality::quality,
     render,
@@ -18,7 +18,7 @@ use isophote::{
     },
 };
 use isophote_raster::{Plane, area_means, blur, generate, resize};
-use ndarray::{Array2, Array3, Axis, concatenate, s};
+use ndarray::{Array2, Array3, ArrayView3, Axis, concatenate, s};
 
 use crate::{
     data::{bundled, read_grey, root},
@@ -169,6 +169,30 @@ fn levels() -> Result<()> {
     )
 }
 
+/// The first two jobs in the README of the histogram crate. `peers` draws the third beside its peer.
+fn histograms() -> Result<()> {
+    let bright = io::read(bundled("motorcycle-left"))?;
+    let dark = Image::from(bright.to_f64().mapv(|value| (0.18 * value).round() as u8));
+    let greatest = MatchOptions::default().with_intensity(Intensity::Max);
+    let recipe = adjust(&dark, Goal::Named("gaussian:140,50"), &greatest)?.image;
+    save("dark.jpg", &[&dark, &equalize(&dark, &Default::default())?, &recipe])?;
+
+    let scene = io::read(bundled("gulf"))?.to_f64();
+    let (start, end) = (scene.dim().1 * 2 / 5, scene.dim().1 * 3 / 5);
+    let hazy = Array3::from_shape_fn(scene.dim(), |at| 0.6 * scene[at] + [45.0, 55.0, 80.0][at.2]);
+    let tile = |values: ArrayView3<f64>| Image::from(values.mapv(|value| value.round() as u8));
+    let (overlap, east) =
+        (tile(scene.slice(s![.., start..end, ..])), tile(hazy.slice(s![.., start.., ..])));
+    let options = MatchOptions::default()
+        .with_colour(Colour::PerChannel)
+        .with_fit_mask(generate(east.size(), |(_, column)| start + column < end));
+    let mosaic = |east: &Image| {
+        let parts = [scene.slice(s![.., ..start, ..]).to_owned(), east.to_f64()];
+        anyhow::Ok(tile(concatenate(Axis(1), &parts.each_ref().map(|part| part.view()))?.view()))
+    };
+    save("mosaic.jpg", &[&mosaic(&east)?, &mosaic(&match_image(&east, &overlap, &options)?)?])
+}
+
 /// The three jobs in the README of the topology crate.
 fn trees() -> Result<()> {
     let page = read_grey(bundled("handwriting"))?;
@@ -251,5 +275,5 @@ impl Canvas {
 }
 
 pub fn run() -> Result<()> {
-    [concepts, comparisons, motion, levels, trees].iter().try_for_each(|draw| draw())
+    [concepts, comparisons, motion, levels, histograms, trees].iter().try_for_each(|draw| draw())
 }

@@ -40,6 +40,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("alignment", alignment::run),
     ("landmarks", alignment::landmarks),
     ("histogram", histogram::run),
+    ("enhancement", histogram::enhancement),
     ("solvers", labelling::solvers),
     ("classes", labelling::classes),
     ("stereo", motion::stereo),
@@ -78,6 +79,13 @@ impl Arguments {
             std::fs::write(bench.folder.join(name).with_extension("md"), &text)?;
             if self.update_docs {
                 update_docs(name, &text)?;
+                let figure = format!("{name}.jpg");
+                if bench.folder.join(&figure).exists() {
+                    std::fs::copy(
+                        bench.folder.join(&figure),
+                        root().join("docs/images").join(figure),
+                    )?;
+                }
             }
         }
         Ok(())
