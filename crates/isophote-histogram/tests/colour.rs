@@ -4,6 +4,8 @@ use isophote_histogram::*;
 use ndarray::{Array3, array};
 use proptest::prelude::*;
 
+isophote_floats::test_every_vector_level!();
+
 fn moved(pixel: [u8; 3], level: u8, options: &SpecifyOptions) -> Vec<u8> {
     let target = Target::from_samples([level]).unwrap();
     specify_colour(ndarray::arr3(&[[pixel]]).view(), &target, options)

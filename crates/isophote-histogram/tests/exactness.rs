@@ -4,6 +4,8 @@ use isophote_histogram::*;
 use ndarray::{Array2, Array3, Axis, array, s};
 use proptest::prelude::*;
 
+isophote_floats::test_every_vector_level!();
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
     U8,

@@ -4,6 +4,8 @@ use isophote_histogram::*;
 use ndarray::{Array2, Array3, Zip, array};
 use proptest::prelude::*;
 
+isophote_floats::test_every_vector_level!();
+
 proptest! {
     #[test]
     fn each_value_goes_to_the_mean_of_its_exact_results(
