@@ -132,7 +132,8 @@ impl Common {
         console: &Console,
     ) -> anyhow::Result<(Image, MatchOptions)> {
         Paths::reading(inputs.into_iter().chain(&self.mask).chain(&self.fit_mask))
-            .replacing(&self.image, [&self.output])?;
+            .replacing(&self.image, [&self.output])?
+            .writing(&self.save_mapping)?;
         io::Format::of_path(&self.output)?;
         self.save_mapping.iter().try_for_each(|path| check_named_output(path, &["json"]))?;
         let image = console.read(&self.image)?;

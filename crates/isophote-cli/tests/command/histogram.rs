@@ -260,3 +260,12 @@ fn a_result_has_the_tags_of_the_values_that_it_holds() {
     assert!(session.run("equalize a.tif -o out.tif").err.contains("scale and offset"));
     assert!(written().metadata.scaling(1).is_empty());
 }
+
+#[test]
+fn a_stored_mapping_replaces_no_input() {
+    let session = Session::new();
+    std::fs::write(session.path("h.json"), "[1, 2, 3]").unwrap();
+    let refusal = session.error("match @camera --target h.json --save-mapping h.json -o out.png");
+    assert!(refusal.contains("this is an input"));
+    assert_eq!(std::fs::read(session.path("h.json")).unwrap(), b"[1, 2, 3]");
+}
