@@ -2,9 +2,12 @@
 
 use isophote::{
     Error, Image,
-    histogram::{Adjusted, Caveat, Colour, Goal, ImageMapping, MatchOptions, Reference, adjust},
+    histogram::{
+        Adjusted, Caveat, Colour, Goal, ImageMapping, Intensity, MatchOptions, Reference, adjust,
+    },
 };
-use ndarray::{Array2, Array3, Axis, array};
+use ndarray::{Array2, Array3, Axis, array, s};
+use proptest::prelude::*;
 
 fn row<T: Clone>(values: &[T]) -> Image
 where
@@ -191,4 +194,43 @@ fn values_that_remain_in_other_units_are_told_of() {
     assert_eq!(shown(&matched(&row(&[0.2, 0.4]), &[&counts], &half).unwrap()).1, "MixedUnits");
     let inverted = half.clone().with_scaling(vec![[-1.0, 0.0]]);
     assert!(run(row(&[5u16, 6]), &inverted).unwrap_err().to_string().contains("one sign"));
+}
+
+proptest! {
+    /// The options that only whole images have. Each picture has 16 rows of a flat border, and 8 of content.
+    #[test]
+    fn bands_pools_and_flat_areas_are_exact_in_every_type(
+        values in prop::collection::vec(1..=255u8, 2 * 8 * 16 * 5),
+        (kind, bands) in (0..5, prop::sample::select(vec![1, 3, 5])),
+        (keep_hue, keep_flat, is_pooled) in any::<(bool, bool, bool)>(),
+    ) {
+        let [image, reference] = [0, 1].map(|side| Array3::from_shape_fn((24, 16, bands), |(y, x, c)| {
+            if y < 8 { values[((side * 8 + y) * 16 + x) * 5 + c] } else { 0 }
+        }));
+        let typed = |array: Array3<u8>| match kind {
+            0 => Image::from(array),
+            1 => array.mapv(u16::from).into(),
+            2 => Image::from(array.mapv(f32::from)).with_integer_limits([-32768.0, 32767.0]).unwrap(),
+            3 => array.mapv(f32::from).into(),
+            _ => array.mapv(f64::from).into(),
+        };
+        let parts = match is_pooled {
+            true => vec![reference.slice(s![..4, .., ..]), reference.slice(s![4.., .., ..])],
+            false => vec![reference.view()],
+        };
+        let parts: Vec<Image> = parts.into_iter().map(|part| typed(part.to_owned())).collect();
+        let colour = if keep_hue { Colour::KeepHue } else { Colour::PerChannel };
+        let options = MatchOptions::default().with_colour(colour).with_keep_flat(keep_flat).with_intensity(Intensity::Max);
+        let out = matched(&typed(image), &parts.iter().collect::<Vec<_>>(), &options).unwrap().image.to_f64();
+        let histograms = |array: Array3<f64>| {
+            let planes = if keep_hue && bands == 3 { array.fold_axis(Axis(2), 0.0, |a, &b| b.max(*a)).insert_axis(Axis(2)) } else { array };
+            let sorted = |plane: ndarray::ArrayView2<f64>| {
+                let mut values: Vec<f64> = plane.iter().copied().collect();
+                values.sort_by(f64::total_cmp);
+                values
+            };
+            planes.axis_iter(Axis(2)).map(sorted).collect::<Vec<_>>()
+        };
+        prop_assert_eq!(histograms(out), histograms(reference.mapv(f64::from)));
+    }
 }
