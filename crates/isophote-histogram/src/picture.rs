@@ -209,11 +209,11 @@ impl<'a, T: Scalar> Picture<'a, T> {
         };
         let (relit, keeps_units) =
             (gain.relighting(limits), T::WHITE.is_some() || gain.from == gain.to);
-        let (channels, columns) = (out.dim().2, out.dim().1);
+        let channels = out.dim().2;
         tasks::map(out.outer_iter_mut().zip(new.rows()).enumerate(), |(row, (out, new))| {
             let pixels =
                 out.into_slice().expect("the layout is standard").chunks_exact_mut(channels);
-            for (column, pixel) in (0..columns).zip(pixels) {
+            for (column, pixel) in pixels.enumerate() {
                 let (colour, new) =
                     ([0, 1, 2].map(|channel| pixel[channel].into()), new[column].into());
                 let old = gain.intensity.of(colour);

@@ -37,9 +37,7 @@ mod sealed {
 pub trait Scalar: sealed::Real {}
 
 /// The integer types of a pixel's value: `u8` or `u16`.
-pub trait Level:
-    Scalar + sealed::Narrow + Into<u16> + Copy + Default + Into<u32> + Into<f64> + Send + Sync + 'static
-{
+pub trait Level: Scalar + sealed::Narrow + Into<u16> + Into<u32> {
     /// The largest value.
     const FULL_SCALE: u16;
 }

@@ -28,6 +28,11 @@ pub fn raised(error: impl Into<Error>) -> PyErr {
     }
 }
 
+/// Warnings, as the Python half shows them.
+pub fn texts(warnings: &[impl ToString]) -> Vec<String> {
+    warnings.iter().map(ToString::to_string).collect()
+}
+
 pub fn parsed<T: serde::de::DeserializeOwned>(json: &str) -> PyResult<T> {
     serde_json::from_str(json).map_err(|error| {
         let message = error.to_string();

@@ -8,13 +8,9 @@ use pyo3::prelude::*;
 
 use crate::{
     arrays::{Fields, Picture, fields, samples_of},
-    errors::raised,
+    errors::{raised, texts},
     running::run,
 };
-
-fn texts(warnings: &[Warning]) -> Vec<String> {
-    warnings.iter().map(Warning::to_string).collect()
-}
 
 #[pyfunction]
 pub fn read(py: Python, path: PathBuf, volume: bool, codes: bool) -> Fields {

@@ -4,16 +4,14 @@ use std::sync::Arc;
 
 use isophote::{
     Error, Image,
-    histogram::{
-        Caveat, Goal, ImageMapping, LocalOptions, MatchOptions, Reference, Target, adjust,
-    },
+    histogram::{Goal, ImageMapping, LocalOptions, MatchOptions, Reference, Target, adjust},
     ndarray::Array2,
 };
 use pyo3::{exceptions::PyValueError, prelude::*};
 
 use crate::{
     arrays::{Mask, Picture, owned_mask, samples_of},
-    errors::parsed,
+    errors::{parsed, texts},
     running::run,
 };
 
@@ -85,10 +83,6 @@ fn owned(
     (options.specify.order.mask, options.fit_mask) =
         (owned_mask(py, mask)?, owned_mask(py, fit_mask)?);
     Ok(options)
-}
-
-fn texts(caveats: &[Caveat]) -> Vec<String> {
-    caveats.iter().map(Caveat::to_string).collect()
 }
 
 /// The new samples, and the warnings.

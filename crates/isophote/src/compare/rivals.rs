@@ -135,7 +135,7 @@ pub fn histogram_matched(
         pixels.into_iter().zip(wanted).for_each(|(at, new)| residual[at] = reference[at] - new);
     } else {
         residual = &reference - specify(values.view(), &Target::from_samples(in_use)?, &options)?;
-        residual.zip_mut_with(&used, |error, &used| *error = if used { *error } else { 0.0 });
     }
-    Ok(Score::against([norm(residual.view(), None); 2], reference.view(), Some(used.view())))
+    let used = Some(used.view());
+    Ok(Score::against([norm(residual.view(), used); 2], reference.view(), used))
 }
