@@ -16,9 +16,18 @@ use image::{
 use crate::{
     Cause, Format, Metadata, Picture, ReadOptions, Samples, Warning, jpeg,
     metadata::{EXIF, GAMMA, PALETTE, PROFILE, RESOLUTION},
+    notes::{JPEG_NOTES, PNG_NOTES},
     palette, png,
     samples::{check_memory, quantised, shaped, split_alpha},
 };
+
+fn failed(format: Format, error: ImageError) -> Cause {
+    match error {
+        ImageError::IoError(_) => Cause::Truncated,
+        ImageError::Unsupported(what) => Cause::unread(format, what),
+        other => Cause::of_codec(format, other),
+    }
+}
 
 /// The decoder, and whether the file is an animation.
 fn open(bytes: &[u8], format: Format) -> Result<(Box<dyn ImageDecoder + '_>, bool), ImageError> {
@@ -96,13 +105,18 @@ pub(crate) fn decode(
     options: &ReadOptions,
     warnings: &mut Vec<Warning>,
 ) -> Result<Picture<'static>, Cause> {
-    let failed = |error| match error {
-        ImageError::IoError(_) => Cause::Truncated,
-        ImageError::Unsupported(what) => {
-            Cause::Unsupported(format!("this kind of {format} ({what})"))
-        }
-        other => Cause::of_codec(format, other),
-    };
+    let (picture, orientation) = decode_as_stored(bytes, format, options, warnings)?;
+    Ok(picture.upright(orientation, warnings))
+}
+
+/// The first picture, and the EXIF orientation that it is still to be turned by.
+fn decode_as_stored(
+    bytes: &[u8],
+    format: Format,
+    options: &ReadOptions,
+    warnings: &mut Vec<Warning>,
+) -> Result<(Picture<'static>, u64), Cause> {
+    let failed = |error| failed(format, error);
     if let Some(size) = claimed_size(bytes, format) {
         check_memory(options.check(&size)?, 1)?;
     }
@@ -128,7 +142,10 @@ pub(crate) fn decode(
             .flatten()
             .map(|exif| exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif).into());
     }
-    let picture = if format == Format::Png && options.keep_palette && png::has_palette(bytes) {
+    if format == Format::WebP && decoder.xmp_metadata().is_ok_and(|xmp| xmp.is_some()) {
+        metadata.unkept.push("XMP");
+    }
+    let mut picture = if format == Format::Png && options.keep_palette && png::has_palette(bytes) {
         let picture = palette::decode_png(bytes, [shape[0], shape[1]])?;
         metadata.palette.clone_from(&picture.metadata.palette);
         picture
@@ -139,8 +156,30 @@ pub(crate) fn decode(
         let may_drop = options.drop_opaque_alpha || format == Format::Gif;
         of_samples(shape, values, size, colour.has_alpha(), may_drop)?
     };
+    if format == Format::Tga {
+        settle_tga_alpha(bytes, &mut picture);
+    }
     let orientation = metadata.take_orientation().unwrap_or(1);
-    Ok(Picture { metadata, ..picture }.upright(orientation, warnings))
+    Ok((Picture { metadata, ..picture }, orientation))
+}
+
+/// A TGA's fourth channel is alpha only if its extension area says so. Many files without that area claim no bits of
+/// alpha and have it all the same, so there only a channel of zeros is taken as padding.
+fn settle_tga_alpha(bytes: &[u8], picture: &mut Picture) {
+    const ATTRIBUTE_TYPE: usize = 494;
+    let stated = || {
+        let footer = bytes.strip_suffix(b"TRUEVISION-XFILE.\0")?.last_chunk::<8>()?;
+        let area =
+            Some(u32::from_le_bytes(*footer.first_chunk()?) as usize).filter(|&at| at > 0)?;
+        bytes.get(area..)?.get(ATTRIBUTE_TYPE)
+    };
+    let is_blank = || picture.alpha.iter().flatten().all(|&alpha| alpha == 0.0);
+    match stated() {
+        Some(0..=2) => picture.alpha = None,
+        Some(4) => picture.straighten(),
+        None if bytes[17].is_multiple_of(16) && is_blank() => picture.alpha = None,
+        _ => {}
+    }
 }
 
 /// A picture from a decoder's bytes, of which each sample has `size`.
@@ -203,13 +242,19 @@ fn of_bytes(
     Ok(split_alpha(array, (has_alpha && !is_dropped).then_some(255.0)))
 }
 
-/// Every frame of an animated PNG, GIF or WebP, as it is shown.
+/// Every frame of an animated PNG, GIF or WebP, as it is shown. An APNG's default image comes first.
 pub(crate) fn decode_frames(
     bytes: &[u8],
     format: Format,
     options: &ReadOptions,
 ) -> Result<Vec<Picture<'static>>, Cause> {
-    let failed = |error| Cause::of_codec(format, error);
+    let failed = |error| match error {
+        ImageError::Unsupported(_) if format == Format::Png => {
+            Cause::Unsupported("an animated PNG of 16 bits".into())
+        }
+        other => failed(format, other),
+    };
+    let (mut first, orientation) = decode_as_stored(bytes, format, options, &mut Vec::new())?;
     let source = Cursor::new(bytes);
     let frames = match format {
         Format::Png => {
@@ -218,14 +263,18 @@ pub(crate) fn decode_frames(
         Format::WebP => WebPDecoder::new(source).map_err(failed)?.into_frames(),
         _ => GifDecoder::new(source).map_err(failed)?.into_frames(),
     };
-    let mut pictures = Vec::new();
+    let (mut pictures, metadata) = (Vec::new(), std::mem::take(&mut first.metadata));
+    pictures.extend((format == Format::Png && png::has_cover(bytes)).then_some(first));
     for frame in frames {
         let frame = frame.map_err(failed)?.into_buffer();
         let shape = [frame.height() as usize, frame.width() as usize, 4];
         check_memory(options.check(&[(pictures.len() + 1) * shape[0], shape[1], 4])?, 1)?;
         pictures.push(of_bytes(shape, frame.into_raw(), true, true)?);
     }
-    Ok(pictures)
+    let finished = |picture| {
+        Picture { metadata: metadata.clone(), ..picture }.upright(orientation, &mut Vec::new())
+    };
+    Ok(pictures.into_iter().map(finished).collect())
 }
 
 pub(crate) fn encode(
@@ -260,10 +309,10 @@ pub(crate) fn encode(
     // EXIF data must fit in one segment of a JPEG.
     let held: &[&str] = match format {
         Format::Jpeg if metadata.exif.as_ref().is_some_and(|exif| exif.len() > 65_000) => {
-            &[PROFILE, RESOLUTION]
+            &[PROFILE, RESOLUTION, JPEG_NOTES]
         }
-        Format::Png => &[PROFILE, RESOLUTION, EXIF, GAMMA],
-        Format::Jpeg => &[PROFILE, RESOLUTION, EXIF],
+        Format::Png => &[PROFILE, RESOLUTION, EXIF, GAMMA, PNG_NOTES],
+        Format::Jpeg => &[PROFILE, RESOLUTION, EXIF, JPEG_NOTES],
         Format::WebP => &[PROFILE, EXIF],
         _ => &[],
     };
@@ -284,6 +333,7 @@ pub(crate) fn encode(
                 });
             }
             pixels.write(encoder, held)?;
+            jpeg::add_notes(&mut file, metadata);
         }
     }
     metadata.warn_of_losses(image.channels(), |part| held.contains(&part), warnings);

@@ -1,4 +1,4 @@
-//! Hands bytes to their format's reader, and a picture to its format's writer.
+//! Hands bytes to their format's reader.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -18,8 +18,15 @@ pub fn decode(
     bytes: Vec<u8>,
     options: &ReadOptions,
 ) -> Result<(Picture<'static>, Vec<Warning>), Cause> {
+    first_page(&bytes, options)
+}
+
+fn first_page(
+    bytes: &[u8],
+    options: &ReadOptions,
+) -> Result<(Picture<'static>, Vec<Warning>), Cause> {
     let mut warnings = Vec::new();
-    let mut picture = read(&bytes, options, Pages::First, &mut warnings)?.swap_remove(0);
+    let mut picture = read(bytes, options, Pages::First, &mut warnings)?.swap_remove(0);
     if picture.width() * picture.height() * picture.channels() == 0 {
         return Err(Cause::Invalid("the image has no pixels".into()));
     }
@@ -40,13 +47,25 @@ pub fn decode_frames(
     bytes: Vec<u8>,
     options: &ReadOptions,
 ) -> Result<Vec<Picture<'static>>, Cause> {
-    let options = &options.with_volume(false);
-    let (first, warnings) = decode(bytes.clone(), options)?;
-    if !warnings.contains(&Warning::MorePages) {
-        return Ok(vec![first]);
+    Ok(decode_pages(bytes, &options.with_volume(false))?.0)
+}
+
+/// [`decode_frames`], and what the reading left out. A [volume](ReadOptions::volume) is one page.
+///
+/// # Errors
+///
+/// As for [`decode_frames`].
+pub fn decode_pages(
+    bytes: Vec<u8>,
+    options: &ReadOptions,
+) -> Result<(Vec<Picture<'static>>, Vec<Warning>), Cause> {
+    let (first, mut warnings) = first_page(&bytes, options)?;
+    if options.volume || !warnings.contains(&Warning::MorePages) {
+        return Ok((vec![first], warnings));
     }
     drop(first);
-    read(&bytes, options, Pages::All, &mut Vec::new())
+    warnings.retain(|warning| *warning != Warning::MorePages);
+    Ok((read(&bytes, options, Pages::All, &mut Vec::new())?, warnings))
 }
 
 /// Which of a file's pages, frames or layers to read.
@@ -154,58 +173,4 @@ pub fn decode_histogram(bytes: &[u8], full_scale: u16) -> Result<Vec<f64>, Cause
             Err(Cause::Invalid(format!("this is a {format} picture, not a list of counts")))
         }
     }
-}
-
-/// Writes an image, and says what the format lost.
-///
-/// An integer format gets the picture's own depth if it can. Floats without a full scale are taken
-/// to run from 0 to 1.
-///
-/// # Errors
-///
-/// A size or a number of channels that the format cannot hold, or alpha of another size.
-pub fn encode(picture: &Picture, format: Format) -> Result<(Vec<u8>, Vec<Warning>), Cause> {
-    let (width, height, mut warnings) = (picture.width(), picture.height(), Vec::new());
-    format.check_channels(picture.channels())?;
-    if width.max(height) > i32::MAX as usize || width * height == 0 {
-        return Err(Cause::Unsupported(format!("an image of {width}x{height}")));
-    }
-    if picture.alpha.as_ref().is_some_and(|alpha| alpha.dim() != (height, width)) {
-        return Err(Cause::Invalid("the alpha channel has another size than the image".into()));
-    }
-    match picture.slices {
-        Some(slices) if slices == 0 || !height.is_multiple_of(slices) || picture.channels() > 1 => {
-            return Err(Cause::Invalid(format!(
-                "the picture is not {slices} slices of one channel"
-            )));
-        }
-        Some(2..) if !format.holds_volumes() => {
-            return Err(Cause::Unsupported(format!(
-                "writing a volume as {format}, rather than as .tif, .nii or .npy,"
-            )));
-        }
-        _ => {}
-    }
-    // The samples are converted, then coded, and the file grows by doubling.
-    let size = crate::picture::with_samples!(&picture.samples, array => array.first().map_or(1, size_of_val));
-    crate::samples::check_memory(
-        width * height * (picture.channels() + usize::from(picture.alpha.is_some())),
-        2 * size,
-    )?;
-    let bytes = match format {
-        Format::Netpbm => netpbm::encode(picture, &mut warnings),
-        Format::Pfm => netpbm::encode_floats(picture, &mut warnings),
-        Format::Flo => flo::encode(picture, &mut warnings),
-        Format::Npy => npy::encode(picture, &mut warnings)?,
-        Format::Tiff => tiff::encode(picture, &mut warnings)?,
-        #[cfg(feature = "exr")]
-        Format::Exr => crate::exr::encode(picture, &mut warnings)?,
-        #[cfg(feature = "nifti")]
-        Format::Nifti | Format::NiftiGzip => crate::nifti::encode(picture, format, &mut warnings)?,
-        _ => codecs::encode(picture, format, &mut warnings)?,
-    };
-    if matches!(format, Format::Netpbm | Format::Pfm | Format::Flo | Format::Npy | Format::Exr) {
-        picture.metadata.warn_of_losses(picture.channels(), |_| false, &mut warnings);
-    }
-    Ok((bytes, warnings))
 }

@@ -91,9 +91,18 @@ pub enum Cause {
 }
 
 impl Cause {
-    /// An error of a library that handles `format`.
+    /// An error of a library that handles `format`. Several say only in words that they lack a feature.
     pub(crate) fn of_codec(format: Format, error: impl std::fmt::Display) -> Self {
+        let words = error.to_string().to_lowercase();
+        if ["unsupported", "not support"].iter().any(|lack| words.contains(lack)) {
+            return Self::unread(format, error);
+        }
         Self::Invalid(format!("the {format} data are damaged ({error})"))
+    }
+
+    /// A file that may be valid, but uses a feature that is not read.
+    pub(crate) fn unread(format: Format, feature: impl std::fmt::Display) -> Self {
+        Self::Unsupported(format!("this kind of {format} ({feature})"))
     }
 }
 
@@ -188,4 +197,20 @@ pub enum Warning {
         "it has integers that double precision cannot tell apart, which are taken as equal; subtract an offset first"
     )]
     MergedIntegers,
+    /// The format cannot hold these pages together.
+    #[error(
+        "only the first of {count} pages is written; .tif keeps pages of one kind, and .exr its layers"
+    )]
+    #[non_exhaustive]
+    PagesDropped {
+        /// How many there were.
+        count: usize,
+    },
+    /// Pixels of an OpenEXR emit light, but are fully transparent.
+    #[error("{count} transparent pixels emit light, which was dropped; .exr keeps it")]
+    #[non_exhaustive]
+    EmissionDropped {
+        /// How many.
+        count: usize,
+    },
 }

@@ -1,7 +1,7 @@
 //! Walks a JPEG's markers and codes. Decoders fill what is cut off with grey, without a word, if an end
 //! marker follows; so the blocks of each scan are counted here.
 
-use crate::{Cause, Metadata, ReadOptions};
+use crate::{Cause, Metadata, ReadOptions, notes::Notes};
 
 #[derive(Default)]
 struct Frame {
@@ -149,6 +149,7 @@ pub(crate) fn inspect(
     let (mut rest, mut frame, mut metadata) =
         (bytes.get(2..).unwrap_or_default(), Frame::default(), Metadata::default());
     let (mut tables, mut interval, mut scanned) = (vec![Table::default(); 32], 0, Vec::new());
+    let mut notes = Vec::new();
     let number = |high: u8, low: u8| usize::from(u16::from_be_bytes([high, low]));
     loop {
         let (marker, length) = match *rest {
@@ -217,13 +218,26 @@ pub(crate) fn inspect(
             (0xE2, [b'M', b'P', b'F', 0, ..]) => {
                 metadata.unkept.push(crate::metadata::FURTHER_PICTURES)
             }
+            // XMP, IPTC and comments.
+            (0xE1, [b'h', b't', b't', b'p', ..]) | (0xED | 0xFE, _) => notes
+                .extend([0xFF, marker].iter().chain(&(length as u16).to_be_bytes()).chain(segment)),
             _ => {}
         }
     }
-
+    metadata.notes = (!notes.is_empty()).then(|| Notes::Jpeg(notes).into());
     if frame.components.iter().all(|component| scanned.contains(&component.0)) {
         Ok(metadata)
     } else {
         Err(Cause::Truncated)
     }
+}
+
+/// Puts the notes after the application segments of a file that was just encoded.
+pub(crate) fn add_notes(file: &mut Vec<u8>, metadata: &Metadata) {
+    let Some(Notes::Jpeg(notes)) = metadata.notes.as_deref() else { return };
+    let mut at = 2;
+    while let [0xFF, 0xE0..=0xEF, high, low, ..] = file[at..] {
+        at += 2 + usize::from(u16::from_be_bytes([high, low]));
+    }
+    file.splice(at..at, notes.iter().copied());
 }

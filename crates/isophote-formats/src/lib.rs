@@ -18,13 +18,16 @@
 //! ```
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+mod affine;
 mod codecs;
 mod dispatch;
+mod encoding;
 mod error;
 #[cfg(feature = "exr")]
 mod exr;
 mod flo;
 mod format;
+mod georeferencing;
 #[cfg(feature = "heif")]
 mod heif;
 mod integer;
@@ -35,6 +38,7 @@ mod metadata;
 mod netpbm;
 #[cfg(feature = "nifti")]
 mod nifti;
+mod notes;
 mod npy;
 mod options;
 mod palette;
@@ -48,8 +52,9 @@ mod text;
 mod tiff;
 
 pub use dispatch::{
-    decode, decode_array, decode_array_with_warnings, decode_frames, decode_histogram, encode,
+    decode, decode_array, decode_array_with_warnings, decode_frames, decode_histogram, decode_pages,
 };
+pub use encoding::{encode, encode_pages};
 pub use error::{Cause, FileError, Warning};
 pub use format::Format;
 pub use integer::Integer;

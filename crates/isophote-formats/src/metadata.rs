@@ -1,8 +1,13 @@
 //! What a file says of its picture besides the samples.
 
+use std::sync::Arc;
+
 use crate::{
-    Cause, Warning,
+    Warning,
+    affine::Affine,
+    notes::Notes,
     tiff::{
+        description::Description,
         directory::{Directory, Field, ORIENTATION, Reader, Writer},
         tags,
     },
@@ -19,6 +24,8 @@ pub(crate) const GAMMA: &str = "gamma and primaries";
 pub(crate) const SCALING: &str = "GDAL's scale and offset";
 pub(crate) const FURTHER_PICTURES: &str = "the pictures after the first";
 pub(crate) const PALETTE: &str = "palette";
+pub(crate) const GDAL_ITEMS: &str = "GDAL's metadata";
+pub(crate) const WINDOW: &str = "OpenEXR's windows and pixel aspect";
 pub(crate) const AFFINE: &str = "NIfTI's orientation";
 
 const PLACE_TAGS: [u16; 7] = [
@@ -32,6 +39,9 @@ const PLACE_TAGS: [u16; 7] = [
 ];
 /// The tags that TIFF shares with EXIF: make, model, date, artist and copyright.
 const CREDIT_TAGS: [u16; 5] = [271, 272, 306, 315, 33432];
+/// The names of the document and the page, XMP and IPTC.
+const NOTE_TAGS: [u16; 4] = [269, 285, 700, 33723];
+const IMAGE_J_TAG: u16 = 50839;
 /// The maker's note and the interoperability link hold offsets, which moving them would break.
 const UNMOVABLE_TAGS: [u16; 2] = [37500, 40965];
 
@@ -50,6 +60,16 @@ pub struct VoxelSize {
     pub sides: [f64; 3],
     /// Their unit, such as `µm`.
     pub unit: String,
+}
+
+/// Where an OpenEXR's picture lies. Pairs are rows and columns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Window {
+    /// The corner and the size of the whole picture.
+    pub whole: ([i32; 2], [usize; 2]),
+    /// Those of the display window, which lies within it.
+    pub display: ([i32; 2], [usize; 2]),
+    pub pixel_aspect: f32,
 }
 
 /// The length of a unit, in any of its usual spellings.
@@ -90,10 +110,16 @@ pub struct Metadata {
     pub(crate) place: Directory,
     /// A PNG's chunks on gamma and primaries, each with its name.
     pub(crate) gamma: Vec<Vec<u8>>,
-    /// The items of GDAL's metadata that say what a band's values mean.
+    /// The items of GDAL's metadata, statistics aside.
     pub(crate) scaling: String,
-    /// A NIfTI's qform and sform: their two codes, `qfac`, the quaternion, its offset, and the three rows.
-    pub(crate) affine: Option<[f64; 21]>,
+    pub(crate) affine: Option<Affine>,
+    /// Unless it is the usual one.
+    pub(crate) window: Option<Window>,
+    /// The numbers of times, slices and channels that the pages run through, channels fastest.
+    pub(crate) axes: Option<[usize; 3]>,
+    pub(crate) notes: Option<Arc<Notes>>,
+    /// The names of an OpenEXR's part and layer, with a point between them.
+    pub(crate) layer: String,
     /// The names of an OpenEXR's channels.
     pub(crate) bands: Vec<String>,
     /// The parts that no format writes.
@@ -113,8 +139,25 @@ impl Metadata {
             place: self.place.clone(),
             voxel: self.voxel.clone(),
             affine: self.affine,
+            window: self.window,
+            axes: self.axes,
             ..Self::default()
         }
+    }
+
+    /// What an OpenEXR calls this page: its part and layer, and its channels unless they are colours. It is empty for
+    /// other formats.
+    pub fn page_name(&self) -> String {
+        let own = self.bands.iter().map(|band| band.rsplit('.').next().unwrap_or(band));
+        let names: Vec<_> = [&*self.layer].into_iter().chain(own).collect();
+        names.join(" ").trim().into()
+    }
+
+    /// An OpenEXR's display window within the picture: its top row and left column, and its rows and columns.
+    /// `None` means the whole picture.
+    pub fn display_window(&self) -> Option<([usize; 2], [usize; 2])> {
+        let Window { whole, display, .. } = self.window?;
+        Some(([0, 1].map(|axis| display.0[axis].abs_diff(whole.0[axis]) as usize), display.1))
     }
 
     /// For each of so many bands, the scale and offset that GDAL's tags give it: a measurement is
@@ -162,90 +205,26 @@ impl Metadata {
             resolution: other.resolution,
             voxel: other.voxel.clone(),
             affine: other.affine,
+            window: other.window,
             ..self.clone()
         }
     }
 
-    /// Where this picture's pixels lie among another's, if both are georeferenced on upright grids. For x
-    /// and then y, it is `[offset, scale]`: `u` pixels from this one's top left corner is
-    /// `offset + scale * u` from the other's.
-    ///
-    /// # Errors
-    ///
-    /// They name different coordinate systems.
-    pub fn placement_in(&self, other: &Self) -> Result<Option<[[f64; 2]; 2]>, Cause> {
-        /// The keys of the projected and the geographic system, and their value for one of the user's own.
-        const SYSTEMS: [u64; 2] = [3072, 2048];
-        const CUSTOM: u64 = 32767;
-        let system = |metadata: &Self| {
-            SYSTEMS.iter().find_map(|&key| metadata.key(key)).filter(|&code| code != CUSTOM)
-        };
-        if let Some((own, theirs)) =
-            system(self).zip(system(other)).filter(|(own, theirs)| own != theirs)
-        {
-            return Err(Cause::Unsupported(format!(
-                "relating the coordinate systems EPSG:{own} and EPSG:{theirs}"
-            )));
-        }
-        /// The keys of a projection of the user's own, and of its method.
-        const PROJECTION: [u64; 2] = [3074, 3075];
-        let custom = |metadata: &Self| {
-            let parameters = metadata.place.reals(tags::GEO_DOUBLES);
-            (metadata.key(SYSTEMS[0]) == Some(CUSTOM))
-                .then(|| (PROJECTION.map(|key| metadata.key(key)), parameters))
-        };
-        if let Some((own, theirs)) =
-            custom(self).zip(custom(other)).filter(|(own, theirs)| own != theirs)
-        {
-            let name = |(keys, parameters): ([Option<u64>; 2], Vec<f64>)| {
-                format!("{:?} {parameters:?}", keys.map(Option::unwrap_or_default))
-            };
-            return Err(Cause::Unsupported(format!(
-                "relating the projections {} and {}",
-                name(own),
-                name(theirs)
-            )));
-        }
-        Ok(self.grid().zip(other.grid()).map(|(own, theirs)| {
-            [0, 1].map(|axis| {
-                let ([start, step], [origin, unit]) = (own[axis], theirs[axis]);
-                [(start - origin) / unit, step / unit]
-            })
-        }))
-    }
-
-    fn key(&self, key: u64) -> Option<u64> {
-        let keys = self.place.integers(tags::GEO_KEYS);
-        keys.as_chunks::<4>()
-            .0
-            .iter()
-            .skip(1)
-            .find(|entry| entry[..2] == [key, 0])
-            .map(|entry| entry[3])
-    }
-
-    /// For x and y, the coordinate of the top left corner and the step of a pixel.
-    fn grid(&self) -> Option<[[f64; 2]; 2]> {
-        const RASTER_TYPE: u64 = 1025;
-        let [scale, tie, matrix] =
-            [tags::MODEL_PIXEL_SCALE, tags::MODEL_TIEPOINT, tags::MODEL_TRANSFORMATION]
-                .map(|tag| self.place.reals(tag));
-        let grid = match (&scale[..], &tie[..], &matrix[..]) {
-            (&[across, down, ..], &[column, row, _, x, y, _], _) => {
-                [[x - column * across, across], [y + row * down, -down]]
-            }
-            (_, _, &[across, 0.0, _, x, 0.0, down, _, y, ..]) => [[x, across], [y, down]],
-            _ => return None,
-        };
-        // Coordinates may be those of pixel centres rather than corners.
-        let back = if self.key(RASTER_TYPE) == Some(2) { 0.5 } else { 0.0 };
-        Some(grid.map(|[start, step]| [start - back * step, step]))
+    /// The times, slices and channels of so many pages.
+    pub(crate) fn axes_of(&self, pages: usize) -> [usize; 3] {
+        let fits = |axes: &[usize; 3]| axes.iter().copied().fold(1, usize::saturating_mul) == pages;
+        self.axes.filter(fits).unwrap_or([1, pages, 1])
     }
 
     /// The profile, if it is one for this many channels.
     pub(crate) fn profile_for(&self, channels: usize) -> Option<&[u8]> {
         let space: &[u8] = if channels >= 3 { b"RGB " } else { b"GRAY" };
         self.profile.as_deref().filter(|profile| profile.get(16..20) == Some(space))
+    }
+
+    /// The PNG chunks that say other than sRGB.
+    pub(crate) fn unusual_gamma(&self) -> impl Iterator<Item = &Vec<u8>> {
+        self.gamma.iter().filter(|chunk| crate::png::departs_from_srgb(chunk))
     }
 
     /// The names of the parts that it has and `other` lacks.
@@ -266,16 +245,17 @@ impl Metadata {
             (RESOLUTION, self.resolution.is_some()),
             (EXIF, self.exif.is_some()),
             (VOXEL, self.voxel.is_some()),
+            (GAMMA, self.profile.is_none() && self.unusual_gamma().next().is_some()),
             (
-                GAMMA,
-                self.profile.is_none()
-                    && self.gamma.iter().any(|chunk| crate::png::departs_from_srgb(chunk)),
+                if self.scaling.contains(" role=") { SCALING } else { GDAL_ITEMS },
+                !self.scaling.is_empty(),
             ),
-            (SCALING, !self.scaling.is_empty()),
+            (WINDOW, self.window.is_some()),
             (AFFINE, self.affine.is_some()),
             (PALETTE, self.palette.is_some()),
         ];
-        parts.into_iter().filter_map(|(part, is_there)| is_there.then_some(part))
+        let notes = self.notes.as_deref().map(Notes::name);
+        parts.into_iter().filter_map(|(part, is_there)| is_there.then_some(part)).chain(notes)
     }
 
     pub(crate) fn warn_of_losses(
@@ -303,6 +283,9 @@ impl Metadata {
         let gdal = directory.text(tags::GDAL_METADATA);
         let mut exif = Writer::new(false);
         let credits = copy_exif(file, directory, &mut exif);
+        let is_prose = Description(directory.text(tags::DESCRIPTION)).is_prose();
+        let notes = directory
+            .only(|tag| NOTE_TAGS.contains(&tag) || (is_prose && tag == tags::DESCRIPTION));
         let per_inch = match directory.integer(tags::RESOLUTION_UNIT).unwrap_or(2) {
             2 => 1.0,
             3 => 2.54,
@@ -318,12 +301,19 @@ impl Metadata {
             }),
             exif: (!credits.0.is_empty()).then(|| exif.finish(&credits)),
             place: directory.only(|tag| PLACE_TAGS.contains(&tag)),
-            // The other items, such as statistics, would be stale.
+            // Statistics would be stale.
             scaling: gdal
                 .split_inclusive("</Item>")
                 .filter_map(|part| part.find("<Item").map(|at| &part[at..]))
-                .filter(|item| item.contains(" role="))
+                .filter(|item| item.ends_with("</Item>"))
+                .filter(|item| {
+                    !attribute(item, "name").is_some_and(|name| name.starts_with("STATISTICS_"))
+                })
                 .collect(),
+            notes: (!notes.0.is_empty()).then(|| Notes::Tiff(notes).into()),
+            unkept: Vec::from_iter(
+                directory.0.get(&IMAGE_J_TAG).map(|_| "ImageJ's labels, tables and overlays"),
+            ),
             ..Self::default()
         }
     }
@@ -342,6 +332,9 @@ impl Metadata {
             directory.0.extend(copy_exif(exif, &first, file).0);
         }
         directory.0.extend(self.place.0.clone());
+        if let Some(Notes::Tiff(notes)) = self.notes.as_deref() {
+            directory.0.extend(notes.0.clone());
+        }
         if !self.scaling.is_empty() {
             directory.0.insert(
                 tags::GDAL_METADATA,

@@ -9,9 +9,11 @@ use flate2::{Compression, read::MultiGzDecoder, write::GzEncoder};
 
 use crate::{
     Cause, Format, Integer, Metadata, Picture, ReadOptions, VoxelSize, Warning,
+    affine::Affine,
     dispatch::Pages,
     integer::with_integer,
     metadata::{AFFINE, VOXEL, nanometres},
+    notes::{NIFTI_NOTES, Notes},
     picture::with_samples,
     samples::{
         FLOAT, SIGNED, check_memory, little_endian, shaped, split_alpha, unpack, warn_of_alpha,
@@ -31,6 +33,10 @@ struct Version {
     units: (usize, usize),
     codes: (usize, usize),
     quaternion: usize,
+    /// The intent's code and three parameters.
+    intent: ((usize, usize), usize),
+    /// The description, the auxiliary file and the intent's name.
+    texts: [usize; 3],
 }
 
 const FIRST: Version = Version {
@@ -45,6 +51,8 @@ const FIRST: Version = Version {
     units: (123, 1),
     codes: (252, 2),
     quaternion: 256,
+    intent: ((68, 2), 56),
+    texts: [148, 228, 328],
 };
 const SECOND: Version = Version {
     len: 540,
@@ -58,6 +66,8 @@ const SECOND: Version = Version {
     units: (500, 4),
     codes: (344, 4),
     quaternion: 352,
+    intent: ((504, 4), 80),
+    texts: [240, 320, 508],
 };
 
 /// The spatial units, from the code 1.
@@ -174,10 +184,46 @@ impl Header {
             check_memory(count, size_of::<f32>())?;
             picture = with_samples!(&picture.samples, array => array.mapv(|value| crate::picture::Sample::to_f64(value) * slope + intercept)).into();
         }
-        Ok(Picture { metadata: self.metadata(), ..picture })
+        Ok(picture)
     }
 
-    fn metadata(&self) -> Metadata {
+    /// `gap` is what lies between the header and the samples.
+    fn notes(&self, gap: &[u8]) -> Option<Notes> {
+        const TEXT_LENS: [usize; 3] = [80, 24, 16];
+        let (code, parameters) = self.version.intent;
+        let mut fields = vec![
+            (FIRST.intent.0.0, shorts(&[self.integer(code, 0) as u16])),
+            (FIRST.intent.1, reals(&[0, 1, 2].map(|index| self.real(parameters, index)))),
+        ];
+        fields.extend(
+            (0..3).map(|k| {
+                (FIRST.texts[k], self.bytes[self.version.texts[k]..][..TEXT_LENS[k]].into())
+            }),
+        );
+        fields.retain(|field| field.1.iter().any(|&byte| byte != 0));
+        let (mut extensions, mut rest) = (Vec::new(), if gap[0] == 0 { &[] } else { &gap[4..] });
+        // Each has its length, which is a multiple of 16, and a code.
+        while let [len, code, ..] = *rest.as_chunks::<4>().0 {
+            let [len, code] = [len, code].map(if self.big_endian {
+                u32::from_be_bytes
+            } else {
+                u32::from_le_bytes
+            });
+            let Some(whole) = rest.split_off(..len as usize).filter(|_| len >= 8) else { break };
+            let padded = (whole.len().next_multiple_of(16), extensions.len());
+            extensions.extend(
+                (padded.0 as u32)
+                    .to_le_bytes()
+                    .iter()
+                    .chain(&code.to_le_bytes())
+                    .chain(&whole[8..]),
+            );
+            extensions.resize(padded.0 + padded.1, 0);
+        }
+        (!fields.is_empty() || !extensions.is_empty()).then_some(Notes::Nifti(fields, extensions))
+    }
+
+    fn metadata(&self, gap: &[u8]) -> Metadata {
         let version = self.version;
         let sides = [3, 2, 1].map(|axis| {
             Some(self.real(version.spacings, axis).abs())
@@ -185,15 +231,19 @@ impl Header {
                 .unwrap_or(1.0)
         });
         let unit = UNITS.get((self.integer(version.units, 0) as usize % 8).wrapping_sub(1));
-        let affine: [f64; 21] = std::array::from_fn(|index| match index {
-            0 | 1 => self.integer(version.codes, index) as f64,
-            2 => self.real(version.spacings, 0),
-            _ => self.real(version.quaternion, index - 3),
-        });
+        let real = |index: usize| self.real(version.quaternion, index);
+        let affine = Affine {
+            codes: [0, 1].map(|index| self.integer(version.codes, index) as u16),
+            is_left_handed: self.real(version.spacings, 0) < 0.0,
+            quaternion: std::array::from_fn(real),
+            spacings: [sides[2], sides[1], sides[0]],
+            sform: [6, 10, 14].map(|row| std::array::from_fn(|column| real(row + column))),
+        };
         Metadata {
             voxel: (unit.is_some() || sides != [1.0; 3])
                 .then(|| VoxelSize { sides, unit: unit.unwrap_or(&"pixel").to_string() }),
-            affine: (affine[0] + affine[1] > 0.0).then_some(affine),
+            affine: (affine.codes != [0; 2]).then_some(affine),
+            notes: self.notes(gap).map(Into::into),
             ..Metadata::default()
         }
     }
@@ -235,19 +285,35 @@ pub(crate) fn decode(
     if ((len / taken) as u64).saturating_mul(slices as u64).saturating_add(gap) > most as u64 {
         return Err(Cause::Truncated);
     }
-    check_memory(len, 1)?;
-    let mut data = vec![0; len];
-    std::io::copy(&mut source.by_ref().take(gap), &mut std::io::sink()).map_err(cut)?;
+    check_memory(len.saturating_add(gap as usize), 1)?;
+    let (mut data, mut gap) = (vec![0; len], vec![0; gap as usize]);
+    source.read_exact(&mut gap).map_err(cut)?;
     source.read_exact(&mut data).map_err(cut)?;
     // Reading past the end checks gzip's sum.
     std::io::copy(&mut source.take(1 << 20), &mut std::io::sink()).map_err(cut)?;
-    if options.volume {
-        return Ok(vec![Picture {
-            slices: Some(slices),
-            ..header.picture(&data, [slices * rows, columns, channels])?
-        }]);
+    let mut metadata = header.metadata(&gap);
+    if times > 1 {
+        metadata.axes = Some([times, depth, 1]);
+        metadata.unkept.push("NIfTI's time step");
     }
-    data.chunks(len / taken).map(|slice| header.picture(slice, [rows, columns, channels])).collect()
+    if options.volume {
+        let volume = header.picture(&data, [slices * rows, columns, channels])?;
+        return Ok(vec![Picture { slices: Some(slices), metadata, ..volume }]);
+    }
+    let page = |(index, slice): (usize, &[u8])| {
+        let affine = metadata.affine.map(|affine| affine.starting_at(index % depth));
+        let metadata = Metadata { affine, ..metadata.clone() };
+        Ok(Picture { metadata, ..header.picture(slice, [rows, columns, channels])? })
+    };
+    data.chunks(len / taken).enumerate().map(page).collect()
+}
+
+fn shorts(values: &[u16]) -> Vec<u8> {
+    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+}
+
+fn reals(values: &[f64]) -> Vec<u8> {
+    values.iter().flat_map(|&value| (value as f32).to_le_bytes()).collect()
 }
 
 pub(crate) fn encode(
@@ -256,7 +322,8 @@ pub(crate) fn encode(
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<u8>, Cause> {
     let slices = picture.slices.unwrap_or(1);
-    let lengths = [picture.width(), picture.height() / slices, slices];
+    let [times, depth, channels] = picture.metadata.axes_of(slices);
+    let lengths = [picture.width(), picture.height() / slices, depth * channels, times];
     if lengths.iter().any(|&len| len > i16::MAX as usize) {
         return Err(Cause::Unsupported("writing NIfTI with an axis longer than 32,767".into()));
     }
@@ -280,24 +347,22 @@ pub(crate) fn encode(
     let [depth, down, across] =
         voxel.as_ref().map_or([1.0; 3], |voxel| voxel.sides.map(|side| side * factor));
     let affine = affine.unwrap_or_default();
-    let shorts =
-        |values: &[u16]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>();
-    let reals = |values: &[f64]| {
-        values.iter().flat_map(|&value| (value as f32).to_le_bytes()).collect::<Vec<_>>()
-    };
-    let [columns, rows, slices] = lengths.map(|len| len as u16);
+    let [columns, rows, slices, times] = lengths.map(|len| len as u16);
+    let axes = if times > 1 { 4 } else { 2 + u16::from(picture.slices.is_some()) };
     let mut file = vec![0; FIRST.len + 4];
+    if let Some(Notes::Nifti(fields, extensions)) = picture.metadata.notes.as_deref() {
+        fields.iter().for_each(|(at, bytes)| file[*at..][..bytes.len()].copy_from_slice(bytes));
+        file[FIRST.len] = u8::from(!extensions.is_empty());
+        file.extend(extensions);
+    }
     for (at, bytes) in [
         (0, shorts(&[FIRST.len as u16])),
-        (
-            FIRST.dimensions.0,
-            shorts(&[2 + u16::from(picture.slices.is_some()), columns, rows, slices, 1, 1, 1, 1]),
-        ),
+        (FIRST.dimensions.0, shorts(&[axes, columns, rows, slices, times, 1, 1, 1])),
         (FIRST.data_type, shorts(&[data_type, 8 * size as u16])),
         (
             FIRST.spacings,
             reals(&[
-                if affine[2] < 0.0 { -1.0 } else { 1.0 },
+                if affine.is_left_handed { -1.0 } else { 1.0 },
                 across,
                 down,
                 depth,
@@ -309,14 +374,18 @@ pub(crate) fn encode(
         ),
         (FIRST.offset, reals(&[file.len() as f64, 1.0, 0.0])),
         (FIRST.units.0, vec![code]),
-        (FIRST.codes.0, shorts(&[affine[0] as u16, affine[1] as u16])),
-        (FIRST.quaternion, reals(&affine[3..])),
+        (FIRST.codes.0, shorts(&affine.codes)),
+        (FIRST.quaternion, reals(&[&affine.quaternion, affine.sform.as_flattened()].concat())),
         (FIRST.magic.0, FIRST.magic.1.into()),
     ] {
         file[at..][..bytes.len()].copy_from_slice(&bytes);
     }
     file.extend(data);
-    picture.metadata.warn_of_losses(1, |part| [VOXEL, AFFINE].contains(&part), warnings);
+    picture.metadata.warn_of_losses(
+        1,
+        |part| [VOXEL, AFFINE, NIFTI_NOTES].contains(&part),
+        warnings,
+    );
     if format == Format::Nifti {
         return Ok(file);
     }

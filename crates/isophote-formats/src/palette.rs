@@ -8,6 +8,7 @@ use ndarray::{Array3, ArrayView3, Axis};
 use crate::{
     Cause, Format, Metadata, Picture, Samples, Warning,
     metadata::{EXIF, GAMMA, PALETTE, PROFILE, RESOLUTION},
+    notes::PNG_NOTES,
     picture::{Sample, with_samples},
 };
 
@@ -126,7 +127,7 @@ pub(crate) fn encode_png(
     crate::png::add_chunks(&mut file, metadata);
     metadata.warn_of_losses(
         3,
-        |part| [PALETTE, PROFILE, RESOLUTION, EXIF, GAMMA].contains(&part),
+        |part| [PALETTE, PROFILE, RESOLUTION, EXIF, GAMMA, PNG_NOTES].contains(&part),
         warnings,
     );
     Ok(file)

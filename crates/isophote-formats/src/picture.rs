@@ -1,7 +1,7 @@
 //! What an image file holds.
 
 use ndarray::{
-    Array2, Array3, ArrayBase, ArrayView2, Axis, CowArray, Dimension, Ix2, Ix3, RawData,
+    Array2, Array3, ArrayBase, ArrayView2, Axis, CowArray, Dimension, Ix2, Ix3, RawData, Zip,
 };
 
 use crate::{Integer, Metadata, Warning, metadata::PLACE};
@@ -40,6 +40,9 @@ pub struct Picture<'a> {
     pub samples: Samples<'a>,
     /// The opacity of each pixel, from 0 to 1.
     pub alpha: Option<CowArray<'a, f32, Ix2>>,
+    /// Whether the samples have been multiplied by the opacity, as an OpenEXR's are. A pixel that emits light without
+    /// any opacity then has [`EMISSIVE`](Self::EMISSIVE). Writing converts to what the format holds.
+    pub is_premultiplied: bool,
     /// The value of white, if there is one.
     pub full_scale: Option<u16>,
     /// The type that floats were read from. TIFF and `.npy` write it again if every value fits.
@@ -60,6 +63,7 @@ impl<'a> From<Samples<'a>> for Picture<'a> {
         Self {
             samples,
             alpha: None,
+            is_premultiplied: false,
             full_scale,
             integer: None,
             slices: None,
@@ -69,6 +73,23 @@ impl<'a> From<Samples<'a>> for Picture<'a> {
 }
 
 impl Picture<'_> {
+    /// The opacity of a pixel that hides nothing behind it, and yet is seen.
+    pub const EMISSIVE: f32 = f32::MIN_POSITIVE;
+
+    /// Divides colours that were multiplied by their opacity. Those of transparent pixels stay.
+    pub fn straighten(&mut self) {
+        self.is_premultiplied = false;
+        let most = self.full_scale.filter(|_| self.is_integer()).map_or(f64::INFINITY, f64::from);
+        let Some(alpha) = &self.alpha else { return };
+        with_samples!(&mut self.samples, array => {
+            Zip::from(array.lanes_mut(Axis(2))).and(alpha).for_each(|mut pixel, &alpha| {
+                if alpha > Self::EMISSIVE {
+                    pixel.mapv_inplace(|value| Sample::from_f64((value.to_f64() / f64::from(alpha)).clamp(f64::NEG_INFINITY, most)));
+                }
+            })
+        });
+    }
+
     pub(crate) fn height(&self) -> usize {
         with_samples!(&self.samples, array => array.dim().0)
     }

@@ -1,6 +1,6 @@
 //! The chunks of a PNG that the decoder does not look at, or not after the data.
 
-use crate::{Cause, Metadata};
+use crate::{Cause, Metadata, notes::Notes};
 
 const INCH: f64 = 0.0254;
 /// The signature and the header chunk.
@@ -19,13 +19,19 @@ pub(crate) fn has_palette(bytes: &[u8]) -> bool {
     matches!(chunks(bytes).next(), Some((b"IHDR", [.., 3, _, _, _])))
 }
 
-/// Refuses a file that is too short for its pixels, and reads its resolution, gamma and EXIF data.
+/// Whether an APNG's default image, which other programs show, is not the first frame of its animation.
+pub(crate) fn has_cover(bytes: &[u8]) -> bool {
+    chunks(bytes).take_while(|chunk| chunk.0 != b"IDAT").all(|chunk| chunk.0 != b"fcTL")
+}
+
+/// Refuses a file that is too short for its pixels, and reads its resolution, gamma, text and EXIF data.
 pub(crate) fn inspect(bytes: &[u8]) -> Result<Metadata, Cause> {
     /// Deflate makes nothing smaller than this.
     const BEST_RATIO: u128 = 1032;
     let (mut metadata, word) = (Metadata::default(), |data: &[u8]| {
         u32::from_be_bytes([data[0], data[1], data[2], data[3]])
     });
+    let mut texts = Vec::new();
     for (name, data) in chunks(bytes) {
         match (name, data) {
             (b"IHDR", [.., depth, kind, _, _, _]) if data.len() == 13 => {
@@ -44,12 +50,14 @@ pub(crate) fn inspect(bytes: &[u8]) -> Result<Metadata, Cause> {
             (b"gAMA" | b"cHRM" | b"sRGB" | b"cICP", _) => {
                 metadata.gamma.push([name, data].concat())
             }
+            (b"tEXt" | b"zTXt" | b"iTXt", _) => texts.push([name, data].concat()),
             (b"eXIf", _) => {
                 metadata.exif = Some(data.strip_prefix(b"Exif\0\0").unwrap_or(data).into())
             }
             _ => {}
         }
     }
+    metadata.notes = (!texts.is_empty()).then(|| Notes::Png(texts).into());
     Ok(metadata)
 }
 
@@ -77,8 +85,12 @@ pub(crate) fn add_chunks(file: &mut Vec<u8>, metadata: &Metadata) {
         [&(body.len() as u32 - 4).to_be_bytes()[..], body, &crc32fast::hash(body).to_be_bytes()]
             .concat()
     };
+    let texts = match metadata.notes.as_deref() {
+        Some(Notes::Png(texts)) => &texts[..],
+        _ => &[],
+    };
     file.splice(
         HEADER..HEADER,
-        metadata.gamma.iter().chain(&resolution).flat_map(chunk).collect::<Vec<_>>(),
+        metadata.gamma.iter().chain(&resolution).chain(texts).flat_map(chunk).collect::<Vec<_>>(),
     );
 }

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use moxcms::{ColorProfile, Layout, RenderingIntent, Transform16BitExecutor, TransformOptions};
-use ndarray::Array3;
+use moxcms::{
+    ColorProfile, DataColorSpace, Layout, RenderingIntent, Transform16BitExecutor, TransformOptions,
+};
+use ndarray::{Array3, s};
 use rayon::prelude::*;
 
 use crate::{
@@ -28,19 +30,61 @@ const LEVEL: u16 = 257;
 /// The pixels in one task.
 const CHUNK: usize = 1 << 14;
 
+/// The profile that the code points of ITU-T H.273 name; `None` for sRGB, which unspecified ones are taken for.
+///
+/// # Errors
+///
+/// Code points that are reserved.
+#[cfg(any(feature = "heif", feature = "jxl"))]
+pub(crate) fn of_code_points(primaries: u8, transfer: u8) -> Result<Option<Vec<u8>>, Cause> {
+    let or = |code: u8, usual: u8| if matches!(code, 0 | 2) { usual } else { code };
+    let (primaries, transfer) = (or(primaries, 1), or(transfer, 13));
+    let profile = || {
+        let profile = ColorProfile::new_from_cicp(moxcms::CicpProfile {
+            color_primaries: primaries.try_into().ok()?,
+            transfer_characteristics: transfer.try_into().ok()?,
+            matrix_coefficients: moxcms::MatrixCoefficients::Identity,
+            full_range: true,
+        });
+        profile.red_trc.as_ref().and(profile.encode().ok())
+    };
+    let unknown = || {
+        Cause::Unsupported(format!(
+            "a picture with the primaries {primaries} and the transfer curve {transfer}"
+        ))
+    };
+    ((primaries, transfer) != (1, 13)).then(|| profile().ok_or_else(unknown)).transpose()
+}
+
+/// A profile for so many channels, of which a missing one is sRGB. A grey one lends its curve to sRGB's primaries, and one
+/// for colour its green curve to grey.
+fn parsed(bytes: Option<&[u8]>, channels: usize) -> Option<ColorProfile> {
+    let own = bytes
+        .map_or(Some(ColorProfile::new_srgb()), |bytes| ColorProfile::new_from_slice(bytes).ok())?;
+    let mut other = match (own.color_space == DataColorSpace::Gray, channels) {
+        (true, 3) => ColorProfile::new_srgb(),
+        (false, 1) => ColorProfile::new_gray_with_gamma(1.0),
+        _ => return Some(own),
+    };
+    let curve = own.gray_trc.or(own.green_trc)?;
+    other.cicp = None;
+    let curves =
+        [&mut other.red_trc, &mut other.green_trc, &mut other.blue_trc, &mut other.gray_trc];
+    curves.into_iter().flatten().for_each(|slot| *slot = curve.clone());
+    Some(other)
+}
+
 struct Transform(Arc<Transform16BitExecutor>);
 
 impl Transform {
-    /// Both ways between two profiles, of which a missing one is sRGB.
+    /// Both ways between two profiles, for samples of so many channels.
     fn between(profiles: [Option<&[u8]>; 2], channels: usize) -> Option<[Self; 2]> {
-        let (layout, usual) = match channels {
-            1 => (Layout::Gray, ColorProfile::new_gray_with_gamma(2.2)),
-            3 => (Layout::Rgb, ColorProfile::new_srgb()),
+        let layout = match channels {
+            1 => Layout::Gray,
+            3 => Layout::Rgb,
             _ => return None,
         };
-        let [first, second] = profiles.map(|bytes| {
-            bytes.map_or(Some(usual.clone()), |bytes| ColorProfile::new_from_slice(bytes).ok())
-        });
+        let [first, second] = profiles.map(|bytes| parsed(bytes, channels));
         let (first, second) = (first?, second?);
         let options = TransformOptions {
             rendering_intent: RenderingIntent::RelativeColorimetric,
@@ -72,9 +116,14 @@ fn distance(a: &[u16], b: &[u16]) -> u16 {
     a.iter().zip(b).map(|(a, b)| a.abs_diff(*b)).max().unwrap_or(0)
 }
 
-fn widened(picture: &Picture) -> Vec<u16> {
+/// The samples in 16 bits and so many channels. Green stands for grey.
+fn widened(picture: &Picture, channels: usize) -> Vec<u16> {
     let factor = 65535.0 / picture.full_scale.map_or(1.0, f64::from);
-    with_samples!(&picture.samples, array => array.iter().map(|&value| u16::from_f64(value.to_f64() * factor)).collect())
+    let shape = (picture.height(), picture.width(), channels);
+    with_samples!(&picture.samples, array => {
+        let own = if picture.channels() > channels { array.slice(s![.., .., 1..2]) } else { array.view() };
+        own.broadcast(shape).into_iter().flatten().map(|&value| u16::from_f64(value.to_f64() * factor)).collect()
+    })
 }
 
 /// Converts `image`'s samples to the colour profile in `reference`'s metadata, if its own differs. The warning says
@@ -92,12 +141,22 @@ pub fn match_profile(
     purpose: Purpose,
 ) -> Result<Option<Warning>, Cause> {
     let channels = image.channels();
-    let profiles =
-        [&image.metadata, &reference.metadata].map(|metadata| metadata.profile_for(channels));
-    if profiles[0] == profiles[1] || channels != reference.channels() {
+    let profiles = [
+        image.metadata.profile_for(channels),
+        reference.metadata.profile_for(reference.channels()),
+    ];
+    let ignored = |reason| Ok(Some(Warning::ProfileIgnored { reason }));
+    if profiles == [None; 2]
+        && !image.metadata.unusual_gamma().eq(reference.metadata.unusual_gamma())
+    {
+        return ignored("it is given as PNG's gamma or primaries");
+    }
+    if profiles[0] == profiles[1] {
         return Ok(None);
     }
-    let ignored = |reason| Ok(Some(Warning::ProfileIgnored { reason }));
+    if channels != reference.channels() && channels * reference.channels() != 3 {
+        return ignored("their bands differ");
+    }
     const UNUSABLE: &str = "one of the two cannot be used";
     let Some([there, back]) = Transform::between(profiles, channels) else {
         return ignored(UNUSABLE);
@@ -110,10 +169,10 @@ pub fn match_profile(
     }
     let shape = [image.height(), image.width(), channels];
     check_memory(shape.iter().product(), 6)?;
-    let stored = widened(image);
+    let stored = widened(image, channels);
     let Some(mut converted) = there.apply(&stored) else { return ignored(UNUSABLE) };
-    let wanted =
-        ([reference.height(), reference.width()] == shape[..2]).then(|| widened(reference));
+    let wanted = ([reference.height(), reference.width()] == shape[..2])
+        .then(|| widened(reference, channels));
     if let Some(wanted) = wanted.as_ref().filter(|_| profiles.contains(&None)) {
         let error = |samples: &[u16]| {
             samples.iter().zip(wanted).map(|(a, b)| u64::from(a.abs_diff(*b))).sum::<u64>()

@@ -5,6 +5,7 @@
 use std::{
     ffi::{CStr, OsString, c_char, c_int, c_void},
     marker::PhantomData,
+    path::PathBuf,
     ptr::{null, null_mut},
     sync::OnceLock,
 };
@@ -22,12 +23,19 @@ const NAMES: &[&str] = if cfg!(windows) {
 };
 
 const RGB: c_int = 1;
+const MONOCHROME: c_int = 2;
+/// As a colour space or a layout: whatever the file holds.
+const AS_CODED: c_int = 99;
+/// The channels.
+const LUMA: c_int = 0;
 const INTERLEAVED: c_int = 10;
 /// The layouts RGB of 8 bits and of 16, little-endian. Each is followed by that with alpha.
 const BYTES: c_int = 10;
 const WORDS: c_int = 14;
 const END_OF_DATA: c_int = 100;
 const UNSUPPORTED_CODEC: c_int = 3000;
+const UNSUPPORTED_FILE: c_int = 3;
+const UNSUPPORTED_FEATURE: c_int = 4;
 const PLUGIN_ERROR: c_int = 11;
 
 type Object = *mut c_void;
@@ -40,11 +48,14 @@ struct Status {
 }
 
 /// The start of `heif_color_profile_nclx`.
+#[derive(Clone, Copy)]
 #[repr(C)]
-struct CodePoints {
+pub(super) struct CodePoints {
     version: u8,
-    primaries: c_int,
-    transfer: c_int,
+    pub primaries: c_int,
+    pub transfer: c_int,
+    matrix: c_int,
+    pub is_full_range: u8,
 }
 
 macro_rules! functions {
@@ -83,6 +94,8 @@ functions! {
     image_handle_get_width(Object) -> c_int;
     image_handle_get_height(Object) -> c_int;
     image_handle_has_alpha_channel(Object) -> c_int;
+    image_handle_is_premultiplied_alpha(Object) -> c_int;
+    image_get_colorspace(Object) -> c_int;
     image_handle_get_luma_bits_per_pixel(Object) -> c_int;
     image_handle_get_number_of_metadata_blocks(Object, *const c_char) -> c_int;
     image_handle_get_raw_color_profile_size(Object) -> usize;
@@ -97,12 +110,24 @@ functions! {
     image_get_plane_readonly(Object, c_int, *mut c_int) -> *const u8;
 }
 
+/// The system's names for the library, and then its places in a conda environment, which the loader does not search: the
+/// active one, and the one that this program runs from.
+fn candidates() -> impl Iterator<Item = OsString> {
+    let (above, below) = if cfg!(windows) { (1, "Library/bin") } else { (2, "lib") };
+    let own =
+        std::env::current_exe().ok().and_then(|path| Some(path.ancestors().nth(above)?.into()));
+    let prefixes = std::env::var_os("CONDA_PREFIX").map(PathBuf::from).into_iter().chain(own);
+    let folders = prefixes.filter(|prefix| prefix.join("conda-meta").is_dir());
+    let in_conda = folders.map(move |prefix| prefix.join(below).join(NAMES[0]).into());
+    NAMES.iter().map(OsString::from).chain(in_conda)
+}
+
 /// `ISOPHOTE_LIBHEIF` names the library's file, in place of the system's.
 fn functions() -> Option<&'static Functions> {
     static LOADED: OnceLock<Option<Functions>> = OnceLock::new();
     let load = || match std::env::var_os("ISOPHOTE_LIBHEIF") {
         Some(path) => Functions::load(&path),
-        None => NAMES.iter().find_map(|name| Functions::load(&name.into())),
+        None => candidates().find_map(|name| Functions::load(&name)),
     };
     LOADED.get_or_init(load).as_ref()
 }
@@ -160,11 +185,16 @@ impl<'a> Heif<'a> {
                 "libheif has no decoder for this {}; install libheif-plugin-libde265 for HEIC, or libheif-plugin-dav1d for AVIF",
                 self.format
             ))),
-            // SAFETY: a message is never null, and is a C string that lasts until the next call on the context.
-            _ => Err(Cause::of_codec(
-                self.format,
-                unsafe { CStr::from_ptr(status.message) }.to_string_lossy().trim(),
-            )),
+            (code, _) => {
+                // SAFETY: a message is never null, and is a C string that lasts until the next call on the context.
+                let message = unsafe { CStr::from_ptr(status.message) }.to_string_lossy();
+                Err(match code {
+                    UNSUPPORTED_FILE | UNSUPPORTED_FEATURE => {
+                        Cause::unread(self.format, message.trim())
+                    }
+                    _ => Cause::of_codec(self.format, message.trim()),
+                })
+            }
         }
     }
 
@@ -209,6 +239,10 @@ impl Handle<'_> {
             .map(|getter| self.number(getter))
     }
 
+    pub fn is_premultiplied(&self) -> bool {
+        self.number(self.file.call.image_handle_is_premultiplied_alpha) > 0
+    }
+
     pub fn has_exif(&self) -> bool {
         // SAFETY: the handle is alive, and the filter is a C string.
         unsafe {
@@ -233,8 +267,8 @@ impl Handle<'_> {
         }
     }
 
-    /// The code points of the primaries and of the transfer function.
-    pub fn code_points(&self) -> Option<[c_int; 2]> {
+    /// The colour description, by the code points of ITU-T H.273.
+    pub fn code_points(&self) -> Option<CodePoints> {
         let (call, mut points) = (self.file.call, null_mut());
         // SAFETY: the handle is alive. On success the pointer is to a structure that starts as `CodePoints` does, which is
         // read before it is freed.
@@ -242,32 +276,52 @@ impl Handle<'_> {
             ((call.image_handle_get_nclx_color_profile)(self.handle.0, &mut points).code == 0
                 && !points.is_null())
             .then(|| {
-                let found = [(*points).primaries, (*points).transfer];
+                let found = *points;
                 (call.nclx_color_profile_free)(points);
                 found
             })
         }
     }
 
-    /// The shape, the bits of a sample, and the upright RGB or RGBA samples: bytes at 8 bits, else little-endian words.
-    pub fn decode(&self) -> Result<([usize; 3], u32, Vec<u8>), Cause> {
-        let call = self.file.call;
-        let has_alpha = self.number(call.image_handle_has_alpha_channel) > 0;
-        let is_deep = self.number(call.image_handle_get_luma_bits_per_pixel) > 8;
-        let layout = if is_deep { WORDS } else { BYTES } + c_int::from(has_alpha);
-        let (mut image, mut stride) = (null_mut(), 0);
-        // SAFETY: the handle is alive, and so is the image until the rows are copied. Its plane has `rows` rows that lie
-        // `stride` bytes apart, and no more than `stride` bytes are read of each.
+    /// The upright RGB or RGBA samples.
+    pub fn decode(&self) -> Result<Plane, Cause> {
+        let has_alpha = self.number(self.file.call.image_handle_has_alpha_channel) > 0;
+        let layout = if self.is_deep() { WORDS } else { BYTES } + c_int::from(has_alpha);
+        self.plane(&self.image(RGB, layout)?, INTERLEAVED, 3 + usize::from(has_alpha))
+    }
+
+    /// The upright samples as they were coded, if the picture is grey.
+    pub fn decode_grey(&self) -> Result<Option<Plane>, Cause> {
+        let image = self.image(AS_CODED, AS_CODED)?;
+        // SAFETY: the image is alive.
+        let is_grey = unsafe { (self.file.call.image_get_colorspace)(image.0) } == MONOCHROME;
+        is_grey.then(|| self.plane(&image, LUMA, 1)).transpose()
+    }
+
+    fn is_deep(&self) -> bool {
+        self.number(self.file.call.image_handle_get_luma_bits_per_pixel) > 8
+    }
+
+    fn image(&self, space: c_int, layout: c_int) -> Result<Owned, Cause> {
+        let (call, mut image) = (self.file.call, null_mut());
+        // SAFETY: the handle is alive, and the options may be null.
+        self.file.check(unsafe {
+            (call.decode_image)(self.handle.0, &mut image, space, layout, null())
+        })?;
+        Ok(Owned(image, call.image_release))
+    }
+
+    fn plane(&self, image: &Owned, channel: c_int, samples: usize) -> Result<Plane, Cause> {
+        let (call, is_deep, mut stride) = (self.file.call, self.is_deep(), 0);
+        // SAFETY: the image is alive. Its plane has `rows` rows that lie `stride` bytes apart, and no more than `stride`
+        // bytes are read of each.
         unsafe {
-            self.file.check((call.decode_image)(self.handle.0, &mut image, RGB, layout, null()))?;
-            let image = Owned(image, call.image_release);
             let [rows, columns, bits] =
                 [call.image_get_height, call.image_get_width, call.image_get_bits_per_pixel_range]
-                    .map(|getter| getter(image.0, INTERLEAVED).max(0) as usize);
-            let plane = (call.image_get_plane_readonly)(image.0, INTERLEAVED, &mut stride);
-            let shape = [rows, columns, 3 + usize::from(has_alpha)];
+                    .map(|getter| getter(image.0, channel).max(0) as usize);
+            let plane = (call.image_get_plane_readonly)(image.0, channel, &mut stride);
             let (len, stride) =
-                (columns * shape[2] * (1 + usize::from(is_deep)), stride.max(0) as usize);
+                (columns * samples * (1 + usize::from(is_deep)), stride.max(0) as usize);
             if plane.is_null() || len > stride || (is_deep && !(9..=16).contains(&bits)) {
                 return Err(Cause::of_codec(
                     self.file.format,
@@ -278,7 +332,18 @@ impl Handle<'_> {
             (0..rows).for_each(|row| {
                 bytes.extend_from_slice(std::slice::from_raw_parts(plane.add(row * stride), len))
             });
-            Ok((shape, if is_deep { bits as u32 } else { 8 }, bytes))
+            Ok(Plane {
+                shape: [rows, columns, samples],
+                bits: if is_deep { bits as u32 } else { 8 },
+                bytes,
+            })
         }
     }
+}
+
+/// Decoded samples: bytes at 8 bits, else little-endian words.
+pub(super) struct Plane {
+    pub shape: [usize; 3],
+    pub bits: u32,
+    pub bytes: Vec<u8>,
 }

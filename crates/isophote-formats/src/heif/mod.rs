@@ -2,13 +2,12 @@
 
 mod library;
 
-use moxcms::ColorProfile;
-
-use self::library::{Handle, Heif};
+use self::library::{Handle, Heif, Plane};
 use crate::{
     Cause, Format, Picture, ReadOptions, Warning,
     dispatch::Pages,
     metadata::EXIF,
+    profile::of_code_points,
     samples::{check_memory, shaped, split_alpha, unpack},
 };
 
@@ -38,7 +37,13 @@ pub(crate) fn decode(
 }
 
 fn picture(handle: &Handle) -> Result<Picture<'static>, Cause> {
-    let (shape, bits, bytes) = handle.decode()?;
+    let (mut decoded, points) = (handle.decode()?, handle.code_points());
+    if points.is_some_and(|points| points.is_full_range == 0)
+        && let Some(grey) = handle.decode_grey()?
+    {
+        expand_range(&grey, &mut decoded);
+    }
+    let Plane { shape, bits, bytes } = decoded;
     let white = u16::MAX >> (16 - bits);
     let opaque = (shape[2] == 4).then_some(white.into());
     let mut picture = match bits {
@@ -49,16 +54,29 @@ fn picture(handle: &Handle) -> Result<Picture<'static>, Cause> {
             split_alpha(shaped(shape, words)?, opaque).with_full_scale(white)
         }
     };
-    // The code points of ITU-T H.273, for primaries and for a transfer function.
-    let named = || match handle.code_points()? {
-        [9, 16] => Some(ColorProfile::new_bt2020_pq()),
-        [9, 18] => Some(ColorProfile::new_bt2020_hlg()),
-        [9, _] => Some(ColorProfile::new_bt2020()),
-        [12, 16] => Some(ColorProfile::new_display_p3_pq()),
-        [12, _] => Some(ColorProfile::new_display_p3()),
-        _ => None,
+    if handle.is_premultiplied() {
+        picture.straighten();
+    }
+    picture.metadata.profile = match (handle.profile(), points) {
+        (None, Some(points)) => of_code_points(points.primaries as u8, points.transfer as u8)?,
+        (profile, _) => profile,
     };
-    picture.metadata.profile = handle.profile().or_else(|| named()?.encode().ok());
     picture.metadata.unkept.extend(handle.has_exif().then_some(EXIF));
     Ok(picture)
+}
+
+/// Stretches a grey picture's limited range, 16 to 235 at 8 bits, into the colour channels of `shown`. Not every version of
+/// libheif does.
+fn expand_range(grey: &Plane, shown: &mut Plane) {
+    let (size, step) = (grey.bits.div_ceil(8) as usize, f64::from(1 << (grey.bits - 8)));
+    let white = f64::from(u16::MAX >> (16 - grey.bits));
+    for (coded, pixel) in grey.bytes.chunks(size).zip(shown.bytes.chunks_mut(size * shown.shape[2]))
+    {
+        let coded = coded.iter().rev().fold(0.0, |sum, &byte| 256.0 * sum + f64::from(byte));
+        let level = (((coded / step - 16.0) / 219.0).clamp(0.0, 1.0) * white).round() as u16;
+        pixel
+            .chunks_mut(size)
+            .take(3)
+            .for_each(|sample| sample.copy_from_slice(&level.to_le_bytes()[..size]));
+    }
 }

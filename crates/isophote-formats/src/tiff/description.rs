@@ -7,11 +7,29 @@ use crate::{
 };
 
 /// What the first page's description says of all the pages.
-pub(super) struct Description(pub String);
+pub(crate) struct Description(pub String);
 
 impl Description {
     pub fn is_image_j(&self) -> bool {
         self.0.starts_with("ImageJ=")
+    }
+
+    fn is_ome(&self) -> bool {
+        self.0.contains("<OME")
+    }
+
+    /// Whether it is text for people, which stays true whatever is done to the pages.
+    pub fn is_prose(&self) -> bool {
+        !(self.0.is_empty()
+            || self.is_image_j()
+            || self.is_ome()
+            || self.0.starts_with("{\"shape\":"))
+    }
+
+    /// The numbers of times, slices and channels that it states.
+    fn axes(&self) -> [Option<usize>; 3] {
+        [("frames", "SizeT"), ("slices", "SizeZ"), ("channels", "SizeC")]
+            .map(|(a, b)| self.count(a, b))
     }
 
     /// The value of one of ImageJ's keys, or of an attribute of OME's first `Pixels`.
@@ -63,8 +81,7 @@ impl Description {
         warnings: &mut Vec<Warning>,
     ) -> Result<Option<usize>, Cause> {
         let [rows, columns, samples] = shape;
-        let stated = [("frames", "SizeT"), ("slices", "SizeZ"), ("channels", "SizeC")]
-            .map(|(a, b)| self.count(a, b));
+        let stated = self.axes();
         let [times, depth, channels] = stated.map(|count| count.unwrap_or(1));
         let long = |lens: &[usize]| lens.iter().filter(|&&len| len > 1).count();
         let listed = self.listed_shape();
@@ -92,6 +109,18 @@ impl Description {
             metadata.resolution = None;
         } else if self.value("unit", "PhysicalSizeX").is_some() {
             metadata.unkept.push(VOXEL);
+        }
+        let mut axes = self.axes().map(|count| count.unwrap_or(1));
+        axes[2] =
+            axes[2].div_ceil(first.integer(tags::SAMPLES_PER_PIXEL).unwrap_or(1).max(1) as usize);
+        let is_in_order = self.is_image_j()
+            || self.value("", "DimensionOrder") == Some("XYCZT")
+            || axes.iter().filter(|&&len| len > 1).count() == 1;
+        metadata.axes =
+            Some(axes).filter(|&[times, _, channels]| is_in_order && times.max(channels) > 1);
+        // What we write has no names.
+        if self.is_ome() && [" Name=", " Creator="].iter().any(|key| self.0.contains(key)) {
+            metadata.unkept.push("OME's description, voxel size aside");
         }
         if self.is_image_j() && self.value("cf", "").is_some() {
             metadata.unkept.push("ImageJ's calibration of the values");
@@ -135,8 +164,12 @@ impl Description {
     }
 
     /// ImageJ's form, which most programs read.
-    pub fn image_j(slices: usize, voxel: Option<&VoxelSize>) -> Self {
-        let mut text = format!("ImageJ=1.11a\nimages={slices}\nslices={slices}\n");
+    pub fn image_j([times, slices, channels]: [usize; 3], voxel: Option<&VoxelSize>) -> Self {
+        let mut text =
+            format!("ImageJ=1.11a\nimages={}\nslices={slices}\n", times * slices * channels);
+        if times * channels > 1 {
+            text += &format!("channels={channels}\nframes={times}\nhyperstack=true\n");
+        }
         if let Some(VoxelSize { sides, unit }) = voxel {
             let escaped = |letter: char| {
                 if letter.is_ascii_graphic() {

@@ -193,7 +193,9 @@ impl Meaning<'_> {
                 .for_each(|mut pixel, &alpha| {
                     if alpha > 0.0 {
                         pixel.mapv_inplace(|value| {
-                            T::from_f64((value.to_f64() / f64::from(alpha)).min(most))
+                            T::from_f64(
+                                (value.to_f64() / f64::from(alpha)).clamp(f64::NEG_INFINITY, most),
+                            )
                         });
                     }
                 });

@@ -4,7 +4,7 @@
 //! This file finds the page to read, and `meaning` says what its samples stand for.
 
 mod compression;
-mod description;
+pub(crate) mod description;
 pub(crate) mod directory;
 mod fax;
 mod meaning;

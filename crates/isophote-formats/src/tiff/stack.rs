@@ -1,6 +1,5 @@
 //! The pages of a TIFF as the slices of a volume: plain ones, ImageJ's and OME's.
 
-use ndarray::{Axis, concatenate};
 use rayon::prelude::*;
 
 use super::{
@@ -10,7 +9,7 @@ use super::{
     page::Page,
     tags,
 };
-use crate::{Cause, Metadata, Picture, ReadOptions, Samples, Warning};
+use crate::{Cause, Metadata, Picture, ReadOptions, Warning};
 
 /// A directory for the slices that follow the first without one of their own, as one tall page.
 fn with_unlisted(first: &Directory, page: &Page, slices: usize) -> Result<Directory, Cause> {
@@ -72,31 +71,10 @@ pub(super) fn read(
     };
     let pictures: Vec<_> = directories.par_iter().map(read).collect();
     let pictures = pictures.into_iter().collect::<Result<Vec<_>, _>>()?;
-    let unlike =
-        || Cause::Unsupported("a volume whose pages are in colour, or differ in type".into());
-    macro_rules! stacked {
-        ($($variant:ident),*) => { match pictures[0].samples {$(
-            Samples::$variant(_) => {
-                let views = pictures.iter().map(|picture| match &picture.samples {
-                    Samples::$variant(array) if array.dim().2 == 1 && picture.integer == pictures[0].integer => Ok(array.view()),
-                    _ => Err(unlike()),
-                });
-                Samples::$variant(concatenate(Axis(0), &views.collect::<Result<Vec<_>, _>>()?).map_err(|_| unlike())?.into())
-            }
-        )*}};
-    }
-    let mut volume = Picture {
-        full_scale: pictures[0].full_scale,
-        integer: pictures[0].integer,
-        ..stacked!(U8, U16, F32, F64).into()
-    };
-    if pictures.iter().any(|picture| picture.alpha.is_some()) {
-        let (rows, shape) = (pictures[0].height(), (volume.height(), volume.width()));
-        let opacity = |(row, column): (usize, usize)| {
-            pictures[row / rows].alpha.as_ref().map_or(1.0, |alpha| alpha[[row % rows, column]])
-        };
-        volume.alpha = Some(ndarray::Array2::from_shape_fn(shape, opacity).into());
-    }
+    let volume =
+        Picture::stacked(&pictures).filter(|volume| volume.channels() == 1).ok_or_else(|| {
+            Cause::Unsupported("a volume whose pages are in colour, or differ in type".into())
+        })?;
     let volume = Picture { slices: Some(slices), metadata, ..volume };
     Ok(volume.upright(pages[0].integer(ORIENTATION).unwrap_or(1), warnings))
 }

@@ -13,7 +13,8 @@ use super::{
 };
 use crate::{
     Cause, Picture, Samples, Warning,
-    metadata::{AFFINE, GAMMA, NO_DATA, PALETTE, VOXEL},
+    metadata::{EXIF, GDAL_ITEMS, NO_DATA, PALETTE, PLACE, PROFILE, RESOLUTION, SCALING, VOXEL},
+    notes::TIFF_NOTES,
     picture::{Sample, with_samples},
     samples::{FLOAT, little_endian},
 };
@@ -97,12 +98,13 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
     // ImageJ has no 64-bit samples, and no bands but those of 8-bit colour.
     let description = match size {
         _ if given.slices.is_none() && voxel.is_none() => None,
+        _ if given.channels() > 1 && (samples, size) != (3, 1) => None,
         8 if format == FLOAT && samples == 1 => {
             Some(Description::ome([slices, height, picture.width()], voxel))
         }
         8 => given.slices.map(|slices| Description::shaped([slices, height, picture.width()])),
         _ if given.slices.is_none() && samples > 1 && (samples, size) != (3, 1) => None,
-        _ => Some(Description::image_j(slices, voxel)),
+        _ => Some(Description::image_j(given.metadata.axes_of(slices), voxel)),
     };
     let voxel =
         voxel.filter(|_| description.as_ref().is_some_and(|text| text.voxel(&directory).is_some()));
@@ -110,7 +112,8 @@ fn write(given: &Picture, limit: u64, warnings: &mut Vec<Warning>) -> Result<Vec
         NO_DATA => no_data.is_some(),
         VOXEL => voxel.is_some(),
         PALETTE => palette.is_some(),
-        _ => ![GAMMA, AFFINE].contains(&part),
+        TIFF_NOTES => description.is_none() || !directory.0.contains_key(&tags::DESCRIPTION),
+        _ => [PLACE, PROFILE, RESOLUTION, EXIF, SCALING, GDAL_ITEMS].contains(&part),
     };
     given.metadata.warn_of_losses(shown, is_held, warnings);
     if let Some(voxel) = voxel {

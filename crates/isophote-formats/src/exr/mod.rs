@@ -3,35 +3,60 @@
 //! Each layer is a page, and so are the channels that a layer has beside its colours, such as depth. Values stay as
 //! they are stored, so colours remain multiplied by their alpha.
 
+mod write;
+
 use std::{collections::BTreeMap, io::Cursor};
 
 use exr::{
     image::FlatSamples,
-    meta::{MetaData, header::Header},
+    meta::{
+        MetaData,
+        header::{Header, ImageAttributes, LayerAttributes},
+    },
     prelude::{
-        AnyChannel, AnyChannels, Encoding, Image, IntegerBounds, ReadChannels, ReadLayers,
-        WritableImage, read,
+        AnyChannel, AnyChannels, IntegerBounds, Layer, ReadChannels, ReadLayers, Vec2, read,
     },
 };
-use ndarray::{Array3, ArrayView2, s};
+use ndarray::{Array3, ArrayView2, Axis, Zip, s};
 
+pub(crate) use self::write::{are_layers, encode};
 use crate::{
     Cause, Format, Integer, Picture, ReadOptions, Warning,
     dispatch::Pages,
+    metadata::Window,
+    notes::Notes,
     picture::Sample,
-    samples::{check_memory, interleaved, needs_doubles, split_alpha},
+    samples::{check_memory, split_alpha},
 };
 
+/// A file's and a part's attributes, without windows, pixel aspect, name and preview.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Attributes(ImageAttributes, LayerAttributes);
+
+impl Default for Attributes {
+    fn default() -> Self {
+        Self(ImageAttributes::new(IntegerBounds::zero()), LayerAttributes::default())
+    }
+}
+
+type Part = Layer<AnyChannels<FlatSamples>>;
 type Channel = AnyChannel<FlatSamples>;
 
 fn failed(error: exr::error::Error) -> Cause {
     match error {
         exr::error::Error::Io(_) => Cause::Truncated,
-        exr::error::Error::NotSupported(what) => {
-            Cause::Unsupported(format!("this kind of OpenEXR ({what})"))
-        }
+        exr::error::Error::NotSupported(what) => Cause::unread(Format::Exr, what),
         other => Cause::of_codec(Format::Exr, other),
     }
+}
+
+/// The crate skips a compression that it does not know, and then misses the attribute.
+fn newer_compression(bytes: &[u8]) -> Option<Cause> {
+    const KEY: &[u8] = b"compression\0compression\0\x01\0\0\0";
+    const LAST_KNOWN: u8 = 9;
+    let mut codes = bytes.windows(KEY.len() + 1).filter_map(|window| window.strip_prefix(KEY));
+    let code = codes.find(|code| code[0] > LAST_KNOWN)?[0];
+    Some(Cause::unread(Format::Exr, format!("compression {code}")))
 }
 
 /// The least rectangle that holds the display window and the data window, and where the data start in it. A renderer
@@ -66,19 +91,23 @@ struct Page<'a> {
     /// The last channel is alpha.
     has_alpha: bool,
     is_colour: bool,
-    data: IntegerBounds,
+    part: &'a Part,
+    layer: String,
 }
 
 /// The pages of one part, by the names of their layers.
-fn pages_of(channels: &[Channel], data: IntegerBounds) -> Vec<Page<'_>> {
+fn pages_of(part: &Part) -> Vec<Page<'_>> {
     let mut layers = BTreeMap::<String, BTreeMap<String, &Channel>>::new();
-    for channel in channels {
+    for channel in &part.channel_data.list {
         let name = channel.name.to_string();
         let (layer, own) = name.rsplit_once('.').unwrap_or(("", &name));
         layers.entry(layer.into()).or_default().insert(own.into(), channel);
     }
     let mut pages = Vec::new();
-    for mut layer in layers.into_values() {
+    for (name, mut layer) in layers {
+        let of_part =
+            part.attributes.layer_name.as_ref().map_or(String::new(), ToString::to_string);
+        let name = format!("{of_part}.{name}").trim_matches('.').to_owned();
         // Beside an X, Y is a coordinate.
         let grey: &[&str] = if layer.contains_key("X") { &[] } else { &["Y"] };
         let names = [&["R", "G", "B"], &["r", "g", "b"], grey]
@@ -89,14 +118,21 @@ fn pages_of(channels: &[Channel], data: IntegerBounds) -> Vec<Page<'_>> {
         if !channels.is_empty() {
             let alpha = layer.remove("A").or_else(|| layer.remove("a"));
             channels.extend(alpha);
-            pages.push(Page { channels, has_alpha: alpha.is_some(), is_colour: true, data });
+            pages.push(Page {
+                channels,
+                has_alpha: alpha.is_some(),
+                is_colour: true,
+                part,
+                layer: name.clone(),
+            });
         }
         if !layer.is_empty() {
             pages.push(Page {
                 channels: layer.into_values().collect(),
                 has_alpha: false,
                 is_colour: false,
-                data,
+                part,
+                layer: name,
             });
         }
     }
@@ -111,8 +147,8 @@ impl Page<'_> {
     where
         Picture<'static>: From<Array3<T>>,
     {
-        let ([rows, columns], [top, left]) = canvas(display, self.data);
-        let size = (self.data.size.y(), self.data.size.x());
+        let ([rows, columns], [top, left]) = canvas(display, self.part.absolute_bounds());
+        let size = (self.part.size.y(), self.part.size.x());
         let mut array = Array3::default((rows, columns, self.channels.len()));
         for (index, channel) in self.channels.iter().enumerate() {
             let values: Vec<T> = match &channel.sample_data {
@@ -130,10 +166,37 @@ impl Page<'_> {
                 .map_err(|_| Cause::Unsupported("an OpenEXR with subsampled channels".into()))?;
             array.slice_mut(s![top..top + size.0, left..left + size.1, index]).assign(&plane);
         }
-        Ok(split_alpha(array, self.has_alpha.then_some(1.0)))
+        if self.has_alpha {
+            Zip::from(array.lanes_mut(Axis(2))).for_each(|mut pixel| {
+                let last = pixel.len() - 1;
+                if pixel[last].to_f64() <= 0.0 && pixel.iter().take(last).any(|v| v.to_f64() != 0.0)
+                {
+                    pixel[last] = T::from_f64(Picture::EMISSIVE.into());
+                }
+            });
+        }
+        let picture = split_alpha(array, self.has_alpha.then_some(1.0));
+        Ok(Picture { is_premultiplied: self.has_alpha, ..picture })
     }
 
-    fn picture(&self, display: IntegerBounds) -> Result<Picture<'static>, Cause> {
+    fn window(&self, file: &ImageAttributes) -> Option<Window> {
+        let (shown, data) = (file.display_window, self.part.absolute_bounds());
+        let display = ([shown.position.y(), shown.position.x()], [shown.size.y(), shown.size.x()]);
+        let corner = [data.position.y().min(display.0[0]), data.position.x().min(display.0[1])];
+        let whole = (corner, canvas(shown, data).0);
+        let is_usual = whole == display && corner == [0; 2] && file.pixel_aspect == 1.0;
+        (!is_usual).then_some(Window { whole, display, pixel_aspect: file.pixel_aspect })
+    }
+
+    fn notes(&self, file: &ImageAttributes) -> Option<Notes> {
+        let mut kept = Attributes(file.clone(), self.part.attributes.clone());
+        (kept.0.display_window, kept.0.pixel_aspect) = (IntegerBounds::zero(), 1.0);
+        (kept.1.layer_name, kept.1.layer_position, kept.1.preview) = (None, Vec2(0, 0), None);
+        (kept != Attributes::default()).then(|| Notes::Exr(kept.into()))
+    }
+
+    fn picture(&self, file: &ImageAttributes) -> Result<Picture<'static>, Cause> {
+        let display = file.display_window;
         let integers = self
             .channels
             .iter()
@@ -145,6 +208,9 @@ impl Page<'_> {
             self.samples::<f32>(display)?
         };
         picture.integer = (integers == self.channels.len()).then_some(Integer::U32);
+        picture.metadata.layer.clone_from(&self.layer);
+        picture.metadata.window = self.window(file);
+        picture.metadata.notes = self.notes(file).map(Into::into);
         if !self.is_colour {
             picture.metadata.bands =
                 self.channels.iter().map(|channel| channel.name.to_string()).collect();
@@ -159,7 +225,9 @@ pub(crate) fn decode(
     wanted: Pages,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<Picture<'static>>, Cause> {
-    let headers = MetaData::read_from_buffered(bytes, false).map_err(failed)?.headers;
+    let headers = MetaData::read_from_buffered(bytes, false)
+        .map_err(|error| newer_compression(bytes).unwrap_or_else(|| failed(error)))?
+        .headers;
     let samples = headers
         .iter()
         .map(|header| check(header, bytes.len(), options))
@@ -172,57 +240,8 @@ pub(crate) fn decode(
         .all_layers()
         .all_attributes();
     let image = reader.non_parallel().from_buffered(Cursor::new(bytes)).map_err(failed)?;
-    let mut pages: Vec<_> = image
-        .layer_data
-        .iter()
-        .flat_map(|part| pages_of(&part.channel_data.list, part.absolute_bounds()))
-        .collect();
+    let mut pages: Vec<_> = image.layer_data.iter().flat_map(pages_of).collect();
     pages.sort_by_key(|page| !page.is_colour);
     pages.truncate(wanted.of(pages.len(), warnings));
-    let picture = |page: &Page| {
-        let mut picture = page.picture(image.attributes.display_window)?;
-        picture
-            .metadata
-            .unkept
-            .extend(image.attributes.chromaticities.map(|_| "OpenEXR's chromaticities"));
-        Ok(picture)
-    };
-    pages.iter().map(picture).collect()
-}
-
-pub(crate) fn encode(picture: &Picture, warnings: &mut Vec<Warning>) -> Result<Vec<u8>, Cause> {
-    let mut names: Vec<String> = match picture.channels() {
-        count if picture.metadata.bands.len() == count => picture.metadata.bands.clone(),
-        1 => vec!["Y".into()],
-        3 => ["R", "G", "B"].map(String::from).into(),
-        // Channels are stored in the order of their names.
-        count => (0..count).map(|index| format!("C{index:05}")).collect(),
-    };
-    let holds_alpha = picture.alpha.is_some() && ["Y", "R"].contains(&&*names[0]);
-    if holds_alpha {
-        names.push("A".into());
-    } else {
-        crate::samples::warn_of_alpha(picture, warnings);
-    }
-    warnings.extend(needs_doubles(picture).then_some(Warning::Rounded { bits: 32 }));
-    let samples = interleaved(picture, holds_alpha.then_some(1.0), f32::from_f64, f32::from_f64);
-    let channel = |(index, name): (usize, &String)| {
-        AnyChannel::new(
-            name.as_str(),
-            FlatSamples::F32(samples[index..].iter().step_by(names.len()).copied().collect()),
-        )
-    };
-    let channels = AnyChannels::sort(names.iter().enumerate().map(channel).collect());
-    let image = Image::from_encoded_channels(
-        (picture.width(), picture.height()),
-        Encoding::SMALL_LOSSLESS,
-        channels,
-    );
-    let mut file = Cursor::new(Vec::new());
-    image
-        .write()
-        .non_parallel()
-        .to_buffered(&mut file)
-        .map_err(|error| Cause::Invalid(format!("cannot be written as OpenEXR: {error}")))?;
-    Ok(file.into_inner())
+    pages.iter().map(|page| page.picture(&image.attributes)).collect()
 }
