@@ -1,5 +1,7 @@
 //! What `align` shares with the `--align` of other commands.
 
+use std::sync::Arc;
+
 use isophote::{
     Image,
     align::{Alignment, Motion, align_pair, looks_misaligned},
@@ -71,7 +73,7 @@ impl Aligning {
     pub fn apply(
         &self,
         reference: &Image,
-        image: &mut Image,
+        image: &mut Arc<Image>,
         mask: &mut Option<Array2<bool>>,
         json: &mut Value,
         console: &Console,
@@ -79,8 +81,13 @@ impl Aligning {
         if !self.is_asked() {
             return Ok(String::new());
         }
-        let found =
-            align_pair(reference, image, mask, self.motion.motion, console.listener("aligning"))?;
+        let found = align_pair(
+            reference,
+            Arc::make_mut(image),
+            mask,
+            self.motion.motion,
+            console.listener("aligning"),
+        )?;
         let text = describe(&found, json);
         if found.transform.is_none() {
             anyhow::ensure!(

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use anyhow::Context;
 use isophote::{
-    Image, Pixels,
-    io::{Decoded, Format, ReadOptions, Warning},
+    Document, Image, Pixels,
+    io::{Format, ReadOptions, Warning},
 };
 
 /// Refuses to replace the input at `path`, which was read with `options`, if anything would be lost. `encoded` is the
@@ -18,21 +18,26 @@ pub fn check(
 ) -> anyhow::Result<()> {
     let bytes = std::fs::read(path).with_context(|| path.display().to_string())?;
     let was_jpeg = Format::of_content(&bytes) == Some(Format::Jpeg);
-    let original =
-        Decoded::from_bytes(bytes, options).with_context(|| path.display().to_string())?;
+    let original = Document::from_bytes(path, bytes, options)?;
     // Only the bytes tell at what depth a result is stored.
-    let result = Decoded::from_bytes(encoded.to_vec(), options)
-        .with_context(|| format!("{}: the result that would replace it", path.display()))?;
+    let result =
+        Document::from_bytes("the result that would replace it", encoded.to_vec(), options)
+            .with_context(|| path.display().to_string())?;
     let is_loss = |warning: &&Warning| match warning {
         // These concern only the new values, which no version of this file could hold better.
         Warning::Lossy => !was_jpeg,
         Warning::MovedOffNoData { .. } => false,
         _ => true,
     };
-    let warnings = original.warnings.iter().chain(warnings.iter().filter(is_loss));
-    let mut losses: Vec<_> = warnings.map(Warning::to_string).collect();
-    losses.extend(shortfalls(&original.image, &result.image));
-    let missing = original.metadata.missing_from(&result.metadata);
+    let mut losses: Vec<_> = original.caveats().iter().map(ToString::to_string).collect();
+    losses.extend(warnings.iter().filter(is_loss).map(Warning::to_string));
+    let (before, after) = (original.pages().len(), result.pages().len());
+    losses
+        .extend((after < before).then(|| format!("the result has {after} of its {before} pages")));
+    let pages = original.pages().iter().zip(result.pages());
+    losses.extend(pages.flat_map(|(original, result)| shortfalls(&original.image, &result.image)));
+    losses.dedup();
+    let missing = original.first().metadata.missing_from(&result.first().metadata);
     losses.extend((!missing.is_empty()).then(|| format!("dropped: {}", missing.join(", "))));
     anyhow::ensure!(
         losses.is_empty(),

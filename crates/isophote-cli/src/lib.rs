@@ -44,6 +44,9 @@ struct Cli {
     /// What the axes of a 3-D .npy picture are; auto takes bands last, and four bands of uint8 as RGBA
     #[arg(long, global = true, help_heading = COMMON, default_value = "auto", value_parser = arguments::layout())]
     layout: Layout,
+    /// Leave out the pixels that hold this value, as if each picture declared it as its no-data value
+    #[arg(long, global = true, help_heading = COMMON, value_name = "V", allow_hyphen_values = true, value_parser = arguments::number)]
+    nodata: Option<f64>,
 }
 
 const COMMON: &str = "Options of every command";
@@ -94,8 +97,8 @@ fn run(cli: Cli) -> anyhow::Result<u8> {
         cli.quiet,
         ReadOptions::default().with_max_pixels(cli.max_pixels).with_layout(cli.layout),
         cli.command.volume(),
-    );
-    let console = if cli.command.is_changes() { console.for_changes() } else { console };
+    )
+    .with_no_data(cli.nodata);
     let mut report = pool.install(|| cli.command.run(&console))?;
     let warnings = console.warnings();
     drop(console);

@@ -5,6 +5,7 @@ use isophote_lifting::{Problem, Settings, Solution, solve_with_progress};
 use crate::{
     Error, Image,
     error::check_option,
+    image::drawn_in,
     progress::{Listener, part},
     raster::{Picture, Scaling},
 };
@@ -15,8 +16,8 @@ pub(crate) fn pictures(
     scaling: Scaling,
 ) -> Result<[Picture; 2], Error> {
     let used = [first.pixels_in_use(None)?, second.pixels_in_use(None)?];
-    Picture::pair([first.input(&used[0]), second.input(&used[1])], scaling)
-        .map_err(|_| Error::Empty)
+    let images = drawn_in(&[first, second])?;
+    Picture::pair([0, 1].map(|k| images[k].input(&used[k])), scaling).map_err(|_| Error::Empty)
 }
 
 /// Solves a problem that makes up these shares of a job.

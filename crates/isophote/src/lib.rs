@@ -10,6 +10,7 @@
 //! | Isotonic regression | [`isotonic`] | `isotonic` |
 //! | Labelling, stereo, flow, segmentation, denoising | [`lifting`], [`stereo`], [`flow`], [`segment`], [`denoise`] | `stereo`, `flow`, `segment` (which brings `denoise`); `lifting` for all |
 //! | Exact histograms | [`histogram`] | `histogram` |
+//! | Whole files, with their pages, grids and profiles | [`document`] | `icc` |
 //! | Files | [`io`] | `io`; `formats` adds `exr`, `hdr`, `heif`, `icc`, `jxl`, `nifti`, `qoi` and `tga` |
 //!
 //! All are on by default. The feature `serde` makes options and results serialisable, and `image`
@@ -29,7 +30,7 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 // Helpers that several areas share go unused when only some are built.
 #![cfg_attr(
-    not(all(feature = "changes", feature = "io")),
+    not(all(feature = "changes", feature = "icc")),
     allow(dead_code, unused_imports, unused_macros)
 )]
 
@@ -44,6 +45,8 @@ pub mod changes;
 pub mod compare;
 #[cfg(feature = "segment")]
 pub mod denoise;
+#[cfg(feature = "icc")]
+pub mod document;
 mod error;
 #[cfg(feature = "flow")]
 pub mod flow;
@@ -85,6 +88,8 @@ pub use ndarray;
 #[cfg(any(feature = "flow", feature = "segment", feature = "stereo"))]
 pub use {isophote_lifting as lifting, labelling::LabelRange};
 
+#[cfg(feature = "icc")]
+pub use crate::document::Document;
 pub use crate::{
     error::Error,
     image::{Alpha, Channel, Image, Pixels},

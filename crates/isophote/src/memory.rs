@@ -11,6 +11,7 @@ pub(crate) struct Need {
 }
 
 pub(crate) const PLANES: Need = Need { plane: [8.0, 16.0], channel: 4.0 };
+pub(crate) const COPIES: Need = Need { plane: [16.0, 16.0], channel: 16.0 };
 pub(crate) const LINE: Need = Need { plane: [32.0, 32.0], channel: 0.0 };
 pub(crate) const CURVE: Need = Need { plane: [24.0, 64.0], channel: 0.0 };
 pub(crate) const TREE: Need = Need { plane: [40.0, 130.0], channel: 0.0 };

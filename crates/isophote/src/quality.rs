@@ -12,7 +12,11 @@
 
 pub use isophote_quality::{Baselines, Options as QualityOptions, Quality};
 
-use crate::{Error, Image, image::shared_mask, memory};
+use crate::{
+    Error, Image,
+    image::{drawn_in, shared_mask},
+    memory,
+};
 
 fn narrowed(images: [&Image; 2], options: &QualityOptions) -> Result<QualityOptions, Error> {
     images.into_iter().try_for_each(Image::check_plane)?;
@@ -33,7 +37,8 @@ pub fn quality(
     options: &QualityOptions,
 ) -> Result<Quality, Error> {
     let options = narrowed([reference, image], options)?;
-    Ok(isophote_quality::quality([reference, image].map(Image::view), &options)?)
+    let images = drawn_in(&[reference, image])?;
+    Ok(isophote_quality::quality([images[0].view(), images[1].view()], &options)?)
 }
 
 /// Plain PSNR and SSIM, as [`isophote_quality::baselines`] describes.

@@ -23,6 +23,7 @@ use ndarray::{Array2, ArrayView2, Axis, Zip};
 use crate::{
     Error, Image, LabelRange, Progress,
     error::{check_option, check_sizes},
+    image::drawn_in,
     labelling::pictures,
     memory,
     progress::ignore_progress,
@@ -215,7 +216,8 @@ pub fn disparity_with_progress(
     let labels = range.labels()?;
     check_pair(left, right)?;
     let used = [left.pixels_in_use(None)?, right.pixels_in_use(None)?];
-    let views = [left.input(&used[0]), right.input(&used[1])];
+    let images = drawn_in(&[left, right])?;
+    let views = [0, 1].map(|k| images[k].input(&used[k]));
     let inner::Disparity { values, occluded, mut solution, .. } =
         inner::estimate(views, &labels, &options.to_inner(), progress).map_err(outer_error)?;
     let is_unproven =

@@ -1,15 +1,11 @@
 use std::path::PathBuf;
 
-use isophote::{
-    Image,
-    align::{AlignOptions, align_with_progress},
-    io, render,
-};
+use isophote::{Image, align::AlignOptions, document::align_with_progress, io, render};
 use serde_json::json;
 
 use crate::{
     alignment::{self, MotionArgument},
-    console::Console,
+    console::{Console, Pages},
     paths::Paths,
     report::Report,
 };
@@ -23,7 +19,7 @@ If no alignment is found, nothing is written and the exit status is 1.")]
 pub struct Arguments {
     /// The picture that stays
     reference: PathBuf,
-    /// The picture to move, of any size
+    /// The picture to move, of any size. All its pages are moved as the first one is
     image: PathBuf,
     /// Where to write IMAGE at the size of REFERENCE; what it does not cover is transparent
     #[arg(short, long, value_name = "OUT")]
@@ -54,19 +50,22 @@ impl Arguments {
         }
         self.check.iter().try_for_each(|path| io::check_output(path, 3))?;
         io::Format::of_path(&self.output)?;
-        let (reference, image) = console.read_pair(&self.reference, &self.image)?;
-        io::check_output(&self.output, image.channels())?;
+        // The first pages may be legible where others are not, and then a warning says what was read.
+        let paths = [&*self.reference, &self.image];
+        let [grid, image] = console
+            .open_pair(paths, Pages::All)
+            .or_else(|_| console.open_pair(paths, Pages::First))?;
+        let reference = &grid.first().image;
+        io::check_output(&self.output, image.first().image.channels())?;
         let mut options = AlignOptions::default();
         (options.motion, options.mask) =
             (self.motion.motion, console.read_mask(self.mask.as_deref())?);
         let mut json = json!({"width": reference.width(), "height": reference.height()});
-        let found =
-            align_with_progress(&reference, &image, &options, console.listener("aligning"))?;
+        let (found, moved) =
+            align_with_progress(&grid, &image, &options, console.listener("aligning"))?;
         let text = alignment::describe(&found, &mut json);
-        if found.transform.is_some() {
-            let metadata =
-                console.metadata(&self.image).on_grid_of(&console.metadata(&self.reference));
-            console.write(&self.output, &found.image, &metadata)?;
+        if let Some(moved) = moved {
+            console.write_document(&self.output, &moved)?;
             if let Some((path, field)) =
                 self.field.as_ref().and_then(|path| Some((path, found.field()?)))
             {
@@ -80,7 +79,7 @@ impl Arguments {
             if let Some(path) = &self.check {
                 console.write(
                     path,
-                    &found.chequerboard(&reference)?,
+                    &found.chequerboard(reference)?,
                     &console.place(&self.reference),
                 )?;
             }

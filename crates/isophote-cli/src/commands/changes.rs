@@ -3,12 +3,9 @@ use std::{
     sync::OnceLock,
 };
 
-use anyhow::Context;
 use isophote::{
-    Image,
-    changes::{
-        Changes, ChangesOptions, Light, LineUp, Region, Scene, Verdict, changes_with_progress,
-    },
+    changes::{ChangesOptions, Light, LineUp, Region, Scene, Verdict},
+    document::{self, Folder, PagedChanges},
     io,
     report::{Entry, Previews},
 };
@@ -17,9 +14,9 @@ use serde_json::{Value, json};
 use crate::{
     alignment::{self, Aligning},
     arguments::{choice, positive, share},
-    console::Console,
+    console::{Console, Pages},
     pairs::{self, Batch, Given, Judge, Judged, Pair},
-    paths::{Paths, resolved},
+    paths::Paths,
     report::{Report, table},
     selection::Selection,
 };
@@ -91,35 +88,22 @@ impl Arguments {
             !self.reference.is_dir(),
             "--also needs one picture as REFERENCE, not a folder"
         );
-        let paths = pairs::pictures_in(&self.also, console)?;
+        let (mut paths, mut also) = (Vec::new(), Vec::new());
+        for given in &self.also {
+            let (found, caveat) = Folder::references(given, Some(&self.image))?;
+            console.warn_of(given, caveat.as_slice());
+            paths.extend(found);
+        }
+        for path in &paths {
+            also.push(console.open(path, Pages::Compared)?);
+        }
         // The pair's own reading gives the warnings about the reference and the mask.
         let silent = console.for_one_pair();
-        let reference = silent.read(&self.reference)?;
-        let mut options = self.options();
-        options.mask = self.selection.ignored.narrow(
-            silent.read_mask(self.mask.as_deref())?,
-            &reference,
-            &silent,
-        );
-        let mut also = Vec::new();
-        // An image would explain itself.
-        for path in paths.iter().filter(|path| resolved(path) != resolved(&self.image)) {
-            let mut other = silent.read(path)?;
-            silent.match_profile(
-                [&self.reference, path],
-                &reference,
-                &mut other,
-                io::Purpose::Verdict,
-            )?;
-            also.push(other);
-            options.grid = grid([&self.reference, path], &silent)?;
-            anyhow::ensure!(
-                is_in_place(options.grid),
-                "{}: --also needs pictures on the reference's grid",
-                path.display()
-            );
-        }
-        Ok((paths, Scene::new(reference, also, &options)?))
+        let (reference, mut options) =
+            (silent.open(&self.reference, Pages::Compared)?, self.options());
+        let mask = silent.read_mask(self.mask.as_deref())?;
+        options.mask = self.selection.ignored.narrow(mask, &reference.first().image, &silent);
+        Ok((paths, document::scene(&reference, &also, &options)?))
     }
 
     fn options(&self) -> ChangesOptions {
@@ -137,81 +121,22 @@ impl Arguments {
         options.motion = self.aligning.motion.motion;
         options
     }
+}
 
-    /// Compares each frame with its partner.
-    fn compare(
-        &self,
-        frames: [&[Image]; 2],
-        options: &ChangesOptions,
-        console: &Console,
-    ) -> anyhow::Result<Outcome> {
-        let mut outcome: Option<Outcome> = None;
-        for (frame, (reference, image)) in frames[0].iter().zip(frames[1]).enumerate() {
-            let listener = console.listener("comparing");
-            let found = match self.scene.get().filter(|_| frame == 0) {
-                Some((_, scene)) => scene.changes_with_progress(image, listener),
-                None => changes_with_progress(reference, image, options, listener),
-            };
-            let found = found.map_err(|error| match error {
-                isophote::Error::Size { names: ("reference", "image"), .. } => {
-                    anyhow::anyhow!("{error}, and no alignment was found")
-                }
-                error => error.into(),
-            })?;
-            let mut regions: Vec<_> = found.regions.iter().map(|&region| (frame, region)).collect();
-            let share = found.changed_share();
-            match &mut outcome {
-                None => outcome = Some(Outcome { found, frame, regions, share }),
-                Some(worst) => {
-                    worst.regions.append(&mut regions);
-                    worst.share = worst.share.max(share);
-                    if (rank(found.verdict), share)
-                        > (rank(worst.found.verdict), worst.found.changed_share())
-                    {
-                        (worst.found, worst.frame) = (found, frame);
-                    }
-                }
-            }
-        }
-        outcome.context("there are no frames to compare")
+/// Writes every page's mask to a NIfTI, whose pages are one volume, and else that of the worst page.
+fn write_mask(path: &Path, found: &PagedChanges, console: &Console) -> anyhow::Result<()> {
+    if matches!(io::Format::of_path(path)?, io::Format::Nifti | io::Format::NiftiGzip) {
+        return console.write_document(path, &found.masks);
     }
-}
-
-/// What the frames of a pair come to.
-struct Outcome {
-    /// The result of the worst frame, and its index.
-    found: Changes,
-    frame: usize,
-    /// The regions of every frame, each with that frame's index.
-    regions: Vec<(usize, Region)>,
-    /// The largest share of a frame that changed.
-    share: f64,
-}
-
-/// How bad a verdict is.
-fn rank(verdict: Verdict) -> usize {
-    let order = [Verdict::Same, Verdict::Inconclusive, Verdict::Changed, Verdict::Misaligned];
-    order.iter().take_while(|&&other| other != verdict).count()
-}
-
-/// Where the image's pixels lie among the reference's, if both are georeferenced.
-fn grid(paths: [&Path; 2], console: &Console) -> anyhow::Result<Option<[[f64; 2]; 2]>> {
-    let [own, other] = paths.map(|path| console.place(path));
-    let names = || format!("{} and {}", paths[1].display(), paths[0].display());
-    let grid = other.placement_in(&own).with_context(names)?;
-    if grid.is_some() || !own.is_georeferenced() || !other.is_georeferenced() {
-        return Ok(grid);
+    let worst = &found.masks.pages()[found.page];
+    console.write(path, &worst.image, &worst.metadata)?;
+    if found.regions.iter().any(|region| region.0 != found.page) {
+        let (name, frame) = (path.display(), found.page + 1);
+        console.warn(format_args!(
+            "{name}: this is the mask of frame {frame}, but others changed too; .nii holds them all"
+        ));
     }
-    anyhow::ensure!(
-        own == other,
-        "{}: their georeferencing differs, and is not an upright grid; warp one onto the other first",
-        names()
-    );
-    Ok(Some([[0.0, 1.0]; 2]))
-}
-
-fn is_in_place(grid: Option<[[f64; 2]; 2]>) -> bool {
-    grid.iter().flatten().all(|[offset, scale]| offset.abs() < 1e-3 && (scale - 1.0).abs() < 1e-7)
+    Ok(())
 }
 
 fn region_json(r: &Region) -> Value {
@@ -252,6 +177,10 @@ impl Judge for Arguments {
         self.scene.get().map_or(&[], |(paths, _)| paths)
     }
 
+    fn pages(&self) -> Pages {
+        Pages::Compared
+    }
+
     fn columns(&self) -> Vec<String> {
         ["regions", "area", "score", "judged"].map(String::from).into()
     }
@@ -261,38 +190,22 @@ impl Judge for Arguments {
     }
 
     fn judge(&self, pair: Pair, console: &Console) -> anyhow::Result<Judged> {
-        let Pair { paths, reference, mut image, mask, outputs: [output, overlay], .. } = pair;
-        let mut options = self.options();
-        options.mask = self.selection.ignored.narrow(mask, reference, console);
-        options.grid = grid(paths, console)?;
-        anyhow::ensure!(
-            self.also.is_empty() || is_in_place(options.grid),
-            "with --also, IMAGE must be on the reference's grid"
-        );
-        let mut all = [console.frames(paths[0])?, console.frames(paths[1])?];
-        let [references, images] = &mut all;
-        let references = references.as_deref().unwrap_or(std::slice::from_ref(reference));
-        for (reference, image) in
-            references.iter().zip(images.as_deref_mut().unwrap_or(std::slice::from_mut(&mut image)))
-        {
-            console.match_profile(paths, reference, image, io::Purpose::Verdict)?;
-        }
-        let frames = [(&all[0], reference), (&all[1], &image)]
-            .map(|(all, first)| all.as_deref().unwrap_or(std::slice::from_ref(first)));
-        let counts = frames.map(<[_]>::len);
-        let Outcome { mut found, frame, regions, mut share } =
-            self.compare(frames, &options, console)?;
-        let [reference, image] = frames.map(|frames| &frames[frame]);
-        if counts[0] != counts[1] {
-            share = 1.0;
-            found.notes.push(format!(
-                "the reference has {} frame(s), but the image has {}",
-                counts[0], counts[1]
-            ));
-            if rank(found.verdict) < rank(Verdict::Changed) {
-                (found.verdict, found.reason) = (Verdict::Changed, None);
+        let Pair { reference, image, mask, outputs: [output, overlay], .. } = pair;
+        let (mut options, scene) = (self.options(), self.scene.get().map(|(_, scene)| scene));
+        options.mask = self.selection.ignored.narrow(mask, &reference.first().image, console);
+        let listener = console.listener("comparing");
+        let paged = document::changes_with_progress(reference, &image, scene, &options, listener)
+            .map_err(|error| match error {
+            isophote::Error::Size { names: ("reference", "image"), .. } => {
+                anyhow::anyhow!("{error}, and no alignment was found")
             }
-        }
+            error => error.into(),
+        })?;
+        console.warn_of(image.name(), &paged.pair.caveats);
+        let PagedChanges { worst: ref found, page: frame, ref regions, share, ref pair, .. } =
+            paged;
+        let counts = [&pair.reference, &pair.image].map(|document| document.pages().len());
+        let [reference, image] = pair.images(frame);
 
         if found.light != Light::None || reference.alpha().is_none() || image.alpha().is_none() {
             self.selection.warn_of_alpha([reference, image], console);
@@ -305,11 +218,11 @@ impl Judge for Arguments {
             console.warn(format_args!("only {:.1} % of the picture could be judged; the rest is masked, or pure black or white", 100.0 * found.judged));
         }
         if let Some(path) = &output {
-            console.write(path, &Image::from_mask(found.mask.view()), &console.place(paths[0]))?;
+            write_mask(path, &paged, console)?;
         }
         if let Some(path) = &overlay {
             let shown = found.alignment.as_ref().map_or(image, |moved| &moved.image);
-            console.write(path, &found.overlay(shown)?, &console.place(paths[0]))?;
+            console.write(path, &found.overlay(shown)?, &paged.masks.pages()[frame].metadata)?;
         }
 
         let has_frames = counts != [1, 1];
@@ -332,7 +245,7 @@ impl Judge for Arguments {
             remark.map_or(String::new(), |remark| format!(": {remark}"))
         );
         if !regions.is_empty() && found.verdict != Verdict::Unrelated {
-            text += &region_table(&regions, has_frames);
+            text += &region_table(regions, has_frames);
         }
         let forgiven = (!found.lighting.is_empty())
             .then(|| format!("{} region(s) put down to light", found.lighting.len()));
@@ -363,7 +276,7 @@ impl Judge for Arguments {
             .batch
             .report
             .as_ref()
-            .map(|_| Previews::of_changes(reference, image, &found))
+            .map(|_| Previews::of_changes(reference, image, found))
             .transpose()?;
         let mut entry = Entry::new("", found.verdict);
         entry.notes.extend(found.reason.clone());
@@ -374,8 +287,7 @@ impl Judge for Arguments {
             .notes
             .extend(has_frames.then(|| format!("frame {} of {} is shown", frame + 1, counts[0])));
         entry.notes.extend(forgiven.map(|forgiven| forgiven + ", outlined in blue"));
-        entry.severity = 2.0 * rank(found.verdict) as f64
-            + if found.is_doubtful() { 1.0 } else { share.min(1.0) };
+        entry.severity = paged.severity();
         let area: usize = regions.iter().map(|region| region.1.area).sum();
         let score = regions.iter().map(|region| region.1.score).fold(0.0, f64::max);
         let cells = vec![
@@ -385,7 +297,7 @@ impl Judge for Arguments {
             found.judged.to_string(),
         ];
         let report = Report { json, text, differs: found.verdict != Verdict::Same && !is_allowed };
-        entry.regions = found.regions;
+        entry.regions.clone_from(&found.regions);
         Ok(Judged { report, entry, previews, cells })
     }
 }

@@ -2,7 +2,7 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::TypedValueParser;
 use isophote::{
-    Channel,
+    Channel, Image,
     compare::{
         CompareOptions, Comparison, Model, Score, Scores, colours_differ, compare_with_progress,
         html_report, rivals, scores_with_progress,
@@ -163,22 +163,25 @@ impl Judge for Arguments {
     }
 
     fn judge(&self, mut pair: Pair, console: &Console) -> anyhow::Result<Judged> {
-        console.match_profile(pair.paths, pair.reference, &mut pair.image, io::Purpose::Score)?;
-        let (models, reference) = (self.model.concat(), pair.reference);
+        let names = [pair.reference, &pair.image].map(|document| document.name().to_owned());
+        let [reference, mut image] = console.common_terms(pair.reference, pair.image)?;
+        let (models, reference) = (self.model.concat(), &*reference);
         let mut options = self.fitting.bare_options().with_alpha(self.selection.alpha);
-        self.selection.warn_of_alpha([reference, &pair.image], console);
+        self.selection.warn_of_alpha([reference, &image], console);
         options.cone.mask = self.selection.ignored.narrow(pair.mask.take(), reference, console);
         let mut json = sized(reference, json!({}));
         let mut text = self.aligning.apply(
             reference,
-            &mut pair.image,
+            &mut image,
             &mut options.cone.mask,
             &mut json,
             console,
         )?;
-        let (image, mask) = (&pair.image, options.cone.mask.as_ref().map(|mask| mask.view()));
+        let (image, mask) = (&*image, options.cone.mask.as_ref().map(|mask| mask.view()));
+        let (outputs, is_reported) = (&pair.outputs, pair.is_alone && self.batch.report.is_some());
+        let fitted = Fitted { images: [reference, image], source: &names[0], outputs, is_reported };
         let (scored, ()) = rayon::join(
-            || self.score_each(&models, &pair, &options, console),
+            || self.score_each(&models, &fitted, &options, console),
             || self.aligning.warn_if_needed([reference, image], mask, console),
         );
         let (scored, reported) = scored?;
@@ -219,7 +222,7 @@ impl Judge for Arguments {
         let mut previews = None;
         match &self.batch.report {
             Some(path) if pair.is_alone => {
-                let names = pair.paths.map(Path::to_string_lossy);
+                let names = names.each_ref().map(|name| name.to_string_lossy());
                 console.write_bytes(
                     path,
                     html_report(reference, image, [&names[0], &names[1]], &reported)?.as_bytes(),
@@ -254,18 +257,26 @@ impl Judge for Arguments {
     }
 }
 
+/// A pair that is ready to be fitted, and what is wanted of it.
+struct Fitted<'a> {
+    images: [&'a Image; 2],
+    /// The reference's file.
+    source: &'a Path,
+    outputs: &'a [Option<PathBuf>; 2],
+    is_reported: bool,
+}
+
 impl Arguments {
     /// Each model's scores, and its whole result if a report needs that.
     fn score_each(
         &self,
         models: &[Model],
-        pair: &Pair,
+        pair: &Fitted,
         options: &CompareOptions,
         console: &Console,
     ) -> anyhow::Result<(Vec<Scores>, Vec<Comparison>)> {
         let (mut scored, mut reported) = (Vec::new(), Vec::new());
-        let (reference, image, is_reported) =
-            (pair.reference, &pair.image, pair.is_alone && self.batch.report.is_some());
+        let Fitted { images: [reference, image], is_reported, .. } = *pair;
         for &model in models {
             let (options, listener) =
                 (options.clone().with_model(model), console.listener(model.name()));
@@ -282,7 +293,7 @@ impl Arguments {
     }
 
     fn write_images(
-        pair: &Pair,
+        pair: &Fitted,
         result: &Comparison,
         several: bool,
         console: &Console,
@@ -291,7 +302,7 @@ impl Arguments {
         if let Some(path) = &pair.outputs[0] {
             console.write_field(
                 &named(path),
-                pair.paths[0],
+                pair.source,
                 || result.fit_with_nan(),
                 || Ok(result.fit()),
             )?;
@@ -299,7 +310,7 @@ impl Arguments {
         if let Some(path) = &pair.outputs[1] {
             console.write_field(
                 &named(path),
-                pair.paths[0],
+                pair.source,
                 || result.residual_with_nan(),
                 || Ok(result.residual_picture()),
             )?;

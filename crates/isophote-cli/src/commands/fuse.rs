@@ -1,13 +1,14 @@
 use std::path::PathBuf;
 
-use isophote::{
-    compare::Model,
-    fuse::{FuseOptions, fuse},
-    io,
-};
+use isophote::{compare::Model, document::fuse_with_progress, fuse::FuseOptions, io};
 use serde_json::json;
 
-use crate::{arguments::choice, console::Console, paths::Paths, report::Report};
+use crate::{
+    arguments::choice,
+    console::{Console, Pages},
+    paths::Paths,
+    report::Report,
+};
 
 /// Give each band of a low-resolution image the level lines of a sharp one
 #[derive(clap::Args)]
@@ -33,20 +34,13 @@ impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
         Paths::reading([&self.sharp]).replacing(&self.coarse, [&self.output])?;
         io::Format::of_path(&self.output)?;
-        let (sharp, coarse) = console.read_pair(&self.sharp, &self.coarse)?;
-        io::check_output(&self.output, coarse.channels())?;
-        console.progress("fusing", 0.1);
-        let (own, bands) = (console.metadata(&self.sharp), console.metadata(&self.coarse));
-        let mut options =
+        let [sharp, coarse] = console.open_pair([&self.sharp, &self.coarse], Pages::First)?;
+        io::check_output(&self.output, coarse.first().image.channels())?;
+        let options =
             FuseOptions::default().with_model(self.model).with_iterations(self.iterations);
-        options.placement = own.placement_in(&bands)?;
-        let fused = fuse(&sharp, &coarse, &options)?;
-        if bands.is_georeferenced() && options.placement.is_none() {
-            console.warn("the two grids cannot be related by georeferencing, so they are taken to cover the same area");
-        }
-        let mut metadata = bands.on_grid_of(&own);
-        metadata.no_data = bands.no_data.or(own.no_data);
-        console.write(&self.output, &fused, &metadata)?;
+        let fused = fuse_with_progress(&sharp, &coarse, &options, console.listener("fusing"))?;
+        console.write_document(&self.output, &fused)?;
+        let fused = &fused.first().image;
         Ok(Report::of_fields(
             json!({"width": fused.width(), "height": fused.height(), "channels": fused.channels()}),
         ))

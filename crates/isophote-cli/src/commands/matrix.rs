@@ -1,12 +1,15 @@
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::Arc};
 
-use isophote::compare::{Model, Score, matrix_with_progress};
+use isophote::{
+    Image,
+    compare::{Model, Score, matrix_with_progress},
+};
 use serde_json::{Value, json};
 
 use super::compare::Fitting;
 use crate::{
     arguments::choice,
-    console::Console,
+    console::{Console, Pages},
     report::{Report, table},
 };
 
@@ -27,18 +30,13 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
-        let mut images =
-            self.images.iter().map(|path| console.read(path)).collect::<Result<Vec<_>, _>>()?;
-        if let Some((first, others)) = images.split_first_mut() {
-            for (image, path) in others.iter_mut().zip(&self.images[1..]) {
-                console.match_profile(
-                    [&self.images[0], path],
-                    first,
-                    image,
-                    isophote::io::Purpose::Score,
-                )?;
-            }
+        let first = console.open(&self.images[0], Pages::First)?;
+        let mut images = vec![Image::clone(&first.first().image)];
+        for path in &self.images[1..] {
+            let [_, image] = console.common_terms(&first, console.open(path, Pages::First)?)?;
+            images.push(Arc::unwrap_or_clone(image));
         }
+        drop(first);
         let names: Vec<String> =
             self.images.iter().map(|path| path.display().to_string()).collect();
         let size = |index: usize| format!("{}x{}", images[index].width(), images[index].height());

@@ -56,10 +56,6 @@ commands! {
 }
 
 impl Command {
-    pub fn is_changes(&self) -> bool {
-        matches!(self, Self::Changes(_))
-    }
-
     /// Whether it was told to read volumes; `None` if it cannot be.
     pub fn volume(&self) -> Option<bool> {
         match self {

@@ -101,20 +101,15 @@ impl Judge for Arguments {
     }
 
     fn judge(&self, mut pair: Pair, console: &Console) -> anyhow::Result<Judged> {
-        console.match_profile(pair.paths, pair.reference, &mut pair.image, io::Purpose::Score)?;
-        let reference = pair.reference;
+        let [reference, mut image] = console.common_terms(pair.reference, pair.image)?;
+        let reference = &*reference;
         let mut options =
             QualityOptions::default().with_crop_border(self.crop_border).with_rec601(self.rec601);
         options.mask = self.ignored.narrow(pair.mask.take(), reference, console);
         let mut json = sized(reference, json!({}));
-        let moved = self.aligning.apply(
-            reference,
-            &mut pair.image,
-            &mut options.mask,
-            &mut json,
-            console,
-        )?;
-        let image = &pair.image;
+        let moved =
+            self.aligning.apply(reference, &mut image, &mut options.mask, &mut json, console)?;
+        let image = &*image;
         let found = quality(reference, image, &options)?;
         let plain = baselines(reference, image, &options)?;
         self.aligning.warn_if_needed(
@@ -132,7 +127,7 @@ impl Judge for Arguments {
             let map = found.map();
             console.write_field(
                 path,
-                pair.paths[0],
+                pair.reference.name(),
                 || map.clone().into(),
                 || Ok(render::loss(map.view())),
             )?;

@@ -94,7 +94,11 @@ impl Arguments {
         found.doubts().into_iter().for_each(|doubt| console.warn(doubt));
 
         match self.labels {
-            Some(_) => console.write(&self.output, &found.picture(&image)?, &metadata)?,
+            Some(_) => {
+                let levels = found.picture(&image)?;
+                console.write(&self.output, &levels, &metadata)?;
+                console.warn_of_channels(&self.output, [&image, &levels], "--classes keeps them");
+            }
             None if is_by_colour => console.write(&self.output, &found.class_map(), &place)?,
             None => console.write(&self.output, &found.mask(1), &place)?,
         }

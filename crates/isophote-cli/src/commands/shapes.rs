@@ -127,6 +127,13 @@ impl Arguments {
         }
         if let Some((path, filtered)) = self.output.as_ref().zip(found.filtered) {
             console.write(path, &filtered, &metadata)?;
+            if self.channel == Channel::Luma {
+                console.warn_of_channels(
+                    path,
+                    [&image, &filtered],
+                    "--channel each or --multivariate keeps them",
+                );
+            }
         }
         for (path, text) in [self.lines.as_ref().zip(found.svg), self.csv.as_ref().zip(found.csv)]
             .into_iter()

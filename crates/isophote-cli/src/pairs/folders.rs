@@ -11,7 +11,7 @@ use std::{
 };
 
 use anyhow::{Context, ensure};
-use isophote::{Image, io::Format, ndarray::Array2, report::Entry};
+use isophote::{Document, document::is_picture, io::Format, ndarray::Array2, report::Entry};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde_json::json;
 
@@ -33,7 +33,7 @@ struct Run<'a> {
     given: Given<'a>,
     listing: Listing,
     /// The one reference, if it is not a folder.
-    reference: Option<Image>,
+    reference: Option<Document>,
     mask: Option<Array2<bool>>,
     extension: &'a str,
     /// How many images have each path, extension aside.
@@ -86,28 +86,23 @@ impl Run<'_> {
     fn judge(&self, index: usize, console: &Console) -> anyhow::Result<Judged> {
         let (paths, image) = (self.paths(index), &self.listing.pairs[index].1);
         let (own, picture) = self.pool.install(|| match self.reference {
-            Some(_) => anyhow::Ok((None, console.read(&paths[1])?)),
-            None => console.read_pair(&paths[0], &paths[1]).map(|pair| (Some(pair.0), pair.1)),
+            Some(_) => anyhow::Ok((None, console.open(&paths[1], self.judge.pages())?)),
+            None => console
+                .open_pair([&paths[0], &paths[1]], self.judge.pages())
+                .map(|[reference, image]| (Some(reference), image)),
         })?;
         let reference =
             own.as_ref().or(self.reference.as_ref()).expect("there is one or the other");
-        let pixels =
-            (reference.width() * reference.height()).max(picture.width() * picture.height());
+        let [own, other] = [reference, &picture].map(|document| document.first().image.size());
+        let pixels = (own.0 * own.1).max(other.0 * other.1);
         let _share = self.budget.take(pixels as f64 * self.judge.bytes_per_pixel());
         let outputs = self
             .given
             .outputs
             .map(|folder| folder.as_ref().map(|folder| self.output(folder, image)));
         outputs.iter().flatten().filter_map(|path| path.parent()).try_for_each(create)?;
-        let paths = paths.each_ref().map(PathBuf::as_path);
-        let pair = Pair {
-            paths,
-            reference,
-            image: picture,
-            mask: self.mask.clone(),
-            outputs,
-            is_alone: false,
-        };
+        let pair =
+            Pair { reference, image: picture, mask: self.mask.clone(), outputs, is_alone: false };
         let mut judged = self.pool.install(|| self.judge.judge(pair, console))?;
         if let Some((folder, previews)) = self.previews.as_ref().zip(judged.previews.take()) {
             let name = |file: usize| format!("{index}-{file}.png");
@@ -198,7 +193,7 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
         written.push(place);
     }
     // A picture that `--csv` names stays in the list, so that it is not replaced.
-    let summaries = batch.report.iter().chain(&batch.csv).filter(|path| !listing::is_picture(path));
+    let summaries = batch.report.iter().chain(&batch.csv).filter(|path| !is_picture(path));
     let skipped: Vec<_> =
         written.into_iter().chain(summaries.chain(given.mask).map(|path| resolved(path))).collect();
     let listing = listing::list(inputs, &skipped, console)?;
@@ -207,7 +202,8 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
         "{}: this is a folder with no pictures in it",
         inputs[1].display()
     );
-    let reference = (!inputs[0].is_dir()).then(|| console.read(inputs[0])).transpose()?;
+    let reference =
+        (!inputs[0].is_dir()).then(|| console.open(inputs[0], judge.pages())).transpose()?;
     let (mask, mut stems) = (console.read_mask(given.mask.as_deref())?, HashMap::new());
     listing.pairs.iter().for_each(|pair| *stems.entry(pair.1.with_extension("")).or_default() += 1);
 

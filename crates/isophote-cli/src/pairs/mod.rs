@@ -8,13 +8,17 @@ mod summary;
 use std::path::{Path, PathBuf};
 
 use isophote::{
-    Image,
+    Document,
     ndarray::Array2,
     report::{Entry, Previews},
 };
 
-pub use self::listing::pictures_in;
-use crate::{arguments::check_named_output, console::Console, paths::Paths, report::Report};
+use crate::{
+    arguments::check_named_output,
+    console::{Console, Pages},
+    paths::Paths,
+    report::Report,
+};
 
 /// The arguments that make a list of pairs and sum it up.
 #[derive(clap::Args)]
@@ -43,9 +47,8 @@ pub struct Given<'a> {
 }
 
 pub struct Pair<'a> {
-    pub paths: [&'a Path; 2],
-    pub reference: &'a Image,
-    pub image: Image,
+    pub reference: &'a Document,
+    pub image: Document,
     pub mask: Option<Array2<bool>>,
     pub outputs: [Option<PathBuf>; 2],
     pub is_alone: bool,
@@ -73,6 +76,9 @@ pub trait Judge: Sync {
     fn further_inputs(&self) -> &[PathBuf] {
         &[]
     }
+    fn pages(&self) -> Pages {
+        Pages::First
+    }
     fn columns(&self) -> Vec<String>;
     /// The most that it needs for each pixel, roughly.
     fn bytes_per_pixel(&self) -> f64;
@@ -94,16 +100,10 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
         inputs[0].display()
     );
     judge.check_outputs(paths)?;
-    let (reference, image) = console.read_pair(inputs[0], inputs[1])?;
-    let (mask, paths, outputs) = (
-        console.read_mask(mask.as_deref())?,
-        inputs.map(PathBuf::as_path),
-        outputs.map(Option::clone),
-    );
-    let mut judged = judge.judge(
-        Pair { paths, reference: &reference, image, mask, outputs, is_alone: true },
-        console,
-    )?;
+    let [reference, image] = console.open_pair(inputs.map(PathBuf::as_path), judge.pages())?;
+    let (mask, outputs) = (console.read_mask(mask.as_deref())?, outputs.map(Option::clone));
+    let mut judged = judge
+        .judge(Pair { reference: &reference, image, mask, outputs, is_alone: true }, console)?;
     judged.entry.name = inputs[1].display().to_string();
     judged.entry.notes.extend(console.warnings());
     if let Some(path) = &batch.csv {

@@ -58,7 +58,7 @@ pub struct Alignment {
     /// For volumes, how many slices further on the image shows the reference's centre.
     pub z: f64,
     #[cfg_attr(feature = "serde", serde(skip))]
-    pub(super) map: Option<Map>,
+    pub(crate) map: Option<Map>,
 }
 
 impl Alignment {

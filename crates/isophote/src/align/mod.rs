@@ -30,7 +30,7 @@ pub(crate) use self::{alignment::Map, moving::moved};
 use crate::{
     Error, Image, Progress,
     error::check_sizes,
-    image::{intersect, shared_mask},
+    image::{drawn_in, intersect, shared_mask},
     memory,
     progress::{Listener, ignore_progress},
 };
@@ -127,6 +127,7 @@ pub(crate) fn search(
     let used = [images[0].pixels_in_use(masks[0])?, images[1].pixels_in_use(masks[1])?];
     let mut options = isophote_align::Options::default();
     options.motion = motion.map(|motion| FAMILIES[motion as usize]);
+    let images = drawn_in(&images)?;
     let inputs = [0, 1].map(|k| images[k].input(&used[k]));
     Ok(match estimate(inputs, &options, listener)? {
         Outcome::Refused(confidence) => Err(confidence),

@@ -56,10 +56,6 @@ pub(crate) fn moved(
 }
 
 impl Image {
-    pub(crate) fn has_non_finite(&self) -> bool {
-        self.view().finite().is_some()
-    }
-
     /// This image, which was [`moved`] from `source`, with its infinities and NaNs put back.
     pub(crate) fn with_non_finite_of(self, source: &Self, map: Map) -> Self {
         let Some(finite) = source.view().finite() else { return self };

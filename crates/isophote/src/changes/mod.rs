@@ -47,6 +47,7 @@ use crate::{
     Error, Image, Progress,
     align::{Alignment, Map, Motion, moved},
     error::check_sizes,
+    image::drawn_in,
     memory,
     progress::{Listener, ignore_progress, part},
 };
@@ -87,14 +88,17 @@ fn line_up_and_judge(
     options: &ChangesOptions,
     listener: Listener,
 ) -> Result<Changes, Error> {
-    let [reference, image] = images;
-    let size = reference.size();
+    let size = images[0].size();
     images.iter().try_for_each(|image| image.check_plane())?;
     if images.iter().any(|image| image.width() * image.height() * image.channels() == 0) {
         return Err(Error::Empty);
     }
     options.mask.iter().try_for_each(|mask| check_sizes(("image", "mask"), size, mask.dim()))?;
-    let light = light_for(images, options);
+    let tamed = drawn_in(&images)?;
+    let light = light_for([&tamed[0], &tamed[1]], options);
+    // Drawings are compared exactly.
+    let images @ [reference, image] =
+        if light == Light::None { images } else { [&*tamed[0], &*tamed[1]] };
     let is_translucent = images.map(Image::is_translucent);
     let need = match light {
         _ if is_translucent.contains(&true) => memory::SMOOTH_CHANGES,

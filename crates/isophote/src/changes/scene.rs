@@ -9,7 +9,7 @@ use crate::{
     Error, Image, Progress,
     align::align_pair,
     error::{check_option, check_sizes},
-    image::intersect,
+    image::{drawn_in, intersect},
     memory,
     progress::{at_share, ignore_progress},
 };
@@ -51,8 +51,10 @@ impl Scene {
     ) -> Result<Self, Error> {
         memory::PLANES.check(&reference, 1 + also.len())?;
         let mut used = reference.pixels_in_use(options.mask.as_ref())?;
-        let is_drawn =
-            also.iter().all(|other| light_for([&reference, other], options) == Light::None);
+        let is_drawn = also.iter().try_fold(true, |all, other| {
+            let pair = drawn_in(&[&reference, other])?;
+            Ok::<_, Error>(all && light_for([&pair[0], &pair[1]], options) == Light::None)
+        })?;
         for other in also.iter_mut().filter(|_| !is_drawn) {
             let differs = other.size() != reference.size();
             if options.line_up == LineUp::Always || (differs && options.line_up != LineUp::Never) {
@@ -74,7 +76,8 @@ impl Scene {
             used = intersect(used, other.pixels_in_use(None)?);
         }
         also.insert(0, reference);
-        let views: Vec<_> = also.iter().map(Image::view).collect();
+        let tamed = drawn_in(&Vec::from_iter(&also))?;
+        let views: Vec<_> = tamed.iter().map(|image| image.view()).collect();
         let mask = used.as_ref().map(|used: &Array2<bool>| used.view());
         let photographs =
             (!is_drawn).then(|| isophote_changes::Scene::new(&views, mask)).transpose()?;

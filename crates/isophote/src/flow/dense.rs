@@ -6,8 +6,10 @@ use isophote_flow as inner;
 use isophote_lifting::{Settings, Start, Tv};
 use ndarray::Array3;
 
-use super::outer_error;
-use crate::{Error, Image, Progress, error::check_sizes, memory, progress::ignore_progress};
+use super::{forget_missing, outer_error};
+use crate::{
+    Error, Image, Progress, error::check_sizes, image::drawn_in, memory, progress::ignore_progress,
+};
 
 /// How the flow is found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -99,7 +101,7 @@ setters!(FlowOptions {
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct Flow {
-    /// The flow `(u, v)`, as `[row, column, 2]`.
+    /// The flow `(u, v)`, as `[row, column, 2]`. It is NaN where the first frame is transparent or NaN.
     pub vectors: Array3<f32>,
     /// The share of patches that pass the forward-backward check and agree with their neighbours. The flow
     /// of the others is interpolated. `None` for [`Method::CoarseToFine`], which matches no patches.
@@ -139,8 +141,10 @@ pub fn flow_with_progress(
     check_sizes(("first frame", "second frame"), first.size(), second.size())?;
     memory::FLOW.check(first, 1)?;
     let used = [first.pixels_in_use(None)?, second.pixels_in_use(None)?];
-    let frames = [first.input(&used[0]), second.input(&used[1])];
-    let inner::Flow { vectors, matched, .. } =
+    let images = drawn_in(&[first, second])?;
+    let frames = [0, 1].map(|k| images[k].input(&used[k]));
+    let inner::Flow { mut vectors, matched, .. } =
         inner::estimate(frames, &options.to_inner(), progress).map_err(outer_error)?;
+    forget_missing(&mut vectors, used[0].as_ref());
     Ok(Flow { vectors, matched })
 }

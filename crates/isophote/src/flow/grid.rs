@@ -120,7 +120,8 @@ pub fn grid_flow_with_progress(
     let component = |at: (usize, usize, usize)| {
         (ranges[at.2].min + f64::from(solution.labels[at]) * ranges[at.2].step) as f32
     };
-    let vectors = Array3::from_shape_fn((first.height(), first.width(), 2), component);
+    let mut vectors = Array3::from_shape_fn((first.height(), first.width(), 2), component);
+    super::forget_missing(&mut vectors, first.finite().as_ref());
     let occluded = options.occlusions.then(|| solution.labels_of(2).mapv(|label| label == 1));
     Ok(GridFlow { vectors, occluded, solution })
 }

@@ -21,7 +21,7 @@ mod dense;
 mod grid;
 
 use isophote_flow as inner;
-use ndarray::{ArrayView3, Axis};
+use ndarray::{Array2, Array3, ArrayView3, Axis};
 
 pub use self::{
     dense::{Flow, FlowOptions, Method, flow, flow_with_progress},
@@ -29,7 +29,7 @@ pub use self::{
 };
 use crate::{Error, error::check_sizes, render::flow_size};
 
-/// The mean distance between two fields of shape `[row, column, 2]`, where `truth` is finite.
+/// The mean distance between two fields of shape `[row, column, 2]`, where both are finite.
 ///
 /// # Errors
 ///
@@ -37,11 +37,17 @@ use crate::{Error, error::check_sizes, render::flow_size};
 pub fn end_point_error(flow: ArrayView3<f32>, truth: ArrayView3<f32>) -> Result<f64, Error> {
     check_sizes(("flow", "ground truth"), flow_size(flow)?, flow_size(truth)?)?;
     let pairs = flow.lanes(Axis(2)).into_iter().zip(truth.lanes(Axis(2)));
-    let known = pairs.filter(|(_, truth)| truth.iter().all(|component| component.is_finite()));
+    let known = pairs.filter(|(a, b)| a.iter().chain(b).all(|component| component.is_finite()));
     let (sum, count) = known.fold((0.0, 0.0), |(sum, count), (a, b)| {
         (sum + f64::from((a[0] - b[0]).hypot(a[1] - b[1])), count + 1.0)
     });
     if count > 0.0 { Ok(sum / count) } else { Err(Error::Empty) }
+}
+
+/// Makes the flow unknown at the pixels that are not `used`.
+fn forget_missing(vectors: &mut Array3<f32>, used: Option<&Array2<bool>>) {
+    let pixels = vectors.lanes_mut(Axis(2)).into_iter().zip(used.into_iter().flatten());
+    pixels.filter(|pixel| !pixel.1).for_each(|(mut vector, _)| vector.fill(f32::NAN));
 }
 
 fn outer_error(error: inner::Error) -> Error {

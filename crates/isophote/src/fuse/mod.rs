@@ -15,15 +15,23 @@
 mod detail;
 mod grids;
 
+use std::{borrow::Cow, ops::ControlFlow};
+
 use isophote_floats::tasks;
-use ndarray::{Array2, Array3};
+use ndarray::{Array2, Array3, Slice};
 
 use self::{
     detail::Guide,
     grids::{Axis, Grids},
 };
 use crate::{
-    Error, Image, compare::Model, error::check_option, image::Channels, memory, raster::generate,
+    Error, Image, Progress,
+    compare::Model,
+    error::check_option,
+    image::{Channels, with_pixels},
+    memory,
+    progress::{ignore_progress, report},
+    raster::generate,
 };
 
 /// How [`fuse`] works.
@@ -63,6 +71,20 @@ setters!(FuseOptions { with_model(model: Model), with_iterations(iterations: usi
 /// An empty image, a `coarse` that is larger than `sharp` or differently shaped, or an unsuitable
 /// option.
 pub fn fuse(sharp: &Image, coarse: &Image, options: &FuseOptions) -> Result<Image, Error> {
+    fuse_with_progress(sharp, coarse, options, ignore_progress)
+}
+
+/// [`fuse`], telling `progress` which share of the work is done.
+///
+/// # Errors
+///
+/// As for [`fuse`], and [`Error::Cancelled`] if `progress` breaks.
+pub fn fuse_with_progress(
+    sharp: &Image,
+    coarse: &Image,
+    options: &FuseOptions,
+    mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Image, Error> {
     let suits = matches!(options.model, Model::Global | Model::Tree | Model::Dag);
     check_option(suits, "the model", options.model, "global, tree or dag")?;
     check_option(
@@ -71,19 +93,27 @@ pub fn fuse(sharp: &Image, coarse: &Image, options: &FuseOptions) -> Result<Imag
         options.iterations,
         "from 1 to 1000",
     )?;
+    let at_once = rayon::current_num_threads().min(coarse.channels()).max(1);
     memory::reserve(
         sharp.width() * sharp.height(),
-        memory::DAG.plane(1.0) + 24.0 * coarse.channels() as f64,
+        memory::DAG.plane(1.0) * at_once as f64 + 24.0 * coarse.channels() as f64,
     )?;
+    let (coarse, placement) = along_sharp(coarse, options.placement);
+    let coarse = &*coarse;
     let (guide, bands) = (Channels::of(sharp, None)?.grey(), Channels::of(coarse, None)?);
-    let grids = grids(sharp.size(), coarse.size(), options.placement)?;
+    let grids = grids(sharp.size(), coarse.size(), placement)?;
     let ([down, across], used) = (grids.axes, coarse.finite());
     let has_data = |at: (usize, usize)| used.as_ref().is_none_or(|used| used[at]);
     let guide = Guide::new(guide, grids, options)?;
     let trial = guide.trial(options)?;
-    let fused = tasks::map(&bands.planes, |band| guide.sharpen(band, trial.as_ref(), has_data))
-        .into_iter()
-        .collect::<Result<Vec<_>, _>>()?;
+    let mut fused = Vec::new();
+    for bands_at_once in bands.planes.chunks(at_once) {
+        report(&mut progress, (fused.len() + 1) as f64 / (bands.planes.len() + 1) as f64)?;
+        for band in tasks::map(bands_at_once, |band| guide.sharpen(band, trial.as_ref(), has_data))
+        {
+            fused.push(band?);
+        }
+    }
 
     let (given, numbers) = (coarse.to_f64(), sharp.view().finite());
     let sources = generate(sharp.size(), |at| {
@@ -112,6 +142,28 @@ pub fn fuse(sharp: &Image, coarse: &Image, options: &FuseOptions) -> Result<Imag
         alpha.zip_mut_with(&sources, |alpha, source| *alpha *= f32::from(source.is_some()));
     }
     Ok(coarse.with_values(values).described(coarse.depth(), alpha))
+}
+
+/// The coarse image and the placement, flipped along each axis that runs against the sharp image's, as on a south-up grid.
+fn along_sharp(
+    coarse: &Image,
+    mut placement: Option<[[f64; 2]; 2]>,
+) -> (Cow<'_, Image>, Option<[[f64; 2]; 2]>) {
+    let mut flipped = Cow::Borrowed(coarse);
+    let axes = [(ndarray::Axis(1), coarse.width()), (ndarray::Axis(0), coarse.height())];
+    for (place, (axis, len)) in
+        placement.iter_mut().flatten().zip(axes).filter(|(place, _)| place[1] < 0.0)
+    {
+        *place = [len as f64 - place[0], -place[1]];
+        let backwards = Slice::new(0, None, -1);
+        let alpha = flipped
+            .alpha()
+            .map(|alpha| alpha.slice_axis(axis, backwards).as_standard_layout().into_owned());
+        let image =
+            with_pixels!(flipped.pixels(), array => Image::from(array.slice_axis(axis, backwards)));
+        flipped = Cow::Owned(image.described(coarse.depth(), alpha).in_slices(coarse.slices()));
+    }
+    (flipped, placement)
 }
 
 fn grids(

@@ -4,6 +4,9 @@ use ndarray::{Array2, Axis, Zip};
 
 use super::{Image, Range};
 
+/// The opacity of a pixel that emits light, but hides nothing behind it.
+pub(crate) const EMISSIVE: f32 = f32::MIN_POSITIVE;
+
 /// What transparency means when two images are compared.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(
@@ -32,10 +35,14 @@ impl Image {
     /// The opaque picture that this one shows over black.
     pub(crate) fn over_black(&self) -> Self {
         let Some(alpha) = &self.alpha else { return self.clone() };
-        let (mut values, black) = (self.to_f64(), self.range(self.finite().as_ref()).low);
+        let (mut values, black) = (
+            self.to_f64(),
+            if self.depth.is_premultiplied { 0.0 } else { self.range(self.finite().as_ref()).low },
+        );
         Zip::from(values.lanes_mut(Axis(2))).and(alpha).for_each(|mut pixel, &alpha| match alpha {
             0.0 => pixel.fill(black),
-            1.0 => {}
+            1.0 | EMISSIVE => {}
+            _ if self.depth.is_premultiplied => {}
             _ => pixel.mapv_inplace(|value| black + f64::from(alpha) * (value - black)),
         });
         self.with_values(values).described(self.depth, None)

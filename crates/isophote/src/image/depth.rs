@@ -16,6 +16,9 @@ pub(crate) struct Depth {
     /// The least and greatest value of the integer type that floats were read from.
     #[cfg_attr(feature = "serde", serde(skip))]
     pub limits: Option<[f64; 2]>,
+    /// Whether the colours have been multiplied by their opacity, as an OpenEXR's are.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub is_premultiplied: bool,
 }
 
 /// Images with the same values are equal, whichever type a file held them in.
@@ -27,7 +30,7 @@ impl PartialEq for Depth {
 
 impl Depth {
     pub const fn scale(full_scale: Option<u16>) -> Self {
-        Self { full_scale, limits: None }
+        Self { full_scale, limits: None, is_premultiplied: false }
     }
 
     /// The nearest value that the integer type holds, if there is one.

@@ -33,6 +33,10 @@ impl Image {
         intersect(self.visible(), self.view().finite())
     }
 
+    pub(crate) fn has_non_finite(&self) -> bool {
+        self.view().finite().is_some()
+    }
+
     /// Whether any pixel is less than opaque.
     pub(crate) fn is_translucent(&self) -> bool {
         self.alpha.as_ref().is_some_and(|alpha| alpha.iter().any(|&alpha| alpha < 1.0))

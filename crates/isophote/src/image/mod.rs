@@ -7,6 +7,7 @@
 //! | `range` | What is black and what is white |
 //! | `luma` | The grey value of a pixel |
 //! | `masks` | Which pixels count |
+//! | `fill` | Which value stands for no data |
 //! | `alpha` | What transparency shows, where it is content |
 //! | `volume` | Which rows make a slice |
 //! | `channels` | All of them together, as planes from 0 to 1 |
@@ -17,6 +18,7 @@ mod channels;
 mod depth;
 #[cfg(feature = "image")]
 mod dynamic;
+mod fill;
 mod luma;
 mod masks;
 mod range;
@@ -27,8 +29,10 @@ use ndarray::{Array2, Array3, ArrayView2, Axis};
 
 pub use self::{alpha::Alpha, luma::Channel};
 pub(crate) use self::{
+    alpha::EMISSIVE,
     channels::Channels,
     depth::Depth,
+    fill::drawn_in,
     masks::{checked_mask, intersect, shared_mask},
     volume::unstacked,
 };

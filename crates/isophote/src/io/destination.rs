@@ -102,11 +102,34 @@ fn stand_in(target: &Path) -> Result<NamedTempFile, Cause> {
 
 fn replace(target: &Path, bytes: &[u8]) -> Result<(), Cause> {
     let mut file = stand_in(target)?;
-    file.as_file_mut().write_all(bytes)?;
-    if let Ok(old) = target.metadata() {
-        file.as_file().set_permissions(old.permissions())?;
-    }
+    let can_stand_in = target.metadata().map_or(Ok(true), |old| take_over(file.as_file(), &old))?;
+    file.write_all(bytes)?;
     file.as_file().sync_data()?;
-    file.persist(target).map_err(|failure| failure.error)?;
-    Ok(())
+    if can_stand_in {
+        file.persist(target).map_err(|failure| failure.error)?;
+        return Ok(());
+    }
+    // The stand-in has shown that there is room. If this is cut short, it holds the result.
+    let mut old = File::options().write(true).open(target)?;
+    let (_, kept) = file.keep().map_err(|failure| failure.error)?;
+    old.write_all(bytes)?;
+    old.set_len(bytes.len() as u64)?;
+    old.sync_data()?;
+    Ok(std::fs::remove_file(kept)?)
+}
+
+/// Gives `file` the owner and the rights of `old`, and says whether it can then take its place. It cannot if `old` has other
+/// names, which would keep the old contents, or an owner that this user may not give.
+fn take_over(file: &File, old: &std::fs::Metadata) -> std::io::Result<bool> {
+    #[cfg(unix)]
+    let can = {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        let new = file.metadata()?;
+        let is_owned = (new.uid(), new.gid()) == (old.uid(), old.gid());
+        (is_owned || fchown(file, Some(old.uid()), Some(old.gid())).is_ok()) && old.nlink() <= 1
+    };
+    #[cfg(not(unix))]
+    let can = true;
+    file.set_permissions(old.permissions())?;
+    Ok(can)
 }

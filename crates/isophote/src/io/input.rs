@@ -75,7 +75,7 @@ pub fn read_frames(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vec<
     })
 }
 
-fn picture_bytes(path: &Path) -> Result<Vec<u8>, Cause> {
+pub(crate) fn picture_bytes(path: &Path) -> Result<Vec<u8>, Cause> {
     let (mut file, mut bytes) = open(path)?;
     // Before reading on, since a device may never end.
     Format::identify(&bytes)?;

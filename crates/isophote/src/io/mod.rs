@@ -32,13 +32,18 @@ pub use isophote_formats::{
 #[cfg(feature = "icc")]
 pub use {isophote_formats::Purpose, pictures::match_profile};
 
+pub(crate) use self::{
+    input::picture_bytes,
+    output::encode_pages,
+    pictures::{to_image, to_picture},
+};
 pub use output::{
     check_destination, check_output, encode, encode_png, write, write_array, write_bytes,
     write_with_metadata,
 };
 
 /// Runs `attempt`, and adds the path to its error.
-fn at<T>(
+pub(crate) fn at<T>(
     path: &std::path::Path,
     attempt: impl FnOnce() -> Result<T, Cause>,
 ) -> Result<T, FileError> {

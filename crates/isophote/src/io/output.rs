@@ -78,11 +78,22 @@ pub fn encode(
     image: &Image,
     metadata: &Metadata,
 ) -> Result<(Vec<u8>, Vec<Warning>), FileError> {
-    let (path, format) = (path.as_ref(), Format::of_path(&path)?);
+    encode_pages(path.as_ref(), [(image, metadata)])
+}
+
+pub(crate) fn encode_pages<'a>(
+    path: &Path,
+    pages: impl IntoIterator<Item = (&'a Image, &'a Metadata)>,
+) -> Result<(Vec<u8>, Vec<Warning>), FileError> {
+    let format = Format::of_path(path)?;
     let is_ppm = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ppm"));
-    let mut picture = to_picture(image, is_ppm);
-    picture.metadata = metadata.clone();
-    at(path, || isophote_formats::encode(&picture, format))
+    let picture = |(image, metadata): (&'a Image, &Metadata)| {
+        let mut picture = to_picture(image, is_ppm);
+        picture.metadata = metadata.clone();
+        picture
+    };
+    let pictures: Vec<_> = pages.into_iter().map(picture).collect();
+    at(path, || isophote_formats::encode_pages(&pictures, format))
 }
 
 /// Writes an array as `.npy`, whatever the extension.
