@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+pub mod interrupt;
 #[cfg(feature = "serde")]
 pub mod non_finite;
 pub mod progress;

@@ -7,6 +7,8 @@ use std::sync::Mutex;
 
 use rayon::prelude::*;
 
+use crate::interrupt::checkpoint;
+
 /// Calls `job` on each item in parallel, and gives the results in the items' order.
 pub fn map<I: Send, R: Send>(
     items: impl IntoIterator<Item = I>,
@@ -32,7 +34,10 @@ fn map_all<I: Send, R: Send>(items: Vec<I>, job: &(dyn Fn(I) -> R + Sync)) -> Ve
 }
 
 fn for_each_index(count: usize, job: &(dyn Fn(usize) + Sync)) {
-    (0..count).into_par_iter().for_each(job);
+    (0..count).into_par_iter().for_each(|index| {
+        checkpoint();
+        job(index);
+    });
 }
 
 /// As [`rayon::join`].
@@ -46,12 +51,21 @@ pub fn join<A: Send, B: Send>(
 }
 
 fn run_both<'a>(first: Box<dyn FnOnce() + Send + 'a>, second: Box<dyn FnOnce() + Send + 'a>) {
+    checkpoint();
     rayon::join(first, second);
 }
 
 /// Sorts integer keys in parallel.
 pub fn sort(keys: &mut [u128]) {
-    keys.par_sort_unstable();
+    /// More take too long to sort between two checkpoints.
+    const MOST: usize = 1 << 23;
+    if keys.len() <= MOST {
+        return keys.par_sort_unstable();
+    }
+    checkpoint();
+    let (low, _, high) = keys.select_nth_unstable(keys.len() / 2);
+    checkpoint();
+    rayon::join(|| sort(low), || sort(high));
 }
 
 #[test]

@@ -2,6 +2,7 @@
 //! order, so nothing is rounded. Equal values are ordered by the method, on the image of the values' ranks,
 //! which no change of contrast alters.
 
+use isophote_floats::interrupt::{checkpoint, checkpoint_at};
 use isophote_floats::{from_sort_key, sort_key, tasks};
 use ndarray::{Array2, Array3, ArrayView2, ArrayView3, Axis};
 use rayon::prelude::*;
@@ -68,7 +69,10 @@ fn replace(
             (places, wanted(&own)?)
         }
     };
-    places.iter().zip(expanded(&wanted)).for_each(|(&place, new)| values[pixel(place)] = new);
+    places.iter().zip(expanded(&wanted)).for_each(|(&place, new)| {
+        checkpoint_at(pixel(place));
+        values[pixel(place)] = new;
+    });
     Ok(wanted)
 }
 
@@ -87,6 +91,7 @@ fn sorted(
     // Adding zero turns -0 into +0.
     places.extend(used.map(|(pixel, value)| u128::from(sort_key(value + 0.0)) << 32 | pixel));
     tasks::sort(&mut places);
+    checkpoint();
     let own = runs(places.iter().map(|place| (from_sort_key((place >> 32) as u64), 1)));
     if own.len() == places.len() {
         // With no ties, the method has nothing to decide, but its options must still make sense.
@@ -96,6 +101,7 @@ fn sorted(
     }
     let (mut ranks, mut ties, mut rest) = (vec![0; values.len()], Vec::new(), &mut places[..]);
     for (rank, run) in (0u64..).zip(&own) {
+        checkpoint_at(rank as usize);
         let equal = rest.split_off_mut(..run.count).expect("the runs hold every place");
         let level = (rank * LEVELS as u64 / own.len().max(LEVELS) as u64) as u16;
         equal.iter().for_each(|&place| ranks[pixel(place)] = level);

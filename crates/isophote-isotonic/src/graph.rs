@@ -1,5 +1,7 @@
 //! Edge lists: checking, adjacency and topological order.
 
+use isophote_floats::interrupt::checkpoint;
+
 use crate::error::Error;
 
 /// `[low, high]`: the fit at `low` may not exceed the fit at `high`.
@@ -84,6 +86,7 @@ impl Successors {
         let (mut done, mut listed, mut batch) = (0, 0, Vec::new());
         // A node is released once the scan has passed it, which keeps the work near the scan.
         for first in (0..nodes).step_by(SCAN) {
+            checkpoint();
             let end = nodes.min(first + SCAN);
             for (scanned, &count) in (first as u32..).zip(&waiting[first..end]) {
                 order[listed] = scanned;

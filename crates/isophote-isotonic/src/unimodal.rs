@@ -1,5 +1,7 @@
 //! Unimodal regression, by prefix isotonic regression.
 
+use isophote_floats::interrupt::{checkpoint, checkpoint_at};
+
 use crate::{
     data::Data,
     error::Error,
@@ -49,6 +51,7 @@ pub fn unimodal(values: &[f64], weights: Option<&[f64]>) -> Result<Unimodal, Err
         false => best_turn::<Long<2>>(&kept, weights.as_deref()),
     };
 
+    checkpoint();
     let mut levels = chain(&kept[..turn], weights.as_ref().map(|weights| &weights[..turn]))?;
     let negated: Vec<f64> = kept[turn..].iter().map(|value| -value).collect();
     let falling = chain(&negated, weights.as_ref().map(|weights| &weights[turn..]))?;
@@ -95,5 +98,10 @@ fn added_errors<R: Real>(points: impl Iterator<Item = (R, R)>) -> Vec<R> {
         blocks.push((mean, weight));
         error
     };
-    points.map(add).collect()
+    points
+        .enumerate()
+        .inspect(|point| checkpoint_at(point.0))
+        .map(|point| point.1)
+        .map(add)
+        .collect()
 }

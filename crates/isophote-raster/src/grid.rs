@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use isophote_floats::tasks;
+use isophote_floats::{interrupt::checkpoint, tasks};
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -39,7 +39,10 @@ pub fn for_each_row<T: Send>(
         .par_chunks_mut(columns)
         .enumerate()
         .with_min_len(TASK.div_ceil(columns * size_of::<T>().max(1)));
-    rows.for_each(|(row, values)| job(row, values));
+    rows.for_each(|(row, values)| {
+        checkpoint();
+        job(row, values);
+    });
 }
 
 /// Builds a plane in parallel, from `job(row, values)`. The values start at their default.

@@ -54,6 +54,7 @@ pub use isophote_raster::{Input, Picture, PictureError};
 pub use ndarray;
 pub use options::{Method, Options};
 pub use range::find_range;
+pub use semi_global::semi_global_bytes;
 pub use whole_volume::problem;
 
 #[cfg(test)]

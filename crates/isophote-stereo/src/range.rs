@@ -3,7 +3,8 @@
 //! It is a heuristic of ours: quantiles of the disparities that pass the left-right check and lie
 //! inside smooth patches, plus a margin.
 
-use isophote_raster::{Picture, dilate, erode, pyramid, quantile};
+use isophote_raster::{Picture, Plane, dilate, erode, pyramid, quantile};
+use ndarray::s;
 
 use crate::{
     Cost, Error,
@@ -12,6 +13,26 @@ use crate::{
     tuning::TUNING,
     view::View,
 };
+
+/// A strip runs out of rows to halve while it is still wide, and its search would grow with the square of that width. So only
+/// its middle is searched.
+fn middle(planes: Vec<Plane>) -> Vec<Plane> {
+    let (rows, columns) = planes[0].dim();
+    let widest = 4 * TUNING.range_width * (2 * rows / TUNING.range_halving_rows).max(1);
+    let start = columns.saturating_sub(widest) / 2;
+    planes
+        .into_iter()
+        .map(
+            |plane| {
+                if start == 0 {
+                    plane
+                } else {
+                    plane.slice(s![.., start..start + widest]).to_owned()
+                }
+            },
+        )
+        .collect()
+}
 
 /// The least and the greatest disparity of `[left, right]`, with a margin, as whole numbers.
 ///
@@ -24,7 +45,7 @@ use crate::{
 pub fn find_range(views: [Picture; 2]) -> Result<[f64; 2], Error> {
     check_sizes(&views)?;
     let planes = Cost::Census.prepare(views.map(|view| view.into_parts().0));
-    let levels = pyramid(planes.map(|planes| View::of(&planes)), |views| {
+    let levels = pyramid(planes.map(|planes| View::of(&middle(planes))), |views| {
         let (rows, columns) = views[0].size();
         let is_large = columns > TUNING.range_width && rows >= TUNING.range_halving_rows;
         is_large.then(|| views.each_ref().map(View::halved))

@@ -10,6 +10,7 @@
 //! disparity nearest zero.
 
 use fearless_simd::{dispatch, prelude::*, u8x32, u16x16};
+use isophote_floats::interrupt::checkpoint;
 use isophote_raster::{Colour, Plane, colour_step, generate};
 use ndarray::Array2;
 
@@ -234,6 +235,7 @@ fn labels(
         |paths: &mut Paths, first: usize, sums: &mut [Sums], mut ranks: Option<&mut [u16]>| {
             let count = sums.len() / (columns * blocks);
             for step in 0..count {
+                checkpoint();
                 let index = if paths.sign > 0 { step } else { count - 1 - step };
                 let sums = &mut sums[index * columns * blocks..][..columns * blocks];
                 dispatch!(level, simd => {
@@ -261,6 +263,19 @@ fn labels(
     };
     Array2::from_shape_vec((rows, columns), ranks.iter().map(label).collect())
         .expect("one label per pixel")
+}
+
+/// Whether matching so many labels on a picture of this size is beyond the budget. The paths hold as much as nine rows do,
+/// which only counts in a strip.
+pub(crate) fn is_too_large((rows, columns): (usize, usize), labels: f64) -> bool {
+    let rows = if rows < 32 { 4 * (rows + 9) } else { rows };
+    rows as f64 * columns as f64 * labels > TUNING.most_voxels
+}
+
+/// The most bytes that semi-global matching takes for so many labels, beyond those that grow with the pixels alone.
+pub fn semi_global_bytes((rows, columns): (usize, usize), labels: usize) -> f64 {
+    let voxels = (rows + 9) as f64 * columns as f64 * labels.next_multiple_of(BLOCK) as f64;
+    2.0 * voxels.min(if rows < 32 { 0.3 } else { 1.3 } * TUNING.most_voxels)
 }
 
 /// The whole numbers that cover a range at `1 / scale` of the size, as far as the views can overlap.

@@ -18,7 +18,7 @@ use crate::{
     census::Census,
     occlusion::{background, left_right_check},
     options::label_step,
-    semi_global::{both_views, consistent, whole_labels},
+    semi_global::{both_views, consistent, is_too_large, whole_labels},
     tuning::TUNING,
     vertical::Shift,
     view::View,
@@ -36,8 +36,8 @@ pub(crate) fn solve(
         whole_labels(ends, f64::from(1 << depth), views[0].size().1)
     };
     let mut levels = pyramid((0, views), |(depth, views)| {
-        let voxels = views[0].grey.len() as f64 * labels_at(*depth, views).len() as f64;
-        (voxels > TUNING.most_voxels).then(|| (depth + 1, views.each_ref().map(View::halved)))
+        is_too_large(views[0].size(), labels_at(*depth, views).len() as f64)
+            .then(|| (depth + 1, views.each_ref().map(View::halved)))
     });
     report(listener, 0.05)?;
 

@@ -5,6 +5,8 @@
 
 use std::hint::select_unpredictable;
 
+use isophote_floats::interrupt::{checkpoint, checkpoint_at};
+
 use crate::{joins::Joins, sorting::Sorted, tree::Sign};
 
 /// A connected part of a level set.
@@ -225,6 +227,7 @@ impl<'a> ComponentTree<'a> {
             saddles: [[0; 2]; BATCH],
         };
         for depth in 0..sorted.levels() {
+            checkpoint_at(depth);
             let level =
                 sorted.level(if sign == Sign::Upper { sorted.levels() - 1 - depth } else { depth });
             let (pixels, out) = (&sorted.pixels[level.clone()], &mut of_sorted[level]);
@@ -232,6 +235,9 @@ impl<'a> ComponentTree<'a> {
             while let Some((pixels, out)) =
                 if sign == Sign::Upper { batches.next_back() } else { batches.next() }
             {
+                if pixels.len() == BATCH {
+                    checkpoint();
+                }
                 let saddles = match sign {
                     Sign::Upper => sweep.add::<true>(pixels, out),
                     Sign::Lower => sweep.add::<false>(pixels, out),
@@ -245,6 +251,7 @@ impl<'a> ComponentTree<'a> {
         let Sweep { mut components, set_of, mut history, sets, .. } = sweep;
         history.set_count = sets.up.len();
         for index in 1..components.len() {
+            checkpoint_at(index);
             let Component { parent, first, .. } = components[index];
             let parent = &mut components[parent as usize];
             parent.first = parent.first.min(first);

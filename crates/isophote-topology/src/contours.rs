@@ -1,6 +1,7 @@
 //! Level lines between the pixels' centres, by marching squares.
 
 use fearless_simd::dispatch;
+use isophote_floats::interrupt::checkpoint_at;
 use isophote_floats::tasks;
 use ndarray::ArrayView2;
 
@@ -139,6 +140,7 @@ fn assemble(segments: &[[Point; 2]], width: usize) -> Vec<Vec<Point>> {
     // For either end: the segment that waits there in each slot, and each segment's neighbour.
     let (mut waiting, mut links) = (vec![[NONE; 2]; 6 * width], vec![[NONE; 2]; segments.len()]);
     for (own, segment) in segments.iter().enumerate() {
+        checkpoint_at(own);
         for (end, &point) in segment.iter().enumerate() {
             let waiting = &mut waiting[slot(point)];
             let other = std::mem::replace(&mut waiting[1 - end], NONE);
@@ -151,6 +153,7 @@ fn assemble(segments: &[[Point; 2]], width: usize) -> Vec<Vec<Point>> {
     }
     let (mut lines, mut is_done) = (Vec::new(), vec![false; segments.len()]);
     for seed in 0..segments.len() {
+        checkpoint_at(seed);
         if is_done[seed] {
             continue;
         }

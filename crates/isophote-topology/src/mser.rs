@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use isophote_floats::interrupt::checkpoint_at;
 use isophote_floats::tasks;
 use ndarray::ArrayView2;
 
@@ -202,6 +203,7 @@ fn most_stable(hierarchy: &Hierarchy, variations: &[f64], options: &MserOptions)
     // From the root down, each stable shape competes with the nearest one around it that is kept so far.
     let (mut kept, mut nearest) = (vec![false; areas.len()], vec![0; areas.len()]);
     for shape in 1..areas.len() {
+        checkpoint_at(shape);
         let outer = nearest[parents[shape] as usize];
         nearest[shape] = outer;
         let is_alike = || {
@@ -247,6 +249,7 @@ fn regions(hierarchy: Hierarchy, sign: Sign, measures: Vec<(f64, f64)>) -> Vec<S
 fn variations(hierarchy: &Hierarchy, levels: &[f64], delta: f64) -> Vec<f64> {
     let (ancestors, areas) = (hierarchy.ancestors(), hierarchy.areas());
     let variation = |shape: usize| {
+        checkpoint_at(shape);
         let is_last = |other: u32| {
             distance(levels[hierarchy.parents[other as usize] as usize], levels[shape]) > delta
         };

@@ -2,6 +2,7 @@
 //! Laplacians": eliminating a node would join all its neighbours, and a sampled tree stands in for
 //! that clique. As a preconditioner it keeps its quality however widely the weights vary.
 
+use isophote_floats::interrupt::checkpoint_at;
 use rayon::prelude::*;
 
 const NONE: u32 = u32::MAX;
@@ -81,6 +82,7 @@ impl Factor {
         let (mut star, mut slots, mut sums, mut state) =
             (Vec::<(u32, f64)>::new(), vec![NONE; pivots.len()], Vec::new(), 0);
         for node in 0..count {
+            checkpoint_at(node);
             star.clear();
             let mut edge = heads[node];
             while let Some(&(other, next, weight)) = edges.get(edge as usize) {

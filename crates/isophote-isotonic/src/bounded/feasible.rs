@@ -6,6 +6,7 @@ use std::{
     collections::{BinaryHeap, VecDeque},
 };
 
+use isophote_floats::interrupt::checkpoint;
 use isophote_floats::sort_key;
 
 use super::Link;
@@ -58,6 +59,7 @@ impl ConstraintGraph {
             .map(|node| Reverse((sort_key(x[node]), node)))
             .collect();
         while let Some(Reverse((was, node))) = heap.pop() {
+            checkpoint();
             for &(other, room) in if was == sort_key(x[node]) { self.of(node) } else { &[] } {
                 if x[other as usize] > x[node] + room {
                     x[other as usize] = x[node] + room;

@@ -49,6 +49,8 @@
 
 use std::hint::select_unpredictable;
 
+use isophote_floats::interrupt::checkpoint;
+
 use super::{
     SharedFit, TASK_NODES,
     pseudoflow::{Forest, Network},
@@ -170,6 +172,7 @@ impl Closure {
             // Here and below, this lowers the peak of memory.
             (self.queue, self.undecided, self.narrow) = Default::default();
         }
+        checkpoint();
         self.marks.clear();
         self.marks.extend(edges.iter().map(|edge| edge.flow > R::ZERO));
         for edge in edges.iter_mut() {
@@ -195,6 +198,7 @@ impl Closure {
         if nodes >= TASK_NODES {
             self.sweep = Sweep::default();
         }
+        checkpoint();
         let network = Network { starts: &self.starts, arcs: &self.arcs, excess, edges };
         self.forest.solve(network, &self.marks, links.is_deep, go_on);
         for (node, state) in self.states.iter_mut().enumerate() {
@@ -278,7 +282,9 @@ impl Closure {
     ) {
         let (stranded, rest) =
             if PULL { (State::Outside, State::Inside) } else { (State::Inside, State::Outside) };
+        checkpoint();
         let reached = self.search::<R, PULL>(excess, edges, plain);
+        checkpoint();
         let Self { states, undecided, queue, .. } = self;
         retain_branchless(undecided, |node| {
             let state = &mut states[node as usize];

@@ -1,5 +1,6 @@
 //! Recursive partitioning by minimum cuts.
 
+use isophote_floats::interrupt::checkpoint;
 use isophote_floats::tasks;
 
 use super::{
@@ -163,6 +164,7 @@ impl<R: Real> Subgraph<R> {
         retain_branchless(&mut self.edges, |edge| {
             closure.contains(edge.low) == closure.contains(edge.high)
         });
+        checkpoint();
         let edges = self.edges.iter().map(|edge| [edge.low, edge.high]);
         let nothing = Part {
             nodes: 0,
@@ -174,6 +176,7 @@ impl<R: Real> Subgraph<R> {
         };
         parts.clear();
         parts.resize(connected_parts(self.ids.len(), edges, part_of), nothing);
+        checkpoint();
         renumbered.clear();
         renumbered.extend((0..).zip(&self.ids).zip(part_of.iter()).map(|((node, &id), &part)| {
             let part = &mut parts[part as usize];
@@ -187,6 +190,7 @@ impl<R: Real> Subgraph<R> {
 
     /// Sorts the nodes and edges by part, into the workspace.
     fn sort(self, workspace: &mut Workspace<R>) {
+        checkpoint();
         let Workspace { part_of, renumbered, parts, ids, excess, edges, .. } = workspace;
         parts.iter_mut().fold((0, 0), |firsts, part| {
             (part.first_node, part.next_edge) = firsts;
@@ -202,6 +206,7 @@ impl<R: Real> Subgraph<R> {
             let place = (parts[part as usize].first_node + number) as usize;
             (ids[place], excess[place]) = (id, own);
         }
+        checkpoint();
         for FlowEdge { low, high, flow } in self.edges {
             let next = &mut parts[part_of[low as usize] as usize].next_edge;
             edges[*next as usize] =

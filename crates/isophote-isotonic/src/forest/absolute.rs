@@ -1,5 +1,7 @@
 //! Least absolute deviations and quantiles on a forest.
 
+use isophote_floats::interrupt::checkpoint_at;
+
 use super::{
     Step,
     heaps::{Entry, Pool, Queue},
@@ -13,11 +15,13 @@ use crate::{data::Data, options::Slopes, real::Real};
 /// slopes. An edge flattens the part to one side of zero, so that much height is taken from that end.
 pub(crate) fn best_values<R: Real>(steps: &[Step], data: &Data, slopes: Slopes) -> Vec<f64> {
     let mut best = vec![0.0; steps.len()];
-    let mut entries = vec![Entry::UNUSED; 2 * steps.len()];
+    let indices = |len: usize| (0..len).inspect(|&index| checkpoint_at(index));
+    let mut entries: Vec<_> = indices(2 * steps.len()).map(|_| Entry::UNUSED).collect();
     let mut pool = Pool { entries: &mut entries, first: 0, next: 0 };
     // Per node, its steps and how far the staircase is from zero at either end.
-    let mut messages = vec![(Queue::EMPTY, [R::ZERO; 2]); steps.len()];
-    for step in steps {
+    let mut messages: Vec<_> = indices(steps.len()).map(|_| (Queue::EMPTY, [R::ZERO; 2])).collect();
+    for (index, step) in steps.iter().enumerate() {
+        checkpoint_at(index);
         let (node, side) = (step.node as usize, step.barred);
         let ((mut queue, ends), weight) = (messages[node], R::from(data.weight(node)));
         let [below, above] = [slopes.below, slopes.above].map(|slope| weight * slope.into());

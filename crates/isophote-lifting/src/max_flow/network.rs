@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use isophote_floats::interrupt::checkpoint_at;
+
 use super::search::{Arcs, Node, Search, Strip};
 
 /// A node with more arcs is a hub.
@@ -141,6 +143,7 @@ pub(crate) fn route_along_tree(
         let (mut node, mut next) =
             ((!std::mem::replace(&mut is_seen[root], true)).then_some(root), arcs.len());
         while let Some(tail) = node {
+            checkpoint_at(next);
             for &arc in graph.arcs(tail) {
                 let has_room = residuals[arc as usize / 2].iter().all(|&residual| residual > 0.0);
                 if has_room && !std::mem::replace(&mut is_seen[graph.head_of(arc)], true) {
@@ -153,6 +156,7 @@ pub(crate) fn route_along_tree(
     }
     let residuals = residuals.as_flattened_mut();
     for arc in arcs.into_iter().rev() {
+        checkpoint_at(arc as usize);
         let (child, parent, down) = (graph.head_of(arc), graph.head_of(arc ^ 1), arc as usize);
         let sent = excesses[child].clamp(-residuals[down], residuals[down ^ 1]);
         residuals[down] += sent;

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use isophote_floats::interrupt::{checkpoint, checkpoint_at};
+
 use super::Capacity;
 
 /// The type in which a node keeps the arc to its parent. Its two highest values are not arcs.
@@ -123,9 +125,11 @@ impl<R: Capacity, A: Arcs> Search<'_, R, A> {
                 return;
             };
             while let Some((tail, arc)) = self.grow(node) {
+                checkpoint();
                 self.tick();
                 self.augment(tail, arc);
                 while let Some(orphan) = self.orphans.pop_front() {
+                    checkpoint_at(orphan as usize);
                     self.adopt(orphan as usize);
                 }
             }

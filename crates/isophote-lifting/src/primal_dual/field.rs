@@ -112,8 +112,11 @@ impl<'a, K: Kernel> Field<'a, K> {
     /// Checks that the rows will fit in memory, but leaves making them to the caller.
     pub fn without_rows(layout: Layout<'a>, kernel: K) -> Result<Self, Error> {
         let ((height, width), blocks) = (layout.problem.size, layout.problem.blocks());
-        let per_block = kernel.state_len(&layout) + 2 * layout.levels + 12;
-        memory::check(size_of::<Lanes>() as f64 * per_block as f64 * (height * blocks) as f64)?;
+        let per_block = [kernel.state_len(&layout), layout.levels, layout.levels, 12];
+        let row = memory::row(
+            &per_block.map(|len| size_of::<Lanes>() as f64 * len as f64 * blocks as f64),
+        );
+        memory::check(height as f64 * row)?;
         let per_axis = layout.axes.iter().enumerate();
         let sigmas = per_axis
             .flat_map(|(index, axis)| vec![kernel.dual_step(index); axis.levels.len()])

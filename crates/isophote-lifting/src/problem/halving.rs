@@ -1,7 +1,7 @@
 //! The same problem on a coarser grid.
 
+use isophote_floats::tasks;
 use ndarray::Array2;
-use rayon::prelude::*;
 
 use super::{Domain, Problem, Terms, Unknown};
 use crate::lanes::{LANES, Lanes, part, select_columns};
@@ -47,7 +47,7 @@ impl Problem {
         Self {
             size,
             unknowns: self.unknowns.iter().map(doubled).collect(),
-            costs: (0..size.0).into_par_iter().map(row).collect(),
+            costs: tasks::map(0..size.0, row),
             weights: self.weights.as_ref().map(mean),
             domain: Domain::Plane,
             terms: Terms::default(),

@@ -5,8 +5,8 @@ mod fill;
 mod halving;
 mod terms;
 
+use isophote_floats::tasks;
 use ndarray::{Array2, ArrayView, ArrayView2, Axis, Dimension};
-use rayon::prelude::*;
 
 use self::fill::{Fill, FilledRow, LEAST_SPREAD, fill_row};
 pub(crate) use self::{
@@ -130,11 +130,9 @@ impl Problem {
             Some(_) if label_counts.len() == 1 => labels + 10.0,
             Some(_) => cells + labels + 10.0,
         };
-        memory::check(
-            4.0 * (cells + 3.0 * labels + more)
-                * size.0 as f64
-                * (size.1.div_ceil(LANES) as f64 * LANES as f64),
-        )
+        let width = size.1.div_ceil(LANES) as f64 * LANES as f64;
+        let blocks = [cells, labels, labels, labels, more].map(|numbers| 4.0 * numbers * width);
+        memory::check(size.0 as f64 * memory::row(&blocks))
     }
 
     fn build(size: (usize, usize), counts: &[usize], fill: Fill) -> Result<Self, Error> {
@@ -153,7 +151,7 @@ impl Problem {
         )?;
 
         let row = |row| fill_row(row, size.1, counts, fill);
-        let rows: Vec<_> = (0..size.0).into_par_iter().map(row).collect();
+        let rows: Vec<_> = tasks::map(0..size.0, row);
         let rows: Vec<FilledRow> = rows.into_iter().collect::<Result<_, _>>()?;
         let floor: f64 = rows.iter().map(|row| row.floor).sum();
         let sizes = rows.iter().map(|row| row.floor_size * f64::EPSILON);

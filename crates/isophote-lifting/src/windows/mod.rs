@@ -13,6 +13,7 @@ mod tile;
 
 use std::ops::ControlFlow;
 
+use isophote_floats::interrupt::checkpoint;
 use isophote_floats::progress::{Progress, at_iteration, ignore_progress};
 use ndarray::{Array2, Axis, Zip};
 
@@ -146,6 +147,7 @@ impl WindowedProblem<'_> {
                 .ok()
                 .map_or([f32::NAN; 5], |()| costs)
         });
+        checkpoint();
         let mut energy = 0.0;
         for ((row, column), &label) in labels.indexed_iter() {
             if near[[row, column]][2].is_nan() {
@@ -160,6 +162,7 @@ impl WindowedProblem<'_> {
                     * f64::from(jump.min(self.truncation));
             }
         }
+        checkpoint();
         let around = |at: usize, len: usize| {
             at.saturating_sub(radius)..at.saturating_add(radius).min(len - 1) + 1
         };

@@ -1,6 +1,7 @@
 //! One pass over the pixels, in which each takes its messages from the two neighbours before it.
 
 use fearless_simd::{dispatch, f32x8, prelude::*};
+use isophote_floats::interrupt::checkpoint;
 use ndarray::Array2;
 use rayon::prelude::*;
 
@@ -22,6 +23,7 @@ impl Tiles {
     pub fn new(problem: &WindowedProblem) -> Result<Self, Error> {
         let (rows, columns) = (problem.size().0.div_ceil(SIDE), problem.size().1.div_ceil(SIDE));
         let diagonal = |sum: usize| {
+            checkpoint();
             let rows = (sum + 1).saturating_sub(columns)..rows.min(sum + 1);
             let tiles: Vec<_> =
                 rows.into_par_iter().map(|row| Tile::new(problem, (row, sum - row))).collect();
@@ -69,6 +71,7 @@ impl Tiles {
     pub fn sweep<const FORWARD: bool>(&mut self, problem: &WindowedProblem) -> f64 {
         let (level, count, mut total) = (crate::simd::level(), self.diagonals.len(), 0.0);
         for step in 0..count {
+            checkpoint();
             let (before, rest) =
                 self.diagonals.split_at_mut(if FORWARD { step } else { count - 1 - step });
             let (own, after) = rest.split_first_mut().expect("the index is in range");

@@ -79,6 +79,7 @@ use std::{
     sync::atomic::{AtomicBool, Ordering::Relaxed},
 };
 
+use isophote_floats::interrupt::checkpoint_at;
 use isophote_floats::tasks;
 
 use crate::{
@@ -236,6 +237,7 @@ fn boundaries<'a>(
     let [in_order, shapes] = room.lists(ids.iter().filter(|&&id| id != 0).count());
     let mut count = 0;
     for (component, &id) in (0..).zip(ids) {
+        checkpoint_at(component as usize);
         shapes[count][0] = component;
         count += usize::from(id != 0);
     }
@@ -263,6 +265,7 @@ fn boundaries<'a>(
     }
     let (mut replay, mut start) = (other.replay(), 0);
     for (depth, end) in (0..).zip(ends) {
+        checkpoint_at(depth as usize);
         replay.advance(depth);
         for [.., set] in &mut in_order[start..end as usize] {
             *set = replay.component(*set);
