@@ -33,6 +33,8 @@ fn first_page(
     if options.volume && picture.channels() > 1 {
         return Err(Cause::Unsupported(format!("a volume with {} channels", picture.channels())));
     }
+    let has_more = picture.metadata.unkept.contains(&crate::metadata::FURTHER_PICTURES);
+    warnings.extend(has_more.then_some(Warning::FurtherPictures));
     picture.slices = picture.slices.or(options.volume.then_some(1));
     Ok((picture, warnings))
 }
@@ -96,7 +98,7 @@ fn read(
     format.check_built()?;
     let one = |picture: Result<Picture<'static>, Cause>| picture.map(|picture| vec![picture]);
     let attempt = || match (format, pages) {
-        (Format::Netpbm | Format::Pfm, _) => one(netpbm::decode(bytes, options)),
+        (Format::Netpbm | Format::Pfm, _) => netpbm::decode(bytes, options, pages, warnings),
         (Format::Flo, _) => one(flo::decode(bytes, options)),
         (Format::Npy, _) => one(npy::decode_image(bytes, options, warnings)),
         (Format::Tiff, Pages::First) => one(tiff::decode(bytes, options, warnings)),

@@ -31,7 +31,7 @@ pub fn encode(picture: &Picture, format: Format) -> Result<(Vec<u8>, Vec<Warning
     encode_stack(picture, format)
 }
 
-/// Writes several pages, with the first one's metadata. OpenEXR holds layers of one size, TIFF pages of one size and type,
+/// Writes several pages, with the first one's metadata. OpenEXR holds layers of one size, TIFF pages of one size, type and place,
 /// and NIfTI and `.npy` such pages if they are grey. Otherwise the first is written, with a warning.
 ///
 /// # Errors
@@ -57,8 +57,19 @@ pub fn encode_pages(pages: &[Picture], format: Format) -> Result<(Vec<u8>, Vec<W
         }
         let holds_them =
             format == Format::Tiff || (format.holds_volumes() && first.channels() == 1);
+        let holds_them =
+            holds_them && pages.iter().all(|page| page.metadata.can_follow(&first.metadata));
         if let Some(mut stack) = holds_them.then(|| Picture::stacked(pages)).flatten() {
             stack.metadata = first.metadata.clone();
+            let has_own = |page: &Picture| {
+                page.metadata.notes.is_some() && page.metadata.notes != first.metadata.notes
+            };
+            stack
+                .metadata
+                .unkept
+                .extend(pages.iter().any(has_own).then_some("the notes of later pages"));
+            let is_named = pages.iter().any(|page| !page.metadata.page_name().is_empty());
+            stack.metadata.unkept.extend(is_named.then_some("the names of the pages"));
             if format == Format::Tiff {
                 stack.metadata.no_data = stack.metadata.no_data.or_else(|| spare_value(&stack));
             }

@@ -90,6 +90,12 @@ pub enum Cause {
     },
 }
 
+impl From<isophote_pages::Shortage> for Cause {
+    fn from(shortage: isophote_pages::Shortage) -> Self {
+        Self::Memory { bytes: shortage.needed as usize, shortage }
+    }
+}
+
 impl Cause {
     /// An error of a library that handles `format`. Several say only in words that they lack a feature.
     pub(crate) fn of_codec(format: Format, error: impl std::fmt::Display) -> Self {
@@ -197,6 +203,11 @@ pub enum Warning {
         "it has integers that double precision cannot tell apart, which are taken as equal; subtract an offset first"
     )]
     MergedIntegers,
+    /// A JPEG holds more pictures, in the Multi-Picture Format.
+    #[error(
+        "it holds further pictures, such as a second view, a gain map or a preview, which are not read"
+    )]
+    FurtherPictures,
     /// The format cannot hold these pages together.
     #[error(
         "only the first of {count} pages is written; .tif keeps pages of one kind, and .exr its layers"

@@ -181,6 +181,13 @@ impl Metadata {
         if found.iter().all(|&band| band == [1.0, 0.0]) { Vec::new() } else { found }
     }
 
+    /// Whether it states a scale or an offset, even one that changes nothing.
+    pub fn has_scaling(&self) -> bool {
+        let mut roles =
+            self.scaling.split_inclusive("</Item>").filter_map(|item| attribute(item, "role"));
+        roles.any(|role| SCALING_ROLES.contains(&role))
+    }
+
     /// The same with another scale and offset for each band, or with none. The names of the old units go too.
     #[must_use]
     pub fn with_scaling(mut self, scaling: &[[f64; 2]]) -> Self {
@@ -208,6 +215,18 @@ impl Metadata {
             window: other.window,
             ..self.clone()
         }
+    }
+
+    /// The number of points in time that the pages run through, one after another.
+    pub fn time_points(&self) -> usize {
+        self.axes.map_or(1, |axes| axes[0].max(1))
+    }
+
+    /// Whether this page says nothing of its place, values or colours that `first` does not.
+    pub(crate) fn can_follow(&self, first: &Self) -> bool {
+        (!self.is_georeferenced() || self.place == first.place)
+            && (!self.has_scaling() || self.scaling == first.scaling)
+            && (self.profile.is_none() || self.profile == first.profile)
     }
 
     /// The times, slices and channels of so many pages.

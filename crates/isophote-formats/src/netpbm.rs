@@ -6,8 +6,8 @@ use ndarray::{Array3, Axis};
 
 use crate::Picture;
 use crate::{
+    dispatch::Pages,
     error::{Cause, Warning},
-    metadata::FURTHER_PICTURES,
     options::ReadOptions,
     samples::{check_memory, quantised, shaped, singles, unpack},
 };
@@ -48,7 +48,37 @@ impl Words<'_> {
     }
 }
 
-pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'static>, Cause> {
+/// A file may hold one picture after another.
+pub(crate) fn decode(
+    mut bytes: &[u8],
+    options: &ReadOptions,
+    wanted: Pages,
+    warnings: &mut Vec<Warning>,
+) -> Result<Vec<Picture<'static>>, Cause> {
+    let (mut pictures, mut pixels) = (Vec::new(), 0);
+    loop {
+        let (picture, rest) = decode_one(bytes, options)?;
+        pixels += picture.width() * picture.height();
+        options.check(&[pixels])?;
+        pictures.push(picture);
+        bytes = rest.trim_ascii_start();
+        match bytes {
+            [b'P', b'1'..=b'6' | b'F' | b'f', ..] if wanted == Pages::All => {}
+            [b'P', b'7', ..] if wanted == Pages::All => {
+                return Err(Cause::Unsupported("PAM".into()));
+            }
+            [b'P', b'1'..=b'7' | b'F' | b'f', ..] => break warnings.push(Warning::MorePages),
+            _ => break,
+        }
+    }
+    Ok(pictures)
+}
+
+/// The first picture, and what follows it.
+fn decode_one<'a>(
+    bytes: &'a [u8],
+    options: &ReadOptions,
+) -> Result<(Picture<'static>, &'a [u8]), Cause> {
     let (kind, mut words) = (bytes[1], Words(&bytes[2..]));
     let (width, height): (usize, usize) = (words.next("width", 40)?, words.next("height", 40)?);
     let shape = [height, width, if matches!(kind, b'3' | b'6' | b'F') { 3 } else { 1 }];
@@ -61,13 +91,13 @@ pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'sta
         let mut array =
             shaped(shape, unpack(words.data(4 * count), count, scale > 0.0, f32::from_le_bytes)?)?;
         array.invert_axis(Axis(0));
-        return Ok(array.into());
+        return Ok((array.into(), words.0.get(4 * count + 1..).unwrap_or_default()));
     }
     // In a bitmap, 1 is black.
     let is_bitmap = matches!(kind, b'1' | b'4');
     let white: u16 = if is_bitmap { 255 } else { words.next("maximum value", 40)? };
     let shade = |bit: u8| if bit == 0 { u8::MAX } else { 0 };
-    let mut image: Picture = match kind {
+    let image: Picture = match kind {
         b'1' => {
             let bits = (0..count).map(|_| words.next("bit", 1).map(shade));
             within(white, shape, bits.collect::<Result<_, _>>()?)?.into()
@@ -100,12 +130,7 @@ pub(crate) fn decode(bytes: &[u8], options: &ReadOptions) -> Result<Picture<'sta
         b'5' | b'6' => count * if white < 256 { 1 } else { 2 } + 1,
         _ => 0,
     };
-    if let Some([b'P', b'1'..=b'7', ..]) =
-        words.0.get(binary_length..).map(<[u8]>::trim_ascii_start)
-    {
-        image.metadata.unkept.push(FURTHER_PICTURES);
-    }
-    Ok(image.with_full_scale(white))
+    Ok((image.with_full_scale(white), words.0.get(binary_length..).unwrap_or_default()))
 }
 
 /// The samples as an array, if none exceeds `white`.

@@ -53,18 +53,24 @@ impl Gamut {
             ColourEncoding::Enum(encoding) => Some(encoding.tf),
             ColourEncoding::IccProfile(_) => None,
         };
-        // A profile of tables has no primaries, so BT.2020's stand in.
-        let gamut = Self::of(own, named, white)
-            .or_else(|| Self::of(of_code_points(9, 13).ok()??, None, white))?;
         let mut wanted = EnumColourEncoding::srgb_linear(RenderingIntent::Relative);
         if white > BRIGHTEST {
             wanted.tf = TransferFunction::Pq;
         }
         image.request_color_encoding(wanted);
-        Some(gamut)
+        // Primaries that are rounded in the same way leave the least error.
+        let srgb = ColorProfile::new_from_slice(&image.rendered_icc()).ok()?;
+        // A profile of tables has no primaries, so BT.2020's stand in.
+        Self::of(own, &srgb, named, white)
+            .or_else(|| Self::of(of_code_points(9, 13).ok()??, &srgb, None, white))
     }
 
-    fn of(profile: Vec<u8>, named: Option<TransferFunction>, white: f32) -> Option<Self> {
+    fn of(
+        profile: Vec<u8>,
+        srgb: &ColorProfile,
+        named: Option<TransferFunction>,
+        white: f32,
+    ) -> Option<Self> {
         let own = ColorProfile::new_from_slice(&profile).ok()?;
         let curve = match named {
             Some(TransferFunction::Linear) => Curve::Linear,
@@ -76,7 +82,7 @@ impl Gamut {
                 Curve::Of([red?, green?, blue?])
             }
         };
-        let matrix = ColorProfile::new_srgb().transform_matrix(&own).v;
+        let matrix = srgb.transform_matrix(&own).v;
         let luminances = [own.red_colorant, own.green_colorant, own.blue_colorant]
             .map(|primary| primary.y as f32);
         own.is_matrix_shaper().then_some(Self { profile, matrix, luminances, curve, white })
