@@ -11,6 +11,7 @@ use std::{
     },
 };
 
+#[cfg(not(test))]
 #[global_allocator]
 static ALLOCATOR: HugePages = HugePages;
 
@@ -18,11 +19,11 @@ const HUGE_PAGE: usize = 1 << 21;
 /// Any mapping is aligned to this.
 const PAGE: usize = 1 << 12;
 
-struct HugePages;
+pub struct HugePages;
 
 /// The length of the mapping that holds such a block, or `None` if the system allocator does.
 fn mapped_len(size: usize, align: usize) -> Option<usize> {
-    (size >= HUGE_PAGE / 2 && align <= PAGE).then(|| size.next_multiple_of(HUGE_PAGE))
+    (size >= HUGE_PAGE / 2 && align <= PAGE).then(|| isophote_pages::footprint(size))
 }
 
 fn or_null(block: *mut libc::c_void) -> *mut u8 {
@@ -34,7 +35,15 @@ fn map(len: usize) -> *mut u8 {
     let (rights, kind) =
         (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
     // SAFETY: a new anonymous mapping overlaps nothing.
-    let block = or_null(unsafe { libc::mmap(std::ptr::null_mut(), len, rights, kind, -1, 0) });
+    let attempt = || or_null(unsafe { libc::mmap(std::ptr::null_mut(), len, rights, kind, -1, 0) });
+    let mut block = attempt();
+    if block.is_null() {
+        SPARE
+            .try_lock()
+            .iter_mut()
+            .for_each(|spare| spare.iter_mut().map(std::mem::take).for_each(release));
+        block = attempt();
+    }
     if !block.is_null() {
         // SAFETY: this advice changes no contents or rights. If it is refused, the pages stay small.
         unsafe { libc::madvise(block.cast(), len, libc::MADV_HUGEPAGE) };
@@ -51,6 +60,24 @@ const MOST_SPARE: usize = 96 << 20;
 static SPARE: Mutex<[(usize, usize); 24]> = Mutex::new([(0, 0); 24]);
 
 static IS_COMMAND: AtomicBool = AtomicBool::new(false);
+
+/// Ends the command with an error if `block` is null, where Rust would abort. Estimates are to refuse a job long before, but
+/// another process can take the memory meanwhile.
+fn or_exit(block: *mut u8) -> *mut u8 {
+    const MESSAGE: &[u8] = b"error: there is not enough memory for this job\n";
+    static IS_SAID: AtomicBool = AtomicBool::new(false);
+    if block.is_null() && IS_COMMAND.load(Relaxed) {
+        // SAFETY: the message is as long as is claimed, and none of the calls allocates.
+        unsafe {
+            while IS_SAID.swap(true, Relaxed) {
+                libc::pause();
+            }
+            libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+            libc::_exit(2);
+        }
+    }
+    block
+}
 
 fn release((address, len): (usize, usize)) {
     if len > 0 {
@@ -99,7 +126,12 @@ pub fn keep_small_blocks() {
     // SAFETY: these only set thresholds, under the allocator's own lock.
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, HUGE_PAGE as i32);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
+        if isophote_pages::has_address_limit() {
+            // Each further heap would take 64 MB of it.
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        } else {
+            libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
+        }
     }
 }
 
@@ -108,10 +140,10 @@ pub fn keep_small_blocks() {
 unsafe impl GlobalAlloc for HugePages {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
-        mapped_len(layout.size(), layout.align()).map_or_else(
+        or_exit(mapped_len(layout.size(), layout.align()).map_or_else(
             || unsafe { System.alloc(layout) },
             |len| take_spare(len).unwrap_or_else(|| map(len)),
-        )
+        ))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
@@ -119,8 +151,11 @@ unsafe impl GlobalAlloc for HugePages {
         let small = || unsafe { System.alloc_zeroed(layout) };
         // SAFETY: a spare mapping is at least as long as the layout, and now has no other owner.
         let clear = |block: &*mut u8| unsafe { block.write_bytes(0, layout.size()) };
-        mapped_len(layout.size(), layout.align())
-            .map_or_else(small, |len| take_spare(len).inspect(clear).unwrap_or_else(|| map(len)))
+        or_exit(
+            mapped_len(layout.size(), layout.align()).map_or_else(small, |len| {
+                take_spare(len).inspect(clear).unwrap_or_else(|| map(len))
+            }),
+        )
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
@@ -140,9 +175,9 @@ unsafe impl GlobalAlloc for HugePages {
         // with its alignment. The old block is freed only once a new one holds its bytes.
         unsafe {
             match (mapped_len(layout.size(), align), mapped_len(size, align)) {
-                (None, None) => System.realloc(block, layout, size),
+                (None, None) => or_exit(System.realloc(block, layout, size)),
                 (Some(old), Some(new)) => {
-                    or_null(libc::mremap(block.cast(), old, new, libc::MREMAP_MAYMOVE))
+                    or_exit(or_null(libc::mremap(block.cast(), old, new, libc::MREMAP_MAYMOVE)))
                 }
                 _ => {
                     let moved = self.alloc(Layout::from_size_align_unchecked(size, align));
@@ -163,6 +198,7 @@ mod tests {
 
     #[test]
     fn contents_survive_growing_and_shrinking_across_the_threshold() {
+        let _alone = crate::estimates::ALONE.lock();
         let byte = |index: usize| (index % 251) as u8;
         let mut bytes = Vec::new();
         for len in
@@ -179,6 +215,7 @@ mod tests {
 
     #[test]
     fn an_impossible_request_is_an_error() {
+        let _alone = crate::estimates::ALONE.lock();
         let mut bytes = vec![7u8; HUGE_PAGE];
         assert!(bytes.try_reserve_exact(isize::MAX as usize - HUGE_PAGE).is_err());
         assert_eq!(bytes[HUGE_PAGE - 1], 7);

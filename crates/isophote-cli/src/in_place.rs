@@ -32,8 +32,10 @@ pub fn check(
     let mut losses: Vec<_> = original.caveats().iter().map(ToString::to_string).collect();
     losses.extend(warnings.iter().filter(is_loss).map(Warning::to_string));
     let (before, after) = (original.pages().len(), result.pages().len());
-    losses
-        .extend((after < before).then(|| format!("the result has {after} of its {before} pages")));
+    losses.extend(
+        (after < before)
+            .then(|| format!("the result has only the first {after} of its {before} pages")),
+    );
     let pages = original.pages().iter().zip(result.pages());
     losses.extend(pages.flat_map(|(original, result)| shortfalls(&original.image, &result.image)));
     losses.dedup();

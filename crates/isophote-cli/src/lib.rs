@@ -8,6 +8,8 @@ mod allocator;
 mod arguments;
 mod commands;
 mod console;
+#[cfg(all(test, target_os = "linux"))]
+mod estimates;
 mod in_place;
 mod pairs;
 mod paths;
@@ -59,6 +61,8 @@ Exit status: 0 done, 1 the images differ, 2 error.";
 /// over the process: it prints, sets the panic hook, and exits on `--help`.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let cli = Cli::parse_from(arguments);
+    #[cfg(target_os = "linux")]
+    allocator::keep_small_blocks();
     // A decoder's panic becomes an error that names the file. Any other is reported in one line.
     std::panic::set_hook(Box::new(|_| {}));
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(cli)))
@@ -86,8 +90,6 @@ fn fault(panic: Box<dyn std::any::Any + Send>) -> anyhow::Error {
 }
 
 fn run(cli: Cli) -> anyhow::Result<u8> {
-    #[cfg(target_os = "linux")]
-    allocator::keep_small_blocks();
     // Work in rayon's global pool would escape `--threads`, so the tests run without one.
     if cfg!(debug_assertions) {
         forbid_global_pool();

@@ -1,45 +1,74 @@
-//! What each job needs beyond its inputs, so that it can refuse rather than be killed. The figures are bytes a pixel,
-//! rounded up from the peak address space on 4 megapixels: first for a photograph of 8 bits, then for noise in floats.
+//! What each job needs beyond its inputs, so that it can refuse rather than be killed. The command's test `estimates` holds
+//! these figures against what is allocated.
 
 use crate::{Error, Image};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Need {
+    /// Bytes a pixel: first for a photograph of 8 bits, then for noise in floats.
     plane: [f64; 2],
     /// More for each channel.
     channel: f64,
+    /// More for each row, and for each column. That counts in a strip.
+    line: [f64; 2],
+    /// More for each pixel of a copy that is reduced to at most so many.
+    reduced: (f64, f64),
 }
 
-pub(crate) const PLANES: Need = Need { plane: [8.0, 16.0], channel: 4.0 };
-pub(crate) const COPIES: Need = Need { plane: [16.0, 16.0], channel: 16.0 };
-pub(crate) const LINE: Need = Need { plane: [32.0, 32.0], channel: 0.0 };
-pub(crate) const CURVE: Need = Need { plane: [24.0, 64.0], channel: 0.0 };
-pub(crate) const TREE: Need = Need { plane: [40.0, 130.0], channel: 0.0 };
-pub(crate) const COMPONENT_TREE: Need = Need { plane: [32.0, 120.0], channel: 0.0 };
-pub(crate) const TREE_AND_TABLE: Need = Need { plane: [200.0, 600.0], channel: 30.0 };
-pub(crate) const MULTIVARIATE_TREE: Need = Need { plane: [150.0, 250.0], channel: 30.0 };
-pub(crate) const DAG: Need = Need { plane: [100.0, 200.0], channel: 0.0 };
-pub(crate) const ROBUST: Need = Need { plane: [780.0, 1000.0], channel: 0.0 };
-pub(crate) const SIMILARITY: Need = Need { plane: [64.0, 64.0], channel: 4.0 };
-pub(crate) const EXACT_CHANGES: Need = Need { plane: [8.0, 20.0], channel: 0.0 };
-pub(crate) const SMOOTH_CHANGES: Need = Need { plane: [56.0, 64.0], channel: 12.0 };
-pub(crate) const RESAMPLING: Need = Need { plane: [14.0, 24.0], channel: 6.0 };
-pub(crate) const HISTOGRAM: Need = Need { plane: [18.0, 48.0], channel: 6.0 };
-pub(crate) const REAL_HISTOGRAM: Need = Need { plane: [24.0, 72.0], channel: 6.0 };
-pub(crate) const LOCAL_HISTOGRAM: Need = Need { plane: [100.0, 130.0], channel: 6.0 };
-pub(crate) const SEGMENTS: Need = Need { plane: [40.0, 40.0], channel: 12.0 };
-pub(crate) const DENOISED: Need = Need { plane: [16.0, 16.0], channel: 24.0 };
-pub(crate) const FLOW: Need = Need { plane: [190.0, 190.0], channel: 6.0 };
-pub(crate) const STEREO: Need = Need { plane: [270.0, 320.0], channel: 8.0 };
+const fn need(plane: [f64; 2], channel: f64) -> Need {
+    Need { plane, channel, line: [100.0; 2], reduced: (0.0, 0.0) }
+}
+
+pub(crate) const PLANES: Need = need([8.0, 16.0], 4.0);
+/// A copy or two in double precision.
+pub(crate) const COPIES: Need = need([16.0, 16.0], 16.0);
+pub(crate) const LINE: Need = need([32.0, 32.0], 0.0);
+pub(crate) const CURVE: Need = need([24.0, 64.0], 0.0);
+pub(crate) const TREE: Need = need([40.0, 130.0], 0.0);
+pub(crate) const COMPONENT_TREE: Need = need([32.0, 120.0], 0.0);
+pub(crate) const TREE_AND_TABLE: Need = need([200.0, 720.0], 30.0);
+pub(crate) const MULTIVARIATE_TREE: Need = need([150.0, 250.0], 30.0);
+pub(crate) const DAG: Need = need([100.0, 200.0], 0.0);
+pub(crate) const ROBUST: Need = need([780.0, 1000.0], 0.0);
+pub(crate) const SIMILARITY: Need = need([64.0, 64.0], 4.0);
+pub(crate) const EXACT_CHANGES: Need = need([8.0, 20.0], 0.0);
+pub(crate) const SMOOTH_CHANGES: Need = need([56.0, 64.0], 12.0);
+pub(crate) const RESAMPLING: Need = need([14.0, 24.0], 6.0);
+pub(crate) const HISTOGRAM: Need = need([18.0, 48.0], 6.0);
+pub(crate) const REAL_HISTOGRAM: Need = Need { line: [400.0; 2], ..need([24.0, 72.0], 6.0) };
+pub(crate) const LOCAL_HISTOGRAM: Need = need([100.0, 130.0], 6.0);
+pub(crate) const SEGMENTS: Need = need([56.0, 56.0], 12.0);
+pub(crate) const DENOISED: Need = need([16.0, 16.0], 24.0);
+pub(crate) const FLOW: Need = Need { line: [400.0; 2], ..need([200.0, 200.0], 6.0) };
+pub(crate) const STEREO: Need = Need { line: [3600.0, 400.0], ..need([270.0, 320.0], 8.0) };
+
+pub(crate) const SEARCH: Need = Need { reduced: (5e5, 100.0), ..need([8.0, 8.0], 0.0) };
+pub(crate) const DENSE_SEARCH: Need = Need { reduced: (5e5, 250.0), ..need([8.0, 8.0], 0.0) };
+pub(crate) const ANY_CHANGES: Need = Need { reduced: (1e6, 200.0), ..need([14.0, 24.0], 6.0) };
+pub(crate) const SCENE: Need = Need { reduced: (1e6, 100.0), ..need([8.0, 16.0], 4.0) };
+pub(crate) const PREVIEWS: Need = Need { reduced: (2.6e6, 30.0), ..need([10.0, 24.0], 0.0) };
+pub(crate) const DRIFT: Need = Need { line: [400.0; 2], ..need([160.0, 160.0], 0.0) };
+/// The orderings and the scores that ours are compared with.
+pub(crate) const RIVALS: Need = need([170.0, 240.0], 0.0);
 
 impl Need {
     /// Checks that there is room for the job on `copies` planes of this image at once.
     pub fn check(self, image: &Image, copies: usize) -> Result<(), Error> {
+        self.check_with(image, copies, 0.0)
+    }
+
+    /// The same, with so many bytes more.
+    pub fn check_with(self, image: &Image, copies: usize, more: f64) -> Result<(), Error> {
         // Noise of 8 bits makes about three quarters as many regions as noise in floats does.
         let noisiness =
             if image.full_scale() == Some(255) { 0.75 * image.view().noisiness() } else { 1.0 };
-        let channels = image.channels() as f64 * self.channel;
-        reserve(image.width() * image.height(), self.plane(noisiness) * copies as f64 + channels)
+        let (rows, columns) = (image.height() as f64, image.width() as f64);
+        let pixels = rows * columns;
+        let one = pixels * self.plane(noisiness)
+            + pixels.min(self.reduced.0) * self.reduced.1
+            + rows * self.line[0]
+            + columns * self.line[1];
+        reserve(1, one * copies as f64 + pixels * image.channels() as f64 * self.channel + more)
     }
 
     pub fn plane(self, noisiness: f64) -> f64 {

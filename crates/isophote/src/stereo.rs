@@ -214,7 +214,7 @@ pub fn disparity_with_progress(
     progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Disparity, Error> {
     let labels = range.labels()?;
-    check_pair(left, right)?;
+    check_pair(left, right, labels.len())?;
     let used = [left.pixels_in_use(None)?, right.pixels_in_use(None)?];
     let images = drawn_in(&[left, right])?;
     let views = [0, 1].map(|k| images[k].input(&used[k]));
@@ -235,17 +235,19 @@ pub fn disparity_with_progress(
 ///
 /// Sizes that differ, or [`Error::NoMatch`].
 pub fn find_range(left: &Image, right: &Image) -> Result<LabelRange, Error> {
+    // Only a strip is searched at over a few hundred pixels wide.
+    check_pair(left, right, if left.width() > 10 * left.height() { left.width() } else { 0 })?;
     let [min, max] = inner::find_range(views(left, right, Cost::Census)?).map_err(outer_error)?;
     Ok(LabelRange::new(min, max))
 }
 
-fn check_pair(left: &Image, right: &Image) -> Result<(), Error> {
+fn check_pair(left: &Image, right: &Image, labels: usize) -> Result<(), Error> {
     check_sizes(("left image", "right image"), left.size(), right.size())?;
-    memory::STEREO.check(left, 1)
+    memory::STEREO.check_with(left, 1, inner::semi_global_bytes(left.size(), labels))
 }
 
 fn views(left: &Image, right: &Image, cost: Cost) -> Result<[Picture; 2], Error> {
-    check_pair(left, right)?;
+    check_pair(left, right, 0)?;
     pictures([left, right], if cost == Cost::Census { Scaling::Separate } else { Scaling::Shared })
 }
 

@@ -123,8 +123,15 @@ impl Arguments {
         let data = self.data(console)?;
         // The peak bytes a node of a chain, and of a graph.
         let is_chain = data.values.ndim() == 1 || self.axis.is_some();
-        let bytes =
-            if is_chain && self.edges.is_none() && self.points.is_none() { 64.0 } else { 200.0 };
+        let bytes = if is_chain
+            && self.edges.is_none()
+            && self.points.is_none()
+            && self.loss == Loss::Squared
+        {
+            80.0
+        } else {
+            240.0
+        };
         isophote_pages::check_memory(data.values.len() as f64 * bytes)
             .map_err(isophote::Error::Memory)?;
         let (fit, json) = match &self.points {

@@ -102,6 +102,7 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
     judge.check_outputs(paths)?;
     let [reference, image] = console.open_pair(inputs.map(PathBuf::as_path), judge.pages())?;
     let (mask, outputs) = (console.read_mask(mask.as_deref())?, outputs.map(Option::clone));
+    batch.report.iter().try_for_each(|_| Previews::check_memory(&reference.first().image))?;
     let mut judged = judge
         .judge(Pair { reference: &reference, image, mask, outputs, is_alone: true }, console)?;
     judged.entry.name = inputs[1].display().to_string();

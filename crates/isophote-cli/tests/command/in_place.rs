@@ -42,7 +42,7 @@ fn pages_are_not_lost() {
     assert_eq!(session.json("compare stack.tif stack.tif --volume")["slices"], 6);
 
     fs::write(session.path("two.pgm"), b"P5 2 1 255 abP5 2 1 255 cd").unwrap();
-    assert_refused(&session, "equalize two.pgm -o two.pgm", "the pictures after the first");
+    assert_refused(&session, "equalize two.pgm -o two.pgm", "the first 1 of its 2 pages");
 }
 
 #[test]
@@ -115,4 +115,24 @@ fn an_open_descriptor_is_written_to_where_it_stands() {
     let piped = session.run("compare @camera @camera --model global --csv /dev/stdout --quiet");
     assert!(piped.out.starts_with("name,"), "{}", piped.out);
     session.json("compare @camera @camera --model global --csv /dev/null");
+}
+
+#[cfg(unix)]
+#[test]
+fn links_and_owners_survive_a_write() {
+    use std::os::unix::fs::{MetadataExt, chown, symlink};
+    let session = Session::new();
+    let [link, real, twin] = ["link.png", "real.png", "twin.png"].map(|name| session.path(name));
+    symlink("real.png", &link).unwrap();
+    session.json("equalize @camera -o link.png");
+    // Only root may give a file away.
+    let _ = chown(&real, Some(1234), Some(1234));
+    let owner = || real.metadata().map(|data| (data.uid(), data.gid())).unwrap();
+    let before = (owner(), session.load("real.png"));
+    session.json("match @camera --target gaussian -o link.png");
+    assert!(link.is_symlink() && owner() == before.0 && session.load("real.png") != before.1);
+    std::fs::hard_link(&real, &twin).unwrap();
+    session.json("equalize @camera -o link.png");
+    assert_eq!((owner(), session.load("twin.png")), before);
+    assert_eq!(std::fs::read_dir(session.path("")).unwrap().count(), 3);
 }

@@ -7,6 +7,8 @@ mod folders;
 mod histogram;
 mod in_place;
 mod labelling;
+#[cfg(target_os = "linux")]
+mod limits;
 mod parts;
 mod quality;
 mod readme;

@@ -124,6 +124,8 @@ pub(crate) fn search(
     motion: Option<Motion>,
     listener: Listener,
 ) -> Result<Result<Map, f64>, Error> {
+    let need = if motion == Some(Motion::Dense) { memory::DENSE_SEARCH } else { memory::SEARCH };
+    images.into_iter().try_for_each(|image| need.check(image, 1))?;
     let used = [images[0].pixels_in_use(masks[0])?, images[1].pixels_in_use(masks[1])?];
     let mut options = isophote_align::Options::default();
     options.motion = motion.map(|motion| FAMILIES[motion as usize]);

@@ -23,6 +23,7 @@ pub(super) fn drift(
     slices: usize,
     mask: Option<&Array2<bool>>,
 ) -> Result<Option<([f64; 3], f64)>, Error> {
+    crate::memory::DRIFT.check(images[0], 1)?;
     let used = shared_mask(images[0], images[1], mask)?;
     let [reference, image] = images.map(|volume| values(volume, slices, used.as_ref()));
     Ok(register_volumes(reference.view(), image.view())?)

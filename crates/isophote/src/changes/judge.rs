@@ -44,7 +44,9 @@ impl Pair<'_> {
         options: &ChangesOptions,
         listener: Listener,
     ) -> Result<Changes, Error> {
-        let is_asked = options.alpha == crate::Alpha::Compare;
+        // Where transparent pixels can emit light, they are no holes.
+        let is_asked = options.alpha == crate::Alpha::Compare
+            || self.images.iter().any(|image| image.has_emission());
         let compares_opacity =
             (is_asked || light == Light::None) && self.is_translucent.contains(&true);
         // Where only one picture has holes, they are a mask. Two drawings on transparency have shapes.

@@ -95,20 +95,28 @@ fn line_up_and_judge(
     }
     options.mask.iter().try_for_each(|mask| check_sizes(("image", "mask"), size, mask.dim()))?;
     let tamed = drawn_in(&images)?;
-    let light = light_for([&tamed[0], &tamed[1]], options);
-    // Drawings are compared exactly.
-    let images @ [reference, image] =
-        if light == Light::None { images } else { [&*tamed[0], &*tamed[1]] };
+    let images @ [reference, image] = [&*tamed[0], &*tamed[1]];
+    let light = light_for(images, options);
     let is_translucent = images.map(Image::is_translucent);
     let need = match light {
-        _ if is_translucent.contains(&true) => memory::SMOOTH_CHANGES,
+        _ if is_translucent.contains(&true) && light != Light::Any => memory::SMOOTH_CHANGES,
         Light::None if image.size() == size && options.line_up != LineUp::Always => {
             memory::EXACT_CHANGES
         }
         Light::Smooth => memory::SMOOTH_CHANGES,
+        Light::Any => memory::ANY_CHANGES,
         _ => memory::RESAMPLING,
     };
-    images.into_iter().try_for_each(|image| need.check(image, 1))?;
+    // Moving and compositing make copies.
+    let is_moved =
+        image.size() != size || options.line_up == LineUp::Always || options.grid.is_some();
+    let copies =
+        f64::from(u8::from(is_moved)) + 2.0 * f64::from(u8::from(is_translucent.contains(&true)));
+    let fits = 1 + usize::from(scene.is_some());
+    for image in images {
+        let pixels = image.width() as f64 * image.height() as f64;
+        need.check_with(image, fits, copies * pixels * (12.0 + 8.0 * image.channels() as f64))?;
+    }
     let unmoved =
         Pair { images, is_translucent, scene, covered: None, mask: options.mask.as_ref() };
     let sizes = || {

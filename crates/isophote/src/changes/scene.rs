@@ -49,7 +49,7 @@ impl Scene {
         mut also: Vec<Image>,
         options: &ChangesOptions,
     ) -> Result<Self, Error> {
-        memory::PLANES.check(&reference, 1 + also.len())?;
+        memory::SCENE.check(&reference, 1 + also.len())?;
         let mut used = reference.pixels_in_use(options.mask.as_ref())?;
         let is_drawn = also.iter().try_fold(true, |all, other| {
             let pair = drawn_in(&[&reference, other])?;

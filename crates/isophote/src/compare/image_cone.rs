@@ -35,6 +35,7 @@ use crate::{
 pub struct ImageCone {
     cones: Vec<ContrastCone>,
     channel: Channel,
+    model: super::Model,
 }
 
 /// The result of [`ImageCone::project`]. Its arrays are `[row, column, channel]`, and zero where masked.
@@ -63,7 +64,11 @@ impl ImageCone {
         let planes = image.planes(channel)?;
         options.model.need().check(image, planes.len())?;
         let cones = tasks::map(&planes, |plane| prepare(plane, &options));
-        Ok(Self { cones: cones.into_iter().collect::<Result<_, _>>()?, channel })
+        Ok(Self {
+            cones: cones.into_iter().collect::<Result<_, _>>()?,
+            channel,
+            model: options.model,
+        })
     }
 
     /// Projects the same channels of `reference`, whose values are taken as they are. The cone of a grey
@@ -91,6 +96,7 @@ impl ImageCone {
             let expected = "as many channels as the cone has";
             return Err(Error::Channels { expected, found: planes.len() });
         }
+        self.model.need().check(reference, planes.len())?;
         let (usable, parts) = (reference.usable(), Parts::new(planes.len(), progress));
         let channels = tasks::map(planes.iter().enumerate(), |(index, plane)| {
             let mut values = plane.to_f64().remove_axis(Axis(2));

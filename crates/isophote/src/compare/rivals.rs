@@ -24,7 +24,7 @@ struct Pair {
 
 impl Pair {
     fn of(reference: &Image, image: &Image, mask: Option<ArrayView2<bool>>) -> Result<Self, Error> {
-        memory::SIMILARITY.check(image, 1)?;
+        memory::RIVALS.check(image, 1)?;
         let mut mask = shared_mask(reference, image, mask.map(|mask| mask.to_owned()).as_ref())?;
         let greys = [reference.to_grey(), image.rescaled_to(reference).to_grey()];
         let values = greys.each_ref().map(|grey| grey.to_f64().remove_axis(Axis(2)));

@@ -44,7 +44,17 @@ pub fn align_with_progress(
     Ok((found, Some(Document { name: image.name.clone(), pages, caveats })))
 }
 
-/// [Fuses](crate::fuse::fuse) the first pages. Unless the options give a placement, their georeferencing does.
+/// Where a scan's slice lies on a coarser one, if their rows are parallel.
+#[cfg(feature = "compare")]
+fn placement_of([_, down, across]: [[f64; 4]; 3]) -> Option<[[f64; 2]; 2]> {
+    let is_parallel = down[2].abs().max(across[1].abs()) < 1e-6;
+    let axes = [(across[2], across[3]), (down[1], down[3])];
+    let is_coarser = axes.iter().any(|(scale, _)| scale.abs() < 0.999);
+    (is_parallel && is_coarser)
+        .then(|| axes.map(|(scale, centre)| [centre + (1.0 - scale) / 2.0, scale]))
+}
+
+/// [Fuses](crate::fuse::fuse) the first pages. Unless the options give a placement, their georeferencing or NIfTI's affine does.
 ///
 /// # Errors
 ///
@@ -57,14 +67,16 @@ pub fn fuse_with_progress(
     progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Document, Error> {
     let (guide, bands, mut options) = (sharp.first(), coarse.first(), *options);
+    let voxels = guide.metadata.voxels_in(&bands.metadata);
     if options.placement.is_none() {
-        options.placement =
-            crate::io::at(&coarse.name, || guide.metadata.placement_in(&bands.metadata))?;
+        let grid = crate::io::at(&coarse.name, || guide.metadata.placement_in(&bands.metadata))?;
+        options.placement = grid.or(voxels.and_then(placement_of));
     }
     let fused = crate::fuse::fuse_with_progress(&guide.image, &bands.image, &options, progress)?;
     let mut metadata = bands.metadata.on_grid_of(&guide.metadata);
     metadata.no_data = metadata.no_data.or(guide.metadata.no_data);
-    let is_guessed = bands.metadata.is_georeferenced() && options.placement.is_none();
+    let is_guessed =
+        (bands.metadata.is_georeferenced() || voxels.is_some()) && options.placement.is_none();
     let caveats = Vec::from_iter(is_guessed.then_some(Caveat::SameArea));
     Ok(Document { name: coarse.name.clone(), pages: vec![Page::new(fused, metadata)], caveats })
 }

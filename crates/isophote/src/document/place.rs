@@ -26,6 +26,13 @@ pub(super) fn settle(pair: &mut Pair, purpose: Purpose) -> Result<(), Error> {
         }
         grid => Ok(grid),
     });
+    let mut later = pair.image.pages.iter().zip(&pair.reference.pages).skip(1);
+    let is_astray =
+        later.any(|(page, reference)| match page.metadata.placement_in(&reference.metadata) {
+            Ok(found) => found.is_some() && grid.as_ref().is_ok_and(|grid| *grid != found),
+            Err(_) => true,
+        });
+    pair.caveats.extend(is_astray.then_some(Caveat::Misplaced));
     let caveat = match (grid, own.voxels_in(theirs)) {
         (Err(cause), _) if purpose == Purpose::Verdict => {
             return Err(FileError::new(&pair.image.name, cause).into());
@@ -152,7 +159,10 @@ fn reorient(pair: &mut Pair, map: Map) -> Result<(), Error> {
     let (references, pages) = (&pair.reference.pages, &mut pair.image.pages);
     let first = pages[0].image.clone();
     let own = first.slices().unwrap_or(1);
-    let shape = [own * pages.len(), first.height() / own, first.width()];
+    let times = pages[0].metadata.time_points();
+    let per_time =
+        if pages.len().is_multiple_of(times) { pages.len() / times } else { pages.len() };
+    let shape = [own * per_time, first.height() / own, first.width()];
     let turn = Turn::nearest(&map).unwrap_or(Turn::NONE);
     let is_exact = turn.equals(&map, shape);
     let kind =
@@ -162,10 +172,13 @@ fn reorient(pair: &mut Pair, map: Map) -> Result<(), Error> {
         && pages.iter().all(|page| kind(&page.image) == kind(&first));
     if turn != Turn::NONE && can_turn {
         memory::COPIES.check(&first, pages.len())?;
-        let turned = turn.images(pages, shape).into_iter().enumerate().map(|(index, image)| {
-            let grid = &references[index.min(references.len() - 1)].metadata;
-            Page::new(image, pages[0].metadata.on_grid_of(grid))
-        });
+        let turned =
+            pages.chunks(per_time).flat_map(|volume| turn.images(volume, shape)).enumerate().map(
+                |(index, image)| {
+                    let grid = &references[index.min(references.len() - 1)].metadata;
+                    Page::new(image, pages[0].metadata.on_grid_of(grid))
+                },
+            );
         *pages = turned.collect();
         pair.caveats.push(Caveat::Reoriented);
     }

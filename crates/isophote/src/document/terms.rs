@@ -10,7 +10,7 @@ use crate::{
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Pair {
-    /// The reference, with its own pixels and values.
+    /// The reference. Only the meaning of its alpha may have changed.
     pub reference: Document,
     /// The image, on the reference's terms.
     pub image: Document,
@@ -55,6 +55,7 @@ pub fn common_terms(
     };
     pair.caveats.extend(pair_by_name(&reference.pages, &mut pair.image.pages));
     place::settle(&mut pair, purpose)?;
+    pair.caveats.dedup();
     for (reference, page) in pair.reference.pages.iter_mut().zip(&mut pair.image.pages) {
         values::match_alpha([&mut reference.image, &mut page.image])?;
         let scaled = values::match_scaling(reference, page)?;

@@ -13,7 +13,7 @@ use crate::{
 
 /// Straightens a picture whose colours were multiplied by their opacity, unless both were. Where one then emits light
 /// without opacity, the other's transparency is not a hole but darkness.
-pub(super) fn match_alpha(mut images: [&mut Arc<Image>; 2]) -> Result<(), Error> {
+pub(super) fn match_alpha(images: [&mut Arc<Image>; 2]) -> Result<(), Error> {
     for (own, other) in [(0, 1), (1, 0)] {
         if !images[own].depth().is_premultiplied {
             continue;
@@ -27,13 +27,10 @@ pub(super) fn match_alpha(mut images: [&mut Arc<Image>; 2]) -> Result<(), Error>
         }
         let own = Arc::clone(images[own]);
         let both = own.alpha().zip(partner.alpha()).filter(|(a, b)| a.dim() == b.dim());
-        if let Some((lit, dark)) =
-            both.filter(|(lit, _)| lit.iter().any(|&alpha| alpha == EMISSIVE))
-        {
+        if let Some((lit, dark)) = both.filter(|_| own.has_emission()) {
             let seen = |&lit: &f32, &dark: &f32| if lit == EMISSIVE { dark.max(lit) } else { dark };
             let alpha = Zip::from(lit).and(dark).map_collect(seen);
-            let image = &mut images[other];
-            **image = Image::clone(&partner).with_alpha(alpha)?.into();
+            *images[other] = Image::clone(&partner).with_alpha(alpha)?.into();
         }
     }
     Ok(())
@@ -66,7 +63,7 @@ pub(super) fn match_scaling(reference: &Page, page: &mut Page) -> Result<Option<
             [&own, &theirs].map(|scaling| scaling.get(band).copied().unwrap_or([1.0, 0.0]));
         (scale * value + offset - origin) / unit
     };
-    if own.is_empty() || theirs.is_empty() {
+    if !(page.metadata.has_scaling() && reference.metadata.has_scaling()) {
         let errors = means(image).into_iter().zip(means(wanted)).enumerate();
         let gain = |(band, (mean, goal)): (usize, (f64, f64))| {
             (mean - goal).abs() - (converted(band, mean) - goal).abs()

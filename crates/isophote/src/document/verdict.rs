@@ -134,6 +134,9 @@ pub fn changes_with_progress(
         }
     }
 
+    if scene.is_some() && count > 1 {
+        worst.notes.push("the further pictures of the scene count for the first frame only".into());
+    }
     let is_doubt = |caveat: &&Caveat| match caveat {
         Caveat::Misplaced => options.line_up != LineUp::Always,
         Caveat::OtherPage { .. } => count > 1,

@@ -86,6 +86,9 @@ pub struct Adjusted {
 pub fn adjust(image: &Image, goal: Goal, options: &MatchOptions) -> Result<Adjusted, crate::Error> {
     let need = match goal {
         Goal::Local(_) => memory::LOCAL_HISTOGRAM,
+        _ if !matches!(options.specify.order.method, Method::Variational(_) | Method::Index) => {
+            memory::RIVALS
+        }
         _ if image.is_integer() => memory::HISTOGRAM,
         _ => memory::REAL_HISTOGRAM,
     };

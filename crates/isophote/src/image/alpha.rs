@@ -48,10 +48,18 @@ impl Image {
         self.with_values(values).described(self.depth, None)
     }
 
-    /// The opacity as a grey image, from the black to the white of `range`.
+    /// Whether a pixel emits light without any opacity.
+    pub(crate) fn has_emission(&self) -> bool {
+        self.depth.is_premultiplied && self.alpha.iter().flatten().any(|&alpha| alpha == EMISSIVE)
+    }
+
+    /// The opacity as a grey image, from the black to the white of `range`. Emitted light counts as that much opacity.
     pub(crate) fn opacity(&self, range: Range) -> Self {
         let values = match &self.alpha {
-            Some(alpha) => alpha.mapv(|alpha| range.value_at(alpha.into())),
+            Some(alpha) => Zip::indexed(alpha).map_collect(|at, &alpha| match alpha {
+                EMISSIVE => range.value_at(self.view().luma_at(at).clamp(0.0, 1.0)),
+                _ => range.value_at(alpha.into()),
+            }),
             None => Array2::from_elem(self.size(), range.high),
         };
         values.into()

@@ -14,55 +14,60 @@ const FREQUENT: usize = 8;
 /// It lies this many widths of the other values away from them: Tukey's "far out".
 const FAR: f64 = 3.0;
 /// The others take this many values. A drawing has fewer, and there any value may be far from the rest.
-const VARIED: usize = 32;
+const VARIED: usize = 8;
+/// Others that differ by a smaller share of their size are one value, rounded in several ways.
+const ROUNDING: f64 = 1e-5;
 /// A fill is drawn in to this share of their width from them, where it still stands out.
 const NEAR: f64 = 0.25;
 
-struct Fill {
-    value: f64,
+/// An image's fills. Beside the one for no data, there may be one for clouds or for water.
+struct Fills {
+    /// At least one.
+    values: Vec<f64>,
     /// The range of the other values.
     rest: [f64; 2],
 }
 
-impl Fill {
+impl Fills {
     fn of(image: &Image) -> Option<Self> {
         // Eight bits have no room for a value that far away from a picture worth the name.
         if matches!(image.pixels, Pixels::U8(_)) {
             return None;
         }
-        let mut values = image.scattered_samples();
-        if values.len() < FREQUENT + VARIED {
+        let mut samples = image.scattered_samples();
+        if samples.len() < FREQUENT + VARIED {
             return None;
         }
         // The tails may hold a few hot pixels besides.
-        let ends = [FREQUENT - 1, values.len() - FREQUENT]
-            .map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1);
-        ends.into_iter().find_map(|value| {
-            values.iter().filter(|&&other| other == value).nth(FREQUENT - 1)?;
-            let mut others: Vec<f64> =
-                values.iter().copied().filter(|&other| other != value).collect();
-            let rest @ [low, high] = inlier_range(others.clone());
-            if (low - value).max(value - high) <= FAR * (high - low) {
-                return None;
-            }
-            others.sort_unstable_by(f64::total_cmp);
-            others.dedup();
-            (others.len() >= VARIED).then_some(Self { value, rest })
-        })
-    }
-
-    fn near(&self, [low, high]: [f64; 2]) -> f64 {
-        if self.value < self.rest[0] {
-            low - NEAR * (high - low)
-        } else {
-            high + NEAR * (high - low)
-        }
+        let ends = [FREQUENT - 1, samples.len() - FREQUENT]
+            .map(|rank| *samples.select_nth_unstable_by(rank, f64::total_cmp).1);
+        ends.iter()
+            .find_map(|end| samples.iter().filter(|&other| other == end).nth(FREQUENT - 1))?;
+        samples.sort_unstable_by(f64::total_cmp);
+        let runs: Vec<&[f64]> = samples.chunk_by(|a, b| a == b).collect();
+        let frequent: Vec<f64> =
+            runs.iter().filter(|run| run.len() >= FREQUENT).map(|run| run[0]).collect();
+        // How many of the lowest and the highest frequent values to try, the most first.
+        let tries = [(2, 2), (2, 1), (1, 2), (2, 0), (0, 2), (1, 1), (1, 0), (0, 1)];
+        tries.into_iter().filter(|(low, high)| low + high <= frequent.len()).find_map(
+            |(low, high)| {
+                let values = [&frequent[..low], &frequent[frequent.len() - high..]].concat();
+                let others = || runs.iter().filter(|run| !values.contains(&run[0]));
+                others().nth(VARIED - 1)?;
+                let rest @ [low, high] =
+                    inlier_range(others().flat_map(|run| run.iter().copied()).collect());
+                let are_far =
+                    values.iter().all(|value| (low - value).max(value - high) > FAR * (high - low));
+                (are_far && high - low > ROUNDING * low.abs().max(high.abs()))
+                    .then_some(Self { values, rest })
+            },
+        )
     }
 }
 
 impl Image {
     /// A value that probably marks missing data: it is frequent, and lies over three times the width of the other values away
-    /// from them. It is judged from a sample, and never found in 8 bits.
+    /// from them. Of several it is the lowest. It is judged from a sample, and never found in 8 bits.
     ///
     /// Where both of two pictures have one, it does not set their range in `changes`, `quality`, `align`, `stereo` and `flow`.
     ///
@@ -73,7 +78,7 @@ impl Image {
     /// assert_eq!(Image::from(heights).suspected_fill(), Some(-9999.0));
     /// ```
     pub fn suspected_fill(&self) -> Option<f64> {
-        Fill::of(self).map(|fill| fill.value)
+        Fills::of(self).map(|fills| fills.values[0])
     }
 
     /// Some visible, finite samples. Steps of the golden ratio meet rows and columns alike.
@@ -113,23 +118,27 @@ impl Image {
 /// The images, with their fills moved close to their other values if each has one. A fill then sets no range, and yet a pixel
 /// that has it in only one image differs. Masking it would hide a new spot on a flat background.
 pub(crate) fn drawn_in<'a>(images: &[&'a Image]) -> Result<Vec<Cow<'a, Image>>, Error> {
-    let Some(fills) = images.iter().map(|image| Fill::of(image)).collect::<Option<Vec<_>>>() else {
+    let Some(fills) = images.iter().map(|image| Fills::of(image)).collect::<Option<Vec<_>>>()
+    else {
         return Ok(images.iter().copied().map(Cow::Borrowed).collect());
     };
-    let draw_in = |(&image, fill): (&&Image, &Fill)| {
+    let draw_in = |(&image, own): (&&Image, &Fills)| {
         memory::COPIES.check(image, 1)?;
         // In pictures of one unit, equal fills stay equal.
-        let is_alike = |other: &&Fill| {
-            other.value == fill.value
-                && other.rest[0] <= fill.rest[1]
-                && fill.rest[0] <= other.rest[1]
+        let overlaps =
+            |other: &&Fills| other.rest[0] <= own.rest[1] && own.rest[0] <= other.rest[1];
+        let widest = |[low, high]: [f64; 2], other: &Fills| {
+            [low.min(other.rest[0]), high.max(other.rest[1])]
         };
-        let widest =
-            |[low, high]: [f64; 2], other: &Fill| [low.min(other.rest[0]), high.max(other.rest[1])];
-        let near = fill.near(fills.iter().filter(is_alike).fold(fill.rest, widest));
-        let values =
-            image.to_f64().mapv_into(|value| if value == fill.value { near } else { value });
-        Ok(Cow::Owned(image.with_values(values)))
+        let [low, high] = fills.iter().filter(overlaps).fold(own.rest, widest);
+        let near = |value: f64| {
+            if own.values.contains(&value) {
+                value.clamp(low - NEAR * (high - low), high + NEAR * (high - low))
+            } else {
+                value
+            }
+        };
+        Ok(Cow::Owned(image.with_values(image.to_f64().mapv_into(near))))
     };
     images.iter().zip(&fills).map(draw_in).collect()
 }

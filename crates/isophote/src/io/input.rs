@@ -35,6 +35,12 @@ fn open(path: &Path) -> Result<(File, Vec<u8>), Cause> {
     if start.is_empty() { Err(Cause::Empty) } else { Ok((file, start)) }
 }
 
+fn read_rest(mut file: File, bytes: &mut Vec<u8>) -> Result<(), Cause> {
+    // Its samples will take as much again.
+    isophote_pages::check_memory(2.0 * file.metadata()?.len() as f64)?;
+    Ok(file.read_to_end(bytes).map(drop)?)
+}
+
 /// Reads an image with the default limit, and drops any warnings.
 ///
 /// # Errors
@@ -76,10 +82,10 @@ pub fn read_frames(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Vec<
 }
 
 pub(crate) fn picture_bytes(path: &Path) -> Result<Vec<u8>, Cause> {
-    let (mut file, mut bytes) = open(path)?;
+    let (file, mut bytes) = open(path)?;
     // Before reading on, since a device may never end.
     Format::identify(&bytes)?;
-    file.read_to_end(&mut bytes)?;
+    read_rest(file, &mut bytes)?;
     Ok(bytes)
 }
 
@@ -108,9 +114,9 @@ pub fn read_array_with_warnings(
     options: &ReadOptions,
 ) -> Result<(Numbers, Vec<Warning>), FileError> {
     at(path.as_ref(), || {
-        let (mut file, mut bytes) = open(path.as_ref())?;
+        let (file, mut bytes) = open(path.as_ref())?;
         if Format::of_content(&bytes) == Some(Format::Npy) {
-            file.read_to_end(&mut bytes)?;
+            read_rest(file, &mut bytes)?;
         }
         decode_array_with_warnings(&bytes, options)
     })

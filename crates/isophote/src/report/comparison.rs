@@ -39,6 +39,7 @@ pub fn html_report(
     {
         return Err(Error::Empty);
     }
+    crate::memory::COPIES.check(reference, 1 + comparisons.len())?;
     let range = own_range(reference);
     let inputs = figure(reference, range, &format!("Reference: {}", names[0]))?
         + &figure(image, own_range(image), &format!("Image: {}", names[1]))?;

@@ -3,7 +3,12 @@
 use base64::Engine;
 use ndarray::{Array3, Axis};
 
-use crate::{Error, Image, Pixels, Sample, image::Range, io, raster::area_means};
+use crate::{
+    Error, Image, Pixels, Sample,
+    image::{Range, with_pixels},
+    io, memory,
+    raster::area_means,
+};
 
 /// Pictures are reduced to at most this side.
 const LONGEST: usize = 1600;
@@ -21,6 +26,7 @@ pub(super) fn png(image: &Image, range: Range) -> Result<Vec<u8>, Error> {
     if image.width() * image.height() * image.channels() == 0 {
         return Err(Error::Empty);
     }
+    memory::PREVIEWS.check(image, 1)?;
     let size = shown_size(image.size());
     if matches!(image.pixels(), Pixels::U8(_))
         && matches!(image.channels(), 1 | 3)
@@ -30,12 +36,13 @@ pub(super) fn png(image: &Image, range: Range) -> Result<Vec<u8>, Error> {
     {
         return Ok(io::encode_png(image)?);
     }
-    let values = if image.channels() == 3 { image.to_f64() } else { image.to_grey().to_f64() };
+    let grey = (image.channels() != 3).then(|| image.to_grey());
     let shown = |value: f64| {
         if value.is_nan() { 0.0 } else { 255.0 * range.share_of(value).clamp(0.0, 1.0) as f32 }
     };
-    let planes: Vec<_> =
-        values.axis_iter(Axis(2)).map(|plane| area_means(&plane.mapv(shown), size)).collect();
+    let planes: Vec<_> = with_pixels!(grey.as_ref().unwrap_or(image).pixels(), values => {
+        values.axis_iter(Axis(2)).map(|plane| area_means(&plane.mapv(|value| shown(value.to_f64())), size)).collect()
+    });
     let picture = Image::from(Array3::from_shape_fn((size.0, size.1, planes.len()), |at| {
         u8::from_f64(planes[at.2][[at.0, at.1]].into())
     }));

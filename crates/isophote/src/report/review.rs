@@ -26,6 +26,15 @@ pub struct Previews {
 }
 
 impl Previews {
+    /// Checks, before long work, that there will be room for the previews of a pair like this picture.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Memory`].
+    pub fn check_memory(image: &Image) -> Result<(), Error> {
+        crate::memory::PREVIEWS.check(image, 2)
+    }
+
     /// `image` lies on `reference`, and `mask` has the pixels to outline.
     ///
     /// # Errors
@@ -63,6 +72,7 @@ impl Previews {
         image: &Image,
         masks: [Option<&Array2<bool>>; 2],
     ) -> Result<Self, Error> {
+        Self::check_memory(reference)?;
         let size = reference.size();
         let (first, second) =
             tasks::join(|| png(reference, own_range(reference)), || png(image, own_range(image)));

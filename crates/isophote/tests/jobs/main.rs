@@ -3,6 +3,7 @@
 mod align;
 mod changes;
 mod compare;
+mod documents;
 mod files;
 mod fusion;
 #[cfg(feature = "serde")]
