@@ -3,13 +3,18 @@
 use std::{borrow::Cow, sync::Arc};
 
 use isophote::{
-    Image, Pixels,
+    Document, Image, Pixels,
+    document::Page,
+    io::Metadata,
     ndarray::{Array, Array2, Array3, ArrayView, ArrayView2, ArrayView3, Dimension},
 };
-use numpy::{IntoPyArray, PyReadonlyArray2, PyReadonlyArray3};
+use numpy::{IntoPyArray, PyArray2, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::{exceptions::PyMemoryError, prelude::*};
 
-use crate::errors::raised;
+use crate::{
+    errors::{about, raised},
+    running::{guarded, run},
+};
 
 /// A copy in raster order. A broadcast array can be far larger than memory.
 pub fn copied<T: Copy + Send + Sync, D: Dimension>(
@@ -47,9 +52,15 @@ pub enum Samples<'py> {
     F64(PyReadonlyArray3<'py, f64>),
 }
 
-/// An image that Python cannot change while a job reads it.
+/// A picture or a file that Python cannot change while a job reads it.
 #[pyclass(frozen, module = "isophote._native")]
-pub struct Picture(pub Arc<Image>);
+pub struct Picture(pub Document);
+
+impl Picture {
+    pub fn image(&self) -> Arc<Image> {
+        Arc::clone(&self.0.first().image)
+    }
+}
 
 #[pymethods]
 impl Picture {
@@ -61,6 +72,7 @@ impl Picture {
         alpha: Option<PyReadonlyArray2<f32>>,
         limits: Option<[f64; 2]>,
         full_scale: Option<u16>,
+        about: (String, Option<Vec<u8>>),
     ) -> PyResult<Self> {
         fn image<T: Clone>(array: Array3<T>, is_volume: bool) -> Image
         where
@@ -83,7 +95,21 @@ impl Picture {
         if let Some(full_scale) = full_scale {
             image = image.with_full_scale(full_scale).map_err(raised)?;
         }
-        Ok(Self(Arc::new(image)))
+        let ((name, profile), mut metadata) = (about, Metadata::default());
+        metadata.profile = profile;
+        Ok(Self(Document::from(Page::new(image, metadata)).with_name(name)))
+    }
+
+    /// A warning if a value seems to stand for no data.
+    fn suspected_fill(&self) -> PyResult<Vec<String>> {
+        guarded(|| Ok(about(self.0.name(), self.0.suspected_fill().as_slice())))
+    }
+
+    /// The pixels that are not zero, transparent or NaN.
+    fn to_mask<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<bool>>> {
+        let image = self.image();
+        let mask = run(py, None, move |_| reserve(&image, [4.0; 2]).map(|()| image.to_mask()))?;
+        Ok(mask.into_pyarray(py))
     }
 }
 
@@ -115,8 +141,11 @@ pub fn unstacked<'a, T>(rows: ArrayView2<'a, T>, slices: usize) -> ArrayView3<'a
 /// Refuses a job that needs more memory than is left. It takes `bytes` a pixel: first for 8 bits, then for more.
 pub fn reserve(image: &Image, bytes: [f64; 2]) -> Result<(), isophote::Error> {
     let bytes = bytes[usize::from(image.full_scale() != Some(255))];
-    isophote_pages::check_memory((image.width() * image.height()) as f64 * bytes)
-        .map_err(isophote::Error::Memory)
+    room_for((image.width() * image.height()) as f64 * bytes)
+}
+
+pub fn room_for(bytes: f64) -> Result<(), isophote::Error> {
+    isophote_pages::check_memory(bytes).map_err(isophote::Error::Memory)
 }
 
 /// The samples as `[row, column, channel]`, without a copy.

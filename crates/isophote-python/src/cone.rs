@@ -26,7 +26,7 @@ pub struct Cone {
 impl Cone {
     #[new]
     fn new(py: Python, image: &Picture, options: &str, mask: Mask) -> PyResult<Self> {
-        let image = image.0.clone();
+        let image = image.image();
         let CompareOptions { mut cone, channel, .. } = parsed(options)?;
         cone.mask = owned_mask(py, mask)?;
         run(py, None, move |_| {
@@ -40,7 +40,7 @@ impl Cone {
         reference: &Picture,
         progress: Callback,
     ) -> Fields<'py> {
-        let (cone, reference, channel) = (self.cone.clone(), reference.0.clone(), self.channel);
+        let (cone, reference, channel) = (self.cone.clone(), reference.image(), self.channel);
         let (found, pictures, gradient, centred) = run(py, progress, move |watch| {
             let found = cone.project_with_progress(&reference, watch.listener())?;
             let planes =

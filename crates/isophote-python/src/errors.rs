@@ -33,6 +33,11 @@ pub fn texts(warnings: &[impl ToString]) -> Vec<String> {
     warnings.iter().map(ToString::to_string).collect()
 }
 
+/// The caveats about a file or an argument, each after its name.
+pub fn about(name: &std::path::Path, caveats: &[isophote::document::Caveat]) -> Vec<String> {
+    caveats.iter().map(|caveat| format!("{}: {caveat}", name.display())).collect()
+}
+
 pub fn parsed<T: serde::de::DeserializeOwned>(json: &str) -> PyResult<T> {
     serde_json::from_str(json).map_err(|error| {
         let message = error.to_string();

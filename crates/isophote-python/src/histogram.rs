@@ -45,7 +45,7 @@ impl OwnedGoal {
                 given
                     .into_iter()
                     .map(|(picture, mask, scaling)| {
-                        Ok((picture.0.clone(), owned_mask(py, mask)?, scaling))
+                        Ok((picture.image(), owned_mask(py, mask)?, scaling))
                     })
                     .collect::<PyResult<_>>()?,
             ),
@@ -93,7 +93,7 @@ pub fn specify<'py>(
     goal: GivenGoal,
     options: GivenOptions,
 ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
-    let (image, goal, options) = (image.0.clone(), OwnedGoal::of(py, goal)?, owned(py, options)?);
+    let (image, goal, options) = (image.image(), OwnedGoal::of(py, goal)?, owned(py, options)?);
     let own = options.scaling.clone();
     let found = run(py, None, move |_| goal.lend(|goal| adjust(&image, goal, &options)))?;
     let mut warnings = texts(&found.caveats);
@@ -114,7 +114,7 @@ pub fn fit_mapping(
     goal: GivenGoal,
     options: GivenOptions,
 ) -> PyResult<(String, Vec<String>)> {
-    let (image, goal, options) = (image.0.clone(), OwnedGoal::of(py, goal)?, owned(py, options)?);
+    let (image, goal, options) = (image.image(), OwnedGoal::of(py, goal)?, owned(py, options)?);
     let (mapping, caveats) =
         run(py, None, move |_| goal.lend(|goal| ImageMapping::fit(&image, goal, &options)))?;
     let json = serde_json::to_string(&mapping)

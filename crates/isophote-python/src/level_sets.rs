@@ -11,7 +11,8 @@ use rayon::prelude::*;
 
 use crate::{
     arrays::{
-        Mask, Picture, fields, grey, owned_mask, reserve, samples_of, unstacked, with_samples,
+        Mask, Picture, fields, grey, owned_mask, reserve, room_for, samples_of, unstacked,
+        with_samples,
     },
     errors::{named, parsed},
     running::run,
@@ -40,7 +41,7 @@ pub fn opening<'py>(
     least: usize,
     connectivity: &str,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let (image, connectivity) = (image.0.clone(), named(connectivity)?);
+    let (image, connectivity) = (image.image(), named(connectivity)?);
     let filtered = run(py, None, move |_| {
         reserve(&image, COMPONENT_TREE)?;
         Ok(with_samples!(image, array => {
@@ -66,6 +67,20 @@ fn middle<T: Sample>(plane: ArrayView2<T>, mask: Option<ArrayView2<bool>>) -> f6
     range.map_or(0.0, |[least, greatest]| least.midpoint(greatest))
 }
 
+/// About how many pairs of neighbours lie on either side of a level. Each is a point of a line.
+fn crossings<T: Sample>(plane: ArrayView2<T>, level: f64) -> f64 {
+    let (rows, columns) = plane.dim();
+    let step = (rows / 16).max(1) | 1;
+    let is_high = |at: (usize, usize)| plane.get(at).map(|value| value.to_f64() > level);
+    let pixels =
+        (0..rows).step_by(step).flat_map(|row| (0..columns).map(move |column| (row, column)));
+    let around = |at @ (row, column)| {
+        let others = [(row + 1, column), (row, column + 1)].map(is_high);
+        others.iter().filter(|&&other| other.is_some() && other != is_high(at)).count()
+    };
+    (pixels.map(around).sum::<usize>() * step) as f64
+}
+
 /// The points of all lines, and where each line ends among them.
 #[pyfunction]
 pub fn contours<'py>(
@@ -75,12 +90,14 @@ pub fn contours<'py>(
     upper: &str,
     mask: Mask,
 ) -> PyResult<(Bound<'py, PyArray2<f64>>, Vec<usize>)> {
-    let (image, upper, mask) = (image.0.clone(), named(upper)?, owned_mask(py, mask)?);
+    let (image, upper, mask) = (image.image(), named(upper)?, owned_mask(py, mask)?);
     let (points, ends) = run(py, None, move |_| {
         let mask = mask.as_ref().map(|mask| mask.view());
         let lines = with_samples!(grey(&image), array => {
             let plane = array.index_axis(Axis(2), 0);
-            topology::find_contours(plane, level.unwrap_or_else(|| middle(plane, mask)), upper, mask)
+            let level = level.unwrap_or_else(|| middle(plane, mask));
+            room_for(200.0 * (crossings(plane, level) + plane.ncols() as f64))?;
+            topology::find_contours(plane, level, upper, mask)
         })?;
         let (mut points, mut ends) = (Vec::new(), Vec::new());
         for line in lines {
@@ -100,13 +117,13 @@ pub fn stable_regions<'py>(
     mask: Mask,
 ) -> PyResult<Vec<Bound<'py, PyDict>>> {
     let (image, options, mask): (_, MserOptions, _) =
-        (image.0.clone(), parsed(options)?, owned_mask(py, mask)?);
+        (image.image(), parsed(options)?, owned_mask(py, mask)?);
     let regions = run(py, None, move |_| {
         reserve(&image, COMPONENT_TREE.map(|bytes| 3.0 * bytes))?;
         let mask = mask.as_ref().map(|mask| mask.view());
         let regions = with_samples!(grey(&image), array => topology::mser(array.index_axis(Axis(2), 0), &options, mask))?;
         let listed: f64 = regions.iter().map(|region| region.area as f64).sum();
-        isophote_pages::check_memory(16.0 * listed).map_err(isophote::Error::Memory)?;
+        room_for(16.0 * listed)?;
         let with_pixels = |region: topology::StableRegion| {
             let pixels: Vec<_> =
                 region.pixels().map(|(row, column)| [row as i64, column as i64]).collect();

@@ -15,13 +15,14 @@ mod running;
 mod solving;
 mod tree;
 
-#[pyo3::pymodule]
+/// It needs the GIL, which keeps a fork from finding the list of idle pools locked.
+#[pyo3::pymodule(gil_used = true)]
 mod _native {
     #[pymodule_export]
     use crate::{
         arrays::Picture,
         cone::Cone,
-        files::{command, encode_png, match_profile, read, write, write_text},
+        files::{command, encode_png, open, read, references, write, write_text},
         histogram::{check_mapping, fit_mapping, specify},
         level_sets::{contours, opening, stable_regions},
         pairs::{Scene, align, changes, compare, fuse, quality},

@@ -3,13 +3,13 @@
 use std::{num::NonZeroUsize, ops::Range, sync::Arc};
 
 use isophote::isotonic::{self, Curve, Differences, Direction, FitOptions, Order, Settings};
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
 use crate::{
-    arrays::{Fields, fields},
-    errors::parsed,
+    arrays::{Fields, fields, room_for},
+    errors::{parsed, raised},
     running::{Callback, run, run_borrowing},
 };
 
@@ -19,6 +19,16 @@ type List<'py, T = f64> = Bound<'py, PyArray1<T>>;
 
 /// The points that one task takes.
 const CHUNK: usize = 1 << 14;
+
+/// The peak bytes a node: of least squares on a chain, of any other exact fit, and with bounds on differences.
+const POOLING: f64 = 64.0;
+const ORDERED: f64 = 280.0;
+const BOUNDED: f64 = 400.0;
+
+/// Refuses a fit that would not fit. An edge takes a third of what a node does.
+fn reserve(nodes: usize, edges: usize, bytes: f64) -> PyResult<()> {
+    room_for((nodes as f64 + edges as f64 / 3.0) * bytes).map_err(raised)
+}
 
 fn weight_of(run: Range<usize>, weights: Option<&[f64]>) -> f64 {
     weights.map_or(run.len() as f64, |weights| weights[run].iter().sum())
@@ -57,6 +67,7 @@ pub fn chain<'py>(
 ) -> PyResult<(List<'py>, List<'py>, List<'py, i64>)> {
     let (values, weights, options) =
         (values.as_slice()?, borrowed(&weights)?, options.map(parsed::<FitOptions>).transpose()?);
+    reserve(values.len(), 0, POOLING)?;
     let ((starts, totals), fit) =
         run_borrowing(py, if options.is_some() { usize::MAX } else { values.len() }, || {
             let fit = match options {
@@ -152,6 +163,7 @@ pub fn rows<'py>(
     options: &str,
 ) -> PyResult<(List<'py>, List<'py>, List<'py, i64>)> {
     let (values, weights, options) = (data.0.as_slice()?, borrowed(&data.1)?, parsed(options)?);
+    reserve(values.len(), 0, POOLING)?;
     let ((blocks, totals), fit) = run_borrowing(py, usize::MAX, || {
         let fit = Order::chain(len.get())?.fit_rows(values, weights, &options)?;
         Ok((runs_of_rows(len.get(), &fit, weights), fit))
@@ -173,6 +185,7 @@ pub fn ordered<'py>(
     options: &str,
     progress: Callback,
 ) -> PyResult<(List<'py>, List<'py>, List<'py, i64>)> {
+    reserve(data.0.len(), edges.as_ref().map_or(0, |edges| edges.len() / 2), ORDERED)?;
     let ((values, weights), edges, options) =
         (owned(&data)?, edges.as_ref().map(pairs), parsed(options)?);
     let (shape, rises) = axes;
@@ -199,6 +212,7 @@ pub fn unimodal<'py>(
     py: Python<'py>,
     data: (Numbers, Option<Numbers>),
 ) -> PyResult<(List<'py>, usize)> {
+    reserve(data.0.len(), 0, 2.0 * POOLING)?;
     let (values, weights) = owned(&data)?;
     let found = run(py, None, move |_| Ok(isotonic::unimodal(&values, weights.as_deref())?))?;
     Ok((PyArray1::from_vec(py, found.fit), found.mode))
@@ -213,6 +227,7 @@ pub fn bounded<'py>(
     gap: f64,
     progress: Callback,
 ) -> Fields<'py> {
+    reserve(data.0.len(), edges.len() / 2, BOUNDED)?;
     let (values, weights) = owned(&data)?;
     let links = pairs(&edges)
         .into_iter()
@@ -242,6 +257,7 @@ pub fn fit_curve<'py>(
     options: &str,
     centred: bool,
 ) -> PyResult<(List<'py>, List<'py>)> {
+    reserve(x.len(), 0, ORDERED)?;
     let (x, (y, weights), options) = (x.as_slice()?.to_vec(), owned(&data)?, parsed(options)?);
     let fit = if centred { Curve::fit_centred } else { Curve::fit };
     let (x, y) =
@@ -258,6 +274,7 @@ pub fn predict<'py>(
 ) -> PyResult<List<'py>> {
     let (knots, out_of_range, x) =
         ([knots.0.as_slice()?, knots.1.as_slice()?], parsed(out_of_range)?, x.as_slice()?);
+    reserve(knots[0].len() + x.len() / 32, 0, ORDERED)?;
     let values = run_borrowing(py, usize::MAX, || {
         // Monotone knots are their own fit.
         let options = FitOptions::default().with_decreasing(knots[1].first() > knots[1].last());
@@ -291,6 +308,7 @@ impl Surface {
         data: (Numbers, Option<Numbers>),
         options: &str,
     ) -> PyResult<Self> {
+        reserve(data.0.len(), points.len(), ORDERED)?;
         let (points, (values, weights), options) =
             (points.as_slice()?.to_vec(), owned(&data)?, parsed(options)?);
         run(py, None, move |watch| {
@@ -308,6 +326,7 @@ impl Surface {
     }
 
     fn predict<'py>(&self, py: Python<'py>, points: Numbers) -> PyResult<List<'py>> {
+        reserve(points.len(), 0, 16.0)?;
         let (surface, points) = (self.0.clone(), points.as_slice()?.to_vec());
         Ok(PyArray1::from_vec(py, run(py, None, move |_| Ok(surface.predict_slice(&points)?))?))
     }

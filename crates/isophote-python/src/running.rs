@@ -12,6 +12,7 @@ use std::{
 };
 
 use isophote::{Error, Progress};
+use isophote_floats::interrupt;
 use pyo3::{exceptions::PyRuntimeError, prelude::*};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -19,9 +20,32 @@ use crate::errors::raised;
 
 /// The threads of each call; 0 means one per core.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
-/// The pools that no call is using, each with the process that made it. It is locked only under the GIL, so
-/// a fork never finds it locked.
-static IDLE: Mutex<Vec<(u32, ThreadPool)>> = Mutex::new(Vec::new());
+/// The pools that no call is using. It is locked only under the GIL, so a fork never finds it locked.
+static IDLE: Mutex<Vec<Pool>> = Mutex::new(Vec::new());
+/// The calls that are under way.
+static CALLS: AtomicUsize = AtomicUsize::new(0);
+
+struct Pool {
+    threads: ThreadPool,
+    /// The process that made it.
+    process: u32,
+    /// Once this is set, the pool's work unwinds at its next checkpoint.
+    is_abandoned: Arc<AtomicBool>,
+}
+
+/// Counts among the [`CALLS`] until it is dropped, which is under the GIL.
+struct Call<'py>(Python<'py>);
+
+/// Leaves no more idle pools than there were calls. So one is left when the last has ended.
+impl Drop for Call<'_> {
+    fn drop(&mut self) {
+        let calls = CALLS.fetch_sub(1, Relaxed);
+        if let Ok(mut idle) = IDLE.lock() {
+            let surplus = idle.len().saturating_sub(calls);
+            idle.drain(..surplus);
+        }
+    }
+}
 
 #[pyfunction]
 pub fn set_threads(count: usize) {
@@ -37,25 +61,36 @@ pub fn get_threads() -> usize {
 }
 
 /// Each call has a pool of its own, so that Python's threads do not wait for each other.
-fn take_pool(_: Python) -> PyResult<ThreadPool> {
-    while let Some((process, pool)) = IDLE.lock().ok().and_then(|mut idle| idle.pop()) {
-        if process != std::process::id() {
+fn take_pool(py: Python) -> PyResult<(Pool, Call)> {
+    CALLS.fetch_add(1, Relaxed);
+    let call = Call(py);
+    while let Some(pool) = IDLE.lock().ok().and_then(|mut idle| idle.pop()) {
+        if pool.process != std::process::id() {
             // Its threads did not come along in the fork, and dropping it would talk to them.
             std::mem::forget(pool);
-        } else if pool.current_num_threads() == get_threads() {
-            return Ok(pool);
+        } else if pool.threads.current_num_threads() == get_threads() {
+            return Ok((pool, call));
         }
     }
-    ThreadPoolBuilder::new()
+    let is_abandoned = Arc::<AtomicBool>::default();
+    let flag = Arc::clone(&is_abandoned);
+    let threads = ThreadPoolBuilder::new()
         .num_threads(get_threads())
+        .start_handler(move |_| interrupt::watch(Arc::clone(&flag)))
         .build()
-        .map_err(|error| PyRuntimeError::new_err(error.to_string()))
+        .map_err(|error| PyRuntimeError::new_err(format!("cannot start threads: {error}")))?;
+    Ok((Pool { threads, process: std::process::id(), is_abandoned }, call))
 }
 
-fn give_back(_: Python, pool: ThreadPool) {
+fn give_back(_: Python, pool: Pool) {
     if let Ok(mut idle) = IDLE.lock() {
-        idle.push((std::process::id(), pool));
+        idle.push(pool);
     }
+}
+
+/// Runs a short job where it is, and turns a panic into an exception.
+pub fn guarded<T>(job: impl FnOnce() -> Result<T, Error>) -> PyResult<T> {
+    ended(catch_unwind(AssertUnwindSafe(job)))
 }
 
 fn ended<T>(outcome: std::thread::Result<Result<T, Error>>) -> PyResult<T> {
@@ -104,10 +139,10 @@ pub fn run<T: Send + 'static>(
     progress: Callback,
     job: impl FnOnce(&Watch) -> Result<T, Error> + Send + 'static,
 ) -> PyResult<T> {
-    let (pool, watch, (sender, mut receiver)) =
+    let ((pool, _call), watch, (sender, mut receiver)) =
         (take_pool(py)?, Arc::<Watch>::default(), mpsc::channel());
     let theirs = Arc::clone(&watch);
-    pool.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| job(&theirs))))));
+    pool.threads.spawn(move || drop(sender.send(catch_unwind(AssertUnwindSafe(|| job(&theirs))))));
     let tell = |share: f64| {
         progress.as_ref().map_or(Ok(()), |progress| progress.call1((share,)).map(drop))
     };
@@ -119,7 +154,10 @@ pub fn run<T: Send + 'static>(
         }
         let heard =
             py.check_signals().and_then(|()| tell(f64::from_bits(watch.share.load(Relaxed))));
-        heard.inspect_err(|_| watch.is_stopped.store(true, Relaxed))?;
+        heard.inspect_err(|_| {
+            watch.is_stopped.store(true, Relaxed);
+            pool.is_abandoned.store(true, Relaxed);
+        })?;
     }
 }
 
@@ -131,10 +169,10 @@ pub fn run_borrowing<T: Send>(
 ) -> PyResult<T> {
     // The solver needs no pool for so few, and waking a thread would take longer than they do.
     if len <= 4096 {
-        return ended(catch_unwind(AssertUnwindSafe(job)));
+        return guarded(job);
     }
-    let pool = take_pool(py)?;
-    let outcome = py.detach(|| pool.install(|| catch_unwind(AssertUnwindSafe(job))));
+    let (pool, _call) = take_pool(py)?;
+    let outcome = py.detach(|| pool.threads.install(|| catch_unwind(AssertUnwindSafe(job))));
     give_back(py, pool);
     ended(outcome)
 }

@@ -121,7 +121,7 @@ pub fn stereo<'py>(
     options: &str,
     progress: Callback,
 ) -> Fields<'py> {
-    let ([left, right], options) = (pair.map(|picture| picture.0.clone()), parsed(options)?);
+    let ([left, right], options) = (pair.map(|picture| picture.image()), parsed(options)?);
     let (found, range) = run(py, progress, move |watch| {
         let range = range.map_or_else(
             || find_range(&left, &right),
@@ -150,7 +150,7 @@ pub fn flow<'py>(
     options: &str,
     progress: Callback,
 ) -> Fields<'py> {
-    let ([first, second], options) = (pair.map(|picture| picture.0.clone()), parsed(options)?);
+    let ([first, second], options) = (pair.map(|picture| picture.image()), parsed(options)?);
     let found = run(py, progress, move |watch| {
         isophote::flow::flow_with_progress(&first, &second, &options, watch.listener())
     })?;
@@ -169,7 +169,7 @@ pub fn segment<'py>(
     progress: Callback,
 ) -> Fields<'py> {
     let (image, seeds, options) =
-        (image.0.clone(), seeds.map(|seeds| seeds.0.clone()), parsed(options)?);
+        (image.image(), seeds.map(|seeds| seeds.image()), parsed(options)?);
     let (doubts, found) = run(py, progress, move |watch| {
         let found = match (levels, classes, seeds) {
             (Some(count), ..) => {
@@ -195,7 +195,7 @@ pub fn denoise<'py>(
     options: &str,
     progress: Callback,
 ) -> Fields<'py> {
-    let (image, options) = (image.0.clone(), parsed(options)?);
+    let (image, options) = (image.image(), parsed(options)?);
     let (doubt, picture) = run(py, progress, move |watch| {
         let found = denoise_with_progress(&image, weight, &options, watch.listener())?;
         Ok((found.certificate.doubt(), found.picture(&image)?))

@@ -16,17 +16,19 @@ use pyo3::prelude::*;
 
 use crate::{
     arrays::{
-        Fields, Mask, Picture, copied, fields, grey, owned_mask, reserve, samples_of, unstacked,
-        with_samples,
+        Fields, Mask, Picture, copied, fields, grey, owned_mask, reserve, room_for, samples_of,
+        unstacked, with_samples,
     },
-    errors::{named, parsed},
-    running::run,
+    errors::{named, parsed, raised},
+    running::{guarded, run},
 };
 
 /// The peak bytes a pixel of a tree and its arrays, for 8 bits and for more.
 pub const COMPONENT_TREE: [f64; 2] = [48.0, 128.0];
 const TREE_OF_SHAPES: [f64; 2] = [64.0, 160.0];
 const MULTIVARIATE_TREE: [f64; 2] = [300.0, 400.0];
+/// The same a node, for an attribute. Second moments in a volume take the most.
+const MEASURES: f64 = 200.0;
 
 /// A tree, whatever its type and dimension. Pixels cross in raster order.
 trait Measures: Send + Sync {
@@ -203,6 +205,7 @@ impl Tree {
         job: impl FnOnce(&dyn Measures) -> Result<ArrayD<f64>, Error> + Send + 'static,
     ) -> PyResult<Bound<'py, PyAny>> {
         let measures = Arc::clone(&self.measures);
+        room_for(MEASURES * measures.parents().len() as f64).map_err(raised)?;
         Ok(run(py, None, move |_| Ok(job(&*measures)?))?.into_pyarray(py).into_any())
     }
 }
@@ -224,7 +227,7 @@ impl Tree {
     #[staticmethod]
     fn build<'py>(py: Python<'py>, image: &Picture, options: &str, mask: Mask) -> Fields<'py> {
         let (image, options, mask): (_, ShapesOptions, _) =
-            (image.0.clone(), parsed(options)?, owned_mask(py, mask)?);
+            (image.image(), parsed(options)?, owned_mask(py, mask)?);
         let (tree, levels, areas, smallest) = run(py, None, move |_| {
             let (mask, slices) = (mask.as_ref().map(|mask| mask.view()), image.slices());
             reserve(
@@ -317,11 +320,11 @@ impl Tree {
         run(py, None, move |_| Ok(filters.border_specks(min_area)))
     }
 
-    fn pixels<'py>(&self, py: Python<'py>, shape: usize) -> Bound<'py, PyArray1<i64>> {
-        PyArray1::from_vec(py, py.detach(|| self.measures.pixels(shape)))
+    fn pixels<'py>(&self, py: Python<'py>, shape: usize) -> PyResult<Bound<'py, PyArray1<i64>>> {
+        Ok(PyArray1::from_vec(py, py.detach(|| guarded(|| Ok(self.measures.pixels(shape))))?))
     }
 
-    fn level_line(&self, shape: usize) -> Option<Vec<(usize, usize)>> {
-        self.tracer.as_ref()?(shape)
+    fn level_line(&self, shape: usize) -> PyResult<Option<Vec<(usize, usize)>>> {
+        guarded(|| Ok(self.tracer.as_ref().and_then(|trace| trace(shape))))
     }
 }

@@ -1,9 +1,5 @@
 """Each format against the files of an independent writer, and ours against its reader."""
 
-import json
-import subprocess
-import sys
-
 import imagecodecs
 import isophote
 import nibabel
@@ -13,6 +9,7 @@ import pillow_heif
 import pytest
 import tifffile
 from PIL import Image
+from writers import command, write_exr
 
 RANDOM = np.random.default_rng(0)
 
@@ -24,20 +21,9 @@ def noise(shape, dtype, top=None):
     return RANDOM.integers(max(info.min, -(2**50)), top or min(info.max, 2**50), shape, dtype)
 
 
-def command(folder, line):
-    words = [sys.executable, "-m", "isophote", *line.split(), "--json"]
-    done = subprocess.run(words, cwd=folder, capture_output=True, text=True, check=False)
-    assert done.returncode < 2, done.stderr
-    return json.loads(done.stdout)
-
-
 def read(folder, name, content):
     (folder / name).write_bytes(content)
     return isophote.imread(folder / name)
-
-
-def write_exr(path, channels, **header):
-    OpenEXR.File({"type": OpenEXR.scanlineimage, **header}, channels).write(str(path))
 
 
 @pytest.mark.parametrize("dtype", ["float16", "float32", "uint32"])

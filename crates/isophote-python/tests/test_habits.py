@@ -202,9 +202,8 @@ def test_a_file_written_over_itself_loses_nothing(tmp_path):
     isophote.imwrite(path, FIRST.reshape(4, 6, 30).astype("u1"))
     before = path.read_bytes()
     link.symlink_to(path)
-    with pytest.warns(isophote.IsophoteWarning, match="first"):
-        isophote.imwrite(path, path)
-    with pytest.warns(isophote.IsophoteWarning), pytest.raises(ValueError, match="that is read"):
+    isophote.imwrite(path, path)
+    with pytest.raises(ValueError, match="that is read"):
         isophote.imwrite(link, path)
     assert path.read_bytes() == before
 

@@ -8,18 +8,29 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._results import warn
-from ._sources import Source, as_shown, cast, is_path, read
+from ._sources import Source, as_shown, cast, is_path, is_pillow, open_file
 
 Array: TypeAlias = NDArray[Any]
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
 
 
-def real(values: ArrayLike, name: str) -> Array:
-    """An array of real numbers, without its mask if it has one."""
+def bare(values: ArrayLike, name: str) -> Array:
+    """An array of real numbers, without its mask. The caller sees to that."""
     array = np.asarray(values)
     if array.dtype.kind not in "buif":
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     return array
+
+
+def real(values: ArrayLike, name: str, masked_as: float | None = None) -> Array:
+    """An array of real numbers. Masked entries become `masked_as`, and without it are refused."""
+    values = as_shown(values)
+    array, hidden = bare(values, name), masked_entries(values)
+    if hidden is None:
+        return array
+    if masked_as is None:
+        raise ValueError(f"{name} has masked entries, but needs a value for each")
+    return np.where(hidden, masked_as, array)
 
 
 def masked_entries(values: object) -> Array | None:
@@ -38,10 +49,24 @@ def native(array: Array, dtype: Any) -> Array:
     return converted if is_regular else converted.copy()
 
 
-def doubles(values: ArrayLike, name: str) -> Array:
+def doubles(values: ArrayLike, name: str, masked_as: float | None = None) -> Array:
     """A contiguous array of `float64`, with at least one axis."""
-    array = np.ascontiguousarray(real(values, name), dtype=np.float64)
+    array = np.ascontiguousarray(real(values, name, masked_as), dtype=np.float64)
     return array if array.flags.aligned else array.copy()
+
+
+def warn_if_merged(array: Array, name: str) -> None:
+    """Warns if different integers become the same `float64`."""
+    array = array.astype(np.int64) if array.dtype.kind in "mM" else array
+    if array.dtype.kind not in "iu" or array.itemsize < 8 or not array.size:
+        return
+    if max(int(array.max()), -int(array.min())) > 2**53:
+        distinct = np.unique(array)
+        if not np.diff(distinct.astype(np.float64)).all():
+            warn(
+                f"{name} has integers that float64 cannot tell apart, which are taken as equal;"
+                " subtract an offset first"
+            )
 
 
 def edge_list(edges: ArrayLike) -> Array:
@@ -108,26 +133,29 @@ class Picture:
         *,
         fill: bool = False,
         rgba: bool = False,
+        keeps_integers: bool = False,
+        pages: Literal["first", "all", "compared"] = "first",
     ) -> None:
         """With `fill`, masked entries become NaN instead, for jobs that take plain arrays.
 
-        With `rgba`, a fourth band is alpha in any type.
+        With `rgba`, a fourth band is alpha in any type. `pages` says which of a file's are read;
+        "compared" ones are all, without an alpha channel that is opaque throughout. With
+        `keeps_integers`, the caller sees to those that `float64` rounds.
         """
-        alpha, full_scale = None, None
-        info = getattr(image, "info", None)
-        self.profile: bytes | None = info.get("icc_profile") if isinstance(info, dict) else None
+        alpha, file = None, None
         self.scaling: list[list[float]] = []
         if is_path(image):
-            file = read(image, volume=channel_axis is None)
-            image, alpha, full_scale = file.samples, file.alpha, file.full_scale
-            self.profile, self.scaling = file.profile, file.scaling
-            channel_axis = None if file.samples.shape[2] == 1 else 2
-            if channel_axis is None:
-                slices = () if file.slices in (None, 1) else (file.slices or 1,)
-                image = file.samples.reshape(*slices, -1, file.samples.shape[1])
+            settings = {"volume": channel_axis is None, "drop_opaque_alpha": pages == "compared"}
+            file = open_file(image, whole=pages != "first", **settings)
+            alpha, self.scaling = file.alpha, file.scaling
+            (rows, columns, channels), slices = file.shape, file.slices
+            channel_axis = None if channels == 1 else 2
+            plane = (slices, rows // slices, columns) if slices else (rows, columns)
+            # The samples stay in the native half. This stands in for their shape and type.
+            image = np.broadcast_to(file.dtype.type(0), plane if channels == 1 else file.shape)
         shown = as_shown(image)
         rgba = rgba or getattr(shown, "mode", None) == "RGBA"
-        array, hidden = real(shown, name), masked_entries(shown)
+        array, hidden = bare(shown, name), masked_entries(shown)
         self.dtype, self.is_masked = array.dtype, np.ma.isMaskedArray(shown)
         if fill and hidden is not None:
             array, hidden = np.where(hidden, np.nan, array), None
@@ -156,6 +184,12 @@ class Picture:
         self._opacity = alpha
 
         self.channels = 1 if self.axis is None else array.shape[2]
+        if file is not None:
+            self.native: _native.Picture = file.content
+            self.warn_of_fill()
+            return
+        if not keeps_integers:
+            warn_if_merged(array, name)
         samples = native(array, _sample_type(array.dtype))
         limits = None
         if array.dtype.kind in "iu" and samples.dtype.kind == "f":
@@ -165,35 +199,27 @@ class Picture:
             self.is_volume,
             None if alpha is None else alpha.astype(np.float32, copy=False),
             limits,
-            1 if array.dtype.kind == "b" else full_scale,
+            1 if array.dtype.kind == "b" else None,
+            (name, shown.info.get("icc_profile") if is_pillow(shown) else None),
         )
 
-    def in_profile_of(self, reference: "Picture", *, for_verdict: bool = False) -> _native.Picture:
-        """The picture in another's colour profile. Files and Pillow images may have one; arrays have none."""
-        if self.profile == reference.profile:
-            return self.native
-        profiles = [reference.profile, self.profile]
-        converted, note = _native.match_profile(
-            [reference.native, self.native], profiles, for_verdict
-        )
-        if note is not None:
-            warn(f"image: {note}")
-        return converted or self.native
+    def warn_of_fill(self) -> None:
+        for message in self.native.suspected_fill():
+            warn(f"{message}; if it does, mask it, or read the file with imread(nodata=...)")
 
     def mask(self, mask: Source | None, name: str = "mask") -> Array | None:
         """Where a mask of these pixels is not zero, with a volume's slices below each other."""
         if mask is None:
             return None
         if is_path(mask):
-            file = read(mask, volume=self.is_volume)
-            used = (file.samples != 0).any(axis=2) & (
-                True if file.alpha is None else file.alpha > 0
-            )
+            file = open_file(mask, volume=self.is_volume, as_stored=True)
+            used = file.content.to_mask()
             used = used.reshape(file.slices, -1, used.shape[1]) if file.slices else used
+        elif is_pillow(mask):
+            used = Picture(mask, name, "auto").native.to_mask()
         else:
-            used = real(np.asarray(mask), name) != 0
-        if (hidden := masked_entries(mask)) is not None:
-            used &= ~hidden
+            values = real(np.asanyarray(mask), name, masked_as=False)
+            used = values if values.dtype == bool else (values != 0) & ~np.isnan(values)
         if used.shape not in (self.shape, self.field_shape):
             raise ValueError(f"{name} has shape {used.shape}, but its image has {self.shape}")
         stacked: Array = used.reshape(int(np.prod(self.shape[:-1])), self.shape[-1])
@@ -236,12 +262,18 @@ class Picture:
         return result.reshape(self.shape if self.is_volume else result.shape[:2])
 
 
-def one_of_pair(
-    image: Source, name: str, channel_axis: ChannelAxis, *, fill: bool = False
-) -> Picture:
-    """A picture that may be grey, whatever channels the other has."""
+def one_of_pair(image: Source, name: str, channel_axis: ChannelAxis, **settings: Any) -> Picture:
+    """A picture that may be grey, whatever channels the other has. The settings are `Picture`'s."""
     is_grey = not is_path(image) and np.ndim(image := as_shown(image)) == 2
-    return Picture(image, name, None if is_grey else channel_axis, fill=fill)
+    return Picture(image, name, None if is_grey else channel_axis, **settings)
+
+
+def compared(image: Source, name: str, channel_axis: ChannelAxis, **settings: Any) -> Picture:
+    """`one_of_pair`, with a warning of a suspected fill in an array, as there is in a file."""
+    picture = one_of_pair(image, name, channel_axis, **settings)
+    if not is_path(image):
+        picture.warn_of_fill()
+    return picture
 
 
 def pair(
@@ -251,4 +283,4 @@ def pair(
     names: tuple[str, str] = ("reference", "image"),
 ) -> tuple[Picture, Picture]:
     """Two pictures. A grey one may go with one that has channels."""
-    return one_of_pair(first, names[0], channel_axis), one_of_pair(second, names[1], channel_axis)
+    return compared(first, names[0], channel_axis), compared(second, names[1], channel_axis)

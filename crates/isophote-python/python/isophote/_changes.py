@@ -2,16 +2,16 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from . import _native
-from ._arrays import Array, ChannelAxis, Picture, one_of_pair, pair
-from ._results import Progress, Result, options, warn
-from ._sources import Path, Source
+from ._arrays import Array, ChannelAxis, Picture, compared, pair
+from ._results import Progress, Result, options, warn, warn_of
+from ._sources import Path, Source, held, is_path
 
 Motion: TypeAlias = Literal["auto", "translation", "similarity", "affine", "homography", "dense"]
 Light: TypeAlias = Literal["auto", "none", "smooth", "any"]
@@ -51,6 +51,10 @@ class Changes(Result):
         What differs but was put down to light. It is not in the mask.
     reason : str or None
         Why the verdict is "inconclusive", if it is.
+    frame : int
+        Of a file with several frames or pages, the worst, which the regions and arrays describe.
+    changed_frames : list of int
+        All that have regions.
     """
 
     verdict: str
@@ -63,6 +67,8 @@ class Changes(Result):
     light: str = "smooth"
     lighting: list[Region] = dataclasses.field(default_factory=list)
     reason: str | None = None
+    frame: int = 0
+    changed_frames: list[int] = dataclasses.field(default_factory=list)
 
     def _repr_png_(self) -> bytes:
         return _native.encode_png(Picture(self.overlay, "overlay", 2).native)
@@ -158,7 +164,7 @@ def changes(
     *,
     align: bool = False,
     light: Light = "auto",
-    also: Iterable[Source] = (),
+    also: Iterable[Source] | Path = (),
     motion: Motion = "auto",
     mask: Source | None = None,
     sensitivity: float = 1.0,
@@ -174,15 +180,16 @@ def changes(
     Parameters
     ----------
     reference, image : array_like or path
-        If their sizes differ, they are lined up first, with a warning.
+        If their sizes differ, they are lined up first, with a warning. Files are compared in every
+        frame, and by their georeferencing.
     align : bool
         First move `image` onto `reference`. Naming a `motion` does that too.
     light : {"auto", "none", "smooth", "any"}
         What light may explain: nothing, as in screenshots; a tone curve and a smooth gain; or
         shadows, shading and highlights too. By default it goes by what the pictures are.
-    also : iterable of array_like
-        Further pictures of the unchanged scene. What some blend of them explains is no change.
-        `Scene` prepares them once for many images.
+    also : iterable of array_like or path, or one path
+        Further pictures of the unchanged scene, or folders of them. What some blend of them
+        explains is no change. `Scene` prepares them once for many images.
     sensitivity : float
         At 2, changes half as strong are found.
     min_area : int
@@ -209,17 +216,33 @@ def changes(
     >>> found.verdict, len(found.regions)
     ('changed', 1)
     """
-    first, second = pair(reference, image, channel_axis)
+    first, second = (
+        _whole(reference, "reference", channel_axis),
+        _whole(image, "image", channel_axis),
+    )
     given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
-    page, judged = _page(report), second.in_profile_of(first, for_verdict=True)
-    if others := [
-        one_of_pair(other, "also", channel_axis).in_profile_of(first, for_verdict=True)
-        for other in also
-    ]:
-        scene = _native.Scene(first.native, others, given, first.mask(mask))
-        return _result(scene.changes(judged, page, progress), align)
-    pictures = [first.native, judged]
-    return _result(_native.changes(pictures, given, first.mask(mask), page, progress), align)
+    page, used, scene = _page(report), first.mask(mask), None
+    if others := [_whole(other, "also", channel_axis).native for other in _listed(also, image)]:
+        scene = _native.Scene(first.native, others, given, used)
+    pictures = [first.native, second.native]
+    return _result(_native.changes(pictures, scene, given, used, page, progress), align)
+
+
+def _whole(source: Source, name: str, channel_axis: ChannelAxis) -> Picture:
+    return compared(source, name, channel_axis, pages="compared")
+
+
+def _listed(also: Iterable[Source] | Path, judged: Source | None) -> Iterator[Source]:
+    """The further pictures, with each folder's in its place, and without the file that is judged."""
+    given: Any = [also] if is_path(also) else also
+    for other in given:
+        if is_path(other):
+            own = os.fspath(judged) if is_path(judged) else None
+            paths, warnings = _native.references(os.fspath(other), own)
+            warn_of(warnings)
+            yield from paths
+        else:
+            yield other
 
 
 def _page(report: Path | None) -> str | None:
@@ -250,8 +273,7 @@ def _options(
 
 
 def _result(found: dict[str, Any], align: bool) -> Changes:
-    for note in found.pop("notes"):
-        warn(note)
+    warn_of(found.pop("notes"))
     if found["verdict"] == "misaligned" and not align:
         warn("the pictures are more than two pixels apart; align=True lines them up")
     if found.pop("is_doubtful"):
@@ -267,7 +289,7 @@ def _result(found: dict[str, Any], align: bool) -> Changes:
 class Scene:
     """A reference and further pictures of the unchanged scene, prepared to judge many images.
 
-    The parameters are those of `changes`.
+    The parameters are those of `changes`. A pickle holds the pictures, and prepares them again.
 
     Examples
     --------
@@ -281,7 +303,7 @@ class Scene:
     def __init__(
         self,
         reference: Source,
-        also: Iterable[Source] = (),
+        also: Iterable[Source] | Path = (),
         *,
         align: bool = False,
         light: Light = "auto",
@@ -293,22 +315,28 @@ class Scene:
         alpha: Literal["mask", "compare"] = "mask",
         channel_axis: ChannelAxis = "auto",
     ) -> None:
-        self._align, self._channel_axis = align, channel_axis
-        self._reference = first = one_of_pair(reference, "reference", channel_axis)
-        others = [
-            one_of_pair(other, "also", channel_axis).in_profile_of(first, for_verdict=True)
-            for other in also
-        ]
         given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
-        self._native = _native.Scene(first.native, others, given, first.mask(mask))
+        others = [held(other) for other in _listed(also, None)]
+        self.__setstate__((given, align, channel_axis, held(reference), others, held(mask)))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._state
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._state = state
+        self._options, self._align, self._channel_axis, reference, also, mask = state
+        first = _whole(reference, "reference", self._channel_axis)
+        others = [_whole(other, "also", self._channel_axis).native for other in also]
+        self._reference, self._used = first.native, first.mask(mask)
+        self._native = _native.Scene(first.native, others, self._options, self._used)
 
     def changes(
         self, image: Source, *, report: Path | None = None, progress: Progress = None
     ) -> Changes:
         """Find whether and where `image` differs from the scene."""
-        picture = one_of_pair(image, "image", self._channel_axis)
-        found = self._native.changes(
-            picture.in_profile_of(self._reference, for_verdict=True), _page(report), progress
+        pictures = [self._reference, _whole(image, "image", self._channel_axis).native]
+        found = _native.changes(
+            pictures, self._native, self._options, self._used, _page(report), progress
         )
         return _result(found, self._align)
 
@@ -325,7 +353,7 @@ def fuse(
     Parameters
     ----------
     sharp, coarse : array_like or path
-        Pictures of the same area.
+        Pictures of the same area, or georeferenced files.
     model : {"dag", "tree", "global"}
         The contrast changes of `sharp` that a band may be.
     channel_axis : int
@@ -344,4 +372,5 @@ def fuse(
     """
     first, second = pair(sharp, coarse, channel_axis, ("sharp", "coarse"))
     found = _native.fuse([first.native, second.native], options(model=model))
+    warn_of(found["warnings"])
     return _masked(second.like(found["samples"], found["alpha"]), second, found["alpha"])

@@ -7,8 +7,8 @@ import numpy as np
 
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, one_of_pair, pair
-from ._results import Progress, Result, options, warn
-from ._sources import Source, as_shown, is_path
+from ._results import Progress, Result, options, warn, warn_of
+from ._sources import Source, as_shown, held, is_path
 
 Model: TypeAlias = Literal["none", "linear", "affine", "global", "tree", "dag", "robust"]
 Channel: TypeAlias = Literal["luma", "red", "green", "blue", "each"]
@@ -66,6 +66,7 @@ class Projection(Comparison):
 
 
 def _check_score(found: dict[str, Any]) -> None:
+    warn_of(found.get("warnings", ()))
     if found["max_snr_db"] > found["snr_db"] + 0.01:
         warn(f"the fit ran out of iterations; its SNR may be up to {found['max_snr_db']:.3f} dB")
     if (ratio := found["contrast_beyond_bounds"]) is not None:
@@ -124,9 +125,7 @@ def snr(
     first, second = pair(reference, image, channel_axis)
     cone = {"model": model, "bounds": bounds, "quantize": quantize}
     given = options(cone=cone, channel=channel, symmetric=bool(symmetric))
-    found = _native.compare(
-        [first.native, second.in_profile_of(first)], given, first.mask(mask), False, progress
-    )
+    found = _native.compare([first.native, second.native], given, first.mask(mask), False, progress)
     _check_score(found)
     return float(found["snr_db"])
 
@@ -158,9 +157,7 @@ def compare(
     first, second = pair(reference, image, channel_axis)
     cone = {"model": model, "bounds": bounds, "quantize": quantize}
     given = options(cone=cone, channel=channel, symmetric=bool(symmetric))
-    found = _native.compare(
-        [first.native, second.in_profile_of(first)], given, first.mask(mask), True, progress
-    )
+    found = _native.compare([first.native, second.native], given, first.mask(mask), True, progress)
     _check_score(found)
     if found["is_misaligned"]:
         warn("the pictures do not seem to lie on each other; isophote.align lines them up")
@@ -203,12 +200,7 @@ class ContrastCone:
     ) -> None:
         self.model = model
         given = options(model=model, bounds=bounds, quantize=quantize, channel=channel)
-        # Copies, from which a pickle prepares it again.
-        copies = [
-            source if source is None or is_path(source) else np.array(source, subok=True)
-            for source in (as_shown(image), mask)
-        ]
-        self.__setstate__((model, given, channel_axis, *copies))
+        self.__setstate__((model, given, channel_axis, held(image), held(mask)))
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._state

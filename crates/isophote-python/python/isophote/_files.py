@@ -10,7 +10,9 @@ from ._results import warn
 from ._sources import Source, read
 
 
-def imread(path: str | os.PathLike[str], *, volume: bool = False) -> Array:
+def imread(
+    path: str | os.PathLike[str], *, volume: bool = False, nodata: float | None = None
+) -> Array:
     """Read a picture, upright and with its stored values.
 
     Parameters
@@ -20,6 +22,8 @@ def imread(path: str | os.PathLike[str], *, volume: bool = False) -> Array:
         QOI, NIfTI, PFM, .flo or .npy file.
     volume : bool
         Read the pages of a TIFF, a NIfTI or a 3-D .npy, as slices.
+    nodata : float, optional
+        A value that means no data, besides any that the file declares.
 
     Returns
     -------
@@ -35,14 +39,15 @@ def imread(path: str | os.PathLike[str], *, volume: bool = False) -> Array:
     ...     imread(f"{folder}/depth.tif")
     array([[-5,  7]], dtype=int16)
     """
-    file = read(path, volume)
-    samples: Array = file.samples
+    samples, file = read(path, no_data=nodata, volume=bool(volume))
     if (alpha := file.alpha) is not None:
         if samples.shape[2] == 3 and samples.dtype in (np.uint8, np.uint16):
             samples = np.dstack(
                 [samples, (alpha * np.iinfo(samples.dtype).max).round().astype(samples.dtype)]
             )
         else:
+            if ((alpha > np.finfo(alpha.dtype).tiny) & (alpha < 1)).any():
+                warn(f"{os.fspath(path)}: a masked array cannot hold its partial transparency")
             samples = np.ma.MaskedArray(
                 samples, np.repeat(alpha[..., None] == 0, samples.shape[2], 2)
             )
@@ -60,21 +65,21 @@ def imwrite(
     ----------
     path : str or path
         Its extension picks the format. .npy, .pfm, .tif, .exr and .nii keep real values.
-    image : array_like
-        Masked pixels are written as transparent.
+    image : array_like or path
+        Masked pixels are written as transparent. A file is converted, with its pages and metadata.
     channel_axis
         As for `snr`. For .flo, the last axis holds the two components.
     """
     name = os.fspath(path)
     axis = -1 if channel_axis == "auto" and name.lower().endswith(".flo") else channel_axis
     holds_bands = name.lower().endswith((".tif", ".tiff", ".npy"))
-    picture = Picture(image, "image", axis, rgba=not holds_bands)
+    picture = Picture(image, "image", axis, rgba=not holds_bands, pages="all")
     if (
         isinstance(image, str | os.PathLike)
         and os.path.exists(name)
         and os.path.samefile(image, name)
     ):
-        # Writing it again would keep its first page only, and none of its metadata.
+        # Writing it again could only lose something.
         if os.path.splitext(image)[1].lower() != os.path.splitext(name)[1].lower():
             raise ValueError(f"{name} is the file that is read; write the result to another")
         return

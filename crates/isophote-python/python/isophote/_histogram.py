@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, doubles, one_of_pair
 from ._references import Masks, Reference, Sources, references
-from ._results import options, warn
+from ._results import options, warn, warn_of
 from ._sources import Path, Source
 
 Intensity: TypeAlias = Literal["mean", "max"] | None
@@ -52,14 +52,13 @@ class _Settings:
 def _target(counts: ArrayLike | str) -> Goal:
     if isinstance(counts, str):
         return "named", counts
-    weights: list[float] = doubles(counts, "counts").ravel().tolist()
+    weights: list[float] = doubles(counts, "counts", masked_as=0).ravel().tolist()
     return weights
 
 
 def _specify(image: Picture, goal: Goal, settings: _Settings) -> Array:
     samples, warnings = _native.specify(image.native, goal, settings.of(image))
-    for message in warnings:
-        warn(message)
+    warn_of(warnings)
     if image.dtype.name == "float16":
         is_beyond = np.isfinite(samples) & (np.abs(samples) > (most := np.finfo(np.float16).max))
         if is_beyond.any():
@@ -312,8 +311,7 @@ class HistogramMapping:
             None, mask, strength, keep_hue, keep_flat, intensity, saturation, interpolate
         )
         self._json, warnings = _native.fit_mapping(picture.native, goal, settings.of(picture))
-        for message in warnings:
-            warn(message)
+        warn_of(warnings)
 
     def apply(
         self,

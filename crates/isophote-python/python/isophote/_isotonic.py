@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, doubles, edge_list, real
+from ._arrays import Array, bare, doubles, edge_list, real, warn_if_merged
 from ._results import Progress, Result, options, warn
+from ._sources import as_shown
 
 _DOUBLE = np.dtype(np.float64)
 _LOSSES = {"l2": "squared", "l1": "absolute", "quantile": "quantile"}
@@ -56,20 +57,6 @@ class UnimodalFit(Result):
     mode: int
 
 
-def warn_if_merged(array: Array, name: str) -> None:
-    """Warns if different integers become the same `float64`."""
-    array = array.astype(np.int64) if array.dtype.kind in "mM" else array
-    if array.dtype.kind not in "iu" or array.itemsize < 8 or not array.size:
-        return
-    if max(int(array.max()), -int(array.min())) > 2**53:
-        distinct = np.unique(array)
-        if not np.diff(distinct.astype(np.float64)).all():
-            warn(
-                f"{name} has integers that float64 cannot tell apart, which are taken as equal;"
-                " subtract an offset first"
-            )
-
-
 def directions(increasing: bool | Sequence[bool], count: int, what: str) -> list[bool]:
     """Whether the fit rises along each of so many axes or features."""
     given = np.asarray(increasing)
@@ -100,15 +87,15 @@ def _data(y: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array | None]
         and y.flags.carray
     ):
         return y, None
-    values = real(y, "y")
+    y = as_shown(y)
+    values = bare(y, "y")
     warn_if_merged(values, "y")
     values = doubles(values, "y")
-    given = None if weights is None else doubles(weights, "weights")
+    given = None if weights is None else doubles(weights, "weights", masked_as=0)
     if given is not None and given.shape != values.shape:
         raise ValueError(f"y has shape {values.shape}, but weights has {given.shape}")
-    for array in (y, weights):
-        if isinstance(array, np.ma.MaskedArray):
-            given = np.where(np.ma.getmaskarray(array), 0.0, 1.0 if given is None else given)
+    if isinstance(y, np.ma.MaskedArray):
+        given = np.where(np.ma.getmaskarray(y), 0.0, 1.0 if given is None else given)
     if given is not None and not np.isfinite(values).all():
         values = np.where(given == 0, 0.0, values)
     return values, given
@@ -261,7 +248,7 @@ def bounded_regression(
     y, edges, weights, progress
         As for `isotonic_regression`.
     lower, upper : array_like
-        One bound for each edge, or for all.
+        One bound for each edge, or for all. A masked one is none.
     gap : float
         Stop within this share of the least objective.
 
@@ -275,7 +262,8 @@ def bounded_regression(
     array([1., 3., 5.])
     """
     (values, given), pairs = _data(y, weights), edge_list(edges)
-    low, high = (doubles(np.broadcast_to(bound, len(pairs)), "a bound") for bound in (lower, upper))
+    bounds = real(lower, "lower", masked_as=-np.inf), real(upper, "upper", masked_as=np.inf)
+    low, high = (doubles(np.broadcast_to(bound, len(pairs)), "a bound") for bound in bounds)
     found = _native.bounded(_flat(values, given), pairs, (low, high), gap, progress)
     if found["gap"] > gap:
         warn(f"the fit stopped at a gap of {found['gap']:.2g}")

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, doubles, edge_list, masked_entries, native, real
-from ._results import Progress, Result, options, warn
+from ._arrays import Array, doubles, edge_list, native, real
+from ._results import Progress, Result, options, warn_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -109,16 +109,13 @@ def _solve(
     costs: ArrayLike, axes: str | None, terms: dict[str, Any], settings: str, progress: Progress
 ) -> Labelling:
     """`axes` names those that the costs must have, if their number is fixed."""
-    array = real(costs, "costs")
+    array = real(costs, "costs", masked_as=np.inf)
     if axes is not None and array.ndim != len(axes.split(" x ")):
         raise ValueError(f"costs has shape {array.shape}, but must be {axes}")
-    if (hidden := masked_entries(costs)) is not None:
-        array = np.where(hidden, np.inf, array)
     array = native(array, np.float32 if np.can_cast(array.dtype, np.float32) else np.float64)
     unset = dict.fromkeys(("spacing", "edges", "weights", "edge_weights"))
     found = _native.label(array, {"volume": False, **unset, **terms}, settings, progress)
-    for doubt in found["doubts"]:
-        warn(doubt)
+    warn_of(found["doubts"])
     return Labelling(**found["solution"])
 
 
@@ -154,7 +151,7 @@ def label(
     smoothness : float
         The weight of the pairwise term.
     weights : array_like, optional
-        Scales it per pixel.
+        Scales it per pixel. A masked weight is zero, here and on edges.
     pairwise : {"absolute", "quadratic", "huber", "potts"} or array_like
         Total variation, another convex function of the jump, 1 for any two labels that differ, or
         a symmetric K x K matrix that is not negative and has a zero diagonal.
@@ -209,11 +206,11 @@ def label(
         "smoothness": smoothness,
         "volume": bool(volume),
         "spacing": None if spacing is None else doubles(spacing, "spacing").tolist(),
-        "weights": None if weights is None else doubles(weights, "weights"),
+        "weights": None if weights is None else doubles(weights, "weights", masked_as=0),
         "label_values": _label_values(label_values),
     }
     if edge_weights is not None:
-        terms["edge_weights"] = [doubles(own, "edge_weights") for own in edge_weights]
+        terms["edge_weights"] = [doubles(own, "edge_weights", masked_as=0) for own in edge_weights]
     rule: object = rounding or (None if threshold is None else "threshold")
     if rule in ("threshold", "first-corner", "last-corner"):
         rule = {rule: 0.5 if threshold is None else threshold}
@@ -274,7 +271,7 @@ def label_graph(
         **_pairwise(pairwise, huber_width),
         "smoothness": smoothness,
         "edges": edge_list(edges),
-        "edge_weights": None if weights is None else [doubles(weights, "weights")],
+        "edge_weights": None if weights is None else [doubles(weights, "weights", masked_as=0)],
         "label_values": _label_values(label_values),
     }
     settings = options(solver=solver, gap=gap, max_iterations=max_iterations)

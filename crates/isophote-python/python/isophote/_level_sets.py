@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from . import _native
-from ._arrays import Array, ChannelAxis, Picture, real
+from ._arrays import Array, ChannelAxis, Picture, bare
 from ._results import Result, options
 from ._shapes import least_count, max_tree, min_tree, touching
 from ._sources import Source, as_shown, is_path
@@ -18,10 +18,10 @@ def _opened(image: Source, name: str, threshold: float, connectivity: int) -> Ar
     least = least_count(threshold, f"{attribute}_threshold")
     if not is_path(image):
         image = as_shown(image)
-        array = real(image, "image")
+        array = bare(image, "image")
         if array.ndim == 1 and connectivity == 1:
             return _opened(np.asanyarray(image)[None], name, least, 1).reshape(array.shape)
-    picture = Picture(image, "image", None)
+    picture = Picture(image, "image", None, keeps_integers=True)
     axes = len(picture.shape)
     if connectivity not in (1, axes):
         raise ValueError(f"connectivity is {connectivity}, but must be 1 or {axes} for {axes} axes")

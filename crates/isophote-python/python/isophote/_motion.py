@@ -94,7 +94,7 @@ def flow(
     Returns
     -------
     ndarray
-        H x W x 2, holding (u, v).
+        H x W x 2, holding (u, v). It is NaN where `first` is NaN, masked or transparent.
 
     Examples
     --------

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from . import _native
 from ._arrays import Array, ChannelAxis, pair
-from ._results import Result, options
+from ._results import Result, options, warn_of
 from ._sources import Source
 
 
@@ -61,9 +61,8 @@ def quality(
     """
     first, second = pair(reference, image, channel_axis)
     given = options(crop_border=crop_border)
-    found = _native.quality(
-        [first.native, second.in_profile_of(first)], given, first.mask(mask), False
-    )
+    found = _native.quality([first.native, second.native], given, first.mask(mask), False)
+    warn_of(found["warnings"])
     return float(found["quality"])
 
 
@@ -93,7 +92,6 @@ def assess(
     """
     first, second = pair(reference, image, channel_axis)
     given = options(crop_border=crop_border, rec601=bool(rec601))
-    found = _native.quality(
-        [first.native, second.in_profile_of(first)], given, first.mask(mask), True
-    )
+    found = _native.quality([first.native, second.native], given, first.mask(mask), True)
+    warn_of(found["warnings"])
     return Assessment(found["quality"], *found["more"])

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,10 +24,17 @@ def warn(message: str) -> None:
     warnings.warn(message, IsophoteWarning, stacklevel=level)
 
 
+def warn_of(messages: Iterable[str]) -> None:
+    for message in messages:
+        warn(message)
+
+
 def options(**given: object) -> str:
     """The library's JSON for the options that are not `None`."""
 
     def plain(name: str, value: object) -> object:
+        if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+            raise ValueError(f"{name} is masked")
         if isinstance(value, (np.generic, np.ndarray)):
             value = value.tolist()
         if isinstance(value, dict):

@@ -8,16 +8,16 @@ import numpy as np
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture
 from ._labelling import Labelling, Segmentation
-from ._results import Progress, options, warn
+from ._results import Progress, options, warn_of
 from ._sources import Source, is_path, read
 
 
 def _seeds(seeds: Source, picture: Picture) -> _native.Picture:
     """Class numbers. A palette's codes count, not its colours."""
     if is_path(seeds):
-        file = read(seeds, volume=picture.is_volume, codes=True)
+        samples, file = read(seeds, volume=picture.is_volume, as_stored=True, keep_palette=True)
         shown = True if file.alpha is None else file.alpha[..., None] > 0
-        numbers = np.where(shown, file.samples, 0)
+        numbers = np.where(shown, samples, 0)
         if (numbers != numbers[..., :1]).any():
             raise ValueError("seeds is in colour, but must hold class numbers, with 0 for none")
         slices = [file.slices] if file.slices else []
@@ -86,8 +86,7 @@ def segment(
     given = options(smoothness=smoothness, spacing=spacing, settings={"tv": tv})
     scribbles = None if seeds is None else _seeds(seeds, picture)
     found = _native.segment(picture.native, labels, classes, scribbles, given, progress)
-    for doubt in found["doubts"]:
-        warn(doubt)
+    warn_of(found["doubts"])
     result = found["labels"].reshape(picture.shape)
     if seeds is not None:
         result = np.array(found["numbers"], np.uint32)[result]
@@ -143,8 +142,7 @@ def denoise_tv(
         isotropic=bool(isotropic), gap=gap, max_iterations=max_iterations, spacing=spacing
     )
     found = _native.denoise(picture.native, weight, given, progress)
-    for doubt in found["doubts"]:
-        warn(doubt)
+    warn_of(found["doubts"])
     result = picture.like(found["samples"], picture.alpha)
     if isinstance(image, np.ma.MaskedArray):
         return np.ma.masked_array(result, image.mask.copy())

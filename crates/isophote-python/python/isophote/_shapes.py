@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, ChannelAxis, Picture, doubles, masked_entries, real
+from ._arrays import Array, ChannelAxis, Picture, doubles, real
 from ._results import options, warn
 from ._sources import Source, cast
 
@@ -73,7 +73,7 @@ class TreeOfShapes:
     ) -> None:
         if isinstance(frame, str) and frame not in ("lowest", "median"):
             raise ValueError(f"frame is {frame!r}, but must be a number, 'lowest' or 'median'")
-        picture = Picture(image, "image", channel_axis)
+        picture = Picture(image, "image", channel_axis, keeps_integers=True)
         is_multivariate = kind == "multivariate tree of shapes"
         if is_multivariate and picture.is_volume:
             raise ValueError("a multivariate tree takes a plane; name its bands with channel_axis")
@@ -182,8 +182,7 @@ class TreeOfShapes:
 
         With one more axis, of channels at the end, each is accumulated by itself.
         """
-        array, hidden = doubles(values, "values"), masked_entries(values)
-        array = array if hidden is None else np.where(hidden, np.nan, array)
+        array = doubles(values, "values", masked_as=np.nan)
         if array.shape in (self._shape, self.smallest_shapes.shape):
             return self._tree.accumulate(array.ravel(), reduction)
         if array.shape[:-1] != self._shape or not array.size:

@@ -1,6 +1,7 @@
 """Pictures that are not arrays yet: files, and Pillow's images."""
 
 import os
+import pathlib
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeGuard
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._results import warn
+from ._results import options, warn_of
 
 Path: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = ArrayLike | Path
@@ -20,14 +21,25 @@ _SHOWN_AS = {"PA": "RGBA", "LA": "RGBA", "RGBa": "RGBA"} | dict.fromkeys(
 
 
 @dataclass(frozen=True)
-class File:
-    """What a file holds. The samples have channels last, and slices below each other."""
+class Snapshot:
+    """A file's name and what it held, which a pickle can take elsewhere."""
 
-    samples: NDArray[Any]
+    name: str
+    content: bytes
+
+    def __fspath__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class File:
+    """A file's first page. Its shape has channels last, and slices below each other."""
+
+    content: Any
+    shape: tuple[int, int, int]
+    dtype: np.dtype[Any]
     alpha: NDArray[Any] | None
-    full_scale: int | None
     slices: int | None
-    profile: bytes | None
     scaling: list[list[float]]
 
 
@@ -42,27 +54,59 @@ def cast(samples: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     return samples.astype(dtype.newbyteorder("="), copy=False)
 
 
-def read(path: Path, volume: bool = False, *, codes: bool = False) -> File:
-    """Reads a file, and warns of what was left out. With `codes`, it is taken as stored."""
-    found = _native.read(os.fspath(path), volume, codes)
-    for message in found["warnings"]:
-        warn(f"{os.fspath(path)}: {message}")
-    samples = found["samples"]
-    if found["limits"] is not None:
-        low, high = found["limits"]
-        bits = round(np.log2(high - low))
-        samples = cast(samples, np.dtype(f"{'int' if low < 0 else 'uint'}{bits}"))
-    return File(
-        samples, *(found[key] for key in ("alpha", "full_scale", "slices", "profile", "scaling"))
-    )
+def _source(path: Path) -> tuple[str, bytes | None]:
+    return os.fspath(path), path.content if isinstance(path, Snapshot) else None
+
+
+def _file(found: dict[str, Any]) -> File:
+    warn_of(found.pop("warnings"))
+    if (limits := found.pop("limits")) is not None:
+        found["dtype"] = f"{'int' if limits[0] < 0 else 'uint'}{round(np.log2(np.ptp(limits)))}"
+    return File(**{**found, "dtype": np.dtype(found["dtype"])})
+
+
+def read(
+    path: Path, *, no_data: float | None = None, **settings: bool
+) -> tuple[NDArray[Any], File]:
+    """A first page's samples, with warnings of what was left out. The settings are the library's."""
+    file = _file(_native.read(_source(path), options(**settings), no_data))
+    return cast(file.content, file.dtype), file
+
+
+def open_file(path: Path, *, whole: bool = False, **settings: bool) -> File:
+    """As `read`, for a job: the content is a native picture, with every page if it is `whole`."""
+    found = _native.open(_source(path), options(**settings), whole)
+    if found["slices"] == 1:
+        return open_file(path, whole=whole, **{**settings, "volume": False})
+    return _file(found)
+
+
+def held(source: Any) -> Any:
+    """A copy that later changes to the source do not reach, and that a pickle holds whole."""
+    if is_path(source):
+        return Snapshot(os.fspath(source), pathlib.Path(source).read_bytes())
+    if is_pillow(source):
+        return as_shown(source).copy()
+    return None if source is None else np.array(as_shown(source), subok=True)
+
+
+def is_pillow(image: object) -> bool:
+    return isinstance(getattr(image, "mode", None), str) and hasattr(image, "convert")
 
 
 def as_shown(image: Any) -> Any:
-    """A Pillow image in a mode of grey or RGB; anything else as it is."""
-    mode = getattr(image, "mode", None)
-    if not isinstance(mode, str) or not hasattr(image, "convert"):
+    """A Pillow image in a mode of grey or RGB, and masked rows or chunks as one masked array."""
+    if isinstance(image, (list, tuple)) and image and isinstance(image[0], np.ndarray):
+        return np.ma.stack(image) if any(map(np.ma.isMaskedArray, image)) else image
+    if np.ma.isMaskedArray(getattr(image, "_meta", None)):
+        return image.compute()
+    if not is_pillow(image):
         return image
+    mode = image.mode
+    if "transparency" in image.info and mode in ("1", "L", "P", "RGB"):
+        return image.convert("RGBA")
+    if "transparency" in image.info and mode.startswith("I"):
+        return np.ma.masked_equal(np.asarray(image), image.info["transparency"])
     if mode == "P":
-        has_alpha = "transparency" in image.info or getattr(image.palette, "mode", "") == "RGBA"
-        return image.convert("RGBA" if has_alpha else "RGB")
+        return image.convert("RGBA" if getattr(image.palette, "mode", "") == "RGBA" else "RGB")
     return image.convert(_SHOWN_AS[mode]) if mode in _SHOWN_AS else image

@@ -1,7 +1,7 @@
 """Estimators in the manner of scikit-learn. Only this module imports scikit-learn."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -17,8 +17,8 @@ from sklearn.utils.validation import (
 )
 
 from . import _native
-from ._arrays import Array, doubles, masked_entries
-from ._isotonic import directions, loss_name, warn_if_merged
+from ._arrays import Array, doubles, masked_entries, warn_if_merged
+from ._isotonic import directions, loss_name
 from ._results import options, warn
 
 __all__ = ["CurveRegression", "IsotonicRegression", "MonotoneRegression"]
@@ -61,6 +61,15 @@ def _targets(X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> _Da
     if weights is not None:
         values = np.where((weights == 0) & ~np.isfinite(values), 0.0, values)
     return check_array(values, ensure_2d=False, input_name="y"), weights
+
+
+def _where_known(predict: Callable[[Array], Array], X: ArrayLike, hidden: Array) -> Array:
+    """The predictions for the samples without a masked feature. The others are masked."""
+    is_known = ~hidden.reshape(len(hidden), -1).any(axis=1)
+    found: Array = np.ma.MaskedArray(np.full(len(hidden), np.nan), ~is_known)
+    if is_known.any():
+        found[is_known] = predict(np.asarray(X)[is_known])
+    return found
 
 
 def _loss(loss: str, level: float) -> dict[str, object]:
@@ -124,6 +133,7 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
         if is_rising == "auto":
             # As in scikit-learn, every sample with a value has a say.
             known = np.isfinite(np.ma.asarray(y, dtype=np.float64).filled(np.nan).ravel())
+            known &= ~np.ma.getmaskarray(np.ma.asanyarray(X)).ravel()
             is_rising = check_increasing(x[known], values[known])
         self.increasing_ = bool(is_rising)
         given = {"decreasing": not self.increasing_, "min": self.y_min, "max": self.y_max}
@@ -145,6 +155,8 @@ class IsotonicRegression(RegressorMixin, TransformerMixin, BaseEstimator):  # ty
 
     def predict(self, T: ArrayLike) -> Array:
         """The curve's value at each sample."""
+        if (hidden := masked_entries(T)) is not None:
+            return _where_known(self.predict, T, hidden)
         check_is_fitted(self)
         return self.f_(_column(T, "T").astype(self.X_thresholds_.dtype, copy=False))
 
@@ -285,5 +297,7 @@ class MonotoneRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict(self, X: ArrayLike) -> Array:
         """The function's value at each sample."""
+        if (hidden := masked_entries(X)) is not None:
+            return _where_known(self.predict, X, hidden)
         check_is_fitted(self, "increasing_")
         return self._surface.predict(self._points(X, reset=False).ravel())
