@@ -258,7 +258,9 @@ fn bad_input_is_named() {
     ));
     assert!(matches!(Problem::new(array![[1.0]].view()), Err(Error::Shape { .. })));
     let huge = Problem::from_fn((100_000, 100_000), &[100_000], |_, _| unreachable!());
-    assert!(matches!(huge, Err(Error::Memory { needed, .. }) if needed == 16e15));
+    // A row has four blocks of 40 GB, each rounded up to pages of 2 MiB, and 512 bytes of its own.
+    let row = 4.0 * (4e10 / 2_097_152f64).ceil() * 2_097_152.0 + 512.0;
+    assert!(matches!(huge, Err(Error::Memory { needed, .. }) if needed == 1e5 * row));
     assert!(
         surfaces().with_smoothness(-1.0).is_err() && surfaces().with_labels(0, &[0.0; 48]).is_err()
     );
