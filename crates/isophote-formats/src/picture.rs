@@ -1,7 +1,8 @@
 //! What an image file holds.
 
 use ndarray::{
-    Array2, Array3, ArrayBase, ArrayView2, Axis, CowArray, Dimension, Ix2, Ix3, RawData, Zip,
+    Array2, Array3, ArrayBase, ArrayView2, ArrayViewMut1, Axis, CowArray, Dimension, Ix2, Ix3,
+    RawData, Zip,
 };
 
 use crate::{Integer, Metadata, Warning, metadata::PLACE};
@@ -72,6 +73,13 @@ impl<'a> From<Samples<'a>> for Picture<'a> {
     }
 }
 
+/// Makes a premultiplied pixel straight, up to `most`. NaN stays NaN.
+pub(crate) fn divide_by_alpha<T: Sample>(mut pixel: ArrayViewMut1<T>, alpha: f32, most: f64) {
+    pixel.mapv_inplace(|value| {
+        T::from_f64((value.to_f64() / f64::from(alpha)).clamp(f64::NEG_INFINITY, most))
+    });
+}
+
 impl Picture<'_> {
     /// The opacity of a pixel that hides nothing behind it, and yet is seen.
     pub const EMISSIVE: f32 = f32::MIN_POSITIVE;
@@ -82,9 +90,9 @@ impl Picture<'_> {
         let most = self.full_scale.filter(|_| self.is_integer()).map_or(f64::INFINITY, f64::from);
         let Some(alpha) = &self.alpha else { return };
         with_samples!(&mut self.samples, array => {
-            Zip::from(array.lanes_mut(Axis(2))).and(alpha).for_each(|mut pixel, &alpha| {
+            Zip::from(array.lanes_mut(Axis(2))).and(alpha).for_each(|pixel, &alpha| {
                 if alpha > Self::EMISSIVE {
-                    pixel.mapv_inplace(|value| Sample::from_f64((value.to_f64() / f64::from(alpha)).clamp(f64::NEG_INFINITY, most)));
+                    divide_by_alpha(pixel, alpha, most);
                 }
             })
         });

@@ -7,7 +7,10 @@ use super::{
     page::{Page, shared_value},
     tags,
 };
-use crate::{Cause, Integer, Picture, palette, picture::Sample};
+use crate::{
+    Cause, Integer, Picture, palette,
+    picture::{Sample, divide_by_alpha},
+};
 
 const MIN_IS_WHITE: u64 = 0;
 const GREY: u64 = 1;
@@ -190,13 +193,9 @@ impl Meaning<'_> {
             let most = if T::IS_REAL { f64::INFINITY } else { white };
             Zip::from(array.slice_mut(s![.., .., ..colours]).lanes_mut(Axis(2)))
                 .and(alpha)
-                .for_each(|mut pixel, &alpha| {
+                .for_each(|pixel, &alpha| {
                     if alpha > 0.0 {
-                        pixel.mapv_inplace(|value| {
-                            T::from_f64(
-                                (value.to_f64() / f64::from(alpha)).clamp(f64::NEG_INFINITY, most),
-                            )
-                        });
+                        divide_by_alpha(pixel, alpha, most);
                     }
                 });
         }
