@@ -14,9 +14,9 @@ use isophote_raster::{
     generate_rows, joined_components, map_pixels, pyramid, real, with_samples,
 };
 
-/// The finest level has at most this many pixels. Thousands of patches give a precision far below one
+/// A search's finest level has at most this many pixels. Thousands of patches give a precision far below one
 /// of them.
-const MOST_PIXELS: f64 = 1.5e6;
+pub(crate) const MOST_PIXELS: f64 = 1.5e6;
 /// The coarsest level's shorter side is at least this long.
 const SHORTEST: usize = 40;
 
@@ -124,12 +124,8 @@ pub(crate) struct Pyramid {
 }
 
 impl Pyramid {
-    pub fn new(image: View, used: Option<&Array2<bool>>) -> Self {
-        Self::reduced(image, used, MOST_PIXELS)
-    }
-
     /// The finest level has at most this many pixels.
-    pub fn reduced(image: View, used: Option<&Array2<bool>>, most_pixels: f64) -> Self {
+    pub fn new(image: View, used: Option<&Array2<bool>>, most_pixels: f64) -> Self {
         let (rows, columns) = image.size();
         let side = ((rows * columns) as f64 / most_pixels).sqrt().ceil() as usize;
         let side = side.clamp(1, rows.min(columns));

@@ -13,7 +13,7 @@ use crate::{
     dense,
     error::check_picture,
     probe::{NEAR, Placement, Probe},
-    pyramid::Pyramid,
+    pyramid::{MOST_PIXELS, Pyramid},
     search::Finder,
     transform::Point,
     tuning::TUNING,
@@ -151,17 +151,17 @@ pub fn register_with_progress(
     })
 }
 
-/// Each picture's pyramid, as `build` makes it from the pixels in use.
+/// Each picture's pyramid, of the pixels in use. Its finest level has at most `most_pixels`.
 fn pyramids(
     [reference, image]: [Input; 2],
     options: &Options,
-    build: impl Fn(View, Option<&Array2<bool>>) -> Pyramid + Sync,
+    most_pixels: f64,
 ) -> Result<[Pyramid; 2], Error> {
     let used =
         [pixels_in_use(reference, options.masks[0])?, pixels_in_use(image, options.masks[1])?];
     Ok(rayon::join(
-        || build(reference.view, used[0].as_ref()),
-        || build(image.view, used[1].as_ref()),
+        || Pyramid::new(reference.view, used[0].as_ref(), most_pixels),
+        || Pyramid::new(image.view, used[1].as_ref(), most_pixels),
     )
     .into())
 }
@@ -169,14 +169,12 @@ fn pyramids(
 fn run(inputs: [Input; 2], options: &Options, progress: Listener) -> Result<Outcome, Error> {
     let (rows, columns) = inputs[0].view.size();
     if options.tries_drift && options.motion.is_none() && inputs[1].view.size() == (rows, columns) {
-        let [reference, image] = &pyramids(inputs, options, |view, used| {
-            Pyramid::reduced(view, used, TUNING.drift.pixels)
-        })?;
+        let [reference, image] = &pyramids(inputs, options, TUNING.drift.pixels)?;
         if let Some((best, found)) = (Finder { reference, image }).drift() {
             return Ok(Outcome::Found(Registration::new(found, best.confidence())));
         }
     }
-    let [reference, image] = &pyramids(inputs, options, Pyramid::new)?;
+    let [reference, image] = &pyramids(inputs, options, MOST_PIXELS)?;
     report(progress, 0.05)?;
     let is_dense = options.motion == Some(Motion::Dense);
     let (best, found) =
@@ -241,8 +239,7 @@ impl<'a> Check<'a> {
         const SMALL: usize = 64;
         let options =
             Options { masks: [self.used.map(|array| array.view()); 2], ..Options::default() };
-        let Ok([reference, image]) =
-            &pyramids(self.images.map(Input::from), &options, Pyramid::new)
+        let Ok([reference, image]) = &pyramids(self.images.map(Input::from), &options, MOST_PIXELS)
         else {
             return false;
         };

@@ -55,11 +55,16 @@ pub(crate) fn surfaces(own: &[&Plane], other: &[&Plane], cell: usize) -> Array2<
 /// The sum of the surfaces in the 3x3 cells around one.
 #[inline(always)]
 pub(crate) fn block(surfaces: &Array2<Surface>, at: (usize, usize)) -> Surface {
+    sum(isophote_raster::window(at, 1, 1, surfaces.dim()).map(|other| &surfaces[other]))
+}
+
+#[inline(always)]
+fn sum<'a>(surfaces: impl IntoIterator<Item = &'a Surface>) -> Surface {
     let mut sum = [[0.0; 16]; SHIFTS];
-    for other in isophote_raster::window(at, 1, 1, surfaces.dim()) {
+    for surface in surfaces {
         sum.as_flattened_mut()
             .iter_mut()
-            .zip(surfaces[other].as_flattened())
+            .zip(surface.as_flattened())
             .for_each(|(sum, term)| *sum += term);
     }
     sum
@@ -92,14 +97,7 @@ pub(crate) fn peak(surface: &Surface) -> (usize, usize) {
 /// Of the sum of all surfaces, the highest value more than two pixels from its peak, as a share of that peak. It is
 /// near 1 for a pattern that repeats.
 pub(crate) fn second_peak(surfaces: &Array2<Surface>) -> f32 {
-    let mut total = [[0.0; 16]; SHIFTS];
-    for surface in surfaces {
-        total
-            .as_flattened_mut()
-            .iter_mut()
-            .zip(surface.as_flattened())
-            .for_each(|(sum, term)| *sum += term);
-    }
+    let total = sum(surfaces);
     let (down, across) = peak(&total);
     let shifts = (0..SHIFTS).flat_map(|y| (0..SHIFTS).map(move |x| (y, x)));
     let others = shifts.filter(|&(y, x)| y.abs_diff(down).max(x.abs_diff(across)) > 2);

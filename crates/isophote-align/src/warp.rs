@@ -69,7 +69,7 @@ fn inner_row<T: Copy + Into<f64>>(
     array: ArrayView3<T>,
     points: &[Point],
     out: &mut [T],
-    stored: impl Fn(f64) -> T,
+    stored: &impl Fn(f64) -> T,
 ) -> Vec<usize> {
     let (rows, columns, channels) = array.dim();
     let values = array.to_slice().expect("the layout is standard");
@@ -105,7 +105,7 @@ fn inner_row<T: Copy + Into<f64>>(
         }
         column += run.len();
     }
-    out.iter_mut().zip(sums).for_each(|(out, sum)| *out = stored(sum.into()));
+    out.iter_mut().zip(sums).for_each(|(out, sum)| *out = (*stored)(sum.into()));
     rest
 }
 

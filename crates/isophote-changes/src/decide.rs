@@ -2,20 +2,19 @@
 //!
 //! The facade adds what only it can know to the [`Facts`], and asks again. None of this is a stable interface.
 
-pub use crate::evidence::CERTAIN;
-use crate::{Doubt, Verdict, evidence::Diagnostics, tuning::TUNING};
+pub use crate::evidence::{CERTAIN, Diagnostics};
+use crate::{Doubt, Verdict, tuning::TUNING};
 
 /// All that a verdict rests on.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Facts {
-    pub(crate) diagnostics: Diagnostics,
+    /// What the detectors noticed.
+    pub diagnostics: Diagnostics,
     pub(crate) one_sided: f64,
     /// Whether there is a region.
     pub has_region: bool,
     /// Whether there is one that is too strong to be light.
     pub has_sure_region: bool,
-    /// Whether the sizes of two drawings differ, or the numbers of frames of two files.
-    pub has_other_extent: bool,
     /// Whether the files give the pictures different places or names.
     pub has_other_place: bool,
 }
@@ -38,7 +37,7 @@ pub fn decide(facts: &Facts) -> Ruling {
     let table = [
         (seen.shares_no_detail && !seen.is_displaced, Unrelated),
         (seen.is_displaced, Misaligned),
-        (seen.has_other_size || facts.has_other_extent, Changed),
+        (seen.has_other_extent, Changed),
         (facts.has_sure_region, Changed),
         (facts.has_region && seen.shares_little_detail, Inconclusive(Doubt::LittleDetail)),
         (facts.has_region, Inconclusive(Doubt::WeakEvidence)),

@@ -91,9 +91,9 @@ pub(crate) fn hysteresis(
     used: Option<&Array2<bool>>,
 ) -> Marks {
     // What makes pictures unrelated, or of other sizes, is a region at any threshold.
-    let Diagnostics { shares_no_detail, has_other_size, .. } = evidence.diagnostics;
+    let Diagnostics { shares_no_detail, has_other_extent, .. } = evidence.diagnostics;
     let threshold =
-        if shares_no_detail || has_other_size { threshold.min(CERTAIN) } else { threshold };
+        if shares_no_detail || has_other_extent { threshold.min(CERTAIN) } else { threshold };
     let mut layers = evidence.layers.into_iter();
     let first = layers.next().unwrap_or_else(|| Layer::blank(size));
     let mut all = threshold_layer(first, threshold, size, used);

@@ -1,7 +1,7 @@
 //! Small dense least-squares problems, by the normal equations and Cholesky factorisation, and the
 //! weight that makes them robust.
 
-use ndarray::{Array1, Array2, ArrayView1, s};
+use ndarray::{Array1, Array2, ArrayView1, aview1, s};
 
 /// The lower triangle `L` with `L Lᵀ = matrix`, if the matrix is positive definite. Only its lower
 /// triangle is read.
@@ -22,12 +22,12 @@ pub fn cholesky(matrix: &Array2<f64>) -> Option<Array2<f64>> {
 
 /// Solves `lower · x = values`.
 pub fn forward_substitution(lower: &Array2<f64>, values: ArrayView1<f64>) -> Array1<f64> {
-    let mut x = values.to_owned();
-    for row in 0..x.len() {
-        x[row] =
-            (x[row] - lower.slice(s![row, ..row]).dot(&x.slice(s![..row]))) / lower[[row, row]];
+    let (lower, mut x) = (lower.as_standard_layout(), values.to_vec());
+    let rows = lower.as_slice().expect("the layout is standard").chunks(lower.ncols().max(1));
+    for (row, line) in rows.enumerate().take(x.len()) {
+        x[row] = (x[row] - aview1(&line[..row]).dot(&aview1(&x[..row]))) / line[row];
     }
-    x
+    x.into()
 }
 
 /// The normal equations of a weighted least-squares problem.

@@ -8,6 +8,36 @@ use isophote_changes::fit::{
 use isophote_floats::simd;
 use ndarray::Array2;
 
+/// Every layer of [`Network::log_odds`], from the finest level up.
+struct Activations {
+    /// What each level's two mixers take beside the features and `down`.
+    pooled: Vec<Grid>,
+    spread: Vec<Grid>,
+    down: Vec<Grid>,
+    up: Vec<Grid>,
+}
+
+impl Activations {
+    fn new(network: &Network, features: &Features) -> Self {
+        let mix = |level: usize, is_up: bool, first: &Grid, second: &Grid| {
+            network.mix((level, is_up), first.clone(), second, &features.contexts[level])
+        };
+        // The finest level takes the extra features instead.
+        let mut pooled = vec![Grid::default((0, 0))];
+        let mut down = vec![mix(0, false, &features.levels[0], &features.extra)];
+        for level in 1..LEVELS {
+            pooled.push(halve(&down[level - 1], 1.0));
+            down.push(mix(level, false, &features.levels[level], &pooled[level]));
+        }
+        let (mut spread, mut up) = (Vec::new(), vec![down[LEVELS - 1].clone()]);
+        for level in (0..LEVELS - 1).rev() {
+            spread.insert(0, double(&up[0], down[level].dim(), 1.0));
+            up.insert(0, mix(level, true, &down[level], &spread[0]));
+        }
+        Self { pooled, spread, down, up }
+    }
+}
+
 fn cells(layer: &Grid) -> &[Vector] {
     layer.as_slice().expect("layers are contiguous")
 }
@@ -86,7 +116,7 @@ pub fn gradient(
     features: &Features,
     loss: impl FnOnce(&mut Array2<f32>) -> f32,
 ) -> (f32, Vec<f32>) {
-    let layers = network.run(features, true);
+    let layers = Activations::new(network, features);
     let mut slopes = network.output(&layers.up[0]);
     let value = loss(&mut slopes);
     let mut gradient = vec![[0.0; LANES]; ROWS];
@@ -172,7 +202,7 @@ fn the_gradient_is_that_of_finite_differences() {
     for index in (0..gradient.len()).step_by(41) {
         let mut moved = |by: f32| {
             network.rows.as_flattened_mut()[index] += by;
-            network.log_odds(&features).mean().unwrap()
+            network.log_odds(features.clone()).mean().unwrap()
         };
         let slope = (moved(0.002) - moved(-0.004)) / 0.004;
         moved(0.002);

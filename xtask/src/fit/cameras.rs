@@ -75,6 +75,7 @@ impl Camera {
         };
         let frame = |path: &PathBuf| {
             let image = io::read(path)?;
+            // Only `changes` itself gives the alignment that it judges on, which tries a drift first.
             let options = ChangesOptions::default().with_line_up(LineUp::Always);
             let moved = aligns
                 .then(|| changes(&reference, &image, &options))

@@ -47,15 +47,15 @@ pub(crate) struct Evidence {
 
 /// What the detectors noticed of the pair as a whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Diagnostics {
+pub struct Diagnostics {
     /// The pictures share no more detail than chance gives.
     pub shares_no_detail: bool,
     /// They share too little to tell light from change.
     pub shares_little_detail: bool,
     /// They show one scene, over two pixels apart.
     pub is_displaced: bool,
-    /// One drawing has rows or columns that the other lacks, and their sizes differ.
-    pub has_other_size: bool,
+    /// The sizes of two drawings differ, or the numbers of frames of two files.
+    pub has_other_extent: bool,
     /// Colours were to be compared, but only luma could be.
     pub lacks_colour: bool,
     /// The share of the pixels in use that lie outside areas of pure black or white; `None` if those are judged too.

@@ -111,7 +111,7 @@ impl Arguments {
 
     fn options(&self) -> ChangesOptions {
         let mut options = ChangesOptions::default()
-            .with_sensitivity(self.min_score.map_or(self.sensitivity, f64::recip))
+            .with_sensitivity(self.sensitivity)
             .with_min_area(self.min_area)
             .with_in_colour(!self.luma)
             .with_alpha(self.selection.alpha)
@@ -122,7 +122,7 @@ impl Arguments {
                 LineUp::IfSizesDiffer
             });
         options.motion = self.aligning.motion.motion;
-        options
+        self.min_score.into_iter().fold(options, ChangesOptions::with_min_score)
     }
 }
 

@@ -87,7 +87,10 @@ impl Alignment {
     ) -> Result<Self, Error> {
         let centre = [size.1, size.0].map(|len| (len - 1) as f64 / 2.0);
         let [x, y] = [0, 1].map(|axis| map.apply(centre)[axis] - centre[axis]);
-        let (mut image, mut covered) = moved(image, &|point| map.apply(point), size, mask, false)?;
+        let (mut image, mut covered) = match &map.dense {
+            Some(dense) => moved(image, (&|point| dense.apply(point), false), size, mask, false),
+            None => moved(image, (&|point| map.transform.apply(point), true), size, mask, false),
+        }?;
         if let Some(dense) = &map.dense {
             covered &=
                 &generate(size, |(row, column)| !dense.is_hidden([column as f64, row as f64]));

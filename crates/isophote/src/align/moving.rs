@@ -6,7 +6,7 @@ use ndarray::{Array2, s};
 use crate::{
     Error, Image, Pixels, Sample,
     image::{intersect, with_pixels},
-    raster::generate,
+    raster::{generate, generate_rows},
 };
 
 /// The pixel of `image` nearest to where `map` takes a pixel. Beyond the border there is none,
@@ -29,30 +29,48 @@ fn nearest(
 
 /// The image at the points that `map` takes each pixel of `size` to, and the pixels that it covers.
 /// Only its finite pixels in `mask` cover any. If it `extends`, its border is continued.
+/// A map that `is_projective` keeps lines straight, so a run of pixels is inside if its ends are.
 pub(crate) fn moved(
     image: &Image,
-    map: &(impl Fn(Point) -> Point + Sync),
+    (map, is_projective): (&(impl Fn(Point) -> Point + Sync), bool),
     size: (usize, usize),
     mask: Option<&Array2<bool>>,
     extends: bool,
 ) -> Result<(Image, Array2<bool>), Error> {
+    const RUN: usize = 32;
     let shown = intersect(mask.cloned(), image.view().finite());
     let used = intersect(shown.clone(), image.visible());
     let source = |at, mask: &Option<Array2<bool>>| {
         nearest(image, map, at, extends)
             .filter(|&source| mask.as_ref().is_none_or(|mask| mask[source]))
     };
-    let covered = generate(size, |at| source(at, &shown).is_some());
+    let covered = generate_rows(size, &|row, out: &mut [bool]| {
+        let is_covered = |column: usize| source((row, column), &shown).is_some();
+        for (start, run) in (0..).step_by(RUN).zip(out.chunks_mut(RUN)) {
+            if is_projective
+                && shown.is_none()
+                && is_covered(start)
+                && is_covered(start + run.len() - 1)
+            {
+                run.fill(true);
+            } else {
+                (start..).zip(run).for_each(|(column, out)| *out = is_covered(column));
+            }
+        }
+    });
     let own = image.alpha();
     let alpha = match own {
         Some(own) => generate(size, |at| source(at, &used).map_or(0.0, |source| own[source])),
         None => covered.mapv(f32::from),
     };
     let depth = image.depth();
-    let white = image.full_scale().filter(|_| image.is_integer()).map_or(f64::INFINITY, f64::from);
+    let white = image.full_scale().map_or(f64::INFINITY, f64::from);
     let moved = with_pixels!(image.pixels(), array => {
-        let stored = move |value: f64| Sample::from_f64(depth.round(value.min(white)));
-        Image::from(warp(array.view(), used.as_ref(), map, size, stored)?)
+        let (array, used) = (array.view(), used.as_ref());
+        Image::from(match image.is_integer() {
+            true => warp(array, used, map, size, move |value| Sample::from_f64(value.min(white)))?,
+            false => warp(array, used, map, size, move |value| Sample::from_f64(depth.round(value)))?,
+        })
     });
     Ok((moved.described(depth, None).with_alpha(alpha)?, covered))
 }

@@ -170,8 +170,9 @@ fn line_up_and_judge(
         } else {
             let to_image = |point| map.apply(to_reference.apply(point));
             let to_reference = |point| to_reference.apply(point);
-            let (first, _) = moved(reference, &to_reference, frame.size, None, true)?;
-            let (second, mut covered) = moved(image, &to_image, frame.size, None, frame.extends)?;
+            let (first, _) = moved(reference, (&to_reference, true), frame.size, None, true)?;
+            let (second, mut covered) =
+                moved(image, (&to_image, map.dense.is_none()), frame.size, None, frame.extends)?;
             if map.dense.is_some() && !frame.extends {
                 covered &= &frame.mask(&alignment.covered);
             }
@@ -197,7 +198,7 @@ fn line_up_and_judge(
             if found.score < 1.0 || found.regions.is_empty() {
                 return at_corners(listener);
             }
-            found.decide_with(|facts| facts.has_other_extent = true);
+            found.decide_with(|facts| facts.diagnostics.has_other_extent = true);
         }
         let how = if options.grid.is_some() && options.line_up != LineUp::Always {
             "their grids"

@@ -54,7 +54,7 @@ impl Changes {
     /// Gives the verdict again, with facts that the detectors could not know.
     pub(crate) fn decide_with(&mut self, add: impl FnOnce(&mut Facts)) {
         add(&mut self.facts);
-        if self.facts.has_other_extent {
+        if self.facts.diagnostics.has_other_extent {
             self.score = CERTAIN.into();
         }
         (self.verdict, self.reason) = verdict_on(&self.facts);

@@ -160,7 +160,7 @@ pub fn changes_with_progress(
     }
     let (doubt, was_same) = (pair.caveats.iter().find(is_doubt), worst.verdict == Verdict::Same);
     worst.decide_with(|facts| {
-        facts.has_other_extent |= counts[0] != counts[1];
+        facts.diagnostics.has_other_extent |= counts[0] != counts[1];
         facts.has_other_place = doubt.is_some();
     });
     if let Some((reason, doubt)) = worst.reason.as_mut().zip(doubt).filter(|_| was_same) {

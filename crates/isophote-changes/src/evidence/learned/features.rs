@@ -33,6 +33,7 @@ const WEAKER: usize = 7;
 const RATIO: usize = 8;
 
 /// The input of the network.
+#[derive(Clone)]
 pub struct Features {
     /// From the finest level to the coarsest.
     pub levels: Vec<Grid>,
@@ -265,7 +266,7 @@ impl Measured {
             ln((a.max(0.0) + tuning.dark) / (b.max(0.0) + tuning.dark))
         });
         let finest = Level {
-            pictures: equalised.planes.each_ref().map(|planes| opponents(planes)),
+            pictures: equalised.planes.map(|planes| opponents(&planes)),
             ratio: sample.less_median(ratio),
         };
         let pyramid: Vec<_> =

@@ -50,9 +50,9 @@ pub(super) fn evidence(
         return Ok(unrelated(pair));
     }
     report(listener, 0.6)?;
-    let mut odds = pair.network.log_odds(&{ features });
+    let mut odds = pair.network.log_odds(features);
     if let Some(scene) = pair.scene {
-        let odds_of = |planes: &Planes| pair.network.log_odds(&Measured::new(planes).features);
+        let odds_of = |planes: &Planes| pair.network.log_odds(Measured::new(planes).features);
         for single in &explanations[1..] {
             odds.zip_mut_with(&odds_of(single), |odds, other| {
                 *odds = odds.min(other + TUNING.scene.single_margin)

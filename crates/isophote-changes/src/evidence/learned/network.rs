@@ -12,7 +12,7 @@
 use std::sync::LazyLock;
 
 use fearless_simd::{dispatch, f32x16, prelude::*};
-use isophote_raster::generate_rows;
+use isophote_raster::{for_each_row, generate_rows};
 use ndarray::Array2;
 
 use super::features::Features;
@@ -39,16 +39,6 @@ pub struct Network {
     pub rows: Vec<Vector>,
 }
 
-/// Every layer of one run, from the finest level up.
-#[cfg_attr(not(feature = "fit"), allow(dead_code))]
-pub struct Activations {
-    /// What each level's two mixers take beside the features and `down`. The first of `pooled` is empty.
-    pub pooled: Vec<Grid>,
-    pub spread: Vec<Grid>,
-    pub down: Vec<Grid>,
-    pub up: Vec<Grid>,
-}
-
 fn line(layer: &Grid, row: usize) -> &[Vector] {
     layer.row(row).to_slice().expect("layers are contiguous")
 }
@@ -62,19 +52,6 @@ pub fn product<S: Simd>(simd: S, rows: &[Vector], input: &Vector) -> f32x16<S> {
         sums[k % 2] += f32x16::load_array_ref(simd, &rows[k]) * input[k];
     }
     sums[0] + sums[1]
-}
-
-fn mix(mixer: &[Vector], first: &Grid, second: &Grid, context: &Vector) -> Grid {
-    let level = simd::level();
-    generate_rows(first.dim(), &|row, out: &mut [Vector]| {
-        dispatch!(level, simd => {
-            let bias = product(simd, &mixer[2 * LANES..], context) + f32x16::load_array_ref(simd, &mixer[3 * LANES]);
-            for ((out, first), second) in out.iter_mut().zip(line(first, row)).zip(line(second, row)) {
-                let sum = product(simd, mixer, first) + product(simd, &mixer[LANES..], second) + bias;
-                *out = sum.max(f32x16::splat(simd, 0.0)).into();
-            }
-        })
-    })
 }
 
 /// Resamples a layer separably: each pixel is the sum of `taps` along each axis, as places and weights.
@@ -159,31 +136,20 @@ impl Network {
         [self.rows[ROWS - 1][1], self.rows[ROWS - 1][2]]
     }
 
-    /// Without `keeps_all`, each layer is dropped once it has been used.
-    pub fn run(&self, features: &Features, keeps_all: bool) -> Activations {
-        let mix = |level: usize, is_up: bool, first: &Grid, second: &Grid| {
-            mix(
-                &self.rows[Self::mixer_at(level, is_up)..][..MIXER],
-                first,
-                second,
-                &features.contexts[level],
-            )
-        };
-        let mut pooled = vec![Grid::default((0, 0))];
-        let mut down = vec![mix(0, false, &features.levels[0], &features.extra)];
-        for level in 1..LEVELS {
-            pooled.push(halve(&down[level - 1], 1.0));
-            down.push(mix(level, false, &features.levels[level], &pooled[level]));
-        }
-        let mut spread = Vec::new();
-        let mut up = vec![down[LEVELS - 1].clone()];
-        for level in (0..LEVELS - 1).rev() {
-            spread.insert(0, double(&up[0], down[level].dim(), 1.0));
-            up.truncate(if keeps_all { LEVELS } else { 0 });
-            up.insert(0, mix(level, true, &down[level], &spread[0]));
-            spread.truncate(if keeps_all { LEVELS } else { 0 });
-        }
-        Activations { pooled, spread, down, up }
+    /// One layer, in the place of its `first` input: new pages cost more than mixing does.
+    pub fn mix(&self, at: (usize, bool), mut first: Grid, second: &Grid, context: &Vector) -> Grid {
+        let mixer = &self.rows[Self::mixer_at(at.0, at.1)..][..MIXER];
+        let (level, columns) = (simd::level(), first.ncols());
+        for_each_row(first.as_slice_mut().expect("layers are contiguous"), columns, &|row, out| {
+            dispatch!(level, simd => {
+                let bias = product(simd, &mixer[2 * LANES..], context) + f32x16::load_array_ref(simd, &mixer[3 * LANES]);
+                for (first, second) in out.iter_mut().zip(line(second, row)) {
+                    let sum = product(simd, mixer, first) + product(simd, &mixer[LANES..], second) + bias;
+                    *first = sum.max(f32x16::splat(simd, 0.0)).into();
+                }
+            })
+        });
+        first
     }
 
     pub fn output(&self, top: &Grid) -> Array2<f32> {
@@ -194,7 +160,17 @@ impl Network {
     }
 
     /// The log-odds of a change.
-    pub fn log_odds(&self, features: &Features) -> Array2<f32> {
-        self.output(&self.run(features, false).up[0])
+    pub fn log_odds(&self, features: Features) -> Array2<f32> {
+        let Features { levels, contexts, extra: mut below } = features;
+        let mut down = Vec::new();
+        for (level, own) in levels.into_iter().enumerate() {
+            down.push(self.mix((level, false), own, &below, &contexts[level]));
+            below = halve(&down[level], 1.0);
+        }
+        let up = down.into_iter().enumerate().rev().reduce(|(_, above), (level, own)| {
+            let above = double(&above, own.dim(), 1.0);
+            (level, self.mix((level, true), own, &above, &contexts[level]))
+        });
+        self.output(&up.expect("there are levels").1)
     }
 }

@@ -75,7 +75,7 @@ fn judge_again(
     }
     let cell = measured.cell * side;
     // The finer the cells, the more there are for a false alarm to arise in, so each has lower prior odds.
-    let odds = pair.network.log_odds(&measured.features) - (coarse as f32 / side as f32).ln();
+    let odds = pair.network.log_odds(measured.features) - (coarse as f32 / side as f32).ln();
     let odds = generate(odds.dim(), |at| {
         let is_inside = place[0].contains(&(rows.start + cell * at.0))
             && place[1].contains(&(columns.start + cell * at.1));

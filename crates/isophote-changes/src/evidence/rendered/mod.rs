@@ -241,7 +241,7 @@ impl<'a> Drawings<'a> {
             }
         }
         let mut evidence = Evidence { beyond, ..layer.into() };
-        evidence.diagnostics.has_other_size =
+        evidence.diagnostics.has_other_extent =
             (height, width) != (rows, columns) && (has_surplus || !evidence.beyond.is_empty());
         Ok(evidence)
     }
