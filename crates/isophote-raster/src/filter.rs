@@ -9,31 +9,37 @@ use crate::{Plane, for_each_row, generate_rows, simd};
 
 /// The columns that are folded at once, in registers.
 const LANES: usize = 32;
-/// The rows that one task filters.
+/// The fewest rows, and the fewest pixels, that one task filters.
 const BAND: usize = 16;
+const LEAST_TASK: usize = 1 << 14;
 
-/// Sets each of `out` to the fold of one value from each row, by `step(so_far, value, weight)`.
+/// Sets each of `out` to the fold of one value from each row, by `step(so_far, value, weight)`. A row is given by
+/// where it starts in `values`, and has a weight.
 #[inline(always)]
 fn fold_rows(
     out: &mut [f32],
-    rows: &[(&[f32], f32)],
+    values: &[f32],
+    rows: &[(usize, f32)],
     start: f32,
     step: impl Fn(f32, f32, f32) -> f32,
 ) {
     if out.len() < LANES {
-        for (column, out) in out.iter_mut().enumerate() {
-            *out = rows.iter().fold(start, |sum, (row, weight)| step(sum, row[column], *weight));
+        out.fill(start);
+        for &(row, weight) in rows {
+            out.iter_mut()
+                .zip(&values[row..])
+                .for_each(|(sum, &value)| *sum = step(*sum, value, weight));
         }
         return;
     }
-    for first in (0..out.len()).step_by(LANES) {
+    for block in 0..out.len().div_ceil(LANES) {
         // The last block overlaps the one before it.
-        let (first, mut sums) = (first.min(out.len() - LANES), [start; LANES]);
-        for (row, weight) in rows {
+        let (first, mut sums) = ((block * LANES).min(out.len() - LANES), [start; LANES]);
+        for &(row, weight) in rows {
             let values: &[f32; LANES] =
-                row[first..].first_chunk().expect("rows are as long as the output");
+                values[row + first..].first_chunk().expect("rows are as long as the output");
             for lane in 0..LANES {
-                sums[lane] = step(sums[lane], values[lane], *weight);
+                sums[lane] = step(sums[lane], values[lane], weight);
             }
         }
         out[first..first + LANES].copy_from_slice(&sums);
@@ -54,24 +60,28 @@ fn separable(
     let plane = plane.as_standard_layout();
     let values = plane.as_slice().expect("the layout is standard");
     let mut out = vec![0.0; values.len()];
-    for_each_row(&mut out, BAND * columns, &|band, out| {
-        let mut padded = vec![0.0; columns + 2 * radius];
-        for (row, out) in (band * BAND..).zip(out.chunks_mut(columns)) {
-            let source =
-                |tap: usize| &values[(row + tap).saturating_sub(height).min(rows - 1) * columns..];
-            let down: Vec<_> =
-                kernels[0].iter().enumerate().map(|(tap, &weight)| (source(tap), weight)).collect();
-            dispatch!(level, _ => fold_rows(&mut padded[radius..radius + columns], &down, start, step));
-            let ends = (padded[radius], padded[radius + columns - 1]);
-            padded[..radius].fill(ends.0);
-            padded[radius + columns..].fill(ends.1);
-            let across: Vec<_> = kernels[1]
-                .iter()
-                .enumerate()
-                .map(|(tap, &weight)| (&padded[tap..], weight))
-                .collect();
-            dispatch!(level, _ => fold_rows(out, &across, start, step));
-        }
+    let band = BAND.max(LEAST_TASK / columns.max(1));
+    let across: Vec<_> = kernels[1].iter().copied().enumerate().collect();
+    for_each_row(&mut out, band * columns, &|index, out| {
+        // A row is read across only when the next has been written, as a load stalls on stores that it straddles.
+        let mut padded = [0; 2].map(|_| vec![0.0; columns + 2 * radius]);
+        let mut down: Vec<_> = kernels[0].iter().copied().enumerate().collect();
+        let count = out.len() / columns;
+        dispatch!(level, _ => for k in 0..=count {
+            if k < count {
+                for (tap, source) in down.iter_mut().enumerate() {
+                    source.0 = (index * band + k + tap).saturating_sub(height).min(rows - 1) * columns;
+                }
+                let padded = &mut padded[k % 2];
+                fold_rows(&mut padded[radius..radius + columns], values, &down, start, step);
+                let ends = (padded[radius], padded[radius + columns - 1]);
+                padded[..radius].fill(ends.0);
+                padded[radius + columns..].fill(ends.1);
+            }
+            if let Some(k) = k.checked_sub(1) {
+                fold_rows(&mut out[k * columns..][..columns], &padded[k % 2], &across, start, step);
+            }
+        });
     });
     Plane::from_shape_vec((rows, columns), out).expect("one value per pixel")
 }
