@@ -10,7 +10,8 @@ use crate::{Doubt, Verdict, tuning::TUNING};
 pub struct Facts {
     /// What the detectors noticed.
     pub diagnostics: Diagnostics,
-    pub(crate) one_sided: f64,
+    /// The share of what is shown that only one picture shows.
+    pub one_sided: f64,
     /// Whether there is a region.
     pub has_region: bool,
     /// Whether there is one that is too strong to be light.

@@ -6,7 +6,7 @@ use isophote_floats::progress::{Listener, Progress, report};
 use isophote_raster::{Input, View};
 
 use crate::{
-    Changes, Error, Options,
+    Changes, Error, Light, Options,
     classify::classify,
     decide::{Facts, decide},
     hysteresis::hysteresis,
@@ -52,7 +52,8 @@ fn run(inputs: [Input; 2], options: &Options, progress: Listener) -> Result<Chan
     let coverage = prepare::coverage(&inputs, options)?;
     let pair = Prepared::new(&inputs, &coverage, options);
     report(progress, 0.0)?;
-    let (light, model) = classify(&pair, &coverage, options.light)?;
+    let (light, model) =
+        classify(&pair, &coverage, if options.strict { Light::None } else { options.light })?;
     let evidence = model.evidence(&pair, &coverage, light, progress)?;
     report(progress, 0.95)?;
     let diagnostics = evidence.diagnostics;

@@ -2,7 +2,7 @@
 //! approach to edge detection"). A region is a connected part of a layer's outline whose peak reaches the threshold.
 //! A threshold below the default widens the outlines, and one above it only drops regions.
 
-use isophote_raster::{Component, Plane, dilate, enlarged, generate_rows};
+use isophote_raster::{Plane, dilate, enlarged, generate_rows};
 use ndarray::{Array2, Zip, s};
 
 use crate::{
@@ -108,16 +108,16 @@ pub(crate) fn hysteresis(
     }
     // A picture too narrow for the square that marks one pixel drops nothing.
     let keeps_all = size.0.min(size.1) < 5 || shares_no_detail;
-    let is_large = |component: &Component| keeps_all || component.area() >= min_area;
+    let min_area = if keeps_all { 0 } else { min_area };
     if !evidence.beyond.is_empty() {
         all.score = CERTAIN;
     }
-    all.regions = regions::describe(&regions::retain(&mut all.mask, is_large), &all.evidence);
+    all.regions = regions::describe(&regions::large(&mut all.mask, min_area, used), &all.evidence);
     all.regions.extend(evidence.beyond);
     regions::sort(&mut all.regions);
     if let Some(lighting) = &mut all.lighting_mask {
         lighting.zip_mut_with(&all.mask, |is_lit, &is_changed| *is_lit &= !is_changed);
-        all.lighting = regions::describe(&regions::retain(lighting, is_large), &all.evidence);
+        all.lighting = regions::describe(&regions::large(lighting, min_area, None), &all.evidence);
     }
     all
 }

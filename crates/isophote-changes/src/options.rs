@@ -52,6 +52,8 @@ impl fmt::Display for Light {
 pub struct Options<'a> {
     /// Which differences light may explain. Default: [`Light::Auto`].
     pub light: Light,
+    /// Any value that differs is a change, and nothing is forgiven. It overrides `light` with [`Light::None`]. Default: no.
+    pub strict: bool,
     /// A region needs a [score](crate::Changes::score) of 1 over this. Default: 1.
     pub sensitivity: f64,
     /// Regions with fewer pixels are dropped. Under [`Light::None`], one pixel makes a region of 25.
@@ -76,6 +78,7 @@ impl Default for Options<'_> {
     fn default() -> Self {
         Self {
             light: Light::Auto,
+            strict: false,
             sensitivity: 1.0,
             min_area: 24,
             in_colour: true,

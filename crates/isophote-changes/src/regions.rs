@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use isophote_raster::{Component, Plane, components};
+use isophote_raster::{Component, Plane, components, window};
 use ndarray::Array2;
 
 use crate::Error;
@@ -50,6 +50,26 @@ pub(crate) fn retain(mask: &mut Array2<bool>, keep: impl Fn(&Component) -> bool)
     let (kept, dropped): (Vec<_>, Vec<_>) = components(mask).into_iter().partition(keep);
     dropped.iter().flat_map(Component::pixels).for_each(|at| mask[at] = false);
     kept
+}
+
+/// Clears the components of under `min_area` pixels, and returns the others. A mask must not cut a change to pieces that
+/// are too small, so a small one is credited with the pixels out of use within two of it, and may join others across them.
+pub(crate) fn large(
+    mask: &mut Array2<bool>,
+    min_area: usize,
+    used: Option<&Array2<bool>>,
+) -> Vec<Component> {
+    let is_large = |component: &Component| component.area() >= min_area;
+    let Some(used) = used else { return retain(mask, is_large) };
+    let all = components(mask);
+    if all.iter().all(is_large) {
+        return all;
+    }
+    let small = all.iter().filter(|component| !is_large(component)).flat_map(Component::pixels);
+    small.flat_map(|at| window(at, 2, 1, used.dim())).for_each(|at| mask[at] |= !used[at]);
+    let kept = retain(mask, is_large).into_iter().map(|component| component.only(|at| used[at]));
+    *mask &= used;
+    kept.flatten().collect()
 }
 
 /// The components as regions, the most striking first.

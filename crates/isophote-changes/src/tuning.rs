@@ -41,6 +41,9 @@ pub(crate) struct KindTuning {
     pub votes: [f64; 2],
     /// The share of the natural blocks that is equal in an edited copy.
     pub copy: f64,
+    /// In a pair, what a block counts that is flat at black or white in both, and one whose texture is the same.
+    pub clipped_vote: f64,
+    pub same_texture_vote: f64,
 }
 
 /// From text of 10 to 24 pixels that Chromium drew at sub-pixel positions, and with grey and LCD anti-aliasing.
@@ -49,21 +52,40 @@ pub(crate) struct RenderedTuning {
     pub smoothing: f32,
     /// The least change on a flat ground: 2.5 levels in 255.
     pub faintest: f32,
+    /// The least change in a thin line on a redrawn page, where cells leave seams and compression leaves ripples.
+    pub seam: f32,
+    /// The least mixed difference that is a ripple: three quarters of a level.
+    pub faintest_ripple: f32,
+    /// The shares of the ground with ripples between which compression is first suspected, and then taken for granted.
+    pub rippled: [f32; 2],
+    /// The share of the strongest contrast nearby that it may then add to the floor of one channel.
+    pub ringing: f32,
+    /// A page is redrawn from this many redrawn cells, if they are this share of those with detail,
+    pub redrawn_page: (f32, f32),
+    /// among which a cell of texture counts this much.
+    pub texture_weight: f32,
     /// The share of the local contrast that a residual must reach: where the edges around it are equal, and
-    /// where they are redrawn too. Redrawn text reaches 0.2, and a changed glyph of 14 pixels 0.27 or more.
+    /// where they are redrawn too. Redrawn text reaches 0.25, and a changed glyph of 12 pixels 0.35 or more.
     pub edge_shares: [f32; 2],
     /// The shares of differing edge pixels between which the one gives way to the other.
     pub redrawn: [f32; 2],
     /// The share of the contrast by which the amount of ink may differ.
     pub ink_share: f32,
+    /// The same over the height of a word.
+    pub weight_share: f32,
     /// The share by which its strongest value may, if all differences have one sign.
     pub tint_share: f32,
     /// A lone pixel that differs by this much is a change, even on an edge.
     pub lone_pixel: f32,
     /// A pixel with this much contrast around it is at an edge.
     pub edge: f32,
-    /// The highest ripple that is put down to lossy compression.
-    pub highest_ripple: f32,
+    /// A move is by a whole pixel if that leaves this many times less than no move does.
+    pub whole_pixel: f32,
+    /// The log ratio of the gradients' energies that is a change. Half a pixel's resampling gives 0.5, and a blur of one
+    /// pixel over 1.
+    pub blurred: f32,
+    /// The gradient below which that ratio fades.
+    pub faintest_detail: f32,
     /// The fewest distinct rows that must move together.
     pub moved_rows: usize,
     /// The least step at the rim of an edit in a photograph's copy. A penumbra starts with one level.
@@ -192,6 +214,8 @@ pub(crate) const TUNING: Tuning = Tuning {
         ramp_tolerance: 0.004,
         votes: [3.0, 0.3],
         copy: 0.01,
+        clipped_vote: 0.25,
+        same_texture_vote: 0.05,
     },
     rendered: RenderedTuning {
         smoothing: 0.8,
@@ -202,7 +226,16 @@ pub(crate) const TUNING: Tuning = Tuning {
         tint_share: 0.08,
         lone_pixel: 0.35,
         edge: 0.2,
-        highest_ripple: 0.06,
+        seam: 0.03,
+        faintest_ripple: 0.003,
+        rippled: [0.03, 0.12],
+        ringing: 0.15,
+        weight_share: 0.035,
+        redrawn_page: (8.0, 0.2),
+        texture_weight: 0.05,
+        whole_pixel: 5.0,
+        blurred: 0.8,
+        faintest_detail: 0.02,
         moved_rows: 4,
         step: 0.04,
     },

@@ -24,6 +24,16 @@ impl Component {
         self.0.iter().flat_map(|(row, columns)| columns.clone().map(move |column| (*row, column)))
     }
 
+    /// The pixels to `keep`, if there are any. They need not be connected.
+    pub fn only(&self, keep: impl Fn(Pixel) -> bool) -> Option<Self> {
+        let runs: Vec<_> = self
+            .pixels()
+            .filter(|&at| keep(at))
+            .map(|(row, column)| (row, column..column + 1))
+            .collect();
+        (!runs.is_empty()).then_some(Self(runs))
+    }
+
     /// The sum of a term for each pixel.
     pub fn sum(&self, term: impl Fn(Pixel) -> f32) -> f64 {
         self.pixels().map(|at| f64::from(term(at))).sum()

@@ -59,6 +59,45 @@ impl Layer {
             cells[at] = true;
         }
     }
+
+    /// The same for a window with this top left corner, at the cells in use.
+    pub fn raise_window(
+        &mut self,
+        (top, left): (usize, usize),
+        evidence: &Plane,
+        fills: &Plane,
+        used: Option<&Array2<bool>>,
+    ) {
+        let Outline::Cells(cells) = &mut self.outline else { return };
+        let (stride, width) = (self.map.ncols(), evidence.ncols());
+        let [evidence, fills] = [evidence, fills]
+            .map(|plane| plane.as_slice().expect("planes are contiguous").chunks(width));
+        let map = self.map.as_slice_mut().expect("planes are contiguous");
+        let cells = cells.as_slice_mut().expect("planes are contiguous");
+        for (row, (evidence, fills)) in (top..).zip(evidence.zip(fills)) {
+            // Pages that stay untouched take no memory.
+            if evidence
+                .iter()
+                .zip(fills)
+                .fold(true, |is_blank, (own, fills)| is_blank & (own + fills == 0.0))
+            {
+                continue;
+            }
+            let (map, cells) = (
+                &mut map[row * stride + left..][..width],
+                &mut cells[row * stride + left..][..width],
+            );
+            for k in 0..width {
+                let is_used = used.is_none_or(|used| used[[row, left + k]]);
+                map[k] = map[k].max(f32::from(is_used) * evidence[k].min(CERTAIN));
+                cells[k] |= is_used & ((fills[k] > 0.0) | (evidence[k] >= 1.0));
+            }
+            // Floats that are not negative have the order of their bits.
+            self.peak = f32::from_bits(
+                map.iter().fold(self.peak.to_bits(), |peak, own| peak.max(own.abs().to_bits())),
+            );
+        }
+    }
 }
 
 /// Spreads each pixel's evidence over the 5x5 square around it, so that strokes join into one region. At the border

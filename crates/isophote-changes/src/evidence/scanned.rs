@@ -192,8 +192,8 @@ pub(crate) fn of_pages(pair: &Planes) -> Option<Layer> {
 /// Whether these parts of a pair look like binarised scans: one picture's edges step from black to white
 /// with next to nothing between, and edges differ all over. So must the other's, unless it `may_be_warped`, as
 /// a mask suggests: it then has no more than resampling leaves.
-pub(crate) fn are_binarised<'a>(
-    parts: impl Iterator<Item = &'a [Vec<Plane>; 2]>,
+pub(crate) fn are_binarised(
+    parts: impl Iterator<Item = [Vec<Plane>; 2]>,
     may_be_warped: bool,
 ) -> bool {
     let mut between = [0; 2];

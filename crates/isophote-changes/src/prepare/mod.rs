@@ -23,6 +23,7 @@ pub(crate) struct Prepared<'a> {
     /// The pixels of the reference that are compared; `None` if all are.
     pub used: Option<&'a Array2<bool>>,
     pub in_colour: bool,
+    pub is_strict: bool,
     pub scene: Option<&'a Scene>,
     pub network: &'a Network,
     /// How the pictures lie on each other, if they have one size.
@@ -54,9 +55,9 @@ impl<'a> Prepared<'a> {
     pub fn new(inputs: &'a [Input; 2], coverage: &'a Coverage, options: &'a Options) -> Self {
         let images = inputs.each_ref().map(|input| input.view.reborrow());
         let used = coverage.used.as_ref();
-        let Options { in_colour, scene, .. } = *options;
+        let Options { in_colour, scene, strict: is_strict, .. } = *options;
         let check = Check::new(images, used).ok();
-        Self { images, used, in_colour, scene, network: options.network(), check }
+        Self { images, used, in_colour, is_strict, scene, network: options.network(), check }
     }
 
     /// The reference's rows and columns.

@@ -51,6 +51,9 @@ pub struct Arguments {
     /// gain; any: shadows, shading and highlights too; auto: by what the pictures are
     #[arg(long, default_value = "auto", value_parser = choice(Light::ALL.iter().map(|&light| (light.name(), light))))]
     light: Light,
+    /// Any value that differs is a change: nothing is put down to light or to anti-aliasing
+    #[arg(long)]
+    strict: bool,
     /// A further picture of the unchanged scene, or a folder of them; may be repeated. What some blend of
     /// them and REFERENCE explains is no change
     #[arg(long, value_name = "FILE|FOLDER")]
@@ -79,6 +82,11 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, console: &Console) -> anyhow::Result<Report> {
+        anyhow::ensure!(
+            !self.strict || matches!(self.light, Light::Auto | Light::None),
+            "--strict forgives nothing, so it cannot go with --light {}",
+            self.light
+        );
         if !self.also.is_empty() {
             let scene = self.prepare(console)?;
             self.scene.get_or_init(|| scene);
@@ -116,6 +124,7 @@ impl Arguments {
             .with_in_colour(!self.luma)
             .with_alpha(self.selection.alpha)
             .with_light(self.light)
+            .with_strict(self.strict)
             .with_line_up(if self.aligning.is_asked() {
                 LineUp::Always
             } else {

@@ -78,6 +78,43 @@ impl Alignment {
         }
     }
 
+    /// The image in the top left corner of a transparent canvas that is no smaller.
+    #[cfg(feature = "changes")]
+    pub(crate) fn on_canvas(image: &Image, size: (usize, usize)) -> Result<Self, Error> {
+        use ndarray::s;
+
+        use crate::image::with_pixels;
+
+        let (map, part) = (Map::identity(), s![..image.height(), ..image.width()]);
+        let mut covered = Array2::from_elem(size, false);
+        covered.slice_mut(part).fill(true);
+        image.view().finite().iter().for_each(|finite| covered.slice_mut(part).assign(finite));
+        let image = if size == image.size() {
+            image.clone()
+        } else {
+            let mut alpha = covered.mapv(f32::from);
+            image.alpha().iter().for_each(|own| alpha.slice_mut(part).assign(own));
+            let padded = with_pixels!(image.pixels(), array => {
+                let mut padded = Array3::default((size.0, size.1, image.channels()));
+                padded.slice_mut(s![..image.height(), ..image.width(), ..]).assign(array);
+                Image::from(padded)
+            });
+            padded.described(image.depth(), None).with_alpha(alpha)?
+        };
+        let (transform, motion) = (Some(map.transform.0), Some(map.motion));
+        Ok(Self {
+            x: 0.0,
+            y: 0.0,
+            z: 0.0,
+            image,
+            transform,
+            motion,
+            covered,
+            confidence: 0.0,
+            map: Some(map),
+        })
+    }
+
     /// The pixels of `image` in its own `mask`, moved onto a reference of this size.
     pub(crate) fn of(
         image: &Image,

@@ -3,7 +3,7 @@
 use isophote_align::Transform;
 use ndarray::Array2;
 
-use super::{Changes, ChangesOptions, Light, LineUp, Region};
+use super::{Changes, ChangesOptions, Light, LineUp, Region, density::shows_pixel_ratio};
 use crate::{
     Error, Image,
     align::{Map, Motion, search},
@@ -60,16 +60,19 @@ impl Placement {
         if options.line_up == LineUp::Never || (has_one_size && options.line_up != LineUp::Always) {
             return Ok(None);
         }
-        // A page that only grew or shrank is best paired row by row.
-        let is_page = light == Light::None && !has_one_size;
-        if is_page && reference.width() == image.width() && options.line_up != LineUp::Always {
-            return Ok(Some(Self::Corner));
-        }
         let factors = [
             image.width() as f64 / reference.width() as f64,
             image.height() as f64 / reference.height() as f64,
         ];
         let stretch = scaling(factors, [0.0; 2]);
+        // A page of another size is another page, unless only its pixels are of another size.
+        let is_page = light == Light::None && !has_one_size;
+        if is_page && options.line_up != LineUp::Always {
+            return Ok(Some(match !options.strict && shows_pixel_ratio([reference, image]) {
+                true => Self::Moved(Map::given(stretch, Motion::Similarity, 0.0)),
+                false => Self::Corner,
+            }));
+        }
         let has_one_shape = !has_one_size
             && (factors[0] / factors[1] - 1.0).abs()
                 * reference.height().min(image.height()).min(reference.width()).min(image.width())

@@ -12,6 +12,9 @@ use crate::{
 
 /// The model of light for a pair.
 pub(super) fn light_for(images: [&Image; 2], options: &ChangesOptions) -> Light {
+    if options.strict {
+        return Light::None;
+    }
     if options.light != Light::Auto {
         return options.light;
     }
@@ -46,6 +49,7 @@ impl Pair<'_> {
     ) -> Result<Changes, Error> {
         // Where transparent pixels can emit light, they are no holes.
         let is_asked = options.alpha == crate::Alpha::Compare
+            || options.strict
             || self.images.iter().any(|image| image.has_emission());
         let compares_opacity =
             (is_asked || light == Light::None) && self.is_translucent.contains(&true);
@@ -57,6 +61,7 @@ impl Pair<'_> {
         };
         let mut asked = isophote_changes::Options::default();
         asked.light = light;
+        asked.strict = options.strict;
         asked.scene = self.scene;
         asked.sensitivity = options.sensitivity;
         asked.min_area = options.min_area;

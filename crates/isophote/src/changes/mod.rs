@@ -17,6 +17,7 @@
 //! # Ok::<(), isophote::Error>(())
 //! ```
 
+mod density;
 mod frame;
 mod judge;
 mod options;
@@ -125,7 +126,7 @@ fn line_up_and_judge(
     let at_corners = |listener: Listener| {
         let mut found = unmoved.judge(light, options, listener)?;
         let canvas = (size.0.max(image.height()), size.1.max(image.width()));
-        found.alignment = Some(Alignment::of(image, Map::identity(), canvas, None)?);
+        found.alignment = Some(Alignment::on_canvas(image, canvas)?);
         found.notes.insert(0, format!("{}; the top left corners were lined up", sizes()));
         Ok(found)
     };
@@ -191,6 +192,12 @@ fn line_up_and_judge(
         covered: Some(&covered),
         mask: mask.as_ref(),
     };
+    // A page with large photographs may only be known for one once its two sizes lie on each other.
+    let may_be_page =
+        light != Light::None && size != image.size() && scene.is_none() && options.grid.is_none();
+    if may_be_page && light_for(pair.images, options) == Light::None {
+        return line_up_and_judge(images, None, &options.clone().with_light(Light::None), listener);
+    }
     let mut found = frame.restore(pair.judge(light, options, listener)?, size)?;
     if size != image.size() {
         // The same content on a larger canvas is still another page.
@@ -199,6 +206,11 @@ fn line_up_and_judge(
                 return at_corners(listener);
             }
             found.decide_with(|facts| facts.diagnostics.has_other_extent = true);
+        }
+        if options.line_up != LineUp::Always && options.grid.is_none() {
+            found.decide_with(|facts| {
+                facts.one_sided = facts.one_sided.max(unshared(images, &alignment, &map))
+            });
         }
         let how = if options.grid.is_some() && options.line_up != LineUp::Always {
             "their grids"
@@ -215,4 +227,15 @@ fn line_up_and_judge(
     }
     found.alignment = Some(alignment);
     Ok(found)
+}
+
+/// The share of the union of two pictures that only one shows; or 0 if one is a crop of the other. Nobody said that they
+/// are of one scene, and a repeated shape can line up a corner of each.
+fn unshared([reference, image]: [&Image; 2], alignment: &Alignment, map: &Map) -> f64 {
+    let area = |image: &Image| image.width() as f64 * image.height() as f64;
+    let zoom =
+        map.transform.zoom([reference.width(), reference.height()].map(|side| side as f64 / 2.0));
+    let [own, other] = [area(reference), area(image) / (zoom * zoom)];
+    let shared = alignment.covered.iter().filter(|&&covered| covered).count() as f64;
+    if shared > 0.9 * own.min(other) { 0.0 } else { 1.0 - shared / (own + other - shared) }
 }

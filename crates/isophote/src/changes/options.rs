@@ -47,6 +47,9 @@ pub struct ChangesOptions {
     /// Where the image's georeferenced grid lies in the reference's, as `Metadata::placement_in` gives it. The
     /// image is placed by it unless `line_up` is `Always`, and `Light::Auto` then never picks `Any`.
     pub grid: Option<[[f64; 2]; 2]>,
+    /// Any value that differs is a change, opacities too, and pictures of different sizes are never scaled. It overrides
+    /// `light` with [`Light::None`]. Default: no.
+    pub strict: bool,
 }
 
 impl Default for ChangesOptions {
@@ -61,6 +64,7 @@ impl Default for ChangesOptions {
             line_up: LineUp::Never,
             motion: None,
             grid: None,
+            strict: false,
         }
     }
 }
@@ -75,6 +79,7 @@ setters!(ChangesOptions {
     with_line_up(line_up: LineUp),
     with_motion(motion: Motion),
     with_grid(grid: [[f64; 2]; 2]),
+    with_strict(strict: bool),
 });
 
 impl ChangesOptions {

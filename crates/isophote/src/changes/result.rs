@@ -66,9 +66,10 @@ impl Changes {
         self.verdict == Verdict::Same && self.judged < 0.2
     }
 
-    /// The area of the regions, as a share of the reference's.
+    /// The area of the regions, as a share of the reference's. With those beyond it, it is still at most 1.
     pub fn changed_share(&self) -> f64 {
-        self.regions.iter().map(|region| region.area).sum::<usize>() as f64 / self.mask.len() as f64
+        let area: usize = self.regions.iter().map(|region| region.area).sum();
+        (area as f64 / self.mask.len() as f64).min(1.0)
     }
 }
 

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     Error, Image,
-    align::{Alignment, Map},
+    align::Alignment,
     changes::{Changes, Region},
     io,
     raster::neighbours,
@@ -58,10 +58,12 @@ impl Previews {
     pub fn of_changes(reference: &Image, image: &Image, found: &Changes) -> Result<Self, Error> {
         let image = found.alignment.as_ref().map_or(image, |moved| &moved.image);
         crate::error::check_sizes(("reference", "mask"), reference.size(), found.mask.dim())?;
-        let is_larger = found.alignment.is_some() && image.size() != reference.size();
-        let padded = is_larger
-            .then(|| Alignment::of(reference, Map::identity(), image.size(), None))
-            .transpose()?;
+        let is_larger = found.alignment.is_some()
+            && image.size() != reference.size()
+            && image.height() >= reference.height()
+            && image.width() >= reference.width();
+        let padded =
+            is_larger.then(|| Alignment::on_canvas(reference, image.size())).transpose()?;
         let reference = padded.as_ref().map_or(reference, |padded| &padded.image);
         crate::image::shared_mask(reference, image, None)?;
         Self::with_outlines(reference, image, [Some(&found.mask), found.lighting_mask.as_ref()])

@@ -4,15 +4,17 @@
 //! still differ become floats, one at a time, so time and memory follow the size of the change.
 
 mod bytes;
+mod census;
 mod redrawing;
 mod rows;
+mod tiles;
 
 use std::ops::Range;
 
 use isophote_floats::progress::{Listener, ignore_progress, report};
 use isophote_raster::{
-    Component, Plane, View, components, dilate, erode, fill_from_nearest, map_indices, map_pixels,
-    neighbours, quantile, real, with_samples,
+    Component, Plane, View, components, dilate, erode, map_indices, map_pixels, neighbours,
+    quantile, real, with_samples,
 };
 use ndarray::{Array2, s};
 
@@ -20,20 +22,14 @@ pub(crate) use self::{
     bytes::{Bytes, differing_spans},
     redrawing::EQUAL,
 };
-use self::{
-    redrawing::{Tile, ringing},
-    rows::RowMap,
-};
+use self::{census::Census, redrawing::Tile, rows::RowMap, tiles::TILE};
 use super::{CERTAIN, Evidence, Layer, Outline, layer::squares, scanned};
 use crate::{
     Error, Region,
-    prepare::{Prepared, Tones, matched_channels},
+    prepare::{Prepared, Tones},
     tuning::TUNING,
 };
 
-/// The side of a tile, and the margin that its filters need.
-const TILE: usize = 96;
-const MARGIN: usize = 12;
 /// The tiles between two reports of progress.
 const BATCH: usize = 64;
 
@@ -45,28 +41,31 @@ pub(crate) struct Drawings<'a> {
     used: Option<&'a Array2<bool>>,
     bytes: [Bytes<'a>; 2],
     tones: [Tones; 2],
+    /// Those of every byte.
+    tables: [[f32; 256]; 2],
     rows: RowMap,
     /// The columns that both pictures have.
     columns: usize,
-    /// The tiles that differ, and a few of them loaded.
+    /// The tiles that differ.
     tiles: Vec<Rectangle>,
-    samples: Vec<Tile>,
+    census: Census,
     in_colour: bool,
+    is_strict: bool,
 }
 
 impl<'a> Drawings<'a> {
-    /// `spans` are the [`differing_spans`] of `bytes`.
+    /// `spans` are the [`differing_spans`] of `bytes`. Only in a pair that `is_drawn` are rows paired anew.
     pub fn new(
         pair: &Prepared<'a>,
         bytes: [Bytes<'a>; 2],
         spans: &[Range<usize>],
-        rows_may_move: bool,
+        is_drawn: bool,
     ) -> Self {
-        let Prepared { images, used, in_colour, .. } = *pair;
+        let Prepared { images, used, in_colour, is_strict, .. } = *pair;
         let columns = bytes[0].size.1.min(bytes[1].size.1);
         let (tones, rows) = rayon::join(
             || Tones::shared(images, used),
-            || RowMap::new(&bytes, spans, rows_may_move),
+            || RowMap::new(&bytes, spans, is_drawn && !is_strict),
         );
         let mut drawings = Self {
             images,
@@ -76,12 +75,14 @@ impl<'a> Drawings<'a> {
             rows,
             columns,
             tiles: Vec::new(),
-            samples: Vec::new(),
+            census: Census::default(),
+            tables: tones.map(|tones| std::array::from_fn(|level| tones.of(level as f64))),
             in_colour,
+            is_strict,
         };
-        drawings.tiles = drawings.differing_tiles(spans);
-        let some: Vec<_> = drawings.tiles.iter().step_by(drawings.tiles.len() / 16 + 1).collect();
-        drawings.samples = map_indices(some.len(), &|k| drawings.tile(some[k]));
+        let census =
+            || if is_drawn && !is_strict { Census::of(&drawings) } else { Census::default() };
+        (drawings.tiles, drawings.census) = rayon::join(|| drawings.differing_tiles(spans), census);
         drawings
     }
 
@@ -90,122 +91,68 @@ impl<'a> Drawings<'a> {
     }
 
     pub fn is_binarised_scan(&self) -> bool {
-        self.differs_widely()
-            && scanned::are_binarised(
-                self.samples.iter().map(|tile| &tile.planes),
-                self.used.is_some(),
-            )
+        let some = self.tiles.iter().step_by(self.tiles.len() / 16 + 1);
+        let planes = some.map(|inner| self.tile(&self.with_margin(inner)).planes);
+        !self.is_strict
+            && self.differs_widely()
+            && scanned::are_binarised(planes, self.used.is_some())
     }
 
-    /// Whether so much differs, and so little is explained by rows that moved, that the whole picture may have.
+    /// Whether so much differs, and so little stayed or is explained by rows that moved, that the whole picture may have.
     pub fn may_have_moved(&self) -> bool {
-        self.differs_widely() && !self.rows.has_moves
+        !self.is_strict
+            && self.differs_widely()
+            && !self.rows.has_moves
+            && !self.census.is_in_place()
     }
 
-    /// The image's row for a pixel of the reference. Outside the columns that moved, it is the same row.
-    fn source(&self, (row, column): (usize, usize)) -> Option<usize> {
-        let is_static = self.rows.has_moves && !self.rows.columns.contains(&column);
-        if is_static { Some(row) } else { self.rows.sources[row] }
+    /// The evidence of any difference at all, in the tile of these rows and columns.
+    fn strict_evidence(&self, tile: &Tile, [rows, columns]: &Rectangle) -> Plane {
+        Plane::from_shape_fn(tile.used.dim(), |at| {
+            let (difference, column) = (tile.difference[at], columns.start + at.1);
+            let differs = difference >= EQUAL
+                || (self.in_colour && !self.is_equal(rows.start + at.0, column..column + 1));
+            f32::from(differs) * (difference / TUNING.rendered.faintest).max(1.0)
+        })
     }
 
-    fn is_equal(&self, row: usize, columns: Range<usize>) -> bool {
-        let moved = &self.rows.columns;
-        let columns = columns.start.max(moved.start)..columns.end.min(moved.end);
-        columns.is_empty()
-            || self.rows.sources[row].is_none_or(|source| {
-                self.bytes[0].span(row, columns.clone()) == self.bytes[1].span(source, columns)
-            })
-    }
-
-    /// In each tile that differs, the rows and columns around its differences.
-    fn differing_tiles(&self, spans: &[Range<usize>]) -> Vec<Rectangle> {
-        let height = self.rows.sources.len();
-        let band = |band: usize| {
-            let rows = band * TILE..height.min((band + 1) * TILE);
-            let is_suspect =
-                |&row: &usize| self.rows.sources[row] != Some(row) || !spans[row].is_empty();
-            let rows: Vec<usize> = rows.filter(is_suspect).collect();
-            let tile = |left: usize| {
-                let columns = left..self.columns.min(left + TILE);
-                let mut differing =
-                    rows.iter().filter(|&&row| !self.is_equal(row, columns.clone()));
-                let top = *differing.next()?;
-                Some([top..differing.next_back().unwrap_or(&top) + 1, columns])
-            };
-            (0..self.columns).step_by(TILE).filter_map(tile).collect::<Vec<_>>()
-        };
-        map_indices(height.div_ceil(TILE), &band).concat()
-    }
-
-    fn with_margin(&self, [rows, columns]: &Rectangle) -> Rectangle {
-        let widened = |span: &Range<usize>, len: usize| {
-            span.start.saturating_sub(MARGIN)..len.min(span.end + MARGIN)
-        };
-        [widened(rows, self.rows.sources.len()), widened(columns, self.columns)]
-    }
-
-    fn tile(&self, inner: &Rectangle) -> Tile {
-        let [rows, columns] = self.with_margin(inner);
-        let size = (rows.len(), columns.len());
-        let places = Array2::from_shape_fn(size, |(row, column)| {
-            let at = (rows.start + row, columns.start + column);
-            let is_used = |at| self.used.is_none_or(|used| used.get(at) != Some(&false));
-            self.source(at)
-                .filter(|&source| is_used(at) && is_used((source, at.1)))
-                .map(|source| [at.0, source])
-        });
-        let used = places.map(Option::is_some);
-        let is_whole = used.iter().all(|&used| used);
-        let planes = [0, 1].map(|side| {
-            let plane = |channel: usize| -> Plane {
-                let plane = with_samples!(self.images[side].samples, array => Plane::from_shape_fn(size, |at| {
-                    places[at].map_or(0.0, |row| self.tones[side].of(real(array[[row[side], columns.start + at.1, channel]])))
-                }));
-                if is_whole { plane } else { fill_from_nearest(plane.view(), used.view()) }
-            };
-            (0..self.images[side].channels()).map(plane).collect()
-        });
-        Tile::new(matched_channels(planes, self.in_colour), used)
-    }
-
-    /// The evidence in one tile with its margin, and the pixels of areas that differ throughout.
-    fn examine(&self, inner: &Rectangle, floor: f32) -> (Plane, Array2<bool>) {
-        let tile = self.tile(inner);
-        let [rows, columns] = self.with_margin(inner);
-        let [rows, columns] = [(&inner[0], rows), (&inner[1], columns)]
-            .map(|(inner, outer)| inner.start - outer.start..inner.end - outer.start);
-        let mut is_inner = tile.used.mapv(|_| false);
-        is_inner.slice_mut(s![rows, columns]).fill(true);
-        let evidence = tile.evidence(floor) * is_inner.mapv(f32::from);
-        let solid = dilate(&erode(&tile.difference, 2), 2).mapv(|least| least >= EQUAL)
-            & &tile.used
-            & &is_inner;
-        // Deep inside such an area, a pixel needs no square.
-        let rim = dilate(&(is_inner & !&solid).mapv(f32::from), 1);
-        let squares = squares(&evidence * &rim, None);
+    /// The evidence in one tile with its margin, and the pixels that fill a change which they touch.
+    fn examine(&self, inner: &Rectangle) -> (Plane, Plane) {
+        let outer = self.with_margin(inner);
+        let tile = self.tile(&outer);
+        let [rows, columns] =
+            [0, 1].map(|k| inner[k].start - outer[k].start..inner[k].end - outer[k].start);
+        let (mut is_inner, part) = (Plane::zeros(tile.used.dim()), s![rows, columns]);
+        is_inner
+            .slice_mut(part)
+            .zip_mut_with(&tile.used.slice(part), |own, &used| *own = used.into());
+        let evidence = if self.is_strict {
+            self.strict_evidence(&tile, &outer)
+        } else {
+            tile.evidence(self.census)
+        } * &is_inner;
+        // An area that differs throughout is no change by itself, and deep inside it a pixel needs no square.
+        let least = if self.census.is_redrawn() { TUNING.rendered.faintest } else { EQUAL };
+        let solid =
+            map_pixels([&dilate(&erode(&tile.difference, 2), 2), &is_inner], |[step, is_inner]| {
+                f32::from(step >= least) * is_inner
+            });
+        let rim = dilate(&(is_inner - &solid), 1);
+        let squares = squares(rim * &evidence, None);
         (map_pixels([&evidence, &squares], |[own, square]| own.max(square)), solid)
     }
 
     /// Compares the rows that both pictures have.
     fn layer(&self, listener: Listener) -> Result<Layer, Error> {
         let tiles = &self.tiles;
-        let floor = TUNING.rendered.faintest.max(ringing(&self.samples));
         let mut layer = Layer::blank(self.images[0].size());
         for (index, batch) in tiles.chunks(BATCH).enumerate() {
             report(listener, 0.1 + 0.8 * (index * BATCH) as f64 / tiles.len() as f64)?;
             for (inner, (evidence, solid)) in
-                batch.iter().zip(map_indices(batch.len(), &|k| self.examine(&batch[k], floor)))
+                batch.iter().zip(map_indices(batch.len(), &|k| self.examine(&batch[k])))
             {
                 let [rows, columns] = self.with_margin(inner);
-                for (at, &evidence) in
-                    evidence.indexed_iter().filter(|&(at, &own)| own > 0.0 || solid[at])
-                {
-                    let place = (rows.start + at.0, columns.start + at.1);
-                    // An area that differs throughout fills a change that it touches, but is none by itself.
-                    if self.used.is_none_or(|used| used[place]) {
-                        layer.raise(place, evidence, solid[at]);
-                    }
-                }
+                layer.raise_window((rows.start, columns.start), &evidence, &solid, self.used);
             }
         }
         Ok(layer)
@@ -216,8 +163,17 @@ impl<'a> Drawings<'a> {
         let mut layer = self.layer(listener)?;
         let (height, width) = self.images[0].size();
         let (rows, columns) = self.images[1].size();
-        let mut rectangles: Vec<Rectangle> =
-            self.rows.marks.iter().map(|rows| [rows.clone(), self.rows.columns.clone()]).collect();
+        // No mark is smaller than the square of one pixel.
+        let widened = |span: &Range<usize>, len: usize| {
+            span.start.min(len.saturating_sub(5))..span.end.max(len.min(span.start + 5))
+        };
+        let mark = |rows: &Range<usize>| match &self.rows.columns {
+            columns if rows.len() * columns.len() < 25 && rows.start < height => {
+                [widened(rows, height), widened(columns, width)]
+            }
+            columns => [rows.clone(), columns.clone()],
+        };
+        let mut rectangles: Vec<Rectangle> = self.rows.marks.iter().map(mark).collect();
         rectangles.push([
             0..if columns > width { rows } else { height },
             self.columns..width.max(columns),

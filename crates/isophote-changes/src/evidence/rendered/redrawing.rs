@@ -4,19 +4,23 @@
 //! residual of a pixel is the least, over those shifts, of the greatest difference in the 5x5 window around
 //! it. It is a change if it exceeds a floor plus a share of the local contrast. The shift is shared by the
 //! window, so a glyph cannot turn into another by moving its strokes apart.
-
-use std::cell::LazyCell;
+//!
+//! Three more things are changes, though a shift may hide them: another colour, another sharpness, and on a page that
+//! is otherwise steady, a move by a whole pixel.
 
 use isophote_raster::{
-    Plane, beyond_range, blur, dilate, erode, generate, least_residual, luma_of_planes, map_pixels,
-    quantile, shifted_blur, window,
+    Plane, beyond_range, block_means, blur, dilate, enlarged, erode, gradient, least_residual,
+    luma_of_planes, map_pixels, shifted_blur, window,
 };
-use ndarray::Array2;
+use ndarray::{Array2, s};
 
-use crate::tuning::TUNING;
+use super::census::Census;
+use crate::{prepare::ln, tuning::TUNING};
 
 /// Values this close are equal. It is below one level in 16 bits.
 pub(crate) const EQUAL: f32 = 1e-5;
+/// The side of the blocks on which wide means are taken.
+const BLOCK: usize = 4;
 
 /// One tile of both pictures, with a margin.
 pub(super) struct Tile {
@@ -24,144 +28,184 @@ pub(super) struct Tile {
     pub used: Array2<bool>,
     /// The greatest absolute difference in any channel.
     pub difference: Plane,
-    /// Each luma, slightly blurred.
-    pub greys: [Plane; 2],
-    /// The greater of the two pictures' local ranges of those.
-    pub contrast: Plane,
 }
 
-/// The greatest of a measure over the channels.
-fn over_channels(pair: &[Vec<Plane>; 2], measure: impl Fn(&Plane, &Plane) -> Plane) -> Plane {
-    let each = pair[0].iter().zip(&pair[1]).map(|(first, second)| measure(first, second));
-    each.reduce(|a, b| map_pixels([&a, &b], |[a, b]| a.max(b))).unwrap_or_default()
+fn greatest(planes: impl Iterator<Item = Plane>) -> Plane {
+    planes.reduce(|a, b| map_pixels([&a, &b], |[a, b]| a.max(b))).unwrap_or_default()
 }
 
-fn local_range(planes: [&Plane; 2], radius: usize) -> Plane {
-    let [first, second] = planes.map(|plane| dilate(plane, radius) - erode(plane, radius));
-    map_pixels([&first, &second], |[a, b]| a.max(b))
+/// The highest values of both planes within `radius`, and then the lowest.
+fn extremes([first, second]: [&Plane; 2], radius: usize) -> [Plane; 4] {
+    [dilate(first, radius), dilate(second, radius), erode(first, radius), erode(second, radius)]
+}
+
+/// The greater of the two planes' ranges.
+fn range_of(extremes: &[Plane; 4]) -> Plane {
+    map_pixels(extremes.each_ref(), |[a, b, low_a, low_b]| (a - low_a).max(b - low_b))
+}
+
+/// A Gaussian mean, on blocks.
+fn pooled(plane: &Plane, sigma: f32) -> Plane {
+    blur(&block_means(plane, BLOCK), sigma / BLOCK as f32)
+}
+
+/// How much sharper one picture is than the other: the log ratio of their gradients' energies. No shift changes that much.
+fn sharpening(greys: &[Plane; 2]) -> Plane {
+    let tuning = &TUNING.rendered;
+    let energy = |grey| pooled(&map_pixels(gradient(grey).each_ref(), |[x, y]| x * x + y * y), 5.0);
+    let least = tuning.faintest_detail.powi(2);
+    let ratio = map_pixels(greys.each_ref().map(energy).each_ref(), |[a, b]| {
+        ln((a + least) / (b + least)).abs()
+    });
+    enlarged(&ratio, BLOCK, greys[0].dim(), |ratio| ratio / tuning.blurred)
+}
+
+/// How much bolder one picture's strokes are: the difference in ink over a word's height, less what a shift explains.
+fn emboldening(lumas: &[Plane; 2], contrast: &Plane) -> Plane {
+    let ink = beyond_range(&blur(&lumas[0], 3.5), &blur(&lumas[1], 3.5), 1);
+    map_pixels([&ink, contrast], |[ink, contrast]| {
+        ink / (TUNING.rendered.faintest + TUNING.rendered.weight_share * contrast)
+    })
+}
+
+/// The ripples of lossy compression or of a resampled photograph, and the ground between edges on which they can be seen.
+/// They come and go from one pixel to the next, where a tint, a line or a redrawn glyph leaves no mixed difference.
+pub(super) fn ripples(lumas: &[Plane; 2]) -> [Plane; 2] {
+    let tuning = &TUNING.rendered;
+    let ground = map_pixels([&range_of(&extremes(lumas.each_ref(), 1))], |[range]| {
+        f32::from(range < tuning.edge / 2.0)
+    });
+    let (difference, mut ripples) = (&lumas[0] - &lumas[1], Plane::zeros(ground.dim()));
+    let across = &difference.slice(s![.., 1..]) - &difference.slice(s![.., ..-1]);
+    let mixed = &across.slice(s![1.., ..]) - &across.slice(s![..-1, ..]);
+    ripples
+        .slice_mut(s![1.., 1..])
+        .zip_mut_with(&mixed, |out, mixed| *out = f32::from(mixed.abs() > tuning.faintest_ripple));
+    [ripples * &ground, ground]
+}
+
+/// The share that `part` has of `whole` around each pixel, as a ramp from 0 at `few` to 1 at `most`.
+fn share_between(part: &Plane, whole: &Plane, [few, most]: [f32; 2]) -> Plane {
+    let shares = map_pixels([&pooled(part, 12.0), &pooled(whole, 12.0)], |[part, whole]| {
+        ((part / (whole + 1e-9) - few) / (most - few)).clamp(0.0, 1.0)
+    });
+    enlarged(&shares, BLOCK, part.dim(), |share| share)
+}
+
+/// The residuals of the blurred lumas: in place, under a shift by a whole pixel, and under any shift of up to a pixel, in
+/// quarters across and halves down.
+fn residuals(own: &Plane, luma: &Plane) -> [Plane; 3] {
+    let phase = |k: usize| {
+        shifted_blur(luma, TUNING.rendered.smoothing, [(k / 4) as f32 / 2.0, (k % 4) as f32 / 4.0])
+    };
+    let phases: Vec<_> = (0..8).map(phase).collect();
+    let steps = (-2..=2isize).flat_map(|down| (-4..=4isize).map(move |across| (down, across)));
+    let shifts = steps.map(|(down, across)| {
+        let phase = 4 * down.rem_euclid(2) + across.rem_euclid(4);
+        (phase as usize, [down.div_euclid(2), across.div_euclid(4)])
+    });
+    let ones = Plane::ones(luma.dim());
+    let [none, whole, fraction] = [0, 1, 2].map(|kind| {
+        let kind_of = |&(phase, shift): &(usize, [isize; 2])| {
+            if phase > 0 { 2 } else { usize::from(shift != [0; 2]) }
+        };
+        let shifts = shifts.clone().filter(|shift| kind_of(shift) == kind);
+        least_residual(own, &ones, shifts.map(|(phase, shift)| (&phases[phase], shift)))
+    });
+    let any = map_pixels([&none, &whole, &fraction], |[a, b, c]| a.min(b).min(c));
+    [none, whole, any]
 }
 
 impl Tile {
-    pub fn new(planes: [Vec<Plane>; 2], used: Array2<bool>) -> Self {
-        let difference = over_channels(&planes, |a, b| map_pixels([a, b], |[a, b]| (a - b).abs()));
-        let greys = planes
-            .each_ref()
-            .map(|planes| blur(&luma_of_planes(planes), TUNING.rendered.smoothing));
-        let contrast = local_range(greys.each_ref(), 5);
-        Self { planes, used, difference, greys, contrast }
-    }
-
-    /// The ripples that lossy compression leaves on the flat ground beside edges, and the number of pixels
-    /// on that ground. They come and go from one pixel to the next, unlike a pale line or a tint.
-    pub fn ripples(&self) -> (Vec<f32>, usize) {
-        let tuning = &TUNING.rendered;
-        let near = local_range(self.greys.each_ref(), 2);
-        let some_equal = erode(&self.difference, 1);
-        let is_beside_edge =
-            |at| self.used[at] && near[at] < tuning.edge && self.contrast[at] > tuning.edge;
-        let ground: Vec<_> =
-            ndarray::indices(near.dim()).into_iter().filter(|&at| is_beside_edge(at)).collect();
-        let is_ripple = |&&at: &&(usize, usize)| {
-            let own = self.difference[at];
-            let next = [(at.0 + 1, at.1), (at.0, at.1 + 1)].map(|next| self.difference.get(next));
-            (EQUAL..tuning.highest_ripple).contains(&own)
-                && some_equal[at] < 0.5 * own
-                && next.iter().flatten().all(|&&next| (next - own).abs() >= EQUAL)
-        };
-        (ground.iter().filter(is_ripple).map(|&at| self.difference[at]).collect(), ground.len())
+    pub fn new(mut planes: [Vec<Plane>; 2], used: Array2<bool>) -> Self {
+        if planes.iter().all(|planes| planes.iter().all(|plane| plane == planes[0])) {
+            planes.iter_mut().for_each(|planes| planes.truncate(1));
+        }
+        let pairs = planes[0].iter().zip(&planes[1]);
+        let difference = greatest(pairs.map(|(a, b)| map_pixels([a, b], |[a, b]| (a - b).abs())));
+        Self { planes, used, difference }
     }
 
     /// How far the edges around each pixel are redrawn: 0 if nearly all are equal, 1 if most differ.
     fn redrawn(&self) -> Plane {
-        let edges =
-            map_pixels([&local_range([&self.planes[0][0], &self.planes[1][0]], 1)], |[range]| {
-                f32::from(range > 0.05)
-            });
+        let range = range_of(&extremes([&self.planes[0][0], &self.planes[1][0]], 1));
+        let edges = map_pixels([&range], |[range]| f32::from(range > 0.05));
         let differing =
             map_pixels([&edges, &self.difference], |[edge, step]| edge * f32::from(step >= EQUAL));
-        let [edges, differing] =
-            [edges, differing].map(|plane| blur(&isophote_raster::block_means(&plane, 4), 3.0));
-        let [few, most] = TUNING.rendered.redrawn;
-        let shares = map_pixels([&edges, &differing], |[edges, differing]| {
-            ((differing / (edges + 1e-9) - few) / (most - few)).clamp(0.0, 1.0)
-        });
-        generate(self.used.dim(), |(row, column)| shares[[row / 4, column / 4]])
+        share_between(&differing, &edges, TUNING.rendered.redrawn)
     }
 
     /// The evidence of a change of colour, which no shift explains: the amount of ink differs, or its
-    /// strongest value does while every difference has one sign.
-    fn recolouring(&self, floor: f32) -> Plane {
+    /// strongest value does while every difference has one sign. Thin lines count from `hairline`.
+    fn recolouring(&self, hairline: f32, rippled: &Plane) -> Plane {
         let tuning = &TUNING.rendered;
-        over_channels(&self.planes, |first, second| {
-            let contrast = local_range([first, second], 4);
+        let pairs = || self.planes[0].iter().zip(&self.planes[1]);
+        let extremes: Vec<_> =
+            pairs().map(|(first, second)| extremes([first, second], 4)).collect();
+        // Compression keeps colour at half the resolution, and spreads an edge's error over its block and all channels.
+        let strongest = dilate(&greatest(extremes.iter().map(range_of)), 8);
+        let floor = map_pixels([&strongest, rippled], |[strongest, rippled]| {
+            tuning.faintest + rippled * (tuning.faintest + tuning.ringing * strongest)
+        });
+        greatest(pairs().zip(&extremes).map(|((first, second), extremes)| {
+            let contrast = range_of(extremes);
             let ink = beyond_range(&blur(first, 1.5), &blur(second, 1.5), 1);
             let difference = first - second;
-            let net = blur(&difference, 3.5);
-            let gross = blur(&difference.abs(), 3.5);
-            let highs = dilate(first, 4) - dilate(second, 4);
-            let lows = erode(first, 4) - erode(second, 4);
+            let [net, gross] = [&difference, &difference.abs()].map(|plane| blur(plane, 3.5));
+            let [high, other_high, low, other_low] = extremes;
             map_pixels(
-                [&contrast, &ink, &net, &gross, &highs, &lows],
-                |[contrast, ink, net, gross, highs, lows]| {
-                    let is_one_signed = net.abs() > 0.99 * gross && gross > 0.1 * floor;
-                    let extremes = if is_one_signed { highs.abs().max(lows.abs()) } else { 0.0 };
+                [&contrast, &floor, rippled, &ink, &net, &gross, high, other_high, low, other_low],
+                |[contrast, floor, rippled, ink, net, gross, high, other_high, low, other_low]| {
+                    let is_one_signed = (net.abs() > 0.99 * gross) & (gross > 0.1 * hairline);
+                    let tint = f32::from(is_one_signed)
+                        * (high - other_high).abs().max((low - other_low).abs());
                     (ink / (floor + tuning.ink_share * contrast))
-                        .max(extremes / (floor + tuning.tint_share * contrast))
+                        .max((1.0 - rippled) * tint / (hairline + tuning.tint_share * contrast))
                 },
             )
-        })
-    }
-
-    /// The residual of the blurred lumas under every shift of up to a pixel, in quarters across and halves down.
-    fn residual(&self) -> Plane {
-        let luma = luma_of_planes(&self.planes[1]);
-        let phase = |k: usize| {
-            shifted_blur(
-                &luma,
-                TUNING.rendered.smoothing,
-                [(k / 4) as f32 / 2.0, (k % 4) as f32 / 4.0],
-            )
-        };
-        let phases: Vec<_> = (0..8).map(phase).collect();
-        let steps = (-2..=2isize).flat_map(|down| (-4..=4isize).map(move |across| (down, across)));
-        let shifts = steps.map(|(down, across)| {
-            let phase = 4 * down.rem_euclid(2) + across.rem_euclid(4);
-            (&phases[phase as usize], [down.div_euclid(2), across.div_euclid(4)])
-        });
-        least_residual(&self.greys[0], &Plane::ones(luma.dim()), shifts)
+        }))
     }
 
     /// Each pixel's difference, as a multiple of what counts as a change.
-    pub fn evidence(&self, floor: f32) -> Plane {
+    pub fn evidence(&self, page: Census) -> Plane {
         let tuning = &TUNING.rendered;
-        let mut evidence = self.recolouring(floor);
-        let redrawn = self.redrawn();
-        let residual = LazyCell::new(|| self.residual());
-        let [least, most] = tuning.edge_shares;
-        for (at, evidence) in evidence.indexed_iter_mut() {
-            let difference = self.difference[at];
-            if !self.used[at] || difference <= floor {
-                *evidence = 0.0;
-                continue;
-            }
-            let threshold = floor + (least + (most - least) * redrawn[at]) * self.contrast[at];
-            *evidence = evidence.max(residual[at] / threshold);
+        let is_redrawn = page.is_redrawn();
+        let lumas = self.planes.each_ref().map(|planes| luma_of_planes(planes));
+        let rippled = if is_redrawn && !page.is_lossy() {
+            let [ripples, ground] = ripples(&lumas);
+            share_between(&ripples, &ground, tuning.rippled)
+        } else {
+            Plane::from_elem(self.used.dim(), is_redrawn.into())
+        };
+        let floor = if is_redrawn { tuning.seam } else { tuning.faintest };
+        let greys = lumas.each_ref().map(|luma| blur(luma, tuning.smoothing));
+        let contrast = range_of(&extremes(greys.each_ref(), 5));
+        let redrawn = if is_redrawn { Plane::ones(contrast.dim()) } else { self.redrawn() };
+        let [in_place, moved, residual] = residuals(&greys[0], &lumas[1]);
+        let ([least, most], is_steady) = (tuning.edge_shares, f32::from(page.is_steady()));
+        let others = greatest(
+            [self.recolouring(floor, &rippled), sharpening(&greys), emboldening(&lumas, &contrast)]
+                .into_iter(),
+        );
+        let mut evidence = map_pixels(
+            [&self.difference, &others, &contrast, &redrawn, &in_place, &moved, &residual],
+            |[difference, others, contrast, redrawn, in_place, moved, residual]| {
+                let reshaped = residual / (floor + (least + (most - least) * redrawn) * contrast);
+                let moved = is_steady * (in_place - tuning.whole_pixel * moved)
+                    / (floor + least * contrast);
+                f32::from(difference > tuning.faintest) * others.max(reshaped).max(moved)
+            },
+        );
+        for ((at, evidence), &difference) in evidence.indexed_iter_mut().zip(&self.difference) {
             // Redrawing touches a run of pixels along an edge, never one alone, but for the end of a hairline.
-            let around = window(at, 2, 1, self.used.dim());
-            if difference > *evidence * tuning.lone_pixel
-                && redrawn[at] == 0.0
-                && around.filter(|&other| self.difference[other] > floor).nth(1).is_none()
+            if difference > tuning.faintest.max(*evidence * tuning.lone_pixel) && redrawn[at] == 0.0
             {
-                *evidence = difference / tuning.lone_pixel;
+                let around = window(at, 2, 1, self.used.dim());
+                if around.filter(|&other| self.difference[other] > floor).nth(1).is_none() {
+                    *evidence = difference / tuning.lone_pixel;
+                }
             }
         }
         evidence
     }
-}
-
-/// The height that the ripples of these tiles stay below, or 0 if there are none to speak of.
-pub(super) fn ringing(tiles: &[Tile]) -> f32 {
-    let (ripples, grounds): (Vec<_>, Vec<_>) = tiles.iter().map(Tile::ripples).unzip();
-    let ripples = ripples.concat();
-    if 30 * ripples.len() <= grounds.iter().sum() { 0.0 } else { 3.0 * quantile(ripples, 0.9) }
 }

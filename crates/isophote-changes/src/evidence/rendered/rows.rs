@@ -1,12 +1,13 @@
 //! Rows that only moved, found as a text diff finds lines.
 //!
-//! This is the patience diff: runs of equal rows that occur once in each picture are anchors, their longest rising
-//! subsequence is kept, and each anchor is extended over the equal rows around it. Only the columns that
-//! differ anywhere are read, so a fixed sidebar does not matter.
+//! The rows' hashes go through Myers' diff ("An O(ND) difference algorithm and its variations"). Runs of several equal
+//! rows are anchors, and each is extended over the equal rows around it. Only the columns that differ anywhere are read,
+//! so a fixed sidebar does not matter.
 
-use std::{collections::HashMap, ops::Range};
+use std::{collections::HashSet, ops::Range};
 
 use isophote_raster::map_indices;
+use similar::{Algorithm, DiffOp, capture_diff_slices};
 
 use super::bytes::Bytes;
 use crate::tuning::TUNING;
@@ -36,20 +37,20 @@ fn hash(bytes: &[u8]) -> u64 {
     words.fold(0, |hash: u64, word| (hash ^ word).wrapping_mul(ODD).rotate_left(29))
 }
 
-/// The longest subsequence of pairs whose second members rise, by patience sorting.
-fn longest_rising(pairs: &[[usize; 2]]) -> Vec<[usize; 2]> {
-    let mut tops: Vec<usize> = Vec::new();
-    let mut links = Vec::with_capacity(pairs.len());
-    for (index, pair) in pairs.iter().enumerate() {
-        let pile = tops.partition_point(|&top| pairs[top][1] < pair[1]);
-        links.push(pile.checked_sub(1).map(|below| tops[below]));
-        tops.resize(tops.len().max(pile + 1), index);
-        tops[pile] = index;
+/// The rows, in a longest common subsequence of their hashes, that correspond.
+fn common_rows(hashes: &[Vec<(u64, usize)>; 2]) -> Vec<[usize; 2]> {
+    // A row that only one picture has would only slow the diff.
+    let [(old, own), (new, other)]: [(Vec<u64>, Vec<usize>); 2] = [0, 1].map(|side| {
+        let others: HashSet<u64> = hashes[1 - side].iter().map(|row| row.0).collect();
+        hashes[side].iter().copied().filter(|row| others.contains(&row.0)).unzip()
+    });
+    let mut rows = Vec::new();
+    for edit in capture_diff_slices(Algorithm::Myers, &old, &new) {
+        if let DiffOp::Equal { old_index, new_index, len } = edit {
+            rows.extend((0..len).map(|k| [own[old_index + k], other[new_index + k]]));
+        }
     }
-    let chain = std::iter::successors(tops.last().copied(), |&index| links[index]);
-    let mut rising: Vec<_> = chain.map(|index| pairs[index]).collect();
-    rising.reverse();
-    rising
+    rows
 }
 
 impl RowMap {
@@ -75,20 +76,10 @@ impl RowMap {
                 .collect();
             map_indices(rows.len(), &|k| (hash(row(side, rows[k])), rows[k]))
         });
-        let mut places = HashMap::<u64, [(usize, usize); 2]>::new();
-        for (side, hashes) in hashes.iter().enumerate() {
-            for &(hash, at) in hashes {
-                let (count, place) = &mut places.entry(hash).or_default()[side];
-                (*count, *place) = (*count + 1, at);
-            }
-        }
-        let unique = hashes[0].iter().filter_map(|(hash, _)| match places[hash] {
-            // A move by one row is anti-aliasing.
-            [(1, a), (1, b)] if a.abs_diff(b) > 1 && is_equal([a, b]) => Some([a, b]),
-            _ => None,
-        });
-        let rising = longest_rising(&unique.collect::<Vec<_>>());
-        let blocks = rising.chunk_by(|a, b| a[0] + b[1] == a[1] + b[0]);
+        let mut common = common_rows(&hashes);
+        // A move by one row may be anti-aliasing.
+        common.retain(|&[a, b]| a.abs_diff(b) > 1 && is_equal([a, b]));
+        let blocks = common.chunk_by(|a, b| a[0] + b[1] == a[1] + b[0]);
         let anchors = blocks.filter(|block| block.len() >= TUNING.rendered.moved_rows).flatten();
 
         let mut map = Self {
@@ -152,19 +143,5 @@ impl RowMap {
             return Self::new(pair, differing, false);
         }
         map
-    }
-}
-
-#[cfg(test)]
-proptest::proptest! {
-    #[test]
-    fn the_subsequence_is_as_long_as_dynamic_programming_finds(values in proptest::collection::vec(0..30usize, 0..40)) {
-        let mut lengths: Vec<usize> = Vec::new();
-        for value in &values {
-            lengths.push(1 + lengths.iter().zip(&values).filter(|before| before.1 < value).map(|before| *before.0).max().unwrap_or(0));
-        }
-        let rising = longest_rising(&values.iter().enumerate().map(|(k, &value)| [k, value]).collect::<Vec<_>>());
-        proptest::prop_assert!(rising.windows(2).all(|w| w[0][0] < w[1][0] && w[0][1] < w[1][1]));
-        proptest::prop_assert_eq!(rising.len(), lengths.into_iter().max().unwrap_or(0));
     }
 }
