@@ -43,6 +43,7 @@ pub fn decide(facts: &Facts) -> Ruling {
         (facts.has_region && seen.shares_little_detail, Inconclusive(Doubt::LittleDetail)),
         (facts.has_region, Inconclusive(Doubt::WeakEvidence)),
         (facts.one_sided > TUNING.verdict.most_one_sided, Inconclusive(Doubt::LittleOverlap)),
+        (seen.is_scattered, Inconclusive(Doubt::ScatteredMask)),
         (seen.unclipped.unwrap_or(1.0) < TUNING.verdict.least_judged, Inconclusive(Doubt::Clipped)),
         (seen.lacks_colour, Inconclusive(Doubt::ColourLeftOut)),
         (seen.shares_little_detail, Inconclusive(Doubt::LittleDetail)),

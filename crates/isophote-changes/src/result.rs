@@ -36,6 +36,8 @@ pub enum Doubt {
     WeakEvidence,
     /// The pixels agree, but their files place or name them differently. Only the facade can tell.
     OtherPlace,
+    /// The pixels in use of a photograph are too scattered to judge.
+    ScatteredMask,
 }
 
 impl fmt::Display for Doubt {
@@ -46,6 +48,7 @@ impl fmt::Display for Doubt {
             Self::ColourLeftOut => "the pictures do not have the same colours or bands, so only their luma was compared",
             Self::LittleDetail => "the pictures share too little detail to tell light from change",
             Self::WeakEvidence => "the regions may be changes or light",
+            Self::ScatteredMask => "the pixels to look at are too scattered to tell light from change",
             Self::OtherPlace => "the image's pixels agree",
         })
     }

@@ -56,6 +56,8 @@ pub struct Diagnostics {
     pub is_displaced: bool,
     /// The sizes of two drawings differ, or the numbers of frames of two files.
     pub has_other_extent: bool,
+    /// The pixels in use of a photograph are too scattered to show an area.
+    pub is_scattered: bool,
     /// Colours were to be compared, but only luma could be.
     pub lacks_colour: bool,
     /// The share of the pixels in use that lie outside areas of pure black or white; `None` if those are judged too.
@@ -83,8 +85,9 @@ impl Model<'_> {
             Self::Photographs(edits) => {
                 report(listener, 0.1)?;
                 let mut evidence = photographs::evidence(pair, light, listener)?;
+                evidence.diagnostics.is_scattered = pair.is_scattered();
                 evidence.layers.extend(edits.as_ref().map(Drawings::edits).transpose()?);
-                (evidence, true)
+                (evidence, !edits.as_ref().is_some_and(Drawings::is_mostly_equal))
             }
         };
         let diagnostics = &mut evidence.diagnostics;

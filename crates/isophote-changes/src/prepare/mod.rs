@@ -65,6 +65,15 @@ impl<'a> Prepared<'a> {
         self.images[0].size()
     }
 
+    /// Whether most pixels in use lack a neighbour below or beside them. A photograph is judged by areas.
+    pub fn is_scattered(&self) -> bool {
+        let Some(used) = self.used.and_then(|used| used.as_slice()) else { return false };
+        let threes = used.iter().zip(&used[1..]).zip(&used[self.size().1..]);
+        let joined: usize =
+            threes.map(|((own, next), below)| usize::from(own & next & below)).sum();
+        2 * joined < used.iter().map(|&used| usize::from(used)).sum()
+    }
+
     /// The whole pixels, down and across, by which a camera on a post or a scanner's feed is off.
     pub fn shift(&self) -> [isize; 2] {
         self.check.as_ref().map_or([0; 2], Check::shift)

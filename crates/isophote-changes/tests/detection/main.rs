@@ -3,6 +3,7 @@
 mod cameras;
 mod depths;
 mod drawings;
+mod pages;
 mod photographs;
 mod scores;
 mod textures;

@@ -90,6 +90,12 @@ impl<'a> Drawings<'a> {
         20 * self.tiles.len() * TILE * TILE > self.columns * self.rows.sources.len()
     }
 
+    /// Whether over half of the picture is exactly equal.
+    pub fn is_mostly_equal(&self) -> bool {
+        let area: usize = self.tiles.iter().map(|[rows, columns]| rows.len() * columns.len()).sum();
+        2 * area < self.columns * self.rows.sources.len()
+    }
+
     pub fn is_binarised_scan(&self) -> bool {
         let some = self.tiles.iter().step_by(self.tiles.len() / 16 + 1);
         let planes = some.map(|inner| self.tile(&self.with_margin(inner)).planes);
