@@ -47,6 +47,7 @@ pub(crate) const DENSE_SEARCH: Need = Need { reduced: (5e5, 250.0), ..need([8.0,
 pub(crate) const ANY_CHANGES: Need = Need { reduced: (1e6, 200.0), ..need([14.0, 24.0], 6.0) };
 pub(crate) const SCENE: Need = Need { reduced: (1e6, 100.0), ..need([8.0, 16.0], 4.0) };
 pub(crate) const PREVIEWS: Need = Need { reduced: (2.6e6, 30.0), ..need([10.0, 24.0], 0.0) };
+pub(crate) const WHOLE_PREVIEWS: Need = need([16.0, 32.0], 2.0);
 pub(crate) const DRIFT: Need = Need { line: [400.0; 2], ..need([160.0, 160.0], 0.0) };
 /// The orderings and the scores that ours are compared with.
 pub(crate) const RIVALS: Need = need([170.0, 240.0], 0.0);

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -72,10 +73,6 @@ def folder_report(tmp_path_factory):
     return folder / "a #1.html"
 
 
-def style(page, name):
-    return page.evaluate("name => stage.style.getPropertyValue(name)", name)
-
-
 def test_one_pair_is_one_file_with_a_slider_a_blink_and_regions(tmp_path, visit):
     assert (
         isophote(
@@ -98,12 +95,13 @@ def test_one_pair_is_one_file_with_a_slider_a_blink_and_regions(tmp_path, visit)
     page.keyboard.press("ArrowLeft")
     expect(page.locator("#slider")).to_have_value("95")
     page.keyboard.press("b")
-    for side in ("0%", "100%"):
+    for side in ("0px", "100%"):
         page.wait_for_function("side => stage.style.getPropertyValue('--split') === side", arg=side)
+    whole = page.locator("#image").bounding_box()["width"]
     page.locator("#boxes button").first.click()
-    assert float(style(page, "--zoom")) > 1
+    assert page.locator("#image").bounding_box()["width"] > whole
     page.keyboard.press("Escape")
-    assert style(page, "--zoom") == "1"
+    assert page.locator("#image").bounding_box()["width"] == whole
     page.keyboard.press("o")
     expect(page.locator("#outline")).to_be_hidden()
 
@@ -112,7 +110,7 @@ def test_one_pair_is_one_file_with_a_slider_a_blink_and_regions(tmp_path, visit)
 def test_a_folder_is_listed_worst_first_and_can_be_filtered(folder_report, visit, width):
     page = visit(folder_report, width)
     expect(page.locator("#pairs .badge")).to_have_text(
-        ["error", "unpaired", "unrelated", "changed", "same"]
+        ["error", "added", "unrelated", "changed", "same"]
     )
     expect(page.locator("#notes")).to_contain_text("sizes differ")
     for key in ("j", "ArrowDown", "j", "j", "j", "k"):
@@ -138,6 +136,63 @@ def test_a_thousand_pairs_load_only_the_pictures_on_show(tmp_path, visit):
     page = visit(tmp_path / "many.html")
     expect(page.locator("#pairs li")).to_have_count(1000)
     expect(page.locator("img[src]")).to_have_count(2)
+    page.keyboard.press("/")
+    page.keyboard.type("99 .PGM")
+    expect(page.locator("#pairs li:visible")).to_have_count(19)
+    expect(page.locator("#name")).to_contain_text("99")
+    page.keyboard.type("js")
+    expect(page.locator("#nothing")).to_be_visible()
+    expect(page.locator("#beside")).to_have_attribute("aria-pressed", "false")
+
+
+def save_page(path, rows, marks=()):
+    page = np.full((rows, 1200), 255, np.uint8)
+    page[::40, 100:1100] = 200
+    for row in marks:
+        page[row : row + 10, 900:908] = 0
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(b"P5 1200 %d 255 " % rows + page.tobytes())
+
+
+def scroll(page, pane):
+    return page.locator(pane).evaluate("pane => [pane.scrollLeft, pane.scrollTop]")
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_a_tall_page_keeps_its_size_and_scrolls_to_each_region(tmp_path, visit, width):
+    save_page(tmp_path / "a.pgm", 7200)
+    save_page(tmp_path / "b.pgm", 7200, [3010, 6810])
+    report = tmp_path / "made/tall.html"
+    assert isophote("changes", tmp_path / "a.pgm", tmp_path / "b.pgm", "--report", report) == 1
+    page = visit(report, width)
+    expect(page.locator("#image")).to_have_js_property("naturalHeight", 7200)
+    for box in page.locator("#boxes button").all():
+        page.keyboard.press("n")
+        expect(box).to_be_in_viewport(ratio=1)
+        assert page.locator("#image").bounding_box()["height"] >= 7200
+    page.keyboard.press("s")
+    expect(box).to_be_in_viewport(ratio=1)
+    expect(page.locator("#copy")).to_be_in_viewport()
+    assert scroll(page, "#other") == scroll(page, "#stage") != [0, 0]
+    page.locator("#other").evaluate("pane => pane.scrollTo(0, 500)")
+    page.wait_for_function("stage.scrollTop === 500")
+    page.keyboard.press("1")
+    page.get_by_role("button", name="Zoom in").click()
+    expect(page.locator("#zoom")).to_have_text("150 %")
+    assert page.locator("#copy").bounding_box()["height"] == 10800
+
+
+def test_added_and_removed_pictures_are_shown(tmp_path, visit):
+    save_page(tmp_path / "old/gone.pgm", 3000)
+    save_page(tmp_path / "new/fresh.pgm", 4000)
+    report = tmp_path / "both.html"
+    assert isophote("changes", tmp_path / "old", tmp_path / "new", "--report", report) == 1
+    page = visit(report)
+    for verdict, rows in (("added", 4000), ("removed", 3000)):
+        page.get_by_role("button", name=f"{verdict} 1").click()
+        expect(page.locator("#image")).to_have_js_property("naturalHeight", rows)
+        expect(page.locator("#image")).to_be_in_viewport()
+        expect(page.locator("#slider")).to_be_hidden()
 
 
 def test_a_comparison_shows_its_fits_on_a_phone(tmp_path, visit):

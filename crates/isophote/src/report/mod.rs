@@ -5,9 +5,14 @@
 
 pub(crate) mod comparison;
 mod page;
+#[cfg(feature = "changes")]
+mod pictures;
 mod preview;
 #[cfg(feature = "changes")]
 mod review;
 
 #[cfg(feature = "changes")]
-pub use self::review::{Entry, Previews, review_page};
+pub use self::{
+    pictures::Previews,
+    review::{Entry, review_page},
+};

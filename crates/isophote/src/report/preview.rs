@@ -10,24 +10,37 @@ use crate::{
     raster::area_means,
 };
 
-/// Pictures are reduced to at most this side.
-const LONGEST: usize = 1600;
+/// The most pixels that a photograph is shown with, and a drawing, whose text must stay legible.
+pub(super) const PHOTOGRAPH: f64 = 1600.0 * 1600.0;
+#[cfg(feature = "changes")]
+pub(super) const DRAWING: f64 = 1e8;
+/// Browsers show no longer side.
+const LONGEST: usize = 65_535;
 pub(super) const BYTES: Range = Range { low: 0.0, high: 255.0 };
 
 /// The rows and columns at which a picture is shown.
-pub(super) fn shown_size((rows, columns): (usize, usize)) -> (usize, usize) {
-    let factor = rows.max(columns).div_ceil(LONGEST).max(1);
+pub(super) fn shown_size((rows, columns): (usize, usize), most_pixels: f64) -> (usize, usize) {
+    let factor = (rows as f64 * columns as f64 / most_pixels).sqrt().ceil() as usize;
+    let factor = factor.max(rows.max(columns).div_ceil(LONGEST)).max(1);
     (rows.div_ceil(factor), columns.div_ceil(factor))
 }
 
 /// An 8-bit PNG of the image, with `range` from black to white.
 pub(super) fn png(image: &Image, range: Range) -> Result<Vec<u8>, Error> {
+    png_of_size(image, range, shown_size(image.size(), PHOTOGRAPH))
+}
+
+/// The same, reduced to `size`.
+pub(super) fn png_of_size(
+    image: &Image,
+    range: Range,
+    size: (usize, usize),
+) -> Result<Vec<u8>, Error> {
     image.check_plane()?;
     if image.width() * image.height() * image.channels() == 0 {
         return Err(Error::Empty);
     }
     memory::PREVIEWS.check(image, 1)?;
-    let size = shown_size(image.size());
     if matches!(image.pixels(), Pixels::U8(_))
         && matches!(image.channels(), 1 | 3)
         && size == image.size()
