@@ -52,7 +52,8 @@ struct Cli {
 }
 
 const COMMON: &str = "Options of every command";
-const AFTER_HELP: &str = "Example:
+const AFTER_HELP: &str = "Examples:
+  isophote changes before.png after.png --overlay marked.png
   isophote compare before.png after.png --residual what-changed.png
 
 Exit status: 0 done, 1 the images differ, 2 error.";

@@ -15,7 +15,7 @@ use crate::{
     alignment::{self, Aligning},
     arguments::{choice, positive, share},
     console::{Console, Pages},
-    pairs::{self, Batch, Given, Judge, Judged, Pair},
+    pairs::{self, Approval, Batch, Given, Judge, Judged, Pair},
     paths::Paths,
     report::{Report, table},
     selection::Selection,
@@ -26,9 +26,11 @@ use crate::{
 #[command(after_help = "Examples:
   isophote changes before.png after.png --align --overlay marked.png
   isophote changes baselines/ shots/ --report review.html
+  isophote changes baselines/ shots/ --update
 
 The verdict is same, changed, misaligned, unrelated or inconclusive. Only same exits with status 0,
-unless --max-changed allows a little. Pictures of different sizes are lined up first.")]
+unless --max-changed allows a little. Photographs of different sizes are lined up first; for drawings,
+another size is a change.")]
 pub struct Arguments {
     /// The first picture; regions are given in its coordinates. Or a folder
     reference: PathBuf,
@@ -78,6 +80,8 @@ pub struct Arguments {
     luma: bool,
     #[command(flatten)]
     batch: Batch,
+    #[command(flatten)]
+    approval: Approval,
 }
 
 impl Arguments {
@@ -180,6 +184,12 @@ impl Judge for Arguments {
     }
 
     fn check_outputs(&self, paths: Paths) -> anyhow::Result<Paths> {
+        if self.image.exists() {
+            self.output
+                .iter()
+                .chain(&self.overlay)
+                .try_for_each(|path| pairs::create_folder_of(path))?;
+        }
         let paths = paths.writing(self.output.iter().chain(&self.overlay))?;
         self.output.iter().chain(&self.overlay).try_for_each(|path| io::check_output(path, 1))?;
         Ok(paths)
@@ -195,6 +205,10 @@ impl Judge for Arguments {
 
     fn is_ranked(&self) -> bool {
         true
+    }
+
+    fn approval(&self) -> Approval {
+        self.approval
     }
 
     fn columns(&self) -> Vec<String> {

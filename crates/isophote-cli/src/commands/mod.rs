@@ -37,10 +37,10 @@ macro_rules! commands {
 }
 
 commands! {
+    Changes(changes::Arguments),
     Compare(compare::Arguments),
     Quality(quality::Arguments),
     Matrix(matrix::Arguments),
-    Changes(changes::Arguments),
     Align(align::Arguments),
     Fuse(fuse::Arguments),
     Shapes(shapes::Arguments),

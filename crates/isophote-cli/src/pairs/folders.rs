@@ -18,8 +18,10 @@ use serde_json::json;
 use super::{
     Given, Judge, Judged, Pair,
     budget::Budget,
+    create_folder_of, is_absent,
     listing::{self, Listing, name_of},
     summary,
+    unpaired::Unpaired,
 };
 use crate::{
     console::{self, Console},
@@ -57,18 +59,32 @@ impl Run<'_> {
         folder.join(name)
     }
 
-    /// The files of a pair's reference and image.
+    /// The number of pairs and of unpaired files, which follow them.
+    fn count(&self) -> usize {
+        self.listing.pairs.len() + self.listing.unpaired.len()
+    }
+
+    fn unpaired(&self, index: usize) -> Option<&(PathBuf, Unpaired)> {
+        self.listing.unpaired.get(index.checked_sub(self.listing.pairs.len())?)
+    }
+
+    fn name(&self, index: usize) -> String {
+        name_of(self.unpaired(index).map_or_else(|| &self.listing.pairs[index].1, |file| &file.0))
+    }
+
+    /// Where a reference and its image are, or would be.
     fn paths(&self, index: usize) -> [PathBuf; 2] {
+        if let Some((path, _)) = self.unpaired(index) {
+            return self.given.inputs.map(|folder| folder.join(path));
+        }
         let ((reference, image), [first, second]) = (&self.listing.pairs[index], self.given.inputs);
         [reference.as_ref().map_or(first.clone(), |path| first.join(path)), second.join(image)]
     }
 
     /// Refuses results that would replace an input, as one can through a link.
     fn check_outputs(&self) -> anyhow::Result<()> {
-        let Given { inputs, mask, outputs, batch } = &self.given;
-        let paired = (0..self.listing.pairs.len()).flat_map(|index| self.paths(index));
-        let unpaired =
-            self.listing.unpaired.iter().flat_map(|file| inputs.map(|folder| folder.join(&file.0)));
+        let Given { mask, outputs, batch, .. } = &self.given;
+        let files = (0..self.count()).flat_map(|index| self.paths(index));
         let others = mask.iter().chain(self.judge.further_inputs()).cloned();
         let results = outputs.iter().copied().flatten().flat_map(|folder| {
             self.listing
@@ -76,14 +92,12 @@ impl Run<'_> {
                 .iter()
                 .flat_map(|pair| self.judge.files_of(&self.output(folder, &pair.1)))
         });
-        let existing = paired.chain(unpaired.filter(|path| path.exists())).chain(others);
-        Paths::reading(existing)
-            .writing(results)?
-            .writing(batch.report.iter().chain(&batch.csv))?;
+        let existing = files.filter(|path| path.exists()).chain(others);
+        Paths::reading(existing).writing(results)?.writing(batch.summaries())?;
         Ok(())
     }
 
-    fn judge(&self, index: usize, console: &Console) -> anyhow::Result<Judged> {
+    fn judge_pair(&self, index: usize, console: &Console) -> anyhow::Result<Judged> {
         let (paths, image) = (self.paths(index), &self.listing.pairs[index].1);
         let (own, picture) = self.pool.install(|| match self.reference {
             Some(_) => anyhow::Ok((None, console.open(&paths[1], self.judge.pages())?)),
@@ -100,10 +114,19 @@ impl Run<'_> {
             .given
             .outputs
             .map(|folder| folder.as_ref().map(|folder| self.output(folder, image)));
-        outputs.iter().flatten().filter_map(|path| path.parent()).try_for_each(create)?;
+        outputs.iter().flatten().try_for_each(|path| create_folder_of(path))?;
         let pair =
             Pair { reference, image: picture, mask: self.mask.clone(), outputs, is_alone: false };
-        let mut judged = self.pool.install(|| self.judge.judge(pair, console))?;
+        self.pool.install(|| self.judge.judge(pair, console))
+    }
+
+    fn judge(&self, index: usize, console: &Console) -> anyhow::Result<Judged> {
+        let mut judged = match self.unpaired(index) {
+            Some(&(_, side)) => self
+                .pool
+                .install(|| side.judge(&self.paths(index)[side as usize], self.judge, console)),
+            None => self.judge_pair(index, console),
+        }?;
         if let Some((folder, previews)) = self.previews.as_ref().zip(judged.previews.take()) {
             let name = |file: usize| format!("{index}-{file}.png");
             previews.files().iter().enumerate().try_for_each(|(file, bytes)| {
@@ -113,12 +136,23 @@ impl Run<'_> {
                 format!("{}/{}", folder.file_name().unwrap_or_default().display(), name(file))
             });
         }
+        let (paths, is_removed) =
+            (self.paths(index), matches!(self.unpaired(index), Some((_, Unpaired::Removed))));
+        if !is_removed
+            && self.judge.approval().apply(
+                &mut judged,
+                paths.each_ref().map(PathBuf::as_path),
+                console,
+            )?
+        {
+            judged.report.json["updated"] = true.into();
+        }
         Ok(judged)
     }
 
     /// A pair's result or its error, with its name and warnings.
     fn settle(&self, index: usize, shared: &Console) -> Judged {
-        let (name, console) = (name_of(&self.listing.pairs[index].1), shared.for_one_pair());
+        let (name, console) = (self.name(index), shared.for_one_pair());
         let outcome = catch_unwind(AssertUnwindSafe(|| self.judge(index, &console)))
             .unwrap_or_else(|panic| Err(crate::fault(panic)));
         let mut judged = outcome.unwrap_or_else(|error| {
@@ -147,8 +181,7 @@ impl Run<'_> {
 
     /// Threads of their own wait for memory, so that the pool's never do.
     fn settle_all(&self, console: &Console) -> Vec<Judged> {
-        let (count, next, done) =
-            (self.listing.pairs.len(), AtomicUsize::new(0), AtomicUsize::new(0));
+        let (count, next, done) = (self.count(), AtomicUsize::new(0), AtomicUsize::new(0));
         let results: Vec<OnceLock<Judged>> = (0..count).map(|_| OnceLock::new()).collect();
         let work = || {
             while let Some(index) = Some(next.fetch_add(1, Relaxed)).filter(|&index| index < count)
@@ -193,17 +226,36 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
         written.push(place);
     }
     // A picture that `--csv` names stays in the list, so that it is not replaced.
-    let summaries = batch.report.iter().chain(&batch.csv).filter(|path| !is_picture(path));
+    let summaries = batch.summaries().filter(|path| !is_picture(path));
     let skipped: Vec<_> =
         written.into_iter().chain(summaries.chain(given.mask).map(|path| resolved(path))).collect();
-    let listing = listing::list(inputs, &skipped, console)?;
+    let is_first_run = judge.approval().admits_new() && is_absent(inputs[0]);
+    if is_first_run {
+        console.warn(format_args!(
+            "{}: there is no such folder, so every picture is new",
+            inputs[0].display()
+        ));
+    }
+    if judge.approval().update {
+        let shown = inputs[0].display();
+        ensure!(
+            inputs[0].is_dir() || is_first_run,
+            "{shown}: --update cannot make many pictures one reference"
+        );
+        ensure!(
+            !resolved(inputs[0]).starts_with(resolved(inputs[1])),
+            "{shown}: for --update, the references must lie outside IMAGE"
+        );
+    }
+    let listing = listing::list(inputs, &skipped, is_first_run, console)?;
     ensure!(
         listing.pairs.len() + listing.unpaired.len() > 0,
         "{}: this is a folder with no pictures in it",
         inputs[1].display()
     );
-    let reference =
-        (!inputs[0].is_dir()).then(|| console.open(inputs[0], judge.pages())).transpose()?;
+    let reference = (!inputs[0].is_dir() && !is_first_run)
+        .then(|| console.open(inputs[0], judge.pages()))
+        .transpose()?;
     let (mask, mut stems) = (console.read_mask(given.mask.as_deref())?, HashMap::new());
     listing.pairs.iter().for_each(|pair| *stems.entry(pair.1.with_extension("")).or_default() += 1);
 
@@ -221,35 +273,37 @@ pub fn run(judge: &dyn Judge, console: &Console) -> anyhow::Result<Report> {
         .flatten()
         .try_for_each(|folder| create(folder))?;
     console::finish_writes_on_interrupt();
-    let (mut pairs, mut entries, mut cells, mut differs) =
-        (Vec::new(), Vec::new(), Vec::new(), !run.listing.unpaired.is_empty());
     let mut all = run.settle_all(console);
     if judge.is_ranked() {
-        all.sort_by(|a, b| b.entry.severity.total_cmp(&a.entry.severity));
+        all[..run.listing.pairs.len()]
+            .sort_by(|a, b| b.entry.severity.total_cmp(&a.entry.severity));
     }
-    for judged in all {
-        differs |= judged.report.differs;
-        pairs.push(judged.report.json);
-        entries.push(judged.entry);
-        cells.push(judged.cells);
+    summary::write(judge, &all, true, console)?;
+
+    let names = |key: &str| {
+        Vec::from_iter(
+            all.iter()
+                .filter(|judged| judged.report.json[key] == true)
+                .map(|judged| judged.entry.name.as_str()),
+        )
+    };
+    let pairs = all
+        .iter()
+        .filter(|judged| judged.entry.verdict != "unpaired")
+        .map(|judged| &judged.report.json);
+    let mut json = json!({
+        "pairs": Vec::from_iter(pairs),
+        "unpaired": Vec::from_iter(run.listing.unpaired.iter().map(|file| name_of(&file.0))),
+        "added": names("added"),
+        "removed": names("removed"),
+    });
+    let mut text = summary::text(&all);
+    if judge.approval().update {
+        json["updated"] = names("updated").into();
+        text += &format!("{} reference(s) updated\n", names("updated").len());
+        if let removed @ 1.. = names("removed").len() {
+            console.warn(format_args!("{removed} reference(s) have no picture, and were kept; delete those that are no longer wanted"));
+        }
     }
-    for (path, side) in &run.listing.unpaired {
-        let mut entry = Entry::new(name_of(path), "unpaired");
-        (entry.severity, entry.notes) =
-            (f64::MAX, vec![format!("it has no partner, and is in {side}")]);
-        entries.push(entry);
-        cells.push(Vec::new());
-    }
-    if let Some(path) = &batch.csv {
-        console.write_bytes(
-            path,
-            &summary::csv(&judge.columns(), entries.iter().zip(cells.iter().map(Vec::as_slice)))?,
-        )?;
-    }
-    if let Some(path) = &batch.report {
-        console.write_bytes(path, summary::page(inputs, &entries).as_bytes())?;
-    }
-    let mut json = json!({"pairs": [], "unpaired": run.listing.unpaired.iter().map(|file| name_of(&file.0)).collect::<Vec<_>>()});
-    json["pairs"] = pairs.into();
-    Ok(Report { json, text: summary::text(&entries), differs })
+    Ok(Report { json, text, differs: all.iter().any(|judged| judged.report.differs) })
 }

@@ -7,6 +7,7 @@ use std::{
 
 use isophote::document::Folder;
 
+use super::unpaired::Unpaired;
 use crate::console::Console;
 
 /// Paths are relative to their folders.
@@ -14,8 +15,8 @@ use crate::console::Console;
 pub struct Listing {
     /// The reference, unless there is only one, and the image.
     pub pairs: Vec<(Option<PathBuf>, PathBuf)>,
-    /// The files without a partner, each with the argument that it came from.
-    pub unpaired: Vec<(PathBuf, &'static str)>,
+    /// The files without a partner.
+    pub unpaired: Vec<(PathBuf, Unpaired)>,
 }
 
 /// A relative path, with `/` between its parts on any system.
@@ -34,18 +35,21 @@ fn pictures(
     Ok(found.pictures)
 }
 
-/// Files of the same path are paired first, and then those that differ only in their extension.
+/// Files of the same path are paired first, and then those that differ only in their extension. On a first run,
+/// the folder of references does not exist yet.
 pub fn list(
     [reference, image]: [&PathBuf; 2],
     skipped: &[PathBuf],
+    is_first_run: bool,
     console: &Console,
 ) -> anyhow::Result<Listing> {
     let (images, mut listing) = (pictures(image, skipped, console)?, Listing::default());
-    if !reference.is_dir() {
+    if !reference.is_dir() && !is_first_run {
         listing.pairs.extend(images.into_iter().map(|image| (None, image)));
         return Ok(listing);
     }
-    let references = pictures(reference, skipped, console)?;
+    let references =
+        if is_first_run { BTreeSet::new() } else { pictures(reference, skipped, console)? };
     listing
         .pairs
         .extend(references.intersection(&images).map(|path| (Some(path.clone()), path.clone())));
@@ -60,7 +64,7 @@ pub fn list(
             _ => listing.unpaired.extend(
                 sides
                     .into_iter()
-                    .zip(["REFERENCE", "IMAGE"])
+                    .zip([Unpaired::Removed, Unpaired::Added])
                     .flat_map(|(paths, side)| paths.into_iter().map(move |path| (path, side))),
             ),
         }

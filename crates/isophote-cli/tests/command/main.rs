@@ -1,5 +1,6 @@
 //! The `isophote` command, run as a user would.
 
+mod approval;
 mod changes;
 mod compare;
 mod failures;
@@ -13,6 +14,7 @@ mod parts;
 mod quality;
 mod readme;
 mod shapes;
+mod sizes;
 mod verdicts;
 mod volumes;
 
