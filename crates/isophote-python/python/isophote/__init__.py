@@ -2,7 +2,7 @@
 
 A 2-D array is a grey picture. A 3-D array whose last axis has 3 or 4 entries is a colour picture,
 with 1 a grey one, and any other is a volume. `channel_axis` overrides that: `None` says that there
-are no channels. A path or a Pillow image will do wherever a picture does.
+are no channels. A path, a file's bytes or a Pillow image will do wherever a picture does.
 
 >>> import numpy as np, isophote
 >>> image = np.arange(64.0).reshape(8, 8)
@@ -11,6 +11,7 @@ inf
 """
 
 from . import _native
+from . import testing as testing
 from ._changes import Alignment, Changes, Region, Scene, align, changes, fuse
 from ._compare import Comparison, ContrastCone, Projection, compare, snr
 from ._files import imread, imwrite

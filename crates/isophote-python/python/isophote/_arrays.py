@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._results import warn
-from ._sources import Source, as_shown, cast, is_path, is_pillow, open_file
+from ._sources import Source, as_shown, cast, is_file, is_pillow, open_file
 
 Array: TypeAlias = NDArray[Any]
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
@@ -144,7 +144,7 @@ class Picture:
         """
         alpha, file = None, None
         self.scaling: list[list[float]] = []
-        if is_path(image):
+        if is_file(image):
             settings = {"volume": channel_axis is None, "drop_opaque_alpha": pages == "compared"}
             file = open_file(image, whole=pages != "first", **settings)
             alpha, self.scaling = file.alpha, file.scaling
@@ -211,7 +211,7 @@ class Picture:
         """Where a mask of these pixels is not zero, with a volume's slices below each other."""
         if mask is None:
             return None
-        if is_path(mask):
+        if is_file(mask):
             file = open_file(mask, volume=self.is_volume, as_stored=True)
             used = file.content.to_mask()
             used = used.reshape(file.slices, -1, used.shape[1]) if file.slices else used
@@ -264,14 +264,14 @@ class Picture:
 
 def one_of_pair(image: Source, name: str, channel_axis: ChannelAxis, **settings: Any) -> Picture:
     """A picture that may be grey, whatever channels the other has. The settings are `Picture`'s."""
-    is_grey = not is_path(image) and np.ndim(image := as_shown(image)) == 2
+    is_grey = not is_file(image) and np.ndim(image := as_shown(image)) == 2
     return Picture(image, name, None if is_grey else channel_axis, **settings)
 
 
 def compared(image: Source, name: str, channel_axis: ChannelAxis, **settings: Any) -> Picture:
     """`one_of_pair`, with a warning of a suspected fill in an array, as there is in a file."""
     picture = one_of_pair(image, name, channel_axis, **settings)
-    if not is_path(image):
+    if not is_file(image):
         picture.warn_of_fill()
     return picture
 

@@ -11,7 +11,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, compared, pair
 from ._results import Progress, Result, options, warn, warn_of
-from ._sources import Path, Source, held, is_path
+from ._sources import Path, Source, held, is_file, is_path
 
 Motion: TypeAlias = Literal["auto", "translation", "similarity", "affine", "homography", "dense"]
 Light: TypeAlias = Literal["auto", "none", "smooth", "any"]
@@ -168,7 +168,8 @@ def changes(
     *,
     align: bool = False,
     light: Light = "auto",
-    also: Iterable[Source] | Path = (),
+    strict: bool = False,
+    also: Iterable[Source] | Path | bytes = (),
     motion: Motion = "auto",
     mask: Source | None = None,
     min_score: float | None = None,
@@ -184,14 +185,16 @@ def changes(
 
     Parameters
     ----------
-    reference, image : array_like or path
-        If their sizes differ, they are lined up first, with a warning. Files are compared in every
-        frame, and by their georeferencing.
+    reference, image : array_like, path or bytes
+        Photographs of different sizes are lined up first, with a warning; for drawings, another
+        size is a change. Files are compared in every frame, and by their georeferencing.
     align : bool
         First move `image` onto `reference`. Naming a `motion` does that too.
     light : {"auto", "none", "smooth", "any"}
         What light may explain: nothing, as in screenshots; a tone curve and a smooth gain; or
         shadows, shading and highlights too. By default it goes by what the pictures are.
+    strict : bool
+        Any value that differs is a change: nothing is put down to light or to anti-aliasing.
     also : iterable of array_like or path, or one path
         Further pictures of the unchanged scene, or folders of them. What some blend of them
         explains is no change. `Scene` prepares them once for many images.
@@ -229,7 +232,7 @@ def changes(
         _whole(image, "image", channel_axis),
     )
     sensitivity = _sensitivity(sensitivity, min_score)
-    given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
+    given = _options(align, light, strict, motion, sensitivity, min_area, colour, alpha)
     page, used, scene = _page(report), first.mask(mask), None
     if others := [_whole(other, "also", channel_axis).native for other in _listed(also, image)]:
         scene = _native.Scene(first.native, others, given, used)
@@ -241,9 +244,9 @@ def _whole(source: Source, name: str, channel_axis: ChannelAxis) -> Picture:
     return compared(source, name, channel_axis, pages="compared")
 
 
-def _listed(also: Iterable[Source] | Path, judged: Source | None) -> Iterator[Source]:
+def _listed(also: Iterable[Source] | Path | bytes, judged: Source | None) -> Iterator[Source]:
     """The further pictures, with each folder's in its place, and without the file that is judged."""
-    given: Any = [also] if is_path(also) else also
+    given: Any = [also] if is_file(also) else also
     for other in given:
         if is_path(other):
             own = os.fspath(judged) if is_path(judged) else None
@@ -258,6 +261,8 @@ def _page(report: Path | None) -> str | None:
     name = None if report is None else os.fspath(report)
     if name is not None and not name.lower().endswith((".html", ".htm")):
         raise ValueError(f"report is {name}, but needs the extension .html")
+    if name is not None:
+        os.makedirs(os.path.dirname(name) or ".", exist_ok=True)
     return name
 
 
@@ -274,13 +279,17 @@ def _sensitivity(sensitivity: float | None, min_score: float | None) -> float:
 def _options(
     align: bool,
     light: Light,
+    strict: bool,
     motion: Motion,
     sensitivity: float,
     min_area: int,
     colour: bool,
     alpha: str,
 ) -> str:
+    if strict and light not in ("auto", "none"):
+        raise ValueError(f"strict forgives nothing, so it cannot go with light={light!r}")
     return options(
+        strict=bool(strict),
         sensitivity=sensitivity,
         min_area=min_area,
         in_colour=bool(colour),
@@ -322,10 +331,11 @@ class Scene:
     def __init__(
         self,
         reference: Source,
-        also: Iterable[Source] | Path = (),
+        also: Iterable[Source] | Path | bytes = (),
         *,
         align: bool = False,
         light: Light = "auto",
+        strict: bool = False,
         motion: Motion = "auto",
         mask: Source | None = None,
         min_score: float | None = None,
@@ -336,7 +346,7 @@ class Scene:
         channel_axis: ChannelAxis = "auto",
     ) -> None:
         sensitivity = _sensitivity(sensitivity, min_score)
-        given = _options(align, light, motion, sensitivity, min_area, colour, alpha)
+        given = _options(align, light, strict, motion, sensitivity, min_area, colour, alpha)
         others = [held(other) for other in _listed(also, None)]
         self.__setstate__((given, align, channel_axis, held(reference), others, held(mask)))
 

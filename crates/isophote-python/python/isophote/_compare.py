@@ -8,7 +8,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, one_of_pair, pair
 from ._results import Progress, Result, options, warn, warn_of
-from ._sources import Source, as_shown, held, is_path
+from ._sources import Source, as_shown, held, is_file
 
 Model: TypeAlias = Literal["none", "linear", "affine", "global", "tree", "dag", "robust"]
 Channel: TypeAlias = Literal["luma", "red", "green", "blue", "each"]
@@ -223,7 +223,7 @@ class ContrastCone:
             return None
         axis, shape = (
             self._channel_axis,
-            () if is_path(reference) else np.shape(as_shown(reference)),
+            () if is_file(reference) else np.shape(as_shown(reference)),
         )
         if axis is None or axis == "auto" or len(shape) != 3:
             return "auto"

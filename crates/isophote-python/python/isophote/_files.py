@@ -11,15 +11,15 @@ from ._sources import Source, read
 
 
 def imread(
-    path: str | os.PathLike[str], *, volume: bool = False, nodata: float | None = None
+    path: str | os.PathLike[str] | bytes, *, volume: bool = False, nodata: float | None = None
 ) -> Array:
     """Read a picture, upright and with its stored values.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path or bytes
         A PNG, JPEG, TIFF, PGM, PPM, BMP, GIF, WebP, HEIC, AVIF, JPEG XL, OpenEXR, Radiance, TGA,
-        QOI, NIfTI, PFM, .flo or .npy file.
+        QOI, NIfTI, PFM, .flo or .npy file, or its contents.
     volume : bool
         Read the pages of a TIFF, a NIfTI or a 3-D .npy, as slices.
     nodata : float, optional
@@ -47,7 +47,8 @@ def imread(
             )
         else:
             if ((alpha > np.finfo(alpha.dtype).tiny) & (alpha < 1)).any():
-                warn(f"{os.fspath(path)}: a masked array cannot hold its partial transparency")
+                name = "<bytes>" if isinstance(path, bytes) else os.fspath(path)
+                warn(f"{name}: a masked array cannot hold its partial transparency")
             samples = np.ma.MaskedArray(
                 samples, np.repeat(alpha[..., None] == 0, samples.shape[2], 2)
             )

@@ -10,13 +10,13 @@ from . import _native
 from ._arrays import Array, ChannelAxis, Picture, bare
 from ._results import Result, options
 from ._shapes import least_count, max_tree, min_tree, touching
-from ._sources import Source, as_shown, is_path
+from ._sources import Source, as_shown, is_file
 
 
 def _opened(image: Source, name: str, threshold: float, connectivity: int) -> Array:
     attribute, operation = name.split("_")
     least = least_count(threshold, f"{attribute}_threshold")
-    if not is_path(image):
+    if not is_file(image):
         image = as_shown(image)
         array = bare(image, "image")
         if array.ndim == 1 and connectivity == 1:
@@ -37,7 +37,7 @@ def _opened(image: Source, name: str, threshold: float, connectivity: int) -> Ar
         if size < least and picture.dtype.kind == "u":
             white = np.iinfo(picture.dtype).max
             return np.full(picture.shape, white * (operation == "closing"), picture.dtype)
-        if size >= least and not is_path(image) and np.abs(samples).max() >= 2**53:
+        if size >= least and not is_file(image) and np.abs(samples).max() >= 2**53:
             values, ranks = np.unique(array, return_inverse=True)
             exact: Array = values[_opened(ranks.reshape(array.shape), name, least, connectivity)]
             return exact

@@ -10,7 +10,7 @@ import numpy as np
 from . import _native
 from ._arrays import Array, ChannelAxis, Picture, one_of_pair
 from ._results import warn
-from ._sources import Source, as_shown, is_path
+from ._sources import Source, as_shown, is_file
 
 Sources: TypeAlias = Source | Sequence[Source]
 Masks: TypeAlias = Source | Sequence[Source | None] | None
@@ -25,7 +25,7 @@ def _is_several(given: object) -> bool:
     if len(shapes) == 1 and len(shapes.pop()) == 1:
         return False
     return any(
-        item is None or is_path(item) or getattr(item, "ndim", 0) > 0 or hasattr(item, "convert")
+        item is None or is_file(item) or getattr(item, "ndim", 0) > 0 or hasattr(item, "convert")
         for item in given
     )
 
@@ -52,7 +52,7 @@ def _band_axis(shape: tuple[int, ...], bands: int, channel_axis: ChannelAxis) ->
 
 
 def _reference(given: Any, mask: Any, bands: int, channel_axis: ChannelAxis) -> Reference:
-    if not is_path(given) and len(shape := np.shape(given := as_shown(given))) != 3:
+    if not is_file(given) and len(shape := np.shape(given := as_shown(given))) != 3:
         axis = _band_axis(shape, bands, channel_axis)
         if axis is not None or len(shape) != 2:
             samples = np.asanyarray(given)

@@ -9,12 +9,12 @@ from . import _native
 from ._arrays import Array, ChannelAxis, Picture
 from ._labelling import Labelling, Segmentation
 from ._results import Progress, options, warn_of
-from ._sources import Source, is_path, read
+from ._sources import Source, is_file, read
 
 
 def _seeds(seeds: Source, picture: Picture) -> _native.Picture:
     """Class numbers. A palette's codes count, not its colours."""
-    if is_path(seeds):
+    if is_file(seeds):
         samples, file = read(seeds, volume=picture.is_volume, as_stored=True, keep_palette=True)
         shown = True if file.alpha is None else file.alpha[..., None] > 0
         numbers = np.where(shown, samples, 0)

@@ -1,4 +1,4 @@
-"""Pictures that are not arrays yet: files, and Pillow's images."""
+"""Pictures that are not arrays yet: files, their bytes, and Pillow's images."""
 
 import os
 import pathlib
@@ -12,7 +12,7 @@ from . import _native
 from ._results import options, warn_of
 
 Path: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = ArrayLike | Path
+Source: TypeAlias = ArrayLike | Path | bytes
 
 # Pillow's modes whose arrays hold other than grey or RGB, and the modes that show the same.
 _SHOWN_AS = {"PA": "RGBA", "LA": "RGBA", "RGBa": "RGBA"} | dict.fromkeys(
@@ -47,6 +47,11 @@ def is_path(source: object) -> TypeGuard[Path]:
     return isinstance(source, (str, os.PathLike))
 
 
+def is_file(source: object) -> TypeGuard[Path | bytes]:
+    """Whether it is a file's path, or its contents."""
+    return is_path(source) or isinstance(source, bytes)
+
+
 def cast(samples: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     """The samples in the caller's type. Whole numbers that were held as floats stay in its range."""
     if dtype.kind in "iu" and samples.dtype.kind == "f" and dtype.itemsize == 8:
@@ -54,7 +59,9 @@ def cast(samples: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     return samples.astype(dtype.newbyteorder("="), copy=False)
 
 
-def _source(path: Path) -> tuple[str, bytes | None]:
+def _source(path: Path | bytes) -> tuple[str, bytes | None]:
+    if isinstance(path, bytes):
+        return "<bytes>", path
     return os.fspath(path), path.content if isinstance(path, Snapshot) else None
 
 
@@ -66,14 +73,14 @@ def _file(found: dict[str, Any]) -> File:
 
 
 def read(
-    path: Path, *, no_data: float | None = None, **settings: bool
+    path: Path | bytes, *, no_data: float | None = None, **settings: bool
 ) -> tuple[NDArray[Any], File]:
     """A first page's samples, with warnings of what was left out. The settings are the library's."""
     file = _file(_native.read(_source(path), options(**settings), no_data))
     return cast(file.content, file.dtype), file
 
 
-def open_file(path: Path, *, whole: bool = False, **settings: bool) -> File:
+def open_file(path: Path | bytes, *, whole: bool = False, **settings: bool) -> File:
     """As `read`, for a job: the content is a native picture, with every page if it is `whole`."""
     found = _native.open(_source(path), options(**settings), whole)
     if found["slices"] == 1:
@@ -83,6 +90,8 @@ def open_file(path: Path, *, whole: bool = False, **settings: bool) -> File:
 
 def held(source: Any) -> Any:
     """A copy that later changes to the source do not reach, and that a pickle holds whole."""
+    if isinstance(source, bytes):
+        return source
     if is_path(source):
         return Snapshot(os.fspath(source), pathlib.Path(source).read_bytes())
     if is_pillow(source):
