@@ -1,47 +1,27 @@
-//! `isophote changes` on a long page, beside odiff.
+//! `isophote changes` on a real project's snapshots, beside odiff.
 
-use std::{path::PathBuf, process::Command};
+use std::{
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+    time::Instant,
+};
 
-use anyhow::{Context, Result, ensure};
-use isophote::Image;
-use ndarray::{Array2, Array3, s};
-use rand::Rng;
+use anyhow::{Context, Result, bail, ensure};
+use isophote::{Image, Pixels, changes::changes, io};
+use ndarray::{Axis, concatenate};
 
 use super::bench::{Bench, Measured, args, race_row, race_table, take_turns};
 use crate::{
     data::entries,
-    synthetic::seeded,
+    machine::median,
     table::{Table, rounded, row},
 };
 
 const ODIFF: &str = "4.5.0";
-const SIZE: (usize, usize) = (10_000, 3400);
-
-/// Lines of made-up anti-aliased glyphs, on bands of two colours.
-fn page() -> Array3<u8> {
-    let random = &mut seeded(5);
-    let glyphs: Vec<_> = (0..60)
-        .map(|_| {
-            Array2::from_shape_simple_fn((14, 9), || {
-                [0.0, 0.0, 0.0, 0.4, 1.0][random.random_range(0..5)]
-            })
-        })
-        .collect();
-    let mut page = Array3::from_shape_fn((SIZE.0, SIZE.1, 3), |(row, _, channel)| {
-        if row / 500 % 2 == 0 { 255 } else { [232, 238, 248][channel] }
-    });
-    for top in (20..SIZE.0 - 40).step_by(32) {
-        for left in (200..random.random_range(800..SIZE.1 - 200)).step_by(11) {
-            let Some(glyph) = glyphs.get(random.random_range(0..70)) else { continue };
-            for ((row, column, _), value) in
-                page.slice_mut(s![top..top + 14, left..left + 9, ..]).indexed_iter_mut()
-            {
-                *value = (f32::from(*value) * (1.0 - 0.9 * glyph[[row, column]])) as u8;
-            }
-        }
-    }
-    page
-}
+/// The long page is so many snapshots of this size below each other, of which about this share has changed.
+const FRAMES: usize = 11;
+const FRAME: (usize, usize) = (1440, 2400);
+const CHANGED: f64 = 0.05;
 
 /// odiff's own program, without the Node.js script that starts it.
 fn install(bench: &Bench) -> Result<PathBuf> {
@@ -57,48 +37,86 @@ fn install(bench: &Bench) -> Result<PathBuf> {
         .join("odiff"))
 }
 
+fn odiff_once(odiff: &Path, [old, new]: &[PathBuf; 2]) -> Result<f64> {
+    let start = Instant::now();
+    let status = Command::new(odiff).args([old, new]).arg("--aa").stdout(Stdio::null()).status()?;
+    ensure!(matches!(status.code(), Some(0 | 22)), "odiff failed on {}", old.display());
+    Ok(start.elapsed().as_secs_f64())
+}
+
+/// The sum over the pairs of each program's median time, in five turns.
+fn total_times(bench: &Bench, odiff: &Path, pairs: &[[PathBuf; 2]]) -> Result<[f64; 2]> {
+    pairs.iter().try_fold([0.0; 2], |[ours, theirs], pair| {
+        let turn =
+            |_| Ok((bench.once(args!["changes", pair[0], pair[1]])?, odiff_once(odiff, pair)?));
+        let (own, other) = (0..5).map(turn).collect::<Result<(Vec<_>, Vec<_>)>>()?;
+        Ok([ours + median(own), theirs + median(other)])
+    })
+}
+
+/// The most changed snapshots, repeated below each other.
+fn long_page(pairs: &[[PathBuf; 2]]) -> Result<[Image; 2]> {
+    let mut frames = Vec::new();
+    for [old, new] in pairs {
+        let [old, new] = [io::read(old)?, io::read(new)?];
+        if old.size() == FRAME && new.size() == FRAME {
+            frames.push((changes(&old, &new, &Default::default())?.changed_share(), [old, new]));
+        }
+    }
+    frames.sort_by(|a, b| b.0.total_cmp(&a.0));
+    while frames.iter().map(|frame| frame.0 - CHANGED).sum::<f64>() < 0.0 {
+        frames.pop();
+    }
+    let page = |side: usize| {
+        let samples =
+            frames.iter().cycle().take(FRAMES).map(|frame| match frame.1[side].pixels() {
+                Pixels::U8(samples) => Ok(samples.view()),
+                _ => bail!("the snapshots must have 8 bits"),
+            });
+        anyhow::Ok(Image::from(concatenate(Axis(0), &samples.collect::<Result<Vec<_>>>()?)?))
+    };
+    Ok([page(0)?, page(1)?])
+}
+
 pub fn run(bench: &Bench) -> Result<Vec<Table>> {
-    let odiff = install(bench)?;
-    let before = page();
-    let mut after = before.clone();
-    after.slice_mut(s![1200..1260, 2800..3100, 1]).fill(60);
-    after.slice_mut(s![4980..4994, 400..500, ..]).assign(&before.slice(s![
-        4980..4994,
-        510..610,
-        ..
-    ]));
-    after.slice_mut(s![9000..9002, 200..3200, ..]).fill(180);
-    let mut speed = race_table("Screenshots of 3,400 x 10,000, whole processes");
+    let Some(folder) = bench.data.set("screenshots") else {
+        eprintln!("The screenshots are left out: they need `screenshots/` in --data.");
+        return Ok(Vec::new());
+    };
+    let (odiff, peer) = (install(bench)?, format!("odiff {ODIFF} `--aa`"));
+    let with_new =
+        |old: PathBuf| [old.clone(), folder.join("new").join(old.file_name().unwrap_or_default())];
+    let pairs: Vec<_> = entries(&folder.join("old"))?.into_iter().map(with_new).collect();
+    let mut speed = race_table("Screenshots, whole processes");
+    let [ours, theirs] = total_times(bench, &odiff, &pairs)?;
+    speed.rows.push(race_row(
+        &format!("{} real pairs, one by one", pairs.len()),
+        ours,
+        &peer,
+        theirs,
+    ));
+
+    let [before, after] = long_page(&pairs)?;
+    let (pixels, share) = (
+        before.width() * before.height(),
+        changes(&before, &after, &Default::default())?.changed_share(),
+    );
+    let reference = bench.save("page.png", before.clone())?;
     let mut memory =
         Table::new("Their peak memory, in bytes a pixel", row!["Task", "`changes`", "odiff"]);
-    for (format, alpha) in [("RGB", None), ("RGBA", Some(Array2::ones(SIZE)))] {
-        let save = |name: &str, page: &Array3<u8>| {
-            bench.save(
-                name,
-                alpha.iter().try_fold(Image::from(page.clone()), |image, alpha| {
-                    image.with_alpha(alpha.clone())
-                })?,
-            )
-        };
-        let reference = save("page.png", &before)?;
-        for (task, image) in [
-            ("A few changes", save("changed.png", &after)?),
-            ("Identical", save("copy.png", &before)?),
-        ] {
-            let ours = || bench.command(args!["changes", reference, image]);
-            let peer =
-                || bench.script::<Measured>("process.py", args![odiff, reference, image, "--aa"]);
-            let turns = take_turns(|| Ok(ours()?.seconds), peer)?;
-            let task = format!("{task}, {format}");
-            speed.rows.push(race_row(
-                &task,
-                turns.ours,
-                &format!("odiff {ODIFF} `--aa`"),
-                turns.peer.seconds,
-            ));
-            let per_pixel = |bytes: f64| rounded(bytes / (SIZE.0 * SIZE.1) as f64);
-            memory.rows.push(row![task, per_pixel(ours()?.bytes), per_pixel(turns.peer.bytes)]);
-        }
+    for (how, image) in
+        [(format!("{:.1} % changed", 100.0 * share), after), ("identical".into(), before)]
+    {
+        let image = bench.save("other.png", image)?;
+        let ours = || bench.command(args!["changes", reference, image]);
+        let theirs =
+            || bench.script::<Measured>("process.py", args![odiff, reference, image, "--aa"]);
+        let turns = take_turns(|| Ok(ours()?.seconds), theirs)?;
+        let task =
+            format!("{FRAMES} of them as one page of {} megapixels, {how}", pixels / 1_000_000);
+        speed.rows.push(race_row(&task, turns.ours, &peer, turns.peer.seconds));
+        let per_pixel = |bytes: f64| rounded(bytes / pixels as f64);
+        memory.rows.push(row![task, per_pixel(ours()?.bytes), per_pixel(turns.peer.bytes)]);
     }
     Ok(vec![speed, memory])
 }
