@@ -47,6 +47,7 @@ pub fn least_residual<'a>(
     Plane::from_shape_fn((rows, columns), |(row, column)| least[row * stride + column])
 }
 
+#[inline(always)]
 fn line(plane: &Plane, row: usize) -> &[f32] {
     plane.row(row).to_slice().expect("planes are contiguous")
 }

@@ -2,7 +2,7 @@
 
 use std::{
     path::{Path, PathBuf},
-    process::{Command, Stdio},
+    process::Command,
     time::Instant,
 };
 
@@ -39,7 +39,7 @@ fn install(bench: &Bench) -> Result<PathBuf> {
 
 fn odiff_once(odiff: &Path, [old, new]: &[PathBuf; 2]) -> Result<f64> {
     let start = Instant::now();
-    let status = Command::new(odiff).args([old, new]).arg("--aa").stdout(Stdio::null()).status()?;
+    let status = Command::new(odiff).args([old, new]).arg("--aa").output()?.status;
     ensure!(matches!(status.code(), Some(0 | 22)), "odiff failed on {}", old.display());
     Ok(start.elapsed().as_secs_f64())
 }

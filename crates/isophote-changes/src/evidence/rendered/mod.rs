@@ -152,14 +152,23 @@ impl<'a> Drawings<'a> {
     fn layer(&self, listener: Listener) -> Result<Layer, Error> {
         let tiles = &self.tiles;
         let mut layer = Layer::blank(self.images[0].size());
-        for (index, batch) in tiles.chunks(BATCH).enumerate() {
-            report(listener, 0.1 + 0.8 * (index * BATCH) as f64 / tiles.len() as f64)?;
-            for (inner, (evidence, solid)) in
-                batch.iter().zip(map_indices(batch.len(), &|k| self.examine(&batch[k])))
-            {
-                let [rows, columns] = self.with_margin(inner);
-                layer.raise_window((rows.start, columns.start), &evidence, &solid, self.used);
-            }
+        let mut examined = Vec::new();
+        // One batch is written, to pages that are slow to come by, while the next is examined.
+        for (index, batch) in tiles.chunks(BATCH).chain([&[][..]]).enumerate() {
+            report(
+                listener,
+                0.1 + 0.8 * tiles.len().min(index * BATCH) as f64 / tiles.len().max(1) as f64,
+            )?;
+            let write = || {
+                for (inner, (evidence, solid)) in
+                    tiles[index.saturating_sub(1) * BATCH..].iter().zip(&examined)
+                {
+                    let [rows, columns] = self.with_margin(inner);
+                    layer.raise_window((rows.start, columns.start), evidence, solid, self.used);
+                }
+            };
+            examined =
+                rayon::join(write, || map_indices(batch.len(), &|k| self.examine(&batch[k]))).1;
         }
         Ok(layer)
     }

@@ -137,16 +137,23 @@ impl Tile {
 
     /// The evidence of a change of colour, which no shift explains: the amount of ink differs, or its
     /// strongest value does while every difference has one sign. Thin lines count from `hairline`.
-    fn recolouring(&self, hairline: f32, rippled: &Plane) -> Plane {
+    fn recolouring(&self, hairline: f32, rippled: Option<&Plane>) -> Plane {
         let tuning = &TUNING.rendered;
         let pairs = || self.planes[0].iter().zip(&self.planes[1]);
         let extremes: Vec<_> =
             pairs().map(|(first, second)| extremes([first, second], 4)).collect();
         // Compression keeps colour at half the resolution, and spreads an edge's error over its block and all channels.
-        let strongest = dilate(&greatest(extremes.iter().map(range_of)), 8);
-        let floor = map_pixels([&strongest, rippled], |[strongest, rippled]| {
-            tuning.faintest + rippled * (tuning.faintest + tuning.ringing * strongest)
-        });
+        let floor = match rippled {
+            None => Plane::from_elem(self.used.dim(), tuning.faintest),
+            Some(rippled) => {
+                let strongest = dilate(&greatest(extremes.iter().map(range_of)), 8);
+                map_pixels([&strongest, rippled], |[strongest, rippled]| {
+                    tuning.faintest + rippled * (tuning.faintest + tuning.ringing * strongest)
+                })
+            }
+        };
+        let none = Plane::zeros(floor.dim());
+        let rippled = rippled.unwrap_or(&none);
         greatest(pairs().zip(&extremes).map(|((first, second), extremes)| {
             let contrast = range_of(extremes);
             let ink = beyond_range(&blur(first, 1.5), &blur(second, 1.5), 1);
@@ -168,15 +175,33 @@ impl Tile {
 
     /// Each pixel's difference, as a multiple of what counts as a change.
     pub fn evidence(&self, page: Census) -> Plane {
+        let is_flat = |plane: &Plane| {
+            plane
+                .rows()
+                .into_iter()
+                .all(|row| row.fold(true, |all, &own| all & (own == plane[[0, 0]])))
+        };
+        if !self.planes.iter().flatten().all(is_flat) {
+            return self.evidence_by_pixel(page);
+        }
+        let corners = self.planes.each_ref().map(|planes| {
+            planes.iter().map(|plane| plane.slice(s![..1, ..1]).to_owned()).collect()
+        });
+        let one = Self::new(corners, Array2::from_elem((1, 1), true)).evidence_by_pixel(page);
+        Plane::from_elem(self.used.dim(), one[[0, 0]])
+    }
+
+    fn evidence_by_pixel(&self, page: Census) -> Plane {
         let tuning = &TUNING.rendered;
         let is_redrawn = page.is_redrawn();
         let lumas = self.planes.each_ref().map(|planes| luma_of_planes(planes));
-        let rippled = if is_redrawn && !page.is_lossy() {
-            let [ripples, ground] = ripples(&lumas);
-            share_between(&ripples, &ground, tuning.rippled)
-        } else {
-            Plane::from_elem(self.used.dim(), is_redrawn.into())
-        };
+        let rippled = is_redrawn.then(|| match page.is_lossy() {
+            true => Plane::ones(self.used.dim()),
+            false => {
+                let [ripples, ground] = ripples(&lumas);
+                share_between(&ripples, &ground, tuning.rippled)
+            }
+        });
         let floor = if is_redrawn { tuning.seam } else { tuning.faintest };
         let greys = lumas.each_ref().map(|luma| blur(luma, tuning.smoothing));
         let contrast = range_of(&extremes(greys.each_ref(), 5));
@@ -184,8 +209,12 @@ impl Tile {
         let [in_place, moved, residual] = residuals(&greys[0], &lumas[1]);
         let ([least, most], is_steady) = (tuning.edge_shares, f32::from(page.is_steady()));
         let others = greatest(
-            [self.recolouring(floor, &rippled), sharpening(&greys), emboldening(&lumas, &contrast)]
-                .into_iter(),
+            [
+                self.recolouring(floor, rippled.as_ref()),
+                sharpening(&greys),
+                emboldening(&lumas, &contrast),
+            ]
+            .into_iter(),
         );
         let mut evidence = map_pixels(
             [&self.difference, &others, &contrast, &redrawn, &in_place, &moved, &residual],
