@@ -224,3 +224,19 @@ fn frames_are_listed_by_their_scores_and_a_threshold_divides_them() {
     );
     assert!(session.error("changes empty.png frames --min-score 0").contains("--min-score"));
 }
+
+#[test]
+fn a_border_between_white_and_transparency_may_not_change_colour() {
+    let session = Session::new();
+    for (name, border) in [("a.png", [222, 226, 230]), ("b.png", [220, 53, 69])] {
+        let depth = |y: usize, x: usize| y.min(49 - y).min(x).min(119 - x);
+        let field =
+            Array3::from_shape_fn(
+                (50, 120, 3),
+                |(y, x, k)| if depth(y, x) == 6 { border[k] } else { 255u8 },
+            );
+        let alpha = Array2::from_shape_fn((50, 120), |(y, x)| f32::from(depth(y, x) >= 6));
+        session.save(name, isophote::Image::from(field).with_alpha(alpha).unwrap());
+    }
+    assert_eq!(session.json("changes a.png b.png --light none")["verdict"], "changed");
+}

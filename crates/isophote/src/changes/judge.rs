@@ -74,23 +74,34 @@ impl Pair<'_> {
         if !compares_opacity {
             return Ok(run(self.images, &asked, [0.0, 1.0])?);
         }
-        let mut found = run(self.images.map(Image::over_black).each_ref(), &asked, [0.0, 0.7])?;
+        let mut found = run(self.images.map(Image::over_black).each_ref(), &asked, [0.0, 0.4])?;
+        // Between black and white, a border of any colour looks like anti-aliasing.
+        if light == Light::None && self.images.iter().all(|image| image.is_integer()) {
+            found.join(run(self.images.map(Image::over_white).each_ref(), &asked, [0.4, 0.8])?)?;
+        }
         asked.light = Light::None;
         let opacities = self.images.map(|image| image.opacity(Range::UNIT).with_full_scale(1));
         let [first, second] = opacities;
-        let shapes = run([&first?, &second?], &asked, [0.7, 1.0])?;
-        if shapes.score > 0.0 {
-            found.score = found.score.max(shapes.score);
-            found.evidence.zip_mut_with(&shapes.evidence, |own, other| *own = own.max(*other));
-        }
-        if !shapes.regions.is_empty() {
-            found.mask |= &shapes.mask;
-            let (rows, columns) = found.mask.dim();
-            found.regions.retain(|region| region.y >= rows || region.x >= columns);
-            found.regions.splice(..0, Region::all(&found.mask, &found.evidence)?);
-            found.decide_with(|facts| (facts.has_region, facts.has_sure_region) = (true, true));
-        }
+        found.join(run([&first?, &second?], &asked, [0.8, 1.0])?)?;
         Ok(found)
+    }
+}
+
+impl Changes {
+    /// Adds what was found in another view of the pair.
+    fn join(&mut self, other: Self) -> Result<(), Error> {
+        if other.score > 0.0 {
+            self.score = self.score.max(other.score);
+            self.evidence.zip_mut_with(&other.evidence, |own, other| *own = own.max(*other));
+        }
+        if !other.regions.is_empty() {
+            self.mask |= &other.mask;
+            let (rows, columns) = self.mask.dim();
+            self.regions.retain(|region| region.y >= rows || region.x >= columns);
+            self.regions.splice(..0, Region::all(&self.mask, &self.evidence)?);
+            self.decide_with(|facts| (facts.has_region, facts.has_sure_region) = (true, true));
+        }
+        Ok(())
     }
 }
 

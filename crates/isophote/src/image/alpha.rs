@@ -34,16 +34,30 @@ impl Alpha {
 impl Image {
     /// The opaque picture that this one shows over black.
     pub(crate) fn over_black(&self) -> Self {
+        self.over(|range| range.low)
+    }
+
+    /// The same over white, unless its colours are premultiplied.
+    #[cfg(feature = "changes")]
+    pub(crate) fn over_white(&self) -> Self {
+        self.over(|range| range.high)
+    }
+
+    fn over(&self, ground: fn(Range) -> f64) -> Self {
         let Some(alpha) = &self.alpha else { return self.clone() };
-        let (mut values, black) = (
+        let (mut values, behind) = (
             self.to_f64(),
-            if self.depth.is_premultiplied { 0.0 } else { self.range(self.finite().as_ref()).low },
+            if self.depth.is_premultiplied {
+                0.0
+            } else {
+                ground(self.range(self.finite().as_ref()))
+            },
         );
         Zip::from(values.lanes_mut(Axis(2))).and(alpha).for_each(|mut pixel, &alpha| match alpha {
-            0.0 => pixel.fill(black),
+            0.0 => pixel.fill(behind),
             1.0 | EMISSIVE => {}
             _ if self.depth.is_premultiplied => {}
-            _ => pixel.mapv_inplace(|value| black + f64::from(alpha) * (value - black)),
+            _ => pixel.mapv_inplace(|value| behind + f64::from(alpha) * (value - behind)),
         });
         self.with_values(values).described(self.depth, None)
     }
