@@ -44,6 +44,12 @@ pub(crate) struct KindTuning {
     /// In a pair, what a block counts that is flat at black or white in both, and one whose texture is the same.
     pub clipped_vote: f64,
     pub same_texture_vote: f64,
+    /// What one with the noise of two exposures counts. A page has hardly any.
+    pub noise_vote: f64,
+    /// The least mean square of such noise's mixed differences, in levels, and the most that they may correlate.
+    pub noise: [f64; 2],
+    /// The most that the drawn blocks count for each that has a stroke. A frame around a photograph makes no page.
+    pub votes_a_stroke: f64,
 }
 
 /// From text of 10 to 24 pixels that Chromium drew at sub-pixel positions, and with grey and LCD anti-aliasing.
@@ -60,7 +66,9 @@ pub(crate) struct RenderedTuning {
     pub rippled: [f32; 2],
     /// The share of the strongest contrast nearby that it may then add to the floor of one channel.
     pub ringing: f32,
-    /// A page is redrawn from this many redrawn cells, if they are this share of those with detail,
+    /// The most of its backdrop that may show at the edge of a redrawn page, and by how much that may miss.
+    pub backdrop: [f32; 2],
+    /// A page is redrawn from this many redrawn cells, or fewer that were compressed, if they are this share of those with detail,
     pub redrawn_page: (f32, f32),
     /// among which a cell of texture counts this much.
     pub texture_weight: f32,
@@ -216,6 +224,9 @@ pub(crate) const TUNING: Tuning = Tuning {
         copy: 0.01,
         clipped_vote: 0.25,
         same_texture_vote: 0.05,
+        noise_vote: 10.0,
+        noise: [2.0, 0.4],
+        votes_a_stroke: 10.0,
     },
     rendered: RenderedTuning {
         smoothing: 0.8,
@@ -231,6 +242,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         rippled: [0.03, 0.12],
         ringing: 0.15,
         weight_share: 0.035,
+        backdrop: [0.6, 0.1],
         redrawn_page: (8.0, 0.2),
         texture_weight: 0.05,
         whole_pixel: 5.0,

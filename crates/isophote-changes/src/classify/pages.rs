@@ -1,91 +1,125 @@
-//! A page that is mostly photograph, gradient or JPEG looks photographed. The pair tells: its text and backgrounds keep
+//! A page that is mostly photograph, gradient or JPEG looks photographed. The pair tells: its text and background keep
 //! their exact colours, so the light has not changed, and its photographs are not two exposures.
+//!
+//! The blocks of both pictures vote. Their values are in levels of 8 bits.
 
 use isophote_raster::View;
 
 use super::survey::{Block, SIDE, Survey, extremes, scale, steepest};
 use crate::tuning::TUNING;
 
-/// What a block of both pictures says. Values are in levels of 8 bits.
-#[derive(Clone, Copy, PartialEq)]
-enum Vote {
-    /// Flat, at this level in both.
-    Background(u8),
-    /// A hard edge, with a plateau of one level in both.
-    Ink,
-    /// No texture in either, as in a gradient.
-    Blank,
-    /// One texture, but for compression, a slight shift or blur, or a noiseless change of tone.
-    SameTexture,
-    /// Two exposures, or other content.
-    Other,
+/// The range of a block with an edge in it.
+const EDGE: f64 = 50.0;
+/// The side of a block of differences.
+const INNER: usize = SIDE - 1;
+
+fn range(block: &Block) -> f64 {
+    let [least, most] = extremes(block);
+    most - least
 }
 
-fn vote(blocks @ [own, other]: [&Block; 2]) -> Vote {
-    let ends = blocks.map(extremes);
-    let ranges = ends.map(|[least, most]| most - least);
-    let range = ranges[0].max(ranges[1]);
-    if range == 0.0 {
-        return if (own[0] - other[0]).abs() < 1.5 {
-            Vote::Background(own[0] as u8)
-        } else {
-            Vote::Blank
-        };
-    }
-    let is_hard = (0..2).all(|k| ranges[k] > 50.0 && steepest(blocks[k]) > 0.6 * ranges[k]);
+/// The level at which both are flat, if they are.
+fn background(blocks @ [own, other]: &[Block; 2]) -> Option<u8> {
+    let is_flat = |block: &Block| block.iter().all(|&value| value == block[0]);
+    (blocks.iter().all(is_flat) && (own[0] - other[0]).abs() < 1.5).then_some(own[0] as u8)
+}
+
+/// Whether both have a hard edge, and a plateau of one level.
+fn is_ink(blocks: &[Block; 2]) -> bool {
     let is_plateau = |&level: &f64| {
         blocks
             .iter()
             .all(|block| block.iter().filter(|&own| (own - level).abs() < 0.01).count() >= 6)
     };
-    if is_hard && ends[0].iter().any(is_plateau) {
-        return Vote::Ink;
-    }
-    // Rounding and dithering leave a mixed difference of up to two levels.
-    let is_smooth = |block: &&Block| {
-        let mut inner = (0..SIDE * (SIDE - 1)).filter(|k| k % SIDE < SIDE - 1);
-        inner.all(|k| (block[k] - block[k + 1] - block[k + SIDE] + block[k + SIDE + 1]).abs() < 2.1)
+    extremes(&blocks[0]).iter().any(is_plateau)
+        && blocks.iter().all(|block| range(block) > EDGE && steepest(block) > 0.6 * range(block))
+}
+
+/// Whether a row both rises and falls by half of the range within a pixel, as in text. The edge of a frame does only one.
+fn has_stroke(block: &Block) -> bool {
+    let range = range(block);
+    let has_step =
+        |row: &[f64], sign: f64| row.windows(2).any(|two| sign * (two[1] - two[0]) > 0.5 * range);
+    range > EDGE && block.chunks(SIDE).any(|row| has_step(row, 1.0) && has_step(row, -1.0))
+}
+
+fn mixed_differences(block: &Block) -> [f64; INNER * INNER] {
+    std::array::from_fn(|k| {
+        let k = k + k / INNER;
+        block[k] - block[k + 1] - block[k + SIDE] + block[k + SIDE + 1]
+    })
+}
+
+/// Whether these mixed differences are about equally strong, and unlike under every shift of a pixel: a sensor's.
+fn is_own_noise([own, other]: &[[f64; INNER * INNER]; 2]) -> bool {
+    let [least, most_shared] = TUNING.kind.noise;
+    let [a, b] = [own, other].map(|values| values.iter().map(|value| value * value).sum::<f64>());
+    let shared = |shift: usize| {
+        let (down, across) = (shift / 3, shift % 3);
+        let is_inside = |k: &usize| {
+            [k / INNER + down, k % INNER + across].iter().all(|at| (1..=INNER).contains(at))
+        };
+        (0..own.len())
+            .filter(is_inside)
+            .map(|k| own[k] * other[k + down * INNER + across - INNER - 1])
+            .sum::<f64>()
     };
-    if range < 12.0 && blocks.iter().all(is_smooth) {
-        return Vote::Blank;
+    a.min(b) > least * own.len() as f64
+        && a.max(b) < 2.0 * a.min(b)
+        && (0..9).all(|shift| shared(shift) < most_shared * (a * b).sqrt())
+}
+
+/// How much two blocks speak for two exposures.
+fn exposure_vote(blocks: &[Block; 2]) -> f64 {
+    let (range, mixed) =
+        (range(&blocks[0]).max(range(&blocks[1])), blocks.each_ref().map(mixed_differences));
+    // A gradient says nothing. Rounding and dithering leave it a mixed difference of up to two levels.
+    if is_ink(blocks)
+        || (range < 12.0 && mixed.as_flattened().iter().all(|mixed| mixed.abs() < 2.1))
+    {
+        return 0.0;
     }
     let mean = |term: &dyn Fn(usize) -> f64| {
         (0..SIDE * SIDE).map(term).sum::<f64>() / (SIDE * SIDE) as f64
     };
-    let means = blocks.map(|block| mean(&|k| block[k]));
+    let means = blocks.each_ref().map(|block| mean(&|k| block[k]));
     let [a, b, shared] = [[0, 0], [1, 1], [0, 1]]
         .map(|[i, j]| mean(&|k| (blocks[i][k] - means[i]) * (blocks[j][k] - means[j])));
-    let noise = a.min(b) - shared * shared / a.max(b);
-    // A shift by a pixel moves the mean by a column's share of the range, and rounding leaves a variance of 1/6.
-    let is_same = (means[0] - means[1]).abs() <= 0.5 + range / SIDE as f64 || noise < 0.25;
-    if is_same { Vote::SameTexture } else { Vote::Other }
+    // A shift by a pixel moves the mean by a column's share of the range, and a change of tone leaves only rounding.
+    let is_same_texture = (means[0] - means[1]).abs() <= 0.5 + range / SIDE as f64
+        || a.min(b) - shared * shared / a.max(b) < 0.25;
+    match is_same_texture {
+        true if range < EDGE && is_own_noise(&mixed) => TUNING.kind.noise_vote,
+        true => TUNING.kind.same_texture_vote,
+        false => 1.0,
+    }
 }
 
 /// Whether the blocks that were drawn alike outweigh those that a camera may have made.
 pub(super) fn is_one_page([own, other]: [&Survey; 2], images: [View; 2]) -> bool {
-    let place = |corner| other.corners.binary_search(corner).ok();
-    let pairs = own
-        .corners
-        .iter()
-        .zip(&own.blocks)
-        .filter_map(|(corner, own)| Some([own, &other.blocks[place(corner)?]]));
     let [black, white] = if images[0].full_scale == Some(255) { [0.0, 255.0] } else { own.range };
     let (scales, level) = ([1.0, scale(images)], 255.0 / (white - black));
-    let in_levels = |pair: [&Block; 2]| {
-        [0, 1].map(|k| pair[k].map(|value| level * (scales[k] * value - black)))
+    let pairs = || {
+        own.corners.iter().zip(&own.blocks).filter_map(|(corner, block)| {
+            let pair = [block, &other.blocks[other.corners.binary_search(corner).ok()?]];
+            Some([0, 1].map(|k| pair[k].map(|value| level * (scales[k] * value - black))))
+        })
     };
-    let votes: Vec<Vote> = pairs.map(|pair| vote(in_levels(pair).each_ref())).collect();
-    let count = |wanted: Vote| votes.iter().filter(|&&vote| vote == wanted).count() as f64;
-    // A page has one main background. In a dark JPEG, flat blocks lie at many levels.
-    let mut backgrounds = [0.0; 256];
-    for vote in &votes {
-        if let &Vote::Background(level) = vote {
+    let (mut ink, mut strokes, mut backgrounds) = (0.0, 0.0, [0.0; 256]);
+    for blocks in pairs() {
+        ink += f64::from(is_ink(&blocks));
+        strokes += f64::from(blocks.iter().all(has_stroke));
+        if let Some(level) = background(&blocks) {
             backgrounds[usize::from(level)] +=
                 if (3..253).contains(&level) { 1.0 } else { TUNING.kind.clipped_vote };
         }
     }
-    let (ink, background) = (count(Vote::Ink), backgrounds.into_iter().fold(0.0, f64::max));
-    (ink > 0.0 || own.is_drawn() || other.is_drawn())
-        && ink + background
-            > count(Vote::Other) + TUNING.kind.same_texture_vote * count(Vote::SameTexture)
+    // A page has one main background. In a dark JPEG, flat blocks lie at many levels.
+    let drawn = ink + backgrounds.into_iter().fold(0.0, f64::max);
+    let mut lead = drawn.min(TUNING.kind.votes_a_stroke * strokes);
+    lead > 0.0
+        && pairs().all(|blocks| {
+            lead -= exposure_vote(&blocks);
+            lead > 0.0
+        })
 }

@@ -4,7 +4,7 @@ use image::{ExtendedColorType, codecs::jpeg::JpegEncoder};
 use isophote_changes::{Light, Options, Verdict};
 use ndarray::{Array2, Array3, ArrayViewMut3, Axis, arr1, concatenate, s};
 use proptest::prelude::*;
-use test_scenes::{bytes, coffee, lines, page, photograph};
+use test_scenes::{bytes, coffee, lines, noisy, page, photograph};
 
 use crate::{boxes, find, judge, under, with};
 
@@ -137,6 +137,60 @@ fn a_faint_line_is_a_seam_only_on_a_page_that_was_redrawn() {
         |page: &Array3<f64>| edited(page, |page| page.slice_mut(s![.., 202, ..]).fill(251.0));
     assert_eq!(find(&page(), &ruled(&page())).verdict, Verdict::Changed);
     assert_eq!(find(&page(), &ruled(&shifted(&page(), 0.3))).verdict, Verdict::Same);
+}
+
+#[test]
+fn a_redrawn_page_hides_neither_dashed_rules_nor_a_coloured_edge() {
+    let ruled = |dash: usize| {
+        edited(&page(), |page| {
+            (0..240)
+                .filter(|x| x % 6 < dash)
+                .for_each(|x| page.slice_mut(s![17..;20, x, ..]).fill(226.0))
+        })
+    };
+    assert_eq!(find(&ruled(6), &ruled(3)).verdict, Verdict::Changed);
+    let edged = edited(&shifted(&page(), 0.3), |page| page.slice_mut(s![0, .., 1..]).fill(0.0));
+    assert_only_within([&page(), &edged], [0, 0, 240, 12]);
+    // The backdrop shows where a dark page has moved away.
+    let dark = page().mapv(|value| 275.0 - value);
+    let uncovered = edited(&shifted(&dark, 0.4), |page| page.slice_mut(s![.., 0, ..]).fill(114.0));
+    assert_eq!(find(&dark, &uncovered).verdict, Verdict::Same);
+}
+
+#[test]
+fn a_small_element_may_be_compressed_but_its_label_may_not_move() {
+    let button = |down: usize| {
+        let mut button = Array3::from_elem((38, 70, 3), 255.0);
+        button.slice_mut(s![3..35, 3..67, ..]).assign(&arr1(&[13.0, 110.0, 253.0]));
+        let label = lines(0..1, 1);
+        button
+            .slice_mut(s![8 + down..28 + down, 10..60, ..])
+            .zip_mut_with(&label.slice(s![.., 10..60, ..]), |own: &mut f64, ink| {
+                *own = own.max(275.0 - ink)
+            });
+        button
+    };
+    let verdict = |other| with(under(Light::None), [&button(0), &other]).verdict;
+    assert_eq!([compressed(&button(0)), button(1)].map(verdict), [Verdict::Same, Verdict::Changed]);
+}
+
+#[test]
+fn a_frame_and_a_caption_make_no_page_of_two_exposures() {
+    let [before, after] = [1.0, 2.0].map(|seed| {
+        let mut framed = Array3::from_elem((300, 400, 3), 200.0);
+        framed.slice_mut(s![30..250, 40..360, ..]).assign(&noisy(
+            &photograph("coffee").slice(s![..220, ..320, ..]).to_owned(),
+            3.0,
+            seed,
+        ));
+        framed.slice_mut(s![270..290, 40..140, ..]).assign(&lines(0..1, 1).slice(s![
+            ..,
+            ..100,
+            ..
+        ]));
+        framed
+    });
+    assert_eq!(find(&before, &after).light, Light::Any);
 }
 
 #[test]

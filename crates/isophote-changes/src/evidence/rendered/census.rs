@@ -17,6 +17,7 @@ const MOST: [usize; 2] = [3000, 300];
 /// The cells that have detail in both directions, by what became of them.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Census {
+    /// Wholly, or but for a part that moved by a whole pixel.
     stayed: f32,
     /// By a whole pixel.
     moved: f32,
@@ -43,7 +44,12 @@ impl Census {
                 _ if cell[0].clone().all(|row| drawings.is_equal(row, cell[1].clone())) => {
                     &mut census.stayed
                 }
-                _ if shifts.any(|shift| is_at(drawings, &cell, shift)) => &mut census.moved,
+                _ if shifts.clone().any(|shift| is_at(drawings, &cell, &[shift])) => {
+                    &mut census.moved
+                }
+                _ if shifts.any(|shift| is_at(drawings, &cell, &[[1, 1], shift])) => {
+                    &mut census.stayed
+                }
                 _ => {
                     census.rippled += weight * f32::from(is_rippled(drawings, &cell));
                     &mut census.redrawn
@@ -55,7 +61,8 @@ impl Census {
 
     pub fn is_redrawn(&self) -> bool {
         let (least, share) = TUNING.rendered.redrawn_page;
-        self.redrawn >= least.max(share * (self.stayed + self.moved + self.redrawn))
+        (self.redrawn >= least || self.is_lossy())
+            && self.redrawn >= share * (self.stayed + self.moved + self.redrawn)
     }
 
     /// Whether what redrew the page was lossy compression.
@@ -96,16 +103,16 @@ fn weight(drawings: &Drawings, [rows, columns]: &Rectangle) -> Option<f32> {
     Some(if is_drawn { 1.0 } else { TUNING.rendered.texture_weight })
 }
 
-/// Whether the image shows the cell a pixel less than `shift` further down and across. A gradient behind it is dithered anew.
-fn is_at(drawings: &Drawings, [rows, columns]: &Rectangle, shift: [usize; 2]) -> bool {
+/// Whether the image shows each pixel of the cell a pixel less than one of the `shifts` further down and across. A gradient
+/// behind it is dithered anew.
+fn is_at(drawings: &Drawings, [rows, columns]: &Rectangle, shifts: &[[usize; 2]]) -> bool {
     let tone = |side: usize, at| drawings.tones[side].of(drawings.images[side].luma_at(at));
-    rows.clone().all(|row| {
-        let source = drawings
-            .source((row, columns.start))
-            .and_then(|source| (source + shift[0]).checked_sub(1));
-        source.filter(|&source| source < drawings.bytes[1].size.0).is_some_and(|source| {
-            columns.clone().all(|column| {
-                (tone(0, (row, column)) - tone(1, (source, column + shift[1] - 1))).abs()
+    let mut pixels = rows.clone().flat_map(|row| columns.clone().map(move |column| (row, column)));
+    pixels.all(|at| {
+        shifts.iter().any(|[down, across]| {
+            let source = drawings.source(at).and_then(|source| (source + down).checked_sub(1));
+            source.filter(|&source| source < drawings.bytes[1].size.0).is_some_and(|source| {
+                (tone(0, at) - tone(1, (source, at.1 + across - 1))).abs()
                     < TUNING.rendered.faintest
             })
         })

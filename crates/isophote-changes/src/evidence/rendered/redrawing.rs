@@ -203,6 +203,8 @@ impl Tile {
             }
         });
         let floor = if is_redrawn { tuning.seam } else { tuning.faintest };
+        // The blur halves a seam, but not the ripples of a block.
+        let blurred_floor = if page.is_lossy() { floor } else { tuning.faintest.max(floor / 2.0) };
         let greys = lumas.each_ref().map(|luma| blur(luma, tuning.smoothing));
         let contrast = range_of(&extremes(greys.each_ref(), 5));
         let redrawn = if is_redrawn { Plane::ones(contrast.dim()) } else { self.redrawn() };
@@ -219,7 +221,8 @@ impl Tile {
         let mut evidence = map_pixels(
             [&self.difference, &others, &contrast, &redrawn, &in_place, &moved, &residual],
             |[difference, others, contrast, redrawn, in_place, moved, residual]| {
-                let reshaped = residual / (floor + (least + (most - least) * redrawn) * contrast);
+                let reshaped =
+                    residual / (blurred_floor + (least + (most - least) * redrawn) * contrast);
                 let moved = is_steady * (in_place - tuning.whole_pixel * moved)
                     / (floor + least * contrast);
                 f32::from(difference > tuning.faintest) * others.max(reshaped).max(moved)

@@ -6,11 +6,32 @@ use isophote_raster::{Plane, Samples, fill_from_nearest, map_indices, real, with
 use ndarray::Array2;
 
 use super::{Drawings, Rectangle, redrawing::Tile};
-use crate::prepare::matched_channels;
+use crate::{prepare::matched_channels, tuning::TUNING};
 
 /// The side of a tile, and the margin that its filters need.
 pub(super) const TILE: usize = 96;
 const MARGIN: usize = 12;
+
+/// A page that is drawn a fraction of a pixel further in lets a white or black backdrop through at its edge. If that
+/// explains this pixel, it is made equal.
+fn cover_backdrop(planes: &mut [Vec<Plane>; 2], at: (usize, usize)) {
+    let [most, tolerance] = TUNING.rendered.backdrop;
+    let explains = |&(side, backdrop): &(usize, f32)| {
+        let steps = || {
+            planes[side]
+                .iter()
+                .zip(&planes[1 - side])
+                .map(|(own, other)| [backdrop - own[at], other[at] - own[at]])
+        };
+        let [along, whole] = [1, 0].map(|k| steps().map(|step| step[0] * step[k]).sum::<f32>());
+        let share = (along / (whole + 1e-9)).clamp(0.0, most);
+        steps().all(|[way, step]| (step - share * way).abs() < tolerance)
+    };
+    if [(0, 0.0), (0, 1.0), (1, 0.0), (1, 1.0)].iter().any(explains) {
+        let [own, other] = planes;
+        other.iter_mut().zip(own).for_each(|(other, own)| other[at] = own[at]);
+    }
+}
 
 impl Drawings<'_> {
     /// The image's row for a pixel of the reference. Outside the columns that moved, it is the same row.
@@ -117,17 +138,18 @@ impl Drawings<'_> {
                 }
             }
         }
-        // A page that is drawn a little further down or to the right uncovers what lies behind it.
-        if self.census.is_redrawn() {
-            used.row_mut(0).mapv_inplace(|used| used && rows.start > 0);
-            used.column_mut(0).mapv_inplace(|used| used && columns.start > 0);
-        }
         if !used.fold(true, |all, &used| all & used) {
             planes
                 .iter_mut()
                 .flatten()
                 .for_each(|plane| *plane = fill_from_nearest(plane.view(), used.view()));
         }
-        Tile::new(matched_channels(planes, self.in_colour), used)
+        let mut planes = matched_channels(planes, self.in_colour);
+        if self.census.is_redrawn() {
+            let top = (0..size.1).map(|column| (0, column)).filter(|_| rows.start == 0);
+            let left = (0..size.0).map(|row| (row, 0)).filter(|_| columns.start == 0);
+            top.chain(left).for_each(|at| cover_backdrop(&mut planes, at));
+        }
+        Tile::new(planes, used)
     }
 }
