@@ -226,7 +226,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         same_texture_vote: 0.05,
         noise_vote: 10.0,
         noise: [2.0, 0.4],
-        votes_a_stroke: 10.0,
+        votes_a_stroke: 20.0,
     },
     rendered: RenderedTuning {
         smoothing: 0.8,
