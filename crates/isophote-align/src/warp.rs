@@ -141,8 +141,10 @@ fn resampled<T: Copy + Default + Into<f64> + Send + Sync>(
     for_each_row(out.as_slice_mut().expect("it is new"), size.1 * channels, &|row, out| {
         let mut sums = vec![0.0; channels];
         let rest = if size_of::<T>() <= 2 && across == 1 {
-            let points: Vec<_> =
-                (0..size.1).map(|column| map([column as f64, row as f64])).collect();
+            // In two passes: a point that is loaded whole just after its halves were stored would stall.
+            let mut points: Vec<_> =
+                (0..size.1).map(|column| [column as f64, row as f64]).collect();
+            points.iter_mut().for_each(|point| *point = map(*point));
             fearless_simd::dispatch!(crate::simd::level(), _ => inner_row(array, &points, out, &stored))
         } else {
             (0..size.1).collect()
