@@ -79,7 +79,6 @@ impl Alignment {
     }
 
     /// The image in the top left corner of a transparent canvas that is no smaller.
-    #[cfg(feature = "changes")]
     pub(crate) fn on_canvas(image: &Image, size: (usize, usize)) -> Result<Self, Error> {
         use ndarray::s;
 

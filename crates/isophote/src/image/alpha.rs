@@ -38,7 +38,7 @@ impl Image {
     }
 
     /// The same over white, unless its colours are premultiplied.
-    #[cfg(feature = "changes")]
+    #[cfg(feature = "detect")]
     pub(crate) fn over_white(&self) -> Self {
         self.over(|range| range.high)
     }
