@@ -148,7 +148,9 @@ fn a_redrawn_page_hides_neither_dashed_rules_nor_a_coloured_edge() {
                 .for_each(|x| page.slice_mut(s![17..;20, x, ..]).fill(226.0))
         })
     };
-    assert_eq!(find(&ruled(6), &ruled(3)).verdict, Verdict::Changed);
+    [3, 5]
+        .iter()
+        .for_each(|&dash| assert_eq!(find(&ruled(6), &ruled(dash)).verdict, Verdict::Changed));
     let edged = edited(&shifted(&page(), 0.3), |page| page.slice_mut(s![0, .., 1..]).fill(0.0));
     assert_only_within([&page(), &edged], [0, 0, 240, 12]);
     // The backdrop shows where a dark page has moved away.

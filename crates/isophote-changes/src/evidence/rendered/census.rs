@@ -17,7 +17,7 @@ const MOST: [usize; 2] = [3000, 300];
 /// The cells that have detail in both directions, by what became of them.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Census {
-    /// Wholly, or but for a part that moved by a whole pixel.
+    /// Wholly, or but for something faint, or a part that moved by a whole pixel.
     stayed: f32,
     /// By a whole pixel.
     moved: f32,
@@ -50,6 +50,7 @@ impl Census {
                 _ if shifts.any(|shift| is_at(drawings, &cell, &[[1, 1], shift])) => {
                     &mut census.stayed
                 }
+                _ if weight == 1.0 && keeps_its_edges(drawings, &cell) => &mut census.stayed,
                 _ => {
                     census.rippled += weight * f32::from(is_rippled(drawings, &cell));
                     &mut census.redrawn
@@ -103,20 +104,35 @@ fn weight(drawings: &Drawings, [rows, columns]: &Rectangle) -> Option<f32> {
     Some(if is_drawn { 1.0 } else { TUNING.rendered.texture_weight })
 }
 
-/// Whether the image shows each pixel of the cell a pixel less than one of the `shifts` further down and across. A gradient
-/// behind it is dithered anew.
+/// Whether each pixel of the cell, in either picture, has its match under one of the `shifts`, which are a pixel more than
+/// the image lies further down and across. A gradient behind it is dithered anew.
 fn is_at(drawings: &Drawings, [rows, columns]: &Rectangle, shifts: &[[usize; 2]]) -> bool {
     let tone = |side: usize, at| drawings.tones[side].of(drawings.images[side].luma_at(at));
-    let mut pixels = rows.clone().flat_map(|row| columns.clone().map(move |column| (row, column)));
-    pixels.all(|at| {
-        shifts.iter().any(|[down, across]| {
-            let source = drawings.source(at).and_then(|source| (source + down).checked_sub(1));
-            source.filter(|&source| source < drawings.bytes[1].size.0).is_some_and(|source| {
-                (tone(0, at) - tone(1, (source, at.1 + across - 1))).abs()
-                    < TUNING.rendered.faintest
-            })
+    let matches = |own: (usize, usize), other: (usize, usize)| {
+        let source = drawings.source(other).filter(|&source| source < drawings.bytes[1].size.0);
+        source.is_some_and(|source| {
+            (tone(0, own) - tone(1, (source, other.1))).abs() < TUNING.rendered.faintest
         })
+    };
+    let mut pixels = rows.clone().flat_map(|row| columns.clone().map(move |column| (row, column)));
+    pixels.all(|at @ (row, column)| {
+        shifts.iter().any(|[down, across]| matches(at, (row + down - 1, column + across - 1)))
+            && shifts
+                .iter()
+                .any(|[down, across]| matches((row + 1 - down, column + 1 - across), at))
     })
+}
+
+/// Whether it has strong edges and they are all equal, as those of text are beside a rule that changed.
+fn keeps_its_edges(drawings: &Drawings, [rows, columns]: &Rectangle) -> bool {
+    let tone = |at| drawings.tones[0].of(drawings.images[0].luma_at(at));
+    let pixels = rows.clone().flat_map(|row| columns.clone().map(move |column| (row, column)));
+    let is_edge = |&(row, column): &(usize, usize)| {
+        (tone((row, column)) - tone((row, column - 1))).abs() > TUNING.rendered.edge
+    };
+    let mut edges = pixels.filter(is_edge).peekable();
+    edges.peek().is_some()
+        && edges.all(|(row, column)| drawings.is_equal(row, column - 1..column + 1))
 }
 
 fn is_rippled(drawings: &Drawings, cell: &Rectangle) -> bool {
