@@ -86,9 +86,7 @@ def test_an_overlay_that_cannot_be_written_does_not_hide_the_verdict(tmp_path):
 def test_strict_finds_one_level_and_goes_with_no_model_of_light():
     before, after = pages()
     after = np.where(after == 0, 254, before).astype(np.uint8)
-    assert [isophote.changes(before, after, strict=strict).verdict for strict in (False, True)] == [
-        "same",
-        "changed",
-    ]
+    assert isophote.changes(before, after, light="none").verdict == "same"
+    assert isophote.changes(before, after, strict=True).verdict == "changed"
     with pytest.raises(ValueError, match="strict"):
         isophote.changes(before, after, strict=True, light="any")
