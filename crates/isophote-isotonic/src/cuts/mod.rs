@@ -165,4 +165,6 @@ fn run<'s, G: Group + 's>(
         });
     }
     left.now.fetch_sub(own, Relaxed);
+    // Otherwise the last share that is heard would depend on which task starts last.
+    shared.data.report(left.share_done());
 }
