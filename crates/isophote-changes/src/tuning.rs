@@ -46,6 +46,8 @@ pub(crate) struct KindTuning {
     pub same_texture_vote: f64,
     /// What one with the noise of two exposures counts. A page has hardly any.
     pub noise_vote: f64,
+    /// The share of a JPEG's blocks whose ripples pass for such noise. Each block of another texture cancels one.
+    pub rippled: f64,
     /// The least mean square of such noise's mixed differences, in levels, and the most that they may correlate.
     pub noise: [f64; 2],
     /// The most that the drawn blocks count for each that has a stroke. A frame around a photograph makes no page.
@@ -225,6 +227,7 @@ pub(crate) const TUNING: Tuning = Tuning {
         clipped_vote: 0.25,
         same_texture_vote: 0.05,
         noise_vote: 10.0,
+        rippled: 0.05,
         noise: [2.0, 0.4],
         votes_a_stroke: 20.0,
     },

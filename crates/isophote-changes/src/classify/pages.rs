@@ -69,15 +69,23 @@ fn is_own_noise([own, other]: &[[f64; INNER * INNER]; 2]) -> bool {
         && (0..9).all(|shift| shared(shift) < most_shared * (a * b).sqrt())
 }
 
-/// How much two blocks speak for two exposures.
-fn exposure_vote(blocks: &[Block; 2]) -> f64 {
+/// How the textures of two blocks compare.
+enum Texture {
+    Same,
+    /// The same, but each has noise of its own.
+    Noisy,
+    Other,
+}
+
+/// Ink and gradients have none.
+fn texture(blocks: &[Block; 2]) -> Option<Texture> {
     let (range, mixed) =
         (range(&blocks[0]).max(range(&blocks[1])), blocks.each_ref().map(mixed_differences));
     // A gradient says nothing. Rounding and dithering leave it a mixed difference of up to two levels.
     if is_ink(blocks)
         || (range < 12.0 && mixed.as_flattened().iter().all(|mixed| mixed.abs() < 2.1))
     {
-        return 0.0;
+        return None;
     }
     let mean = |term: &dyn Fn(usize) -> f64| {
         (0..SIDE * SIDE).map(term).sum::<f64>() / (SIDE * SIDE) as f64
@@ -88,11 +96,11 @@ fn exposure_vote(blocks: &[Block; 2]) -> f64 {
     // A shift by a pixel moves the mean by a column's share of the range, and a change of tone leaves only rounding.
     let is_same_texture = (means[0] - means[1]).abs() <= 0.5 + range / SIDE as f64
         || a.min(b) - shared * shared / a.max(b) < 0.25;
-    match is_same_texture {
-        true if range < EDGE && is_own_noise(&mixed) => TUNING.kind.noise_vote,
-        true => TUNING.kind.same_texture_vote,
-        false => 1.0,
-    }
+    Some(match is_same_texture {
+        true if range < EDGE && is_own_noise(&mixed) => Texture::Noisy,
+        true => Texture::Same,
+        false => Texture::Other,
+    })
 }
 
 /// Whether the blocks that were drawn alike outweigh those that a camera may have made.
@@ -116,10 +124,16 @@ pub(super) fn is_one_page([own, other]: [&Survey; 2], images: [View; 2]) -> bool
     }
     // A page has one main background. In a dark JPEG, flat blocks lie at many levels.
     let drawn = ink + backgrounds.into_iter().fold(0.0, f64::max);
-    let mut lead = drawn.min(TUNING.kind.votes_a_stroke * strokes);
-    lead > 0.0
-        && pairs().all(|blocks| {
-            lead -= exposure_vote(&blocks);
-            lead > 0.0
-        })
+    let (tuning, mut counts) = (&TUNING.kind, [0.0; 3]);
+    let drawn = drawn.min(tuning.votes_a_stroke * strokes);
+    for texture in pairs().filter_map(|blocks| texture(&blocks)) {
+        counts[texture as usize] += 1.0;
+        if counts[Texture::Other as usize] >= drawn {
+            return false;
+        }
+    }
+    let [same, noisy, other] = counts;
+    let ripples = f64::max(tuning.rippled * (same + noisy) - other, 0.0);
+    let noise = tuning.noise_vote * (noisy - ripples).max(0.0);
+    drawn > other + tuning.same_texture_vote * (same + noisy) + noise
 }

@@ -51,6 +51,7 @@ JPEG = {"type": "jpeg", "quality": 90}
     [
         (DIGIT, {}),
         (DIGIT, JPEG),
+        (DIGIT, {**JPEG, "quality": 75}),
         (DIGIT + SHIFT, {}),
         ("button { position: relative; top: 1px }", {}),
         ("button { background: #0b5ed7 }", JPEG),
