@@ -13,8 +13,10 @@ use nalgebra::{DMatrix, DVector, Matrix3, Point2};
 use crate::{
     fit::scenes::{file_in, name_of, scene_folders},
     machine::median,
+    synthetic::mirrored,
 };
 
+#[derive(Clone)]
 pub struct Landmarked {
     pub set: String,
     pub name: String,
@@ -145,6 +147,14 @@ impl Landmarked {
         } else {
             Judgement::Wrong
         }
+    }
+
+    /// The pair with its image mirrored, and the landmarks there.
+    pub fn mirrored(&self) -> Result<(Self, [Image; 2])> {
+        let [reference, image] = self.images()?;
+        let last = (image.width() - 1) as f64;
+        let marks = self.marks.iter().map(|&[x, y, u, v]| [x, y, last - u, v]).collect();
+        Ok((Self { marks, ..self.clone() }, [reference, mirrored(&image)]))
     }
 
     /// The share of the landmarks that an alignment's field takes to within 3 pixels.

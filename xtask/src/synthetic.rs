@@ -109,3 +109,8 @@ pub fn through_jpeg(pixels: &Array3<u8>) -> anyhow::Result<Image> {
     )?;
     Ok(Array3::from_shape_vec(pixels.dim(), image::load_from_memory(&bytes)?.into_bytes())?.into())
 }
+
+/// An 8-bit picture with left and right exchanged.
+pub fn mirrored(image: &Image) -> Image {
+    image.to_f64().slice(s![.., ..;-1, ..]).mapv(u8::from_f64).into()
+}

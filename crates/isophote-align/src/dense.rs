@@ -17,16 +17,16 @@ use ndarray::Array2;
 use crate::{
     Error,
     deformation::Deformation,
-    keypoints, matching,
     orientation::{correlation, directions, orientations},
     pyramid::{Level, Pyramid},
+    seeds::Seeds,
     simd,
     surfaces::{REACH, SHIFTS, Surface, block, block_energies, peak, surfaces},
-    transform::{Point, Transform, distance},
+    transform::Transform,
     tuning::TUNING,
 };
 
-const CELL: usize = 4;
+pub(crate) const CELL: usize = 4;
 
 /// The correlation of each cell's surroundings at each shift from where the field has put it.
 fn correlations(
@@ -183,50 +183,6 @@ fn keep_large(vectors: &Array2<[f32; 2]>, kept: &mut Array2<bool>) {
     }
 }
 
-/// A first field from the keypoint matches that their neighbours bear out, as in Revaud, Weinzaepfel, Harchaoui
-/// and Schmid, "EpicFlow". It reaches planes that lie too far from the homography for any level's search.
-fn seeded(
-    reference: &Pyramid,
-    image: &Pyramid,
-    transform: &Transform,
-    level: &Level,
-) -> Option<Deformation> {
-    let search = TUNING.keypoints[1];
-    let (own, other) =
-        rayon::join(|| keypoints::find(reference, search), || keypoints::find(image, search));
-    let inverse = transform.inverse();
-    let ends =
-        matching::distinctive(&own, &other).into_iter().map(|[from, to]| [from, inverse.apply(to)]);
-    let seeds: Vec<[Point; 2]> = ends
-        .map(|[from, to]| [from, [to[0] - from[0], to[1] - from[1]]])
-        .filter(|seed| seed[1][0].is_finite())
-        .collect();
-    let spacing = level.factor * CELL as f64;
-    let size = (level.grey.nrows() / CELL, level.grey.ncols() / CELL);
-    let mut vectors = Array2::from_elem(size, [0.0; 2]);
-    let mut kept = Array2::from_elem(size, false);
-    for &[place, vector] in seeds.iter().rev() {
-        let mut others: Vec<_> = seeds
-            .iter()
-            .map(|other| (distance(other[0], place), distance(other[1], vector)))
-            .filter(|other| other.0 > 0.5 * spacing)
-            .collect();
-        others.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let agreeing = others
-            .iter()
-            .take(8)
-            .filter(|(apart, unlike)| *unlike < level.factor + 0.2 * apart)
-            .count();
-        let at = ((place[1] / spacing) as usize, (place[0] / spacing) as usize);
-        if agreeing >= 4 && kept.get(at).is_some() {
-            (vectors[at], kept[at]) = (vector.map(|part| (part / spacing) as f32), true);
-        }
-    }
-    let far = vectors.iter().filter(|vector| vector[0].hypot(vector[1]) > 1.0).count();
-    (far as f32 > TUNING.dense.far_seeds * kept.len() as f32)
-        .then(|| Deformation::interpolated(&vectors, &kept, spacing, [(spacing - 1.0) / 2.0; 2]))
-}
-
 /// The displacement of the reference's points that, followed by `transform`, takes them to the image's.
 pub(crate) fn deformation(
     reference: &Pyramid,
@@ -238,12 +194,7 @@ pub(crate) fn deformation(
     let [coarsest, finest] = tuning.pixels.map(|pixels| reference.within(pixels));
     let mut levels: Vec<_> = (finest..=coarsest).step_by(2).collect();
     levels.extend((levels.last() != Some(&coarsest)).then_some(coarsest));
-    let seeds = seeded(
-        reference,
-        image,
-        transform,
-        &reference.levels[reference.within(tuning.seeded_pixels[0])],
-    );
+    let seeds = Seeds::new(reference, image, transform).field();
     // With seeds, the coarsest levels would only blur what they found.
     levels.retain(|&index| {
         seeds.is_none() || index <= reference.within(tuning.seeded_pixels[1]).max(finest)

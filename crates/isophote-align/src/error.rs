@@ -10,6 +10,15 @@ pub enum Error {
     /// A picture has no rows, columns or channels, or every pixel is masked.
     #[error("there are no pixels to work on: the picture is empty or wholly masked")]
     Empty,
+    /// A picture lacks the band that was asked for.
+    #[error("there is no band of index {band}: a picture has {count}")]
+    #[non_exhaustive]
+    Band {
+        /// Counted from 0.
+        band: usize,
+        /// How many it has.
+        count: usize,
+    },
     /// The caller's progress closure stopped the job.
     #[error("the job was cancelled")]
     Cancelled,

@@ -2,8 +2,8 @@
 //!
 //! It works on the direction of the level lines modulo 180°, which survives even a reversal of contrast. Guesses
 //! come from no motion, from keypoints under RANSAC, and from an orientation correlation by FFT. Each is followed
-//! from coarse to fine by block matching, which also measures its support against chance. Too little support
-//! means no registration. Lucas-Kanade steps then refine the best, and a dense field may follow.
+//! from coarse to fine by block matching, and Lucas-Kanade steps refine the best. A permutation test then verifies
+//! it against chance, and it is compared with the mirror image's. A dense field may follow.
 //!
 //! ```
 //! use isophote_align::{Options, ndarray::Array2, register};
@@ -20,13 +20,16 @@
 //! }
 //! ```
 
+mod bands;
 mod blocks;
+mod check;
 mod deformation;
 mod dense;
 mod error;
 mod fourier;
 mod keypoints;
 mod matching;
+mod mirror;
 mod orientation;
 mod patches;
 mod polish;
@@ -34,6 +37,8 @@ mod probe;
 mod pyramid;
 mod register;
 mod search;
+mod seeds;
+mod significance;
 mod surfaces;
 mod sweep;
 mod tone;
@@ -44,14 +49,13 @@ mod warp;
 
 use isophote_floats::simd;
 
+pub use check::Check;
 pub use error::Error;
 #[doc(inline)]
 pub use isophote_floats::progress::Progress;
 pub use isophote_raster::{Input, View};
 pub use ndarray;
-pub use register::{
-    Check, Options, Outcome, Registration, estimate, register, register_with_progress,
-};
+pub use register::{Options, Outcome, Registration, estimate, register, register_with_progress};
 pub use transform::{Motion, Point, Transform};
 pub use volume::{register_volumes, shifted_volume};
 pub use warp::{Map, warp};

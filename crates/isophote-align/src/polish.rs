@@ -16,8 +16,8 @@ use crate::{
 };
 
 pub(crate) struct Polished {
-    transform: Transform,
-    correlation: f32,
+    pub transform: Transform,
+    pub correlation: f32,
     /// What the patches say at `transform`.
     constraints: Vec<Constraint>,
 }

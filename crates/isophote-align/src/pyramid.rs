@@ -170,6 +170,24 @@ impl Pyramid {
         Self { levels: self.levels.iter().map(toned).collect(), size: self.size }
     }
 
+    /// The picture with left and right exchanged.
+    pub fn mirrored(&self) -> Self {
+        let reversed = |plane: &Plane| {
+            generate_rows(plane.dim(), &|row, out: &mut [f32]| {
+                out.copy_from_slice(plane.row(row).to_slice().expect("levels are contiguous"));
+                out.reverse();
+            })
+        };
+        let Level { grey, used, factor, .. } = &self.levels[0];
+        let finest = Level::new(reversed(grey), used.as_ref().map(reversed), *factor);
+        Self { levels: pyramid(finest, Level::smaller), size: self.size }
+    }
+
+    /// Between the points of this picture and those of the [`mirrored`](Self::mirrored) one.
+    pub fn reflection(&self) -> Transform {
+        Transform::reflection(0, self.levels[0].grey.ncols() as f64 * self.levels[0].factor)
+    }
+
     /// This picture on the pixels of another's level, and 1 where it shows them.
     pub fn seen_from(&self, level: &Level, transform: &Transform) -> (Plane, Plane) {
         let size = level.grey.dim();

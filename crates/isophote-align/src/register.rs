@@ -8,13 +8,14 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::{
     Error, Motion, Transform,
-    blocks::Matches,
+    bands::search_bands,
     deformation::Deformation,
     dense,
     error::check_picture,
-    probe::{NEAR, Placement, Probe},
+    mirror::{Handedness, handedness},
     pyramid::{MOST_PIXELS, Pyramid},
     search::Finder,
+    seeds::Seeds,
     transform::Point,
     tuning::TUNING,
 };
@@ -31,6 +32,9 @@ pub struct Options<'a> {
     /// Where that is clear, it is several times faster than the search, and precise to a few tenths of a pixel.
     /// Default: no.
     pub tries_drift: bool,
+    /// The one channel to go by, counted from 0. A grey picture stands in for each. Default: the luma or the mean of all;
+    /// and where the bands show different things, those that agree.
+    pub band: Option<usize>,
 }
 
 /// How an image lies on a reference.
@@ -39,10 +43,14 @@ pub struct Options<'a> {
 pub struct Registration {
     /// Takes the reference's points to the image's. For [`Motion::Dense`], it is the homography under the field.
     pub transform: Transform,
-    /// Its family.
+    /// Its family. One that mirrors is at least [`Motion::Affine`].
     pub motion: Motion,
-    /// From 0.5 to 1: how far the support for it exceeds chance. At 0.5 it would be refused.
+    /// From 0.5 to 1: `s / (s + 14)`, where `s` is minus the logarithm of its number of false alarms.
     pub confidence: f64,
+    /// Whether the image is a mirror image. The transform includes that.
+    pub is_mirrored: bool,
+    /// The channels that it was found on, counted from 0, unless it was found on all together.
+    pub bands: Option<Vec<usize>>,
     deformation: Option<Deformation>,
 }
 
@@ -56,7 +64,14 @@ impl Registration {
                 row[2] = row[2].round() + 0.0;
             }
         }
-        Self { transform: Transform(matrix), motion, confidence, deformation: None }
+        Self {
+            transform: Transform(matrix),
+            motion,
+            confidence,
+            is_mirrored: false,
+            bands: None,
+            deformation: None,
+        }
     }
 
     /// Where the image shows a point `[x, y]` of the reference.
@@ -98,13 +113,13 @@ fn pixels_in_use(
 /// Finds the transform between `[reference, image]`, of any sizes, unless none is clearly better than chance.
 ///
 /// The contrast may differ in any way, and be reversed in parts. It reaches a shift of half the picture, any
-/// rotation, and a zoom of 2 either way. Pictures that are
+/// rotation, a zoom of 2 either way, and a mirror image. Pictures that are
 /// unrelated, blank or under about 48 pixels a side have no registration. Neither have those whose motion
 /// lies far outside the family that was asked for.
 ///
 /// # Errors
 ///
-/// A mask of another size than its picture, no pixel in use, or a `progress` that breaks.
+/// A mask of another size than its picture, no pixel in use, a band that a picture lacks, or a `progress` that breaks.
 pub fn estimate(
     inputs: [Input; 2],
     options: &Options,
@@ -152,7 +167,7 @@ pub fn register_with_progress(
 }
 
 /// Each picture's pyramid, of the pixels in use. Its finest level has at most `most_pixels`.
-fn pyramids(
+pub(crate) fn pyramids(
     [reference, image]: [Input; 2],
     options: &Options,
     most_pixels: f64,
@@ -166,7 +181,12 @@ fn pyramids(
     .into())
 }
 
-fn run(inputs: [Input; 2], options: &Options, progress: Listener) -> Result<Outcome, Error> {
+/// Searches on the grey of two pictures.
+pub(crate) fn search(
+    inputs: [Input; 2],
+    options: &Options,
+    progress: Listener,
+) -> Result<Outcome, Error> {
     let (rows, columns) = inputs[0].view.size();
     if options.tries_drift && options.motion.is_none() && inputs[1].view.size() == (rows, columns) {
         let [reference, image] = &pyramids(inputs, options, TUNING.drift.pixels)?;
@@ -176,86 +196,50 @@ fn run(inputs: [Input; 2], options: &Options, progress: Listener) -> Result<Outc
     }
     let [reference, image] = &pyramids(inputs, options, MOST_PIXELS)?;
     report(progress, 0.05)?;
+    let finder = Finder { reference, image };
     let is_dense = options.motion == Some(Motion::Dense);
-    let (best, found) =
-        Finder { reference, image }.find(options.motion.filter(|_| !is_dense), progress)?;
-    let confidence = best.confidence();
-    let Some(found) = found else { return Ok(Outcome::Refused(confidence)) };
-    let mut found = Registration::new(found, confidence);
+    let mut direct = finder.find(progress)?;
+    let mut way = handedness(&finder, &direct, progress)?;
+    // Under parallax no homography need fit, so keypoints may vouch for a pair instead.
+    let is_open = matches!(way, Handedness::Doubtful)
+        || (matches!(way, Handedness::Direct) && !direct.is_verified());
+    if is_dense && is_open && direct.best.has_support() {
+        let margin =
+            Seeds::new(reference, image, &direct.transform()).spread() / TUNING.dense.vouching;
+        if margin >= 1.0 {
+            (way, direct.significance) = (Handedness::Direct, margin * TUNING.verification.least);
+        }
+    }
+    let (mirrored, best) = match way {
+        Handedness::Direct => (None, direct),
+        Handedness::Mirrored(mirrored, best) => (Some(mirrored), best),
+        Handedness::Doubtful => return Ok(Outcome::Refused(0.0)),
+    };
+    let finder = Finder { reference, image: mirrored.as_ref().unwrap_or(image) };
+    let may_mirror = options.motion.is_none_or(Motion::holds_mirrors);
+    let found = finder.in_family(&best, options.motion.filter(|_| !is_dense));
+    let Some(found) = found.filter(|_| may_mirror || mirrored.is_none()) else {
+        return Ok(Outcome::Refused(best.confidence()));
+    };
+    let mut found = Registration::new(found, best.confidence());
     if is_dense {
-        found.deformation = Some(dense::deformation(reference, image, &found.transform, progress)?);
+        found.deformation =
+            Some(dense::deformation(reference, finder.image, &found.transform, progress)?);
         found.motion = Motion::Dense;
+    }
+    if mirrored.is_some() {
+        (found.transform, found.is_mirrored) = (found.transform.then(&image.reflection()), true);
+        found.motion = if found.motion.holds_mirrors() { found.motion } else { Motion::Affine };
     }
     Ok(Outcome::Found(found))
 }
 
-/// A quick check of how two pictures of one size lie on each other. It reads a few patches only, so it
-/// takes a millisecond or two at any size.
-pub struct Check<'a> {
-    images: [View<'a>; 2],
-    used: Option<&'a Array2<bool>>,
-    probe: std::sync::OnceLock<Probe>,
-}
-
-impl<'a> Check<'a> {
-    /// Only the pixels in `mask` are read, in both pictures.
-    ///
-    /// # Errors
-    ///
-    /// Sizes that differ.
-    pub fn new(images: [View<'a>; 2], mask: Option<&'a Array2<bool>>) -> Result<Self, Error> {
-        let size = images[0].size();
-        match [images[1].size()]
-            .into_iter()
-            .chain(mask.map(Array2::dim))
-            .find(|&other| other != size)
-        {
-            Some(other) => Err(Error::Size(size, other)),
-            None => Ok(Self { images, used: mask, probe: Default::default() }),
-        }
-    }
-
-    fn probe(&self) -> &Probe {
-        isophote_raster::cached(&self.probe, || Probe::new(self.images, self.used, 1))
-    }
-
-    /// The shift of up to 12 pixels, down and across, at which the image matches clearly better than at
-    /// none; or else none.
-    pub fn shift(&self) -> [isize; 2] {
-        self.probe().shift()
-    }
-
-    /// Whether the pictures lie on each other to within about two pixels. If not, they are further apart
-    /// or have no detail in common. Pictures under 42 pixels a side always pass.
-    pub fn looks_registered(&self) -> bool {
-        (self.probe.get().is_none() && Probe::glance(self.images, self.used))
-            || self.probe().placement(self.images, self.used) == Placement::Together
-    }
-
-    /// Whether a full [search](register) finds that they show one scene, more than about two pixels apart. If it
-    /// finds nothing in a small picture, the [`shift`](Self::shift) decides.
-    pub fn is_displaced(&self) -> bool {
-        /// Below this side, too few blocks overlap to support a shift.
-        const SMALL: usize = 64;
-        let options =
-            Options { masks: [self.used.map(|array| array.view()); 2], ..Options::default() };
-        let Ok([reference, image]) = &pyramids(self.images.map(Input::from), &options, MOST_PIXELS)
-        else {
-            return false;
-        };
-        let found = Finder { reference, image }.find(None, &mut ignore_progress);
-        let Ok((best, Some((_, transform)))) = found else {
-            let [down, across] = self.shift();
-            let is_small = reference.size.0.min(reference.size.1) < SMALL;
-            return is_small && (down as f64).hypot(across as f64) > NEAR;
-        };
-        // Raking light moves some edges by a few pixels, but leaves much of the support for no motion at all.
-        let level = &reference.levels[reference.within(TUNING.level_pixels[3])];
-        let support = |transform: &Transform| {
-            Matches::new(level, image, transform).support(transform).share - TUNING.chance
-        };
-        let is_blurred = || best.support.share > 0.5 && support(&transform) < TUNING.chance;
-        transform.distance(&Transform::IDENTITY, reference.size) > NEAR
-            && (support(&Transform::IDENTITY) < 0.5 * support(&transform) || is_blurred())
-    }
+fn run(inputs: [Input; 2], options: &Options, progress: Listener) -> Result<Outcome, Error> {
+    // Each search counts from 0, but what is reported never falls.
+    let mut done: f64 = 0.0;
+    search_bands(inputs, options, &mut |mut now| {
+        done = done.max(now.share);
+        now.share = done;
+        progress(now)
+    })
 }

@@ -5,12 +5,17 @@ use isophote_floats::progress::{Listener, report};
 use crate::{
     Error,
     blocks::{Matches, Support},
-    keypoints, matching, polish,
+    keypoints, matching,
+    polish::{self, Polished},
     pyramid::Pyramid,
+    significance::significance,
     sweep,
     transform::{Motion, Transform},
     tuning::{Drift, TUNING},
 };
+
+/// The searches for guesses.
+pub(crate) const STAGES: usize = 5;
 
 /// A guess, followed down to some level.
 pub(crate) struct Candidate {
@@ -23,14 +28,46 @@ pub(crate) struct Candidate {
 }
 
 impl Candidate {
-    /// From 0 to 1, and a half at the least support that counts.
-    pub fn confidence(&self) -> f64 {
-        self.support.evidence / (self.support.evidence + TUNING.least_support)
+    pub fn has_support(&self) -> bool {
+        self.support.evidence >= TUNING.least_support
     }
 
     fn is_clear(&self) -> bool {
         let [evidence, share] = TUNING.clear;
         self.support.evidence > evidence && self.support.share > share
+    }
+}
+
+/// The best candidate, refined and tested.
+pub(crate) struct Finding {
+    pub best: Candidate,
+    fine: Option<Polished>,
+    /// It is 0 if the blocks give too little support for a test.
+    pub significance: f64,
+}
+
+impl Finding {
+    /// The significance, as a multiple of the least that counts.
+    pub fn margin(&self) -> f64 {
+        self.significance / TUNING.verification.least
+    }
+
+    pub fn is_verified(&self) -> bool {
+        self.margin() >= 1.0
+    }
+
+    /// From 0 to 1, and a half where it is just verified.
+    pub fn confidence(&self) -> f64 {
+        self.margin() / (1.0 + self.margin())
+    }
+
+    pub fn transform(&self) -> Transform {
+        self.fine.as_ref().map_or(self.best.transform, |fine| fine.transform)
+    }
+
+    /// That of the finest detail, if the contrast has one sign.
+    pub fn correlation(&self) -> Option<f32> {
+        self.fine.as_ref().map(|fine| fine.correlation)
     }
 }
 
@@ -87,15 +124,23 @@ impl Finder<'_> {
         shared.unwrap_or(levels.len() - 1)
     }
 
+    /// The first `count` levels that blocks are matched on, the coarsest first.
+    fn levels(&self, transform: &Transform, count: usize) -> Vec<usize> {
+        let level = |&pixels| self.reference.within(pixels).max(self.finest(transform));
+        let mut levels: Vec<usize> = TUNING.level_pixels[..count].iter().map(level).collect();
+        levels.dedup();
+        levels
+    }
+
+    /// The share of the blocks that agree near a guess on the coarsest level.
+    pub fn glance(&self, guess: &Transform) -> f64 {
+        self.settle(self.levels(guess, 1)[0], *guess, 1).support.share
+    }
+
     /// Follows a guess through the coarser levels, unless it leads to the `known` transform. A level that gives
     /// no lead leaves the guess as it was.
     fn follow(&self, guess: Transform, known: Option<&Transform>) -> Option<Candidate> {
-        let size = self.reference.size;
-        let mut levels = Vec::from(
-            [0, 1, 2]
-                .map(|k| self.reference.within(TUNING.level_pixels[k]).max(self.finest(&guess))),
-        );
-        levels.dedup();
+        let (size, levels) = (self.reference.size, self.levels(&guess, 3));
         let mut found = self.settle(levels[0], guess, 4);
         for &level in &levels[1..] {
             let is_lead = found.support.evidence > TUNING.lead;
@@ -138,44 +183,51 @@ impl Finder<'_> {
         }
     }
 
-    /// The guess with most support, or the first that is clear.
-    fn best(&self, listener: Listener) -> Result<Candidate, Error> {
-        let mut best = self.follow(Transform::IDENTITY, None).expect("nothing is known yet");
-        for stage in 0..5 {
+    /// Of the given guesses and those of the first `stages`, the one with most support; or the first that is clear and
+    /// has the support that is `wanted`.
+    pub fn best(
+        &self,
+        given: &[Transform],
+        stages: usize,
+        wanted: f64,
+        listener: Listener,
+    ) -> Result<Candidate, Error> {
+        let is_enough = |best: &Candidate| best.is_clear() && best.support.evidence > wanted;
+        let improved = |best: Candidate, guesses: &[Transform]| {
+            let plausible = guesses.iter().filter(|guess| guess.is_plausible(self.reference.size));
+            plausible.fold(best, |best, &guess| {
+                let known = (best.support.evidence > TUNING.lead).then_some(&best.transform);
+                let found = (!is_enough(&best)).then(|| self.follow(guess, known)).flatten();
+                // Of a pattern that repeats, the earlier and so the smaller motion is taken.
+                found
+                    .filter(|found| found.support.evidence > 1.15 * best.support.evidence)
+                    .unwrap_or(best)
+            })
+        };
+        let first = self.follow(given[0], None).expect("nothing is known yet");
+        let mut best = improved(first, &given[1..]);
+        for stage in 0..stages {
             // The costly searches are for pairs that the first two leave in doubt.
-            if best.is_clear() || (stage > 1 && best.support.evidence > 3.0 * TUNING.least_support)
-            {
+            let is_likely = best.support.evidence > wanted.max(3.0 * TUNING.least_support);
+            if is_enough(&best) || (stage > 1 && is_likely) {
                 break;
             }
             report(listener, 0.1 + 0.12 * stage as f64)?;
-            for guess in self
-                .guesses(stage)
-                .into_iter()
-                .filter(|guess| guess.is_plausible(self.reference.size))
-            {
-                let known = (best.support.evidence > TUNING.lead).then_some(&best.transform);
-                let found = (!best.is_clear()).then(|| self.follow(guess, known)).flatten();
-                // Of a pattern that repeats, the earlier and so the smaller motion is taken.
-                best = found
-                    .filter(|found| found.support.evidence > 1.15 * best.support.evidence)
-                    .unwrap_or(best);
-            }
+            best = improved(best, &self.guesses(stage));
         }
         Ok(best)
     }
 
-    /// The best candidate at its finest, and its transform in the given family or the simplest that fits, if it
-    /// has enough support.
-    pub fn find(
-        &self,
-        motion: Option<Motion>,
-        listener: Listener,
-    ) -> Result<(Candidate, Option<(Motion, Transform)>), Error> {
-        let size = self.reference.size;
-        let mut best = self.best(listener)?;
-        report(listener, 0.7)?;
+    /// The significance of any transform.
+    pub fn significance(&self, transform: &Transform) -> f64 {
+        let levels = self.levels(transform, TUNING.level_pixels.len());
+        significance([self.reference, self.image], &levels, transform)
+    }
+
+    /// Refines a candidate, and tests it.
+    pub fn verified(&self, mut best: Candidate) -> Finding {
         let polished = |best: &Candidate| {
-            (best.confidence() >= 0.5)
+            best.has_support()
                 .then(|| polish::polished(self, best, self.finest(&best.transform)))
                 .flatten()
         };
@@ -184,28 +236,46 @@ impl Finder<'_> {
             best = self.descend(best);
             fine = polished(&best);
         }
-        if best.confidence() < 0.5 {
-            return Ok((best, None));
+        let mut found = Finding { best, fine, significance: 0.0 };
+        if found.best.has_support() {
+            found.significance = self.significance(&found.transform());
         }
-        let simplest = |motions: &[Motion]| match &fine {
+        found
+    }
+
+    /// The whole search.
+    pub fn find(&self, listener: Listener) -> Result<Finding, Error> {
+        let best = self.best(&[Transform::IDENTITY], STAGES, 0.0, listener)?;
+        report(listener, 0.7)?;
+        Ok(self.verified(best))
+    }
+
+    /// The transform of a verified finding, in the given family or the simplest that fits.
+    pub fn in_family(
+        &self,
+        found: &Finding,
+        motion: Option<Motion>,
+    ) -> Option<(Motion, Transform)> {
+        let size = self.reference.size;
+        let simplest = |motions: &[Motion]| match &found.fine {
             Some(fine) => fine.simplest(motions, size),
-            None => self.simplest(&best, motions),
+            None => self.simplest(&found.best, motions),
         };
-        let found = match motion {
+        match motion {
+            _ if !found.is_verified() => None,
             None => simplest(Motion::ALL),
             // A family that is too simple gives no alignment, rather than a wrong one.
             Some(motion) => {
                 let slack = 0.01 * (self.image.size.0 + self.image.size.1) as f64 + 1.0;
                 simplest(&[motion])
-                    .filter(|forced| forced.1.distance(&best.transform, size) <= slack)
+                    .filter(|forced| forced.1.distance(&found.best.transform, size) <= slack)
             }
-        };
-        Ok((best, found))
+        }
     }
 
     /// A camera's drift, from reduced pyramids: the first guess of the search, if it is clear, small and unique. Its family is
     /// the simplest that stays near the best fit.
-    pub fn drift(&self) -> Option<(Candidate, (Motion, Transform))> {
+    pub fn drift(&self) -> Option<(Finding, (Motion, Transform))> {
         let Drift { reach, precision, second_peak, .. } = TUNING.drift;
         let size = self.reference.size;
         let is_near = |found: &Candidate| {
@@ -224,7 +294,9 @@ impl Finder<'_> {
             .iter()
             .filter_map(fit)
             .find(|fit| fit.1.distance(&found.transform, size) < precision)?;
-        Some((found, simplest))
+        let significance = self.significance(&found.transform);
+        let found = Finding { best: found, fine: None, significance };
+        found.is_verified().then_some((found, simplest))
     }
 
     /// The simplest of these families that the blocks bear out as well as the candidate's own.

@@ -28,6 +28,10 @@ impl Motion {
     pub(crate) const ALL: &'static [Self] =
         &[Self::Identity, Self::Translation, Self::Similarity, Self::Affine, Self::Homography];
 
+    pub(crate) fn holds_mirrors(self) -> bool {
+        matches!(self, Self::Affine | Self::Homography | Self::Dense)
+    }
+
     /// For each parameter, the entries of the matrix that it adds to, counted row by row, and how.
     fn parameters(self) -> &'static [&'static [(usize, f64)]] {
         const EACH: &[&[(usize, f64)]] = &[
@@ -117,6 +121,13 @@ impl Transform {
     /// From the pixels of a copy reduced by `factor` to those of the picture.
     pub(crate) const fn enlarging(factor: f64) -> Self {
         Self::similarity([factor, 0.0], [(factor - 1.0) / 2.0; 2])
+    }
+
+    /// Reverses `len` pixels along x, which is axis 0, or along y.
+    pub(crate) fn reflection(axis: usize, len: f64) -> Self {
+        let mut matrix = Self::IDENTITY.0;
+        (matrix[axis][axis], matrix[axis][2]) = (-1.0, len - 1.0);
+        Self(matrix)
     }
 
     /// Where `[x, y]` goes. A point beyond the horizon goes nowhere, which is NaN.

@@ -34,7 +34,7 @@ pub(crate) struct Tuning {
     /// A fit that moves less than this is not matched again.
     pub settled: f64,
     /// Supports, in nats. Below the first, a level is not matched again, and below the second it gives no lead.
-    /// The third is the least that counts. It lies above the most that any of the unrelated pairs of `cargo xtask reproduce` reaches.
+    /// The third is the least that is put to the test.
     pub hopeless: f64,
     pub lead: f64,
     pub least_support: f64,
@@ -46,8 +46,34 @@ pub(crate) struct Tuning {
     /// keeping the blocks' support.
     pub least_signed: f32,
     pub polish_reach: f64,
+    /// The correlation from which two bands show the same.
+    pub alike_bands: f64,
+    pub verification: Verification,
+    pub mirror: Mirror,
     pub drift: Drift,
     pub dense: DenseTuning,
+}
+
+/// In nats.
+pub(crate) struct Verification {
+    /// The least significance that counts. It stands for the constant factors in the number of transforms, and lies just
+    /// above the most that 400 unrelated fields of spots reached.
+    pub least: f64,
+    /// One that neither chance nor the wrong way round gives, unless the scene is all but symmetric.
+    pub ample: f64,
+    /// The least evidence that remains without any one line of tiles. A caption that two scenes share leaves about 2.
+    pub beside_a_line: f64,
+    /// The pixels of the reference on which transforms are counted.
+    pub pixels: f64,
+}
+
+pub(crate) struct Mirror {
+    /// Mirrored pairs are rare, so one needs this multiple of the least significance, and of the direct support.
+    pub margin: f64,
+    /// Below this multiple of the least significance, the mirror image gets the whole search.
+    pub thorough: f64,
+    /// Supports within this ratio are tied.
+    pub tie: f64,
 }
 
 /// By convention, in pixels of the picture.
@@ -69,6 +95,8 @@ pub(crate) struct DenseTuning {
     pub seeded_pixels: [usize; 2],
     /// The share of the cells whose seeds must lie off the homography for any to be used.
     pub far_seeds: f32,
+    /// The share of the tiles with seeds that verifies a pair. Unrelated spots reach 0.01, and a caption 0.18.
+    pub vouching: f64,
     /// The weight of the signed gradients beside the orientations.
     pub signed_weight: f32,
     /// Semi-global matching's penalties, as correlation: for each pixel of a step, and the most for any.
@@ -113,11 +141,15 @@ pub(crate) const TUNING: Tuning = Tuning {
     finer_support: 2.5,
     least_signed: 0.2,
     polish_reach: 0.45,
+    alike_bands: 0.8,
+    verification: Verification { least: 14.0, ample: 100.0, beside_a_line: 5.0, pixels: 60e3 },
+    mirror: Mirror { margin: 3.0, thorough: 4.0, tie: 0.85 },
     drift: Drift { pixels: 60e3, reach: 12.5, precision: 0.15, second_peak: 0.5 },
     dense: DenseTuning {
         pixels: [12_000, 480_000],
         seeded_pixels: [50_000, 130_000],
         far_seeds: 0.008,
+        vouching: 0.25,
         signed_weight: 0.8,
         penalties: [0.12, 0.8],
         least_correlation: 0.15,

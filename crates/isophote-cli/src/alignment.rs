@@ -28,14 +28,20 @@ pub fn describe(found: &Alignment, json: &mut Value) -> String {
     json["shift"] = json!({"x": found.x, "y": found.y});
     json["transform"] = json!(found.transform);
     json["confidence"] = found.confidence.into();
+    json["mirrored"] = found.mirrored.into();
+    json["bands"] = json!(found.bands);
     let is_volume = found.image.slices().is_some();
     if is_volume {
         json["shift"]["z"] = found.z.into();
     }
     let further = if is_volume { format!(", {:.2} slices on", found.z) } else { String::new() };
+    let mirrored = if found.mirrored { ", mirrored" } else { "" };
+    let bands = found.bands.as_ref().map_or(String::new(), |bands| {
+        format!(", by band {}", Vec::from_iter(bands.iter().map(usize::to_string)).join(" and "))
+    });
     match found.motion {
         Some(motion) => format!(
-            "{motion}: the image shows the reference's centre {:.2} pixels to the right and {:.2} below{further} (confidence {:.2})\n",
+            "{motion}{mirrored}{bands}: the image shows the reference's centre {:.2} pixels to the right and {:.2} below{further} (confidence {:.2})\n",
             found.x, found.y, found.confidence
         ),
         None => "no alignment was found\n".into(),
@@ -96,6 +102,9 @@ impl Aligning {
             );
             console.warn("no alignment was found; the pictures are taken as they are");
             return Ok(String::new());
+        }
+        if found.mirrored {
+            console.warn("IMAGE is a mirror image, and was turned over");
         }
         Ok(text)
     }

@@ -4,7 +4,7 @@ use std::{path::PathBuf, sync::Arc};
 
 use isophote::{
     Channel, Document, Error, Image,
-    align::{AlignOptions, Motion, align_with_progress, looks_misaligned},
+    align::{AlignOptions, Motion, looks_misaligned},
     changes::ChangesOptions,
     compare::{CompareOptions, colours_differ, compare_with_progress, scores_with_progress},
     document::{self, PagedChanges},
@@ -187,15 +187,16 @@ pub fn align<'py>(
     progress: Callback,
 ) -> Fields<'py> {
     let ([reference, image], mut options) =
-        (pair.map(|picture| picture.image()), parsed::<AlignOptions>(options)?);
+        (pair.map(|picture| picture.0.clone()), parsed::<AlignOptions>(options)?);
     options.mask = owned_mask(py, mask)?;
     let (field, found) = run(py, progress, move |watch| {
-        let found = align_with_progress(&reference, &image, &options, watch.listener())?;
+        let (found, _) =
+            document::align_with_progress(&reference, &image, &options, watch.listener())?;
         Ok((found.field(), found))
     })?;
     Ok(fields!(py,
         transform: found.transform, motion: found.motion.map(Motion::name), shift: (found.x, found.y), covered: found.covered.into_pyarray(py),
-        confidence: found.confidence, z: found.z, field: field.map(|field| field.into_pyarray(py)),
+        confidence: found.confidence, z: found.z, mirrored: found.mirrored, bands: found.bands, field: field.map(|field| field.into_pyarray(py)),
         alpha: found.image.alpha().map(|alpha| alpha.to_owned().into_pyarray(py)),
         samples: samples_of(py, found.image),
     ))

@@ -2,15 +2,14 @@
 
 use anyhow::Result;
 use isophote::{
-    align::{Motion, align_with_options},
+    align::Motion,
     flow::{FlowOptions, end_point_error, flow},
-    io,
     stereo::{StereoOptions, disparity},
 };
 use rayon::prelude::*;
 
 use super::{
-    Part,
+    Part, doubts,
     published::{Figure, Published, ratios},
     section::{Expected, Section, larger},
 };
@@ -26,7 +25,7 @@ use crate::{
 pub const PARTS: &[Part] = &[
     ("Known homographies", true, homographies),
     ("Pairs with landmarks", true, landmarks),
-    ("Unrelated pairs", false, unrelated),
+    ("Pairs that invite a wrong alignment", false, doubts::counts),
     ("Default stereo", true, default_stereo),
     ("Default flow", true, default_flow),
     ("Ratios of the published times", true, ratios),
@@ -92,39 +91,6 @@ fn landmarks(data: &Data, section: &mut Section) -> Result<()> {
         tolerance: (0.02, 0.0),
     }
     .hold(section, &figures)
-}
-
-fn unrelated(data: &Data, section: &mut Section) -> Result<()> {
-    let Some(folder) = section.needs(data, "landmarks").and(data.folder.as_ref()) else {
-        return Ok(());
-    };
-    section.text("The reference of one pair with landmarks against the image of another, which is often of the same kind.");
-    let pairs = Landmarked::all(folder)?;
-    let mixed =
-        [1, 2, 31].into_iter().flat_map(|step| pairs.iter().zip(pairs.iter().cycle().skip(step)));
-    let mixed: Vec<_> =
-        mixed.filter(|(first, second)| first.is_unrelated_to(second)).take(200).collect();
-    let confidence = |(first, second): &(&Landmarked, &Landmarked)| {
-        Ok(align_with_options(
-            &io::read(&first.paths[0])?,
-            &io::read(&second.paths[1])?,
-            &Default::default(),
-        )?
-        .confidence)
-    };
-    let confidences = mixed.par_iter().map(confidence).collect::<Result<Vec<f64>>>()?;
-    for ((first, second), confidence) in
-        mixed.iter().zip(&confidences).filter(|pair| *pair.1 > 0.45)
-    {
-        section.text(format!("{} and {}: {confidence:.3}.", first.name, second.name));
-    }
-    section.require("Pairs", mixed.len() as f64, Expected::Near(200.0, 0.0));
-    section.require(
-        "The highest confidence",
-        confidences.into_iter().fold(0.0, larger),
-        Expected::AtMost(0.5),
-    );
-    Ok(())
 }
 
 fn default_stereo(data: &Data, section: &mut Section) -> Result<()> {

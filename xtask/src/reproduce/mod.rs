@@ -4,6 +4,7 @@ mod accuracy;
 mod applications;
 mod bands;
 mod changes;
+mod doubts;
 mod grid_bias;
 mod histograms;
 mod inputs;

@@ -1,5 +1,6 @@
 //! The crate, used as a program would.
 
+mod doubts;
 mod photographs;
 mod textures;
 

@@ -19,13 +19,16 @@ If no alignment is found, nothing is written and the exit status is 1.")]
 pub struct Arguments {
     /// The picture that stays
     reference: PathBuf,
-    /// The picture to move, of any size. All its pages are moved as the first one is
+    /// The picture to move, of any size. All its pages are moved alike
     image: PathBuf,
     /// Where to write IMAGE at the size of REFERENCE; what it does not cover is transparent
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     #[command(flatten)]
     motion: MotionArgument,
+    /// Go by this channel, or grey page, alone; the first is 1. Default: the bands that agree
+    #[arg(long, value_name = "N")]
+    band: Option<usize>,
     /// Write the whole displacement as a flow: .flo, .npy or .tif, or a colour picture of it
     #[arg(long, value_name = "FILE")]
     field: Option<PathBuf>,
@@ -60,6 +63,7 @@ impl Arguments {
         let mut options = AlignOptions::default();
         (options.motion, options.mask) =
             (self.motion.motion, console.read_mask(self.mask.as_deref())?);
+        options.band = self.band;
         let mut json = json!({"width": reference.width(), "height": reference.height()});
         let (found, moved) =
             align_with_progress(&grid, &image, &options, console.listener("aligning"))?;

@@ -1,5 +1,6 @@
 //! The `isophote` command, run as a user would.
 
+mod align;
 mod approval;
 mod changes;
 mod compare;

@@ -98,6 +98,10 @@ class Alignment(Result):
         H x W x 2: the reference's (x, y) matches the image's (x + u, y + v).
     z : float
         For volumes, the shift along the slices.
+    mirrored : bool
+        Whether the image is a mirror image. The transform includes that.
+    bands : list of int or None
+        The bands that the transform was found on, counted from 1, unless on all together.
     """
 
     transform: Array | None
@@ -108,6 +112,8 @@ class Alignment(Result):
     confidence: float = 0.0
     field: Array | None = None
     z: float = 0.0
+    mirrored: bool = False
+    bands: list[int] | None = None
 
 
 def _masked(result: Array, picture: Picture, alpha: Array | None) -> Array:
@@ -123,6 +129,7 @@ def align(
     image: Source,
     *,
     motion: Motion = "auto",
+    band: int | None = None,
     mask: Source | None = None,
     channel_axis: ChannelAxis = "auto",
     progress: Progress = None,
@@ -136,6 +143,8 @@ def align(
     motion : {"auto", "translation", "similarity", "affine", "homography", "dense"}
         The family of the transform; by default the simplest that fits. "dense" adds a smooth
         field, for parallax.
+    band : int, optional
+        Go by this channel, or grey page, alone. The first is 1. By default, the bands that agree.
     mask, channel_axis, progress
         As for `snr`.
 
@@ -150,7 +159,7 @@ def align(
     array([ 5., -3.])
     """
     first, second = pair(reference, image, channel_axis)
-    given = options(motion=None if motion == "auto" else motion)
+    given = options(motion=None if motion == "auto" else motion, band=band)
     found = _native.align([first.native, second.native], given, first.mask(mask), progress)
     if found["transform"] is None:
         warn("no alignment was found; the image is taken as it is")
@@ -158,7 +167,7 @@ def align(
         found["transform"] = np.array(found["transform"])
     moved = _masked(second.like(found["samples"], found["alpha"]), second, found["alpha"])
     covered = found["covered"].reshape(second.shape) if second.is_volume else found["covered"]
-    kept = ("transform", "motion", "shift", "confidence", "field", "z")
+    kept = ("transform", "motion", "shift", "confidence", "field", "z", "mirrored", "bands")
     return Alignment(image=moved, covered=covered, **{name: found[name] for name in kept})
 
 

@@ -10,6 +10,8 @@ pub(crate) struct Map {
     pub transform: Transform,
     pub motion: Motion,
     pub confidence: f64,
+    pub is_mirrored: bool,
+    pub bands: Option<Vec<usize>>,
     /// For a dense motion, all of it.
     pub dense: Option<Registration>,
 }
@@ -17,7 +19,7 @@ pub(crate) struct Map {
 impl Map {
     /// One that was not searched for.
     pub fn given(transform: Transform, motion: Motion, confidence: f64) -> Self {
-        Self { transform, motion, confidence, dense: None }
+        Self { transform, motion, confidence, is_mirrored: false, bands: None, dense: None }
     }
 
     pub fn identity() -> Self {
@@ -51,12 +53,16 @@ pub struct Alignment {
     /// The pixels of [`image`](Self::image) that it covers, however transparent it is there. For
     /// [`Motion::Dense`], that leaves out what only one view can see.
     pub covered: Array2<bool>,
-    /// From 0 to 1: how far the support for the best transform exceeds chance. Below 0.5 there is no alignment.
+    /// From 0 to 1: how significant the best transform is against chance. Below 0.5 there is no alignment.
     /// It is 1 where georeferencing gave the transform, and 0 where only the sizes suggested it. For volumes it is
     /// their correlation.
     pub confidence: f64,
     /// For volumes, how many slices further on the image shows the reference's centre.
     pub z: f64,
+    /// Whether the image is a mirror image. The transform includes that, so its family is at least [`Motion::Affine`].
+    pub mirrored: bool,
+    /// The bands that the transform was found on, counted from 1, unless it was found on all together.
+    pub bands: Option<Vec<usize>>,
     #[cfg_attr(feature = "serde", serde(skip))]
     pub(crate) map: Option<Map>,
 }
@@ -74,6 +80,8 @@ impl Alignment {
             motion: None,
             covered,
             confidence,
+            mirrored: false,
+            bands: None,
             map: None,
         }
     }
@@ -110,6 +118,8 @@ impl Alignment {
             motion,
             covered,
             confidence: 0.0,
+            mirrored: false,
+            bands: None,
             map: Some(map),
         })
     }
@@ -142,6 +152,8 @@ impl Alignment {
             motion: Some(map.motion),
             covered,
             confidence: map.confidence,
+            mirrored: map.is_mirrored,
+            bands: map.bands.clone(),
             map: Some(map),
         })
     }

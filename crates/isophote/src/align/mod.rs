@@ -1,7 +1,7 @@
 //! Lining up two images, whatever their lighting, contrast or sensor.
 //!
-//! The search is that of the crate `isophote-align`, on the direction of the level lines modulo 180°. If no
-//! transform has far more support than chance gives, there is no alignment.
+//! The search is that of the crate `isophote-align`, on the direction of the level lines modulo 180°. If its
+//! best transform fails a test against chance, there is no alignment.
 //!
 //! ```
 //! use isophote::{Image, align::align, ndarray::Array2};
@@ -21,7 +21,7 @@ mod volume;
 
 use std::ops::ControlFlow;
 
-use isophote_align::{Check, Outcome, estimate};
+use isophote_align::{Check, Options, Outcome, estimate};
 use ndarray::{Array2, ArrayView2};
 
 use self::motion::FAMILIES;
@@ -29,7 +29,7 @@ pub use self::{alignment::Alignment, motion::Motion};
 pub(crate) use self::{alignment::Map, moving::moved};
 use crate::{
     Error, Image, Progress,
-    error::check_sizes,
+    error::{check_option, check_sizes},
     image::{drawn_in, intersect, shared_mask},
     memory,
     progress::{Listener, ignore_progress},
@@ -45,9 +45,12 @@ pub struct AlignOptions {
     /// The pixels of the reference to use, and of the image too if it has that size. Default: all that
     /// are neither transparent nor NaN.
     pub mask: Option<Array2<bool>>,
+    /// The one channel to go by, counted from 1. All are moved. A grey picture stands in for each. Default: the luma or
+    /// the mean of all; and where the bands show different things, those that agree.
+    pub band: Option<usize>,
 }
 
-setters!(AlignOptions { with_motion(motion: Motion), with_mask(mask: Array2<bool>) });
+setters!(AlignOptions { with_motion(motion: Motion), with_mask(mask: Array2<bool>), with_band(band: usize) });
 
 /// Finds the translation between two images of one size: `image(x + found.x, y + found.y)` matches
 /// `reference(x, y)`. Pixels outside `mask` are ignored in both. See [`align_with_options`].
@@ -61,14 +64,17 @@ pub fn align(
     mask: Option<ArrayView2<bool>>,
 ) -> Result<Alignment, Error> {
     check_sizes(("reference", "image"), reference.size(), image.size())?;
-    let options =
-        AlignOptions { motion: Some(Motion::Translation), mask: mask.map(|mask| mask.to_owned()) };
+    let options = AlignOptions {
+        motion: Some(Motion::Translation),
+        mask: mask.map(|mask| mask.to_owned()),
+        band: None,
+    };
     align_with_options(reference, image, &options)
 }
 
 /// Finds the transform between two images of any sizes, and moves `image` onto `reference`.
 ///
-/// It reaches a shift of half the picture, any rotation, and a zoom of 2 either way. Pictures that are
+/// It reaches a shift of half the picture, any rotation, a zoom of 2 either way, and a mirror image. Pictures that are
 /// unrelated, blank or under about 48 pixels a side have no alignment. Neither have those whose motion
 /// lies far outside the family that was asked for.
 ///
@@ -76,7 +82,7 @@ pub fn align(
 ///
 /// # Errors
 ///
-/// A mask of another size than the reference, or no pixel in use.
+/// A mask of another size than the reference, a band that a picture lacks, or no pixel in use.
 pub fn align_with_options(
     reference: &Image,
     image: &Image,
@@ -97,43 +103,68 @@ pub fn align_with_progress(
     mut progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Alignment, Error> {
     let own = options.mask.as_ref().filter(|mask| mask.dim() == image.size());
-    aligned([reference, image], [options.mask.as_ref(), own], options.motion, &mut progress)
+    let mut wanted = searching(options.motion);
+    if let Some(band) = options.band {
+        let counts = [reference, image].map(Image::channels);
+        check_band(band, counts.into_iter().filter(|&count| count > 1).min().unwrap_or(1))?;
+        wanted.band = Some(band - 1);
+    }
+    aligned(
+        [reference, image],
+        [options.mask.as_ref(), own],
+        options.motion,
+        &wanted,
+        &mut progress,
+    )
+}
+
+pub(crate) fn check_band(band: usize, count: usize) -> Result<(), Error> {
+    let wanted = "one that both pictures have, counted from 1";
+    check_option((1..=count).contains(&band), "the band", band, wanted)
+}
+
+/// The options of a [`search`] for this family.
+pub(crate) fn searching(motion: Option<Motion>) -> Options<'static> {
+    let mut options = Options::default();
+    options.motion = motion.map(|motion| FAMILIES[motion as usize]);
+    options
 }
 
 fn aligned(
     images: [&Image; 2],
     masks: [Option<&Array2<bool>>; 2],
     motion: Option<Motion>,
+    options: &Options,
     listener: Listener,
 ) -> Result<Alignment, Error> {
     images.into_iter().try_for_each(|image| memory::RESAMPLING.check(image, 1))?;
     if let Some(slices) = images[0].shared_slices(images[1])? {
         return volume::aligned(images, slices, masks[0], motion);
     }
-    match search(images, masks, motion, false, listener)? {
+    match search(images, masks, options, listener)? {
         Ok(map) => Alignment::of(images[1], map, images[0].size(), masks[1]),
         Err(confidence) => Ok(Alignment::none(images[1], confidence)),
     }
 }
 
 /// How the image lies on the reference, or else the confidence of the best guess. Each picture has a mask of
-/// its own. A search that `tries_drift` is quicker for a fixed camera, and less precise.
+/// its own.
 pub(crate) fn search(
     images: [&Image; 2],
     masks: [Option<&Array2<bool>>; 2],
-    motion: Option<Motion>,
-    tries_drift: bool,
+    options: &Options,
     listener: Listener,
 ) -> Result<Result<Map, f64>, Error> {
-    let need = if motion == Some(Motion::Dense) { memory::DENSE_SEARCH } else { memory::SEARCH };
+    let need = if options.motion == Some(isophote_align::Motion::Dense) {
+        memory::DENSE_SEARCH
+    } else {
+        memory::SEARCH
+    };
     images.into_iter().try_for_each(|image| need.check(image, 1))?;
     let used = [images[0].pixels_in_use(masks[0])?, images[1].pixels_in_use(masks[1])?];
-    let mut options = isophote_align::Options::default();
-    options.motion = motion.map(|motion| FAMILIES[motion as usize]);
-    options.tries_drift = tries_drift;
     let images = drawn_in(&images)?;
     let inputs = [0, 1].map(|k| images[k].input(&used[k]));
-    Ok(match estimate(inputs, &options, listener)? {
+    Ok(match estimate(inputs, options, listener)? {
         Outcome::Refused(confidence) => Err(confidence),
         Outcome::Found(found) => {
             let family = FAMILIES.iter().position(|&family| family == found.motion);
@@ -142,6 +173,11 @@ pub(crate) fn search(
                 transform: found.transform,
                 motion,
                 confidence: found.confidence,
+                bands: found
+                    .bands
+                    .as_ref()
+                    .map(|bands| bands.iter().map(|band| band + 1).collect()),
+                is_mirrored: found.is_mirrored,
                 dense: (motion == Motion::Dense).then_some(found),
             })
         }
@@ -163,7 +199,13 @@ pub fn align_pair(
     motion: Option<Motion>,
     mut progress: impl FnMut(Progress) -> ControlFlow<()>,
 ) -> Result<Alignment, Error> {
-    let found = aligned([reference, image], [mask.as_ref(), None], motion, &mut progress)?;
+    let found = aligned(
+        [reference, image],
+        [mask.as_ref(), None],
+        motion,
+        &searching(motion),
+        &mut progress,
+    )?;
     if found.transform.is_some() {
         *mask = intersect(mask.take(), Some(found.covered.clone()));
         image.clone_from(&found.image);

@@ -64,6 +64,8 @@ pub(super) fn aligned(
         motion: Some(motion),
         covered,
         confidence,
+        mirrored: false,
+        bands: None,
         map: None,
     })
 }

@@ -6,7 +6,7 @@ use ndarray::Array2;
 use super::{Changes, ChangesOptions, Light, LineUp, Region, density::shows_pixel_ratio};
 use crate::{
     Error, Image,
-    align::{Map, Motion, search},
+    align::{Map, Motion, search, searching},
     error::check_option,
     progress::Listener,
     raster::generate,
@@ -79,9 +79,11 @@ impl Placement {
                     as f64
                 <= 1.0;
         // The network's cells span several pixels, so it needs no more precision than a camera's drift is found with.
-        let masks = [options.mask.as_ref(), None];
-        let found =
-            search([reference, image], masks, options.motion, light == Light::Any, listener)?;
+        let mut wanted = searching(options.motion);
+        wanted.tries_drift = light == Light::Any;
+        let found = search([reference, image], [options.mask.as_ref(), None], &wanted, listener)?;
+        // A mirror image is a change.
+        let found = found.and_then(|map| if map.is_mirrored { Err(0.0) } else { Ok(map) });
         let is_near = |found: &Transform, other: &Transform| {
             found.distance(other, reference.size()) < 0.5 * factors[0].max(1.0)
         };
