@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use isophote::{
-    Image,
+    Image, Pixels,
     align::{Alignment, Motion, align_pair, looks_misaligned},
-    ndarray::{Array2, ArrayView2},
+    ndarray::{Array2, ArrayView2, Axis},
 };
 use serde_json::{Value, json};
 
@@ -48,6 +48,20 @@ pub fn describe(found: &Alignment, json: &mut Value) -> String {
     }
 }
 
+/// The pixels with NaN, if there are any.
+fn holes(image: &Image) -> Option<Array2<bool>> {
+    let holes = match image.pixels() {
+        Pixels::F32(array) => {
+            array.map_axis(Axis(2), |pixel| pixel.iter().any(|value| value.is_nan()))
+        }
+        Pixels::F64(array) => {
+            array.map_axis(Axis(2), |pixel| pixel.iter().any(|value| value.is_nan()))
+        }
+        _ => return None,
+    };
+    holes.iter().any(|&hole| hole).then_some(holes)
+}
+
 #[derive(clap::Args)]
 pub struct Aligning {
     /// First move IMAGE onto REFERENCE: by a shift, rotation, zoom or change of perspective
@@ -75,7 +89,8 @@ impl Aligning {
         }
     }
 
-    /// If asked to, moves `image` and narrows `mask` to what it covers. Returns a line for people.
+    /// If asked to, moves `image` and narrows `mask` to what it covers. Returns a line for people, and the pixels
+    /// that the image should show: those of `mask`, and those that its NaNs were moved to.
     pub fn apply(
         &self,
         reference: &Image,
@@ -83,10 +98,12 @@ impl Aligning {
         mask: &mut Option<Array2<bool>>,
         json: &mut Value,
         console: &Console,
-    ) -> anyhow::Result<String> {
+    ) -> anyhow::Result<(String, Option<Array2<bool>>)> {
+        let given = mask.clone();
         if !self.is_asked() {
-            return Ok(String::new());
+            return Ok((String::new(), given));
         }
+        let holes = holes(image);
         let found = align_pair(
             reference,
             Arc::make_mut(image),
@@ -101,11 +118,23 @@ impl Aligning {
                 "no alignment was found, and the sizes differ"
             );
             console.warn("no alignment was found; the pictures are taken as they are");
-            return Ok(String::new());
+            return Ok((String::new(), given));
         }
         if found.mirrored {
             console.warn("IMAGE is a mirror image, and was turned over");
         }
-        Ok(text)
+        let mut due = mask.clone();
+        if let Some((holes, due)) = holes.zip(due.as_mut())
+            && let Some(field) = found.field()
+        {
+            for ((row, column), due) in due.indexed_iter_mut() {
+                let from = [(row, 1), (column, 0)].map(|(at, axis)| {
+                    at.wrapping_add_signed(field[[row, column, axis]].round() as isize)
+                });
+                *due |= holes.get(from) == Some(&true)
+                    && given.as_ref().is_none_or(|mask| mask[[row, column]]);
+            }
+        }
+        Ok((text, due))
     }
 }

@@ -5,6 +5,8 @@ use isophote::{
     ndarray::{Array2, s},
 };
 
+use serde_json::Value;
+
 use crate::{arguments::choice, console::Console};
 
 #[derive(clap::Args)]
@@ -65,4 +67,26 @@ impl Ignored {
         }
         mask
     }
+}
+
+/// Notes in `json` and warns of what REFERENCE shows and IMAGE lacks, and tells whether there is any. A score leaves it
+/// out, so it fails a gate.
+pub fn note_lacking(
+    [reference, image]: [&Image; 2],
+    mask: Option<&Array2<bool>>,
+    json: &mut Value,
+    console: &Console,
+) -> anyhow::Result<bool> {
+    // Resampling moves the edge of a cut-out a little.
+    let least = if json["transform"].is_null() { 0.0 } else { 0.01 };
+    let lacking =
+        reference.lacking_in(image, mask.map(|mask| mask.view()))?.filter(|&share| share > least);
+    json["lacking"] = lacking.unwrap_or(0.0).into();
+    if let Some(share) = lacking {
+        console.warn(format_args!(
+            "IMAGE lacks {:.2} % of what REFERENCE shows, by NaN, no-data or another opacity; the score does not count that",
+            100.0 * share
+        ));
+    }
+    Ok(lacking.is_some())
 }

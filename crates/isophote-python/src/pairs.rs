@@ -9,6 +9,7 @@ use isophote::{
     compare::{CompareOptions, colours_differ, compare_with_progress, scores_with_progress},
     document::{self, PagedChanges},
     io,
+    ndarray::Array2,
     quality::{QualityOptions, baselines},
     report::{Entry, Previews, review_page},
 };
@@ -27,6 +28,15 @@ fn for_score([reference, image]: [Document; 2]) -> Result<([Arc<Image>; 2], Vec<
     let pair = document::common_terms(&reference, &image, io::Purpose::Score)?;
     let warnings = about(image.name(), &pair.caveats);
     Ok(([pair.reference, pair.image].map(|document| document.into_first().image), warnings))
+}
+
+/// A warning, if a score leaves out part of what the reference shows.
+fn lacking([reference, image]: [&Image; 2], mask: Option<&Array2<bool>>) -> Option<String> {
+    let share = reference.lacking_in(image, mask.map(|mask| mask.view())).ok()??;
+    Some(format!(
+        "the image lacks {:.2} % of what the reference shows, by NaN, a mask or another opacity; the score does not count that",
+        100.0 * share
+    ))
 }
 
 #[pyfunction]
@@ -87,14 +97,21 @@ pub fn quality<'py>(
     let mut options = parsed::<QualityOptions>(options)?;
     options.mask = owned_mask(py, mask)?;
     let (found, more, warnings) = run(py, None, move |_| {
-        let ([reference, image], warnings) = for_score(pair)?;
+        let ([reference, image], mut warnings) = for_score(pair)?;
         let found = isophote::quality::quality(&reference, &image, &options)?;
+        warnings.extend(lacking([&reference, &image], options.mask.as_ref()));
         let plain = in_full.then(|| baselines(&reference, &image, &options)).transpose()?;
-        let more = plain.map(|plain| (plain.psnr_db, plain.ssim, found.map()));
+        warnings.extend(plain.filter(|plain| plain.is_range_guessed).map(|plain| {
+            format!(
+                "the peak of PSNR and SSIM is guessed as {}; data_range= sets it",
+                plain.data_range
+            )
+        }));
+        let more = plain.map(|plain| (plain, found.map()));
         Ok((found, more, warnings))
     })?;
     Ok(
-        fields!(py, quality: found.score, warnings: warnings, more: more.map(|(psnr_db, ssim, map)| (psnr_db, ssim, map.into_pyarray(py)))),
+        fields!(py, quality: found.score, warnings: warnings, more: more.map(|(plain, map)| (plain.psnr_db, plain.ssim, map.into_pyarray(py), plain.data_range))),
     )
 }
 

@@ -94,3 +94,24 @@ def test_compare_names_the_colours_that_it_left_out(colour):
     with pytest.warns(isophote.IsophoteWarning, match="colours differ"):
         found = isophote.compare(colour[0], colour[0][..., 1])
     assert found.centred_snr_db < found.snr_db
+
+
+def test_a_guessed_peak_and_missing_pixels_warn():
+    deep = np.random.default_rng(0).integers(0, 1000, (40, 40)).astype(np.uint16)
+    with pytest.warns(isophote.IsophoteWarning, match="data_range="):
+        assert isophote.assess(deep, deep + 1).data_range == 65535
+    found = isophote.assess(deep, deep + 1, data_range=1023)
+    assert (found.data_range, found.psnr_db) == (1023, pytest.approx(20 * np.log10(1023)))
+    with pytest.raises(ValueError, match="data range"):
+        isophote.assess(deep, deep, data_range=0)
+    with pytest.warns(isophote.IsophoteWarning, match="lacks 25.00 %"):
+        isophote.quality(deep, np.where(np.arange(40) < 10, np.nan, deep))
+
+
+def test_align_names_a_mirror_image_and_its_band():
+    noise = np.random.default_rng(0).random((2, 25, 25, 5))
+    first, second = np.kron(noise, np.ones((1, 5, 5, 1)))
+    second[..., 1] = first[:, ::-1, 1]
+    found = isophote.align(first, second, band=2, channel_axis=2)
+    assert (found.mirrored, found.bands) == (True, [2])
+    np.testing.assert_allclose(found.image[..., 1], first[..., 1], atol=1e-6)

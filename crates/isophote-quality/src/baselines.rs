@@ -1,14 +1,14 @@
 //! Plain PSNR and SSIM, as papers on image restoration report them.
 
-use isophote_raster::{Input, Range, View, fill_from_nearest, real, with_samples};
+use isophote_raster::{Input, View, fill_from_nearest, real, with_samples};
 use ndarray::{Array2, Axis};
 
-use crate::{Error, Options, mean_ssim, pair::Pair, ssim_map};
+use crate::{Error, Options, mean_ssim, pair::Pair, peak::peak, ssim_map};
 
 /// The luma of Rec. 601 in levels of 255: its black, and its weights of red, green and blue.
 const STUDIO_BLACK: f64 = 16.0;
 const STUDIO_WEIGHTS: [f64; 3] = [65.481, 128.553, 24.966];
-/// Outliers are clipped at this multiple of the range, so that their squares stay finite.
+/// Outliers are clipped at this multiple of the peak, so that their squares stay finite.
 const FAR: f64 = 1e6;
 
 /// The result of [`baselines`].
@@ -20,34 +20,34 @@ pub struct Baselines {
     pub psnr_db: f64,
     /// The mean of the channels' [SSIM](ssim_map).
     pub ssim: f64,
+    /// The peak that both used, in the reference's units.
+    pub data_range: f64,
+    /// Whether the pictures leave that in doubt, so that it should be [given](Options::data_range).
+    pub is_range_guessed: bool,
 }
 
 /// PSNR and SSIM of `[reference, image]`, with no light undone.
 ///
-/// Each picture's peak is its full scale. Floats have none: they run from 0 to 1 if their values do, and else
-/// over the range of zero and the reference. Two pictures of floats share the reference's scale.
+/// Both take black at 0 and one peak, which is the first of these:
+///
+/// 1. [`Options::data_range`].
+/// 2. The full scale of an integer picture. Floats beside it run to 1 or to that full scale, whichever brings their mean
+///    nearer; to 1 if they lie within 0 to 1. It is a guess if 16 bits hold a reference that needs only 14.
+/// 3. 1, if 99 % of the reference lies within -0.25 to 1.25. It is a guess if any of it lies beyond 0 to 1.
+/// 4. The range of zero and the reference, outliers aside, which is a guess.
 ///
 /// # Errors
 ///
-/// As for [`quality`](crate::quality).
+/// As for [`quality`](crate::quality), or a data range that is not positive and finite.
 pub fn baselines(views: [View; 2], options: &Options) -> Result<Baselines, Error> {
     let inputs = views.map(Input::from);
     let pair = Pair::new(&inputs, options)?;
     let used = pair.used.as_ref();
-    let range_of = |view: &View, otherwise: Option<Range>| match view.full_scale {
-        Some(white) => Range::between([0.0, white.into()]),
-        None => match view.extremes(used) {
-            [low, high] if low >= 0.0 && high <= 1.0 => Range::UNIT,
-            [low, high] => otherwise.unwrap_or(Range::between([low.min(0.0), high.max(0.0)])),
-        },
-    };
-    let first = range_of(&pair.views[0], None);
-    let are_floats = pair.views.iter().all(|view| view.full_scale.is_none());
-    let ranges = [first, if are_floats { first } else { range_of(&pair.views[1], Some(first)) }];
+    let peak = peak(&pair, options.data_range)?;
     let plane = |side: usize, channel: usize| {
         let plane = with_samples!(&pair.views[side].samples, array => {
             let plane = array.index_axis(Axis(2), channel.min(array.dim().2 - 1));
-            plane.mapv(|value| ranges[side].share_of(real(value)).clamp(-FAR, FAR))
+            plane.mapv(|value| (real(value) / peak.values[side]).clamp(-FAR, FAR))
         });
         used.map(|used| fill_from_nearest(plane.view(), used.view())).unwrap_or(plane)
     };
@@ -70,5 +70,10 @@ pub fn baselines(views: [View; 2], options: &Options) -> Result<Baselines, Error
         ssim +=
             mean_ssim(ssim_map(planes).view(), used.map(|used| used.view())).ok_or(Error::Empty)?;
     }
-    Ok(Baselines { psnr_db: -10.0 * f64::log10(squares / samples), ssim: ssim / count as f64 })
+    Ok(Baselines {
+        psnr_db: -10.0 * f64::log10(squares / samples),
+        ssim: ssim / count as f64,
+        data_range: peak.values[0],
+        is_range_guessed: peak.is_guessed,
+    })
 }

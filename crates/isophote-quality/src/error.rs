@@ -38,6 +38,13 @@ pub enum Error {
         /// Its column.
         column: usize,
     },
+    /// The [data range](crate::Options::data_range) is of no use as a peak.
+    #[error("the data range is {value}, but must be positive and finite")]
+    #[non_exhaustive]
+    DataRange {
+        /// What it is.
+        value: f64,
+    },
     /// The caller's progress closure stopped the job.
     #[error("the job was cancelled")]
     Cancelled,

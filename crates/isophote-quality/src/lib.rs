@@ -12,6 +12,7 @@
 //!     quality([reference.view().into(), image.view().into()], &Options::default()).map(|found| found.score)
 //! };
 //! assert!(score(reference.mapv(f32::sqrt))? > 0.99);
+//! assert!(score(reference.t().to_owned())? < 0.3);
 //! assert!(score(Array2::ones((64, 64)))? < 0.1);
 //! # Ok::<(), isophote_quality::Error>(())
 //! ```
@@ -20,9 +21,11 @@
 mod baselines;
 mod colours;
 mod error;
+mod grid;
 mod light;
 mod options;
 mod pair;
+mod peak;
 mod scale;
 mod score;
 mod ssim;

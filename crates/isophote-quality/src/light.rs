@@ -7,25 +7,30 @@
 //! each step, isotonic regression projects the curve onto those with at least the least slope.
 
 use isophote_raster::{
-    LeastSquares, Plane, block_means, generate_rows, luma_of_rgb, map_indices, map_pixels,
-    sample_grid,
+    LeastSquares, Plane, generate_rows, luma_of_rgb, map_indices, map_pixels, weighted_quantiles,
 };
 use ndarray::{Array1, Array2, s};
 
-use crate::tuning::TUNING;
+use crate::{
+    grid::{Place, sampled},
+    tuning::TUNING,
+};
 
 /// The side of a block, and about how many are used.
 const SIDE: usize = 4;
 const BLOCKS: usize = 1024;
-/// The polynomials along each axis, and all their products but the constant.
+/// The most polynomials along each axis, and all their products but the constant.
 const ORDERS: usize = 7;
 const TERMS: usize = ORDERS * ORDERS - 1;
 const SEGMENTS: usize = 24;
 const KNOTS: usize = SEGMENTS + 1;
 /// The most steps; and the longest step, and one that is too short to matter, in the logarithm of the gain.
-const STEPS: usize = 7;
+const STEPS: usize = 14;
 const LONGEST_STEP: f64 = 0.5;
 const SHORTEST_STEP: f64 = 2e-3;
+/// The quantiles that stand for the image's values, and the gains at which their mean is tabulated.
+const VALUES: usize = 32;
+const TABLE: usize = 1024;
 /// The blocks in one task.
 const CHUNK: usize = 256;
 
@@ -39,7 +44,8 @@ fn segment_of(position: f32) -> usize {
     ((position.sqrt() * SEGMENTS as f32) as usize).min(SEGMENTS - 1)
 }
 
-/// The Legendre polynomials at a position along an axis of `len` pixels.
+/// The Legendre polynomials at a position along an axis of `len` pixels. Those that would bend faster than light does
+/// are zero: on a small picture, they would hide a defect.
 fn legendre(position: f64, len: usize) -> [f64; ORDERS] {
     let x = 2.0 * position / len as f64 - 1.0;
     let mut values = [1.0; ORDERS];
@@ -48,6 +54,7 @@ fn legendre(position: f64, len: usize) -> [f64; ORDERS] {
         values[n] =
             ((2 * n - 1) as f64 * x * values[n - 1] - (n - 1) as f64 * values[n - 2]) / n as f64;
     }
+    values[(3 + len / TUNING.pixels_a_bend).min(ORDERS)..].fill(0.0);
     values
 }
 
@@ -67,17 +74,11 @@ struct Block {
 impl Block {
     fn all(reference: &Plane, image: &[Plane], used: Option<&Array2<bool>>) -> Vec<Self> {
         let (rows, columns) = reference.dim();
-        let places = match used {
-            Some(used) => block_means(&used.mapv(f32::from), SIDE).mapv(|share| share > 0.0),
-            None => Array2::from_elem((rows.div_ceil(SIDE), columns.div_ceil(SIDE)), true),
-        };
         let weight = |channel: usize| match image.len() {
             3 => luma_of_rgb([0, 1, 2].map(|own| f64::from(own == channel))),
             count => 1.0 / count as f64,
         };
-        let block = |(row, column): (usize, usize)| {
-            let [down, across] = [(row, rows), (column, columns)]
-                .map(|(at, len)| at * SIDE..len.min((at + 1) * SIDE));
+        let block = |[down, across]: Place| {
             let [vertical, horizontal] = [(&down, rows), (&across, columns)]
                 .map(|(span, len)| legendre((span.start + span.end) as f64 / 2.0, len));
             let (part, area) =
@@ -97,8 +98,8 @@ impl Block {
                 }),
             }
         };
-        let places = sample_grid(&places, BLOCKS);
-        map_indices(places.len(), &|index| block(places[index]))
+        let places = sampled((rows, columns), used, SIDE, BLOCKS);
+        map_indices(places.len(), &|index| block(places[index].clone()))
     }
 }
 
@@ -130,13 +131,18 @@ pub(crate) struct Light {
     low: f64,
     span: f64,
     curve: [f64; KNOTS],
+    /// The image's quantiles.
+    values: Vec<f32>,
 }
 
 impl Light {
     /// `reference` is a luma. The planes run from 0 to 1, and are filled in outside `used`.
     pub fn fit(reference: &Plane, image: &[Plane], used: Option<&Array2<bool>>) -> Self {
         let blocks = Block::all(reference, image, used);
+        let samples = blocks.iter().flat_map(|block| &block.samples).map(|&sample| sample.into());
+        let shares: [_; VALUES] = std::array::from_fn(|k| (k as f64 + 0.5) / VALUES as f64);
         let mut light = Self {
+            values: weighted_quantiles(samples, &shares),
             log_gain: [0.0; TERMS],
             offset: 0.0,
             low: 0.0,
@@ -241,8 +247,9 @@ impl Light {
         true
     }
 
-    /// The image in the reference's light, from 0 to 1.
-    pub fn apply(&self, image: Vec<Plane>) -> Vec<Plane> {
+    /// The image in the reference's light, from 0 to 1; and what the gain paints by itself, which is the mean luma that
+    /// the image would have at each place if its pixels were shuffled.
+    pub fn apply(&self, image: Vec<Plane>) -> (Vec<Plane>, Plane) {
         let (rows, columns) = image[0].dim();
         let horizontal: Vec<_> = (0..columns)
             .map(|column| legendre(column as f64 + 0.5, columns).map(|value| value as f32))
@@ -275,7 +282,18 @@ impl Light {
             let [start, slope] = lines[segment_of(position)];
             (start + slope * position).clamp(0.0, 1.0)
         };
-        image.into_iter().map(|plane| map_pixels([&plane, &gain], lit)).collect()
+        // A table by the gain's square root.
+        let step = (most / 2.0).exp() / (TABLE - 2) as f32;
+        let table: [f32; TABLE] = std::array::from_fn(|index| {
+            let lits = self.values.iter().map(|&value| lit([value, (index as f32 * step).powi(2)]));
+            lits.sum::<f32>() / VALUES as f32
+        });
+        let painted = map_pixels([&gain], |[gain]| {
+            let position = gain.sqrt() / step;
+            let index = (position as usize).min(TABLE - 2);
+            table[index] + (position - index as f32) * (table[index + 1] - table[index])
+        });
+        (image.into_iter().map(|plane| map_pixels([&plane, &gain], lit)).collect(), painted)
     }
 }
 

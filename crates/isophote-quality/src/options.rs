@@ -15,6 +15,8 @@ pub struct Options {
     /// Take PSNR and SSIM on the luma of Rec. 601, which runs from 16 to 235 of 255, as papers on
     /// super-resolution do. The quality is always in colour. Default: on every channel.
     pub rec601: bool,
+    /// The peak of PSNR and SSIM, in the reference's units. Default: by the rule of [`baselines`](crate::baselines).
+    pub data_range: Option<f64>,
 }
 
 impl Options {
@@ -28,6 +30,12 @@ impl Options {
     #[must_use]
     pub fn with_crop_border(self, crop_border: usize) -> Self {
         Self { crop_border, ..self }
+    }
+
+    /// Sets [`data_range`](Self::data_range).
+    #[must_use]
+    pub fn with_data_range(self, data_range: f64) -> Self {
+        Self { data_range: Some(data_range), ..self }
     }
 
     /// Sets [`rec601`](Self::rec601).

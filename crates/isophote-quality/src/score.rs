@@ -3,13 +3,12 @@
 use std::ops::ControlFlow;
 
 use isophote_floats::progress::{Listener, Progress, ignore_progress, report};
-use isophote_raster::{
-    Input, Plane, Range, View, block_means, generate, luma_of_planes, map_indices,
-};
+use isophote_raster::{Input, Plane, Range, View, generate, luma_of_planes, map_indices};
 use ndarray::Array2;
 
 use crate::{
     Error, Options,
+    grid::{cell_of, halved},
     light::Light,
     pair::Pair,
     scale::{Gradients, Stencil, chroma_loss, weighted_sum},
@@ -51,9 +50,9 @@ impl Quality {
             {
                 return f32::NAN;
             }
-            let squares = terms
-                .iter()
-                .map(|(weight, shift, loss)| weight * loss[[row >> shift, column >> shift]]);
+            let squares = terms.iter().map(|(weight, shift, loss)| {
+                weight * loss[[cell_of(row, rows, *shift), cell_of(column, columns, *shift)]]
+            });
             squares.sum::<f32>().sqrt().min(1.0)
         })
     }
@@ -67,12 +66,13 @@ impl Quality {
 ///
 /// ```text
 /// loss² = ⟨((|a| - |b|)² / (|a|² + |b|² + 0.001))²⟩ + 0.1 mean((|c - d|² / (|c|² + |d|² + 0.02))²)
-/// score = (1 - loss) ⟨2 a·b⟩ / ⟨|a|² + |b|²⟩
+/// score = (1 - loss) ⟨2 a'·b'⟩ / ⟨|a'|² + |b'|²⟩
 /// ```
 ///
-/// `⟨⟩` is the mean over the pixels and over the full, half and quarter size, weighted 1 : 8 : 64. The
-/// second factor takes noise and flat pictures to 0. Neither factor goes below 0. At full
-/// size, `|a| - |b|` is first brought 1/255 nearer to 0. The time is linear in the pixels.
+/// `⟨⟩` is the mean over the pixels and over the full, half and quarter size, weighted 1 : 6 : 36. `a'` and `b'` are
+/// without the gradient that the gain paints by itself, so the second factor takes noise and flat pictures of any size to 0.
+/// Neither factor goes below 0. At full size, `|a| - |b|` is first brought 1/255 nearer to 0. Flipping or transposing
+/// both pictures changes nothing. The time is linear in the pixels.
 ///
 /// # Errors
 ///
@@ -104,12 +104,13 @@ fn run(inputs: [Input; 2], options: &Options, listener: Listener) -> Result<Qual
     let [reference, image]: [Vec<Plane>; 2] = scaled.try_into().expect("there are two");
     report(listener, 0.3)?;
     let luma = luma_of_planes(&reference);
-    let fit = if image == reference { image } else { Light::fit(&luma, &image, used).apply(image) };
-    let mut lumas = [luma, luma_of_planes(&fit)];
+    let (fit, painted) = match image == reference {
+        true => (image, Plane::zeros(luma.dim())),
+        false => Light::fit(&luma, &image, used).apply(image),
+    };
+    let mut lumas = [luma, luma_of_planes(&fit), painted];
     let colours = (pair.channels > 1).then(|| {
-        [reference, fit].map(|planes| {
-            planes.iter().map(|plane| block_means(&block_means(plane, 2), 2)).collect()
-        })
+        [reference, fit].map(|planes| planes.iter().map(|plane| halved(&halved(plane))).collect())
     });
 
     report(listener, 0.7)?;
@@ -127,10 +128,10 @@ fn run(inputs: [Input; 2], options: &Options, listener: Listener) -> Result<Qual
     let (mut terms, mut means) = (Vec::new(), [0.0; 3]);
     for (shift, weight) in TUNING.scale_weights.into_iter().enumerate() {
         if shift > 0 {
-            lumas = lumas.map(|luma| block_means(&luma, 2));
-            weights = weights.map(|weights| block_means(&weights, 2));
+            lumas = lumas.map(|luma| halved(&luma));
+            weights = weights.map(|weights| halved(&weights));
         }
-        let stencil = if shift == 0 { Stencil::Forward } else { Stencil::Prewitt };
+        let stencil = if shift == 0 { Stencil::Neighbours } else { Stencil::Prewitt };
         let Gradients { loss, sums } = Gradients::of(&lumas, weights.as_ref(), stencil);
         let share = f64::from(weight) / area(weights.as_ref(), &loss);
         means.iter_mut().zip(sums).for_each(|(mean, sum)| *mean += share * sum);

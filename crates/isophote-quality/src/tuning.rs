@@ -2,7 +2,8 @@
 
 pub(crate) struct Tuning {
     /// The weights of the full, half and quarter size. People's opinions follow the coarsest best, and the finer ones
-    /// keep any pattern from being free. Of ratios of 4 and 8, and MS-SSIM's weights, 8 agreed best with them.
+    /// keep any pattern from being free. Ratios of 6 and 8 agree with them alike, and with 8 a chequerboard of a tenth of the range costs
+    /// under 0.05.
     pub scale_weights: [f32; 3],
     /// The squared gradient below which differences fade. GMSD has 0.0026; of that, this and 0.008, this one
     /// agreed best with the opinions of IVC.
@@ -17,6 +18,8 @@ pub(crate) struct Tuning {
     pub flat: f64,
     /// The least slope of the tone curve, where 1 maps range to range. It keeps the curve from flattening noise.
     pub least_slope: f64,
+    /// The gain may be quadratic along an axis, and gains a degree for each so many pixels.
+    pub pixels_a_bend: usize,
     /// The bounds on the logarithm of the gain, and on the offset before it.
     pub most_log_gain: f64,
     pub most_offset: f64,
@@ -30,13 +33,14 @@ pub(crate) struct Tuning {
 }
 
 pub(crate) const TUNING: Tuning = Tuning {
-    scale_weights: [1.0 / 73.0, 8.0 / 73.0, 64.0 / 73.0],
+    scale_weights: [1.0 / 43.0, 6.0 / 43.0, 36.0 / 43.0],
     gradient_floor: 0.001,
     rounding: 1.0 / 255.0,
     chroma_floor: 0.02,
     chroma_weight: 0.1,
     flat: 1.5e-7,
     least_slope: 0.25,
+    pixels_a_bend: 48,
     most_log_gain: 3.0,
     most_offset: 2.0,
     bending: 1e-6,

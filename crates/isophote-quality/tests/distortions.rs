@@ -3,8 +3,9 @@
 use std::ops::ControlFlow;
 
 use approx::assert_abs_diff_eq;
-use isophote_quality::{Error, Input, Options, baselines, colours_differ, estimate, quality};
-use ndarray::{Array2, Array3, s};
+use isophote_quality::{Error, Input, Options, View, baselines, colours_differ, estimate, quality};
+use ndarray::{Array2, Array3, Axis, s};
+use proptest::prelude::*;
 
 isophote_floats::test_every_vector_level!();
 
@@ -60,7 +61,7 @@ fn the_map_shows_where_the_damage_is() {
     let map =
         quality([reference.view().into(), image.view().into()], &Options::default()).unwrap().map();
     assert!(
-        map.slice(s![22..34, 62..74]).mean() > Some(0.3)
+        map.slice(s![22..34, 62..74]).mean() > Some(0.5)
             && map.slice(s![60.., ..40]).mean() < Some(0.05)
     );
 }
@@ -74,7 +75,10 @@ fn a_pattern_of_single_pixels_counts() {
         });
         score(&reference, &image, &Options::default()).unwrap()
     });
-    assert!(scores.windows(2).all(|pair| pair[1] < pair[0] - 0.015), "{scores:?}");
+    assert!(
+        scores.windows(2).all(|pair| pair[1] < pair[0] - 0.015) && scores[2] < 0.95,
+        "{scores:?}"
+    );
 }
 
 #[test]
@@ -158,4 +162,83 @@ fn the_masks_of_the_inputs_narrow_that_of_the_options_and_progress_can_cancel() 
         wanted
     );
     assert_eq!(estimate(inputs, &options, |_| ControlFlow::Break(())), Err(Error::Cancelled));
+}
+
+/// Uniform from 0 to 1.
+fn noise(like: &Array3<f64>, mut state: u64) -> Array3<f64> {
+    like.map(|_| {
+        state =
+            state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 11) as f64 / (1u64 << 53) as f64
+    })
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(24))]
+    #[test]
+    fn flips_and_transposition_change_nothing(rows in 5..360usize, columns in 5..360usize, seed: u64, turn in 1..8usize, is_masked: bool) {
+        let reference = scene(rows, columns) + 0.1 * noise(&scene(rows, columns), seed);
+        let mut image = Array3::from_shape_fn(reference.dim(), |at| reference[at].powi(2) * (1.0 + at.1 as f64 / columns as f64));
+        image += &(0.05 * noise(&image, !seed));
+        image.slice_mut(s![rows / 4..rows / 2, ..columns / 5, ..]).fill(0.4);
+        let mask = Array3::from_shape_fn((rows, columns, 1), |at| f64::from(!is_masked || at.0 > rows / 3));
+        let turned = |array: &Array3<f64>, turn: usize| {
+            let mut array = array.clone();
+            (0..2).filter(|axis| turn >> axis & 1 == 1).for_each(|axis| array.invert_axis(Axis(axis)));
+            array.permuted_axes(if turn < 4 { [0, 1, 2] } else { [1, 0, 2] })
+        };
+        let [own, other] = [0, turn].map(|turn| {
+            let mask = turned(&mask, turn).index_axis(Axis(2), 0).mapv(|used| used > 0.0);
+            score(&turned(&reference, turn), &turned(&image, turn), &Options::default().with_mask(mask)).unwrap()
+        });
+        prop_assert!((own - other).abs() < 1e-4, "{own}, {other}");
+    }
+}
+
+#[test]
+fn noise_and_a_flat_picture_score_nothing_at_any_size() {
+    for side in [32, 64, 100, 200] {
+        let reference = Array3::from_shape_fn((side, side, 1), |(y, x, _)| {
+            f64::from(3 * y < side + x) + 0.3 * (9.0 * x as f64 / side as f64).sin()
+        });
+        for image in [noise(&reference, 1), reference.map(|_| 0.5)] {
+            let found = score(&reference, &image, &Options::default()).unwrap();
+            assert!(found < 0.1, "{side}: {found}");
+        }
+    }
+}
+
+#[test]
+fn the_peak_follows_one_rule() {
+    let mut levels = scene(40, 40).mapv(|value| (60.0 * value) as u8);
+    levels[[0, 0, 0]] = 0;
+    let (raised, unit) = (&levels + 3, levels.mapv(|value| f64::from(value) / 255.0));
+    let [mut stray, floats] = [unit.clone(), levels.mapv(f64::from)];
+    stray[[0, 0, 0]] = -1e-3;
+    let deep = [&levels, &raised].map(|levels| levels.mapv(|value| 12 * u16::from(value)));
+    let (unit_raised, floats_raised) = (&unit + 3.0 / 255.0, &floats + 3.0);
+    let top = floats.fold(0.0, |most: f64, &value| most.max(value));
+    let cases: [([View; 2], _, _, _, _); 9] = [
+        ([levels.view().into(), raised.view().into()], None, 255.0, 3.0, false),
+        ([levels.view().into(), unit_raised.view().into()], None, 255.0, 3.0, false),
+        ([raised.view().into(), stray.view().into()], None, 255.0, 3.0, false),
+        ([floats.view().into(), raised.view().into()], None, 255.0, 3.0, false),
+        ([unit.view().into(), raised.view().into()], None, 1.0, 3.0 / 255.0, false),
+        ([stray.view().into(), unit_raised.view().into()], None, 1.0, 3.0 / 255.0, true),
+        ([floats.view().into(), floats_raised.view().into()], None, top, 3.0, true),
+        ([deep[0].view().into(), deep[1].view().into()], None, 65535.0, 36.0, true),
+        ([deep[0].view().into(), deep[1].view().into()], Some(1023.0), 1023.0, 36.0, false),
+    ];
+    for (views, data_range, peak, error, is_guessed) in cases {
+        let mut options = Options::default();
+        options.data_range = data_range;
+        let found = baselines(views, &options).unwrap();
+        assert_eq!((found.data_range, found.is_range_guessed), (peak, is_guessed));
+        assert_abs_diff_eq!(found.psnr_db, 20.0 * f64::log10(peak / error), epsilon = 1e-3);
+    }
+    for range in [0.0, -1.0, f64::NAN, f64::INFINITY] {
+        let refused =
+            baselines([levels.view().into(); 2], &Options::default().with_data_range(range));
+        assert!(matches!(refused, Err(Error::DataRange { .. })));
+    }
 }

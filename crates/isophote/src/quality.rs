@@ -1,5 +1,6 @@
 //! A full-reference quality score that ignores a tone curve and a smooth gain, with PSNR and SSIM to
-//! report beside it. Pixels that are fully transparent or NaN in either image are left out.
+//! report beside it. Pixels that are fully transparent or NaN in either image are left out;
+//! [`Image::lacking_in`] tells whether that hides a loss.
 //!
 //! ```
 //! use isophote::{Image, ndarray::Array2, quality::quality};

@@ -2,7 +2,7 @@ use std::path::{Path, PathBuf};
 
 use clap::builder::TypedValueParser;
 use isophote::{
-    Channel, Image,
+    Alpha, Channel, Image,
     compare::{
         CompareOptions, Comparison, Model, Score, Scores, colours_differ, compare_with_progress,
         html_report, rivals, scores_with_progress,
@@ -19,7 +19,7 @@ use crate::{
     pairs::{self, Batch, Given, Judge, Judged, Pair},
     paths::Paths,
     report::{Report, number, sized, table},
-    selection::Selection,
+    selection::{Selection, note_lacking},
 };
 
 /// Score how well IMAGE explains REFERENCE, whatever the lighting
@@ -43,7 +43,7 @@ pub struct Arguments {
     /// Take the pages of a TIFF, or a 3-D .npy, as the slices of one volume
     #[arg(long, conflicts_with_all = ["ignore", "report", "rivals"])]
     pub volume: bool,
-    /// Exit with status 1 if any model scores below this
+    /// Exit with status 1 if any model scores below this, or IMAGE lacks part of what REFERENCE shows
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = arguments::number)]
     min_snr: Option<f64>,
     /// The same for the centred SNR, whose threshold carries over between scenes. Use it with --symmetric
@@ -170,7 +170,7 @@ impl Judge for Arguments {
         self.selection.warn_of_alpha([reference, &image], console);
         options.cone.mask = self.selection.ignored.narrow(pair.mask.take(), reference, console);
         let mut json = sized(reference, json!({}));
-        let mut text = self.aligning.apply(
+        let (mut text, due) = self.aligning.apply(
             reference,
             &mut image,
             &mut options.cone.mask,
@@ -185,6 +185,11 @@ impl Judge for Arguments {
             || self.aligning.warn_if_needed([reference, image], mask, console),
         );
         let (scored, reported) = scored?;
+        // Transparency that is compared counts in the score already, but NaN does not.
+        let opaque = (self.selection.alpha == Alpha::Compare)
+            .then(|| [reference, image].map(|image| Image::from(image.pixels().clone())));
+        let judged = opaque.as_ref().map_or([reference, image], |opaque| opaque.each_ref());
+        let is_lacking = note_lacking(judged, due.as_ref(), &mut json, console)?;
         if options.channel == Channel::Luma
             && colours_differ(reference, image, options.cone.mask.as_ref())
         {
@@ -231,12 +236,13 @@ impl Judge for Arguments {
             Some(_) => previews = Some(Previews::new(reference, image, None)?),
             None => {}
         }
-        let mut entry = Entry::new(
-            "",
-            self.min_snr
-                .or(self.min_centred_snr)
-                .map_or("scored", |_| if differs { "below" } else { "passed" }),
-        );
+        let verdict = match self.min_snr.or(self.min_centred_snr) {
+            None => "scored",
+            Some(_) if differs => "below",
+            Some(_) if is_lacking => "incomplete",
+            Some(_) => "passed",
+        };
+        let (mut entry, differs) = (Entry::new("", verdict), differs || verdict == "incomplete");
         let scores = || scored.iter().map(|scores| scores.score);
         entry.notes.push(
             models

@@ -2,6 +2,7 @@ use std::path::PathBuf;
 
 use isophote::{
     io,
+    ndarray::Array2,
     quality::{QualityOptions, baselines, quality},
     render,
     report::{Entry, Previews},
@@ -15,7 +16,7 @@ use crate::{
     pairs::{self, Batch, Given, Judge, Judged, Pair},
     paths::Paths,
     report::{Report, sized},
-    selection::Ignored,
+    selection::{Ignored, note_lacking},
 };
 
 const COLUMNS: [&str; 3] = ["quality", "psnr_db", "ssim"];
@@ -43,7 +44,10 @@ pub struct Arguments {
     /// Take PSNR and SSIM on the luma of Rec. 601 (16 to 235), rather than on every channel
     #[arg(long)]
     rec601: bool,
-    /// Exit with status 1 if the quality is below this
+    /// The peak of PSNR and SSIM in REFERENCE's units, such as 1023 for 10 bits. Default: the full scale, or 1 for floats
+    #[arg(long, value_name = "PEAK", value_parser = arguments::positive)]
+    data_range: Option<f64>,
+    /// Exit with status 1 if the quality is below this, or IMAGE lacks part of what REFERENCE shows
     #[arg(long, value_name = "Q", value_parser = arguments::share)]
     min_quality: Option<f64>,
     #[command(flatten)]
@@ -105,9 +109,10 @@ impl Judge for Arguments {
         let reference = &*reference;
         let mut options =
             QualityOptions::default().with_crop_border(self.crop_border).with_rec601(self.rec601);
+        options.data_range = self.data_range;
         options.mask = self.ignored.narrow(pair.mask.take(), reference, console);
         let mut json = sized(reference, json!({}));
-        let moved =
+        let (moved, mut due) =
             self.aligning.apply(reference, &mut image, &mut options.mask, &mut json, console)?;
         let image = &*image;
         let found = quality(reference, image, &options)?;
@@ -117,6 +122,21 @@ impl Judge for Arguments {
             options.mask.as_ref().map(|mask| mask.view()),
             console,
         );
+        if plain.is_range_guessed {
+            console.warn(format_args!(
+                "the peak of PSNR and SSIM is guessed as {}; --data-range sets it",
+                plain.data_range
+            ));
+        }
+        if self.crop_border > 0 {
+            let ((rows, columns), border) = (reference.size(), self.crop_border);
+            let is_inside = |at: usize, len: usize| (border..len - border).contains(&at);
+            let inside = Array2::from_shape_fn((rows, columns), |(y, x)| {
+                is_inside(y, rows) && is_inside(x, columns)
+            });
+            due = Some(due.iter().fold(inside, |inside, due| inside & due));
+        }
+        let is_lacking = note_lacking([reference, image], due.as_ref(), &mut json, console)?;
         if options.mask.is_none() && found.judged < 1.0 {
             console.warn(format_args!(
                 "{:.1} % of the pixels are transparent, no-data or NaN, and are left out",
@@ -135,12 +155,14 @@ impl Judge for Arguments {
         let values = [found.score, plain.psnr_db, plain.ssim];
         COLUMNS.into_iter().zip(values).for_each(|(key, value)| json[key] = json!(value));
         json["judged"] = found.judged.into();
+        json["data_range"] = plain.data_range.into();
 
         let is_below = self.min_quality.map(|least| found.score < least);
         let is_unaligned = self.aligning.is_asked() && json["transform"].is_null();
         let verdict = match is_below {
             _ if is_unaligned => "misaligned",
             Some(true) => "below",
+            Some(false) if is_lacking => "incomplete",
             Some(false) => "passed",
             None => "scored",
         };
@@ -155,8 +177,8 @@ impl Judge for Arguments {
             .transpose()?;
         let report = Report {
             json,
-            text: format!("{moved}{}\n", summary(values)),
-            differs: is_unaligned || is_below == Some(true),
+            text: format!("{moved}{} (peak {})\n", summary(values), plain.data_range),
+            differs: is_unaligned || is_below.is_some_and(|is_below| is_below || is_lacking),
         };
         Ok(Judged { report, entry, previews, cells: values.map(|value| value.to_string()).into() })
     }

@@ -99,9 +99,9 @@ fn only_same_exits_with_zero_and_a_narrow_view_is_told() {
 
     let opacity = Array2::from_shape_fn((400, 600), |(y, _)| f32::from(y > 50));
     session.save("cut.png", io::read(bundled("coffee")).unwrap().with_alpha(opacity).unwrap());
-    for command in ["changes", "compare --model none --min-snr 60"] {
+    for (command, status) in [("changes", 0), ("compare --model none --min-snr 60", 1)] {
         let masked = session.run(&format!("{command} @coffee cut.png"));
-        assert!(masked.status == 0 && masked.err.contains("--alpha compare"));
+        assert!(masked.status == status && masked.err.contains("--alpha compare"));
         assert_eq!(session.run(&format!("{command} @coffee cut.png --alpha compare")).status, 1);
     }
 }

@@ -1,4 +1,7 @@
-use isophote::io;
+use isophote::{
+    Image, io,
+    ndarray::{Array2, Axis, s},
+};
 
 use crate::{Session, bundled};
 
@@ -32,4 +35,48 @@ fn a_folder_has_a_mean_and_maps() {
 #[test]
 fn an_alignment_that_fails_is_not_a_success() {
     assert_eq!(Session::new().run("quality @camera @brick --align").status, 1);
+}
+
+#[test]
+fn what_the_image_lacks_fails_a_gate() {
+    let session = Session::new();
+    let values =
+        io::read(bundled("camera")).unwrap().to_f64().slice(s![..160, 150..350, ..]).to_owned();
+    let whole = Image::from(values.mapv(|value| value as u8));
+    let cut = |opacity: f32| {
+        Array2::from_shape_fn((160, 200), |(_, x)| if x < 50 { opacity } else { 1.0 })
+    };
+    session.save("whole.png", whole.clone());
+    session.save("cut.png", whole.clone().with_alpha(cut(0.0)).unwrap());
+    session.save("faded.png", whole.with_alpha(cut(0.8)).unwrap());
+    session.save("holed.npy", values * cut(f32::NAN).mapv(f64::from).insert_axis(Axis(2)));
+    for (job, gate) in [("quality", "--min-quality 0.9"), ("compare", "--min-snr 20")] {
+        let status =
+            |files: &str, flags: &str| session.run(&format!("{job} {files} {gate} {flags}")).status;
+        for (name, share) in [("cut.png", 0.25), ("faded.png", 0.05), ("holed.npy", 0.25)] {
+            let files = format!("whole.png {name}");
+            let statuses =
+                ["", "--align", "--ignore 0,0,50,160"].map(|flags| status(&files, flags));
+            assert_eq!(statuses, [1, 1, 0], "{job} {name}");
+            let lacking = session.json(&format!("{job} {files}"))["lacking"].as_f64().unwrap();
+            assert!((lacking - share).abs() < 1e-3);
+        }
+        assert_eq!([status("holed.npy whole.png", ""), status("cut.png cut.png", "")], [0, 0]);
+    }
+}
+
+#[test]
+fn the_peak_is_named_and_a_guess_warns() {
+    let session = Session::new();
+    let values = io::read(bundled("camera")).unwrap().to_f64().mapv(|value| 3 * value as u16);
+    session.save("b.png", &values + 1);
+    session.save("a.png", values);
+    let guessed = session.json("quality a.png b.png");
+    assert!(
+        guessed["data_range"] == 65535.0
+            && guessed["warnings"].to_string().contains("--data-range")
+    );
+    let given = session.json("quality a.png b.png --data-range 1023");
+    assert!((given["psnr_db"].as_f64().unwrap() - 20.0 * 1023f64.log10()).abs() < 1e-9);
+    assert!(given["data_range"] == 1023.0 && !given.to_string().contains("guessed"));
 }

@@ -20,12 +20,15 @@ class Assessment(Result):
         Plain PSNR and SSIM, with no light undone.
     map : ndarray
         The loss at each pixel, from 0 to 1. NaN where a pixel was left out.
+    data_range : float
+        The peak that PSNR and SSIM used.
     """
 
     quality: float
     psnr_db: float
     ssim: float
     map: Array
+    data_range: float = 1.0
 
 
 def quality(
@@ -73,6 +76,7 @@ def assess(
     mask: Source | None = None,
     crop_border: int = 0,
     rec601: bool = False,
+    data_range: float | None = None,
     channel_axis: ChannelAxis = "auto",
 ) -> Assessment:
     """`quality`, with a map of where it is lost, and PSNR and SSIM.
@@ -81,6 +85,9 @@ def assess(
     ----------
     rec601 : bool
         Take PSNR and SSIM on the luma of Rec. 601 (16 to 235), rather than on every channel.
+    data_range : float, optional
+        Their peak, in the reference's units. By default, the full scale of integers, and 1 for
+        floats that run to about 1. It warns where it has to guess.
 
     Examples
     --------
@@ -91,7 +98,7 @@ def assess(
     (1.0, 20.0)
     """
     first, second = pair(reference, image, channel_axis)
-    given = options(crop_border=crop_border, rec601=bool(rec601))
+    given = options(crop_border=crop_border, rec601=bool(rec601), data_range=data_range)
     found = _native.quality([first.native, second.native], given, first.mask(mask), True)
     warn_of(found["warnings"])
     return Assessment(found["quality"], *found["more"])

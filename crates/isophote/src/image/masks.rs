@@ -28,6 +28,39 @@ impl Image {
         }
     }
 
+    /// How much of what this reference shows within `mask` an image of its size lacks: the mean difference in opacity
+    /// there, where NaN counts as transparent. Scores leave such pixels out, so a gate should ask this too.
+    ///
+    /// It is `None` if the mean is at most 0.01 and no pixel differs by over a quarter, as under lossy compression.
+    ///
+    /// # Errors
+    ///
+    /// Sizes that differ.
+    pub fn lacking_in(
+        &self,
+        image: &Self,
+        mask: Option<ArrayView2<bool>>,
+    ) -> Result<Option<f64>, Error> {
+        check_sizes(("reference", "image"), self.size(), image.size())?;
+        mask.iter()
+            .try_for_each(|mask| check_sizes(("image", "mask"), image.size(), mask.dim()))?;
+        let held = image.usable();
+        if held.is_none() && self.has_same_alpha(image) {
+            return Ok(None);
+        }
+        let (shown, (mut sum, mut count, mut most)) = (self.usable(), (0.0, 0.0, 0.0));
+        let is_set = |mask: &Option<Array2<bool>>, at| mask.as_ref().is_none_or(|mask| mask[at]);
+        for at in ndarray::indices(self.size()) {
+            if is_set(&shown, at) && mask.is_none_or(|mask| mask[at]) {
+                let [own, other] =
+                    [self, image].map(|image| image.alpha.as_ref().map_or(1.0, |alpha| alpha[at]));
+                let difference = f64::from(own - other * f32::from(is_set(&held, at))).abs();
+                (sum, count, most) = (sum + difference, count + 1.0, difference.max(most));
+            }
+        }
+        Ok((most > 0.25 || sum > 0.01 * count).then(|| sum / count))
+    }
+
     /// The pixels that are not fully transparent and hold finite numbers; `None` if that is all.
     pub(crate) fn finite(&self) -> Option<Array2<bool>> {
         intersect(self.visible(), self.view().finite())
