@@ -5,7 +5,7 @@ use isophote_floats::progress::Listener;
 use crate::{
     Error,
     pyramid::Pyramid,
-    search::{Finder, Finding, STAGES},
+    search::{Finder, Finding, STAGES, Stage},
     transform::Transform,
     tuning::TUNING,
 };
@@ -39,13 +39,17 @@ pub(crate) fn handedness(
     let support = direct.best.support;
     let stages = if direct.significance >= TUNING.verification.ample {
         guesses.retain(|guess| finder.glance(guess) > tuning.tie * support.share);
-        0
+        &[][..]
     } else {
         guesses.splice(
             ..if direct.is_verified() { 0 } else { 2 },
             [Transform::IDENTITY, across.then(&down)],
         );
-        if direct.margin() < tuning.thorough { STAGES } else { 1 }
+        match direct.margin() {
+            ..1.0 => STAGES,
+            margin if margin < tuning.thorough => &[Stage::Keypoints(0), Stage::Keypoints(1)],
+            _ => &[Stage::Keypoints(0)],
+        }
     };
     if guesses.is_empty() {
         return Ok(Handedness::Direct);

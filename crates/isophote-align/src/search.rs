@@ -14,8 +14,16 @@ use crate::{
     tuning::{Drift, TUNING},
 };
 
-/// The searches for guesses.
-pub(crate) const STAGES: usize = 5;
+/// A search for guesses, and the index of its settings.
+#[derive(Clone, Copy)]
+pub(crate) enum Stage {
+    Keypoints(usize),
+    Sweep(usize),
+}
+
+/// All of them, the cheapest first.
+pub(crate) const STAGES: &[Stage] =
+    &[Stage::Keypoints(0), Stage::Sweep(0), Stage::Sweep(1), Stage::Sweep(2), Stage::Keypoints(1)];
 
 /// A guess, followed down to some level.
 pub(crate) struct Candidate {
@@ -168,7 +176,7 @@ impl Finder<'_> {
         if level < found.level { self.refined(found, level, 2) } else { found }
     }
 
-    fn guesses(&self, stage: usize) -> Vec<Transform> {
+    fn guesses(&self, stage: Stage) -> Vec<Transform> {
         let by_keypoints = |search: [usize; 2]| {
             let (own, other) = rayon::join(
                 || keypoints::find(self.reference, search),
@@ -177,18 +185,17 @@ impl Finder<'_> {
             matching::guesses(&own, &other, self.reference.size)
         };
         match stage {
-            0 => by_keypoints(TUNING.keypoints[0]),
-            1..=3 => sweep::guesses(self.reference, self.image, TUNING.sweeps[stage - 1]),
-            _ => by_keypoints(TUNING.keypoints[1]),
+            Stage::Keypoints(k) => by_keypoints(TUNING.keypoints[k]),
+            Stage::Sweep(k) => sweep::guesses(self.reference, self.image, TUNING.sweeps[k]),
         }
     }
 
-    /// Of the given guesses and those of the first `stages`, the one with most support; or the first that is clear and
+    /// Of the given guesses and those of the `stages`, the one with most support; or the first that is clear and
     /// has the support that is `wanted`.
     pub fn best(
         &self,
         given: &[Transform],
-        stages: usize,
+        stages: &[Stage],
         wanted: f64,
         listener: Listener,
     ) -> Result<Candidate, Error> {
@@ -206,13 +213,13 @@ impl Finder<'_> {
         };
         let first = self.follow(given[0], None).expect("nothing is known yet");
         let mut best = improved(first, &given[1..]);
-        for stage in 0..stages {
+        for (done, &stage) in stages.iter().enumerate() {
             // The costly searches are for pairs that the first two leave in doubt.
             let is_likely = best.support.evidence > wanted.max(3.0 * TUNING.least_support);
-            if is_enough(&best) || (stage > 1 && is_likely) {
+            if is_enough(&best) || (done > 1 && is_likely) {
                 break;
             }
-            report(listener, 0.1 + 0.12 * stage as f64)?;
+            report(listener, 0.1 + 0.12 * done as f64)?;
             best = improved(best, &self.guesses(stage));
         }
         Ok(best)

@@ -70,7 +70,7 @@ pub(crate) struct Verification {
 pub(crate) struct Mirror {
     /// Mirrored pairs are rare, so one needs this multiple of the least significance, and of the direct support.
     pub margin: f64,
-    /// Below this multiple of the least significance, the mirror image gets the whole search.
+    /// Below this multiple of the least significance, the mirror image gets both searches for keypoints.
     pub thorough: f64,
     /// Supports within this ratio are tied.
     pub tie: f64,
