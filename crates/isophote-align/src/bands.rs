@@ -127,7 +127,7 @@ pub(crate) fn search_bands(
     }
     let distinct = distinct(&inputs);
     // Each further search is a further chance of a false alarm.
-    let least = TUNING.verification.least;
+    let least = TUNING.mirror.bounds[0];
     let needed = least + (distinct.len() as f64).ln_1p();
     for &band in &distinct {
         if let Outcome::Refused(_) = outcome

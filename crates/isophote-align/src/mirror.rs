@@ -1,4 +1,5 @@
 //! Whether the image is mirrored. Of a symmetric scene, the wrong way round has much support too, so both are compared.
+//! Otherwise the wrong way round shows what the search reaches by chance on these two pictures.
 
 use isophote_floats::progress::Listener;
 
@@ -21,10 +22,11 @@ pub(crate) enum Handedness {
     Doubtful,
 }
 
-/// Searches the mirror image: in full if `direct` is not verified, and the more briefly the better that is.
+/// Searches the mirror image: in full if `direct` is not verified, and the more briefly the better that is. Its
+/// support then sets the least significance of `direct`.
 pub(crate) fn handedness(
     &Finder { reference, image }: &Finder,
-    direct: &Finding,
+    direct: &mut Finding,
     listener: Listener,
 ) -> Result<Handedness, Error> {
     let (tuning, mirrored) = (&TUNING.mirror, image.mirrored());
@@ -56,9 +58,13 @@ pub(crate) fn handedness(
     }
     let found = finder.best(&guesses, stages, tuning.margin * support.evidence, listener)?;
     let found = finder.verified(found);
+    let [lowest, highest] = tuning.bounds;
+    // Where many blocks agree either way, the scene is symmetric.
+    let highest = if support.share > TUNING.clear[1] { direct.least } else { highest };
+    direct.least = (tuning.chance * found.best.support.evidence).clamp(lowest, highest);
     let lead = found.best.support.evidence / support.evidence;
     // Where nearly all blocks agree either way, only the correlation tells.
-    let [own, other] = [direct, &found].map(|found| found.correlation().unwrap_or(0.0));
+    let [own, other] = [&*direct, &found].map(|found| found.correlation().unwrap_or(0.0));
     let is_closer = |own: f32, other: f32| 1.0 - own < (0.5 * (1.0 - other)).min(0.99 - other);
     let is_tied = found.best.support.share > tuning.tie * support.share;
     let is_ahead = lead >= tuning.margin || (is_tied && is_closer(other, own));

@@ -45,7 +45,8 @@ pub struct Registration {
     pub transform: Transform,
     /// Its family. One that mirrors is at least [`Motion::Affine`].
     pub motion: Motion,
-    /// From 0.5 to 1: `s / (s + 14)`, where `s` is minus the logarithm of its number of false alarms.
+    /// From 0.5 to 1: `s / (s + t)`, where `s` is minus the logarithm of its number of false alarms, and `t` the least that
+    /// counts for these pictures.
     pub confidence: f64,
     /// Whether the image is a mirror image. The transform includes that.
     pub is_mirrored: bool,
@@ -199,15 +200,20 @@ pub(crate) fn search(
     let finder = Finder { reference, image };
     let is_dense = options.motion == Some(Motion::Dense);
     let mut direct = finder.find(progress)?;
-    let mut way = handedness(&finder, &direct, progress)?;
-    // Under parallax no homography need fit, so keypoints may vouch for a pair instead.
+    let mut way = handedness(&finder, &mut direct, progress)?;
+    // Under parallax no homography need fit, so keypoints may vouch for a pair instead. The words of any two pages
+    // match too, but few of their blocks.
     let is_open = matches!(way, Handedness::Doubtful)
         || (matches!(way, Handedness::Direct) && !direct.is_verified());
-    if is_dense && is_open && direct.best.has_support() {
+    if is_dense
+        && is_open
+        && direct.best.has_support()
+        && direct.best.support.share > TUNING.clear[1]
+    {
         let margin =
             Seeds::new(reference, image, &direct.transform()).spread() / TUNING.dense.vouching;
         if margin >= 1.0 {
-            (way, direct.significance) = (Handedness::Direct, margin * TUNING.verification.least);
+            (way, direct.significance) = (Handedness::Direct, margin * direct.least);
         }
     }
     let (mirrored, best) = match way {

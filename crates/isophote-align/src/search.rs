@@ -52,12 +52,14 @@ pub(crate) struct Finding {
     fine: Option<Polished>,
     /// It is 0 if the blocks give too little support for a test.
     pub significance: f64,
+    /// The least that counts.
+    pub least: f64,
 }
 
 impl Finding {
     /// The significance, as a multiple of the least that counts.
     pub fn margin(&self) -> f64 {
-        self.significance / TUNING.verification.least
+        self.significance / self.least
     }
 
     pub fn is_verified(&self) -> bool {
@@ -243,7 +245,7 @@ impl Finder<'_> {
             best = self.descend(best);
             fine = polished(&best);
         }
-        let mut found = Finding { best, fine, significance: 0.0 };
+        let mut found = Finding { best, fine, significance: 0.0, least: TUNING.verification.least };
         if found.best.has_support() {
             found.significance = self.significance(&found.transform());
         }
@@ -302,7 +304,8 @@ impl Finder<'_> {
             .filter_map(fit)
             .find(|fit| fit.1.distance(&found.transform, size) < precision)?;
         let significance = self.significance(&found.transform);
-        let found = Finding { best: found, fine: None, significance };
+        let found =
+            Finding { best: found, fine: None, significance, least: TUNING.verification.least };
         found.is_verified().then_some((found, simplest))
     }
 

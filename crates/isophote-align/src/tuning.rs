@@ -56,7 +56,7 @@ pub(crate) struct Tuning {
 
 /// In nats.
 pub(crate) struct Verification {
-    /// The least significance that counts. It stands for the constant factors in the number of transforms, and lies just
+    /// The least significance that counts, until the mirror image tells more. It stands for the constant factors in the number of transforms, and lies just
     /// above the most that 400 unrelated fields of spots reached.
     pub least: f64,
     /// One that neither chance nor the wrong way round gives, unless the scene is all but symmetric.
@@ -72,6 +72,10 @@ pub(crate) struct Mirror {
     pub margin: f64,
     /// Below this multiple of the least significance, the mirror image gets both searches for keypoints.
     pub thorough: f64,
+    /// The least significance is this multiple of the mirror image's support, within these bounds. That of spots is
+    /// about 8, and that of two pages of text 20.
+    pub chance: f64,
+    pub bounds: [f64; 2],
     /// Supports within this ratio are tied.
     pub tie: f64,
 }
@@ -143,7 +147,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     polish_reach: 0.45,
     alike_bands: 0.8,
     verification: Verification { least: 14.0, ample: 100.0, beside_a_line: 5.0, pixels: 60e3 },
-    mirror: Mirror { margin: 3.0, thorough: 4.0, tie: 0.85 },
+    mirror: Mirror { margin: 3.0, thorough: 4.0, chance: 2.0, bounds: [7.0, 35.0], tie: 0.85 },
     drift: Drift { pixels: 60e3, reach: 12.5, precision: 0.15, second_peak: 0.5 },
     dense: DenseTuning {
         pixels: [12_000, 480_000],

@@ -44,6 +44,9 @@ pub fn describe(found: &Alignment, json: &mut Value) -> String {
             "{motion}{mirrored}{bands}: the image shows the reference's centre {:.2} pixels to the right and {:.2} below{further} (confidence {:.2})\n",
             found.x, found.y, found.confidence
         ),
+        None if found.confidence >= 0.5 => {
+            "no alignment was found in this family; --motion auto also tries the others, and the mirror image\n".into()
+        }
         None => "no alignment was found\n".into(),
     }
 }
@@ -90,7 +93,7 @@ impl Aligning {
     }
 
     /// If asked to, moves `image` and narrows `mask` to what it covers. Returns a line for people, and the pixels
-    /// that the image should show: those of `mask`, and those that its NaNs were moved to.
+    /// that the image should show: those of `mask`, and those that its NaNs were moved to; or all, if it covers under half.
     pub fn apply(
         &self,
         reference: &Image,
@@ -122,6 +125,12 @@ impl Aligning {
         }
         if found.mirrored {
             console.warn("IMAGE is a mirror image, and was turned over");
+        }
+        let count = |mask: &Option<Array2<bool>>| {
+            mask.as_ref().map_or(found.covered.len(), |mask| mask.iter().filter(|&&is| is).count())
+        };
+        if 2 * count(mask) < count(&given) {
+            return Ok((text, given));
         }
         let mut due = mask.clone();
         if let Some((holes, due)) = holes.zip(due.as_mut())

@@ -78,13 +78,14 @@ pub fn note_lacking(
     console: &Console,
 ) -> anyhow::Result<bool> {
     // Resampling moves the edge of a cut-out a little.
-    let least = if json["transform"].is_null() { 0.0 } else { 0.01 };
+    let least =
+        if json["transform"].is_array() && reference.alpha().is_some() { 0.01 } else { 0.0 };
     let lacking =
         reference.lacking_in(image, mask.map(|mask| mask.view()))?.filter(|&share| share > least);
     json["lacking"] = lacking.unwrap_or(0.0).into();
     if let Some(share) = lacking {
         console.warn(format_args!(
-            "IMAGE lacks {:.2} % of what REFERENCE shows, by NaN, no-data or another opacity; the score does not count that",
+            "IMAGE lacks {:.2} % of what REFERENCE shows, by NaN, no-data, another opacity or a small overlap; the score does not count that",
             100.0 * share
         ));
     }

@@ -30,7 +30,8 @@ pub struct Baselines {
 ///
 /// Both take black at 0 and one peak, which is the first of these:
 ///
-/// 1. [`Options::data_range`].
+/// 1. [`Options::data_range`]. An image of another type is scaled by the full scales or to that peak, whichever brings
+///    its mean nearer.
 /// 2. The full scale of an integer picture. Floats beside it run to 1 or to that full scale, whichever brings their mean
 ///    nearer; to 1 if they lie within 0 to 1. It is a guess if 16 bits hold a reference that needs only 14.
 /// 3. 1, if 99 % of the reference lies within -0.25 to 1.25. It is a guess if any of it lies beyond 0 to 1.

@@ -58,7 +58,15 @@ pub(crate) fn peak(pair: &Pair, given: Option<f64>) -> Result<Peak, Error> {
         full_scales.contains(&Some(65535.0)) && share(0, &|value| value > values[0] / 4.0) == 0.0
     };
     Ok(match given {
-        Some(given) => Peak { values: [given, given * (values[1] / values[0])], is_guessed: false },
+        Some(given) => {
+            let [scaled, whole] = [given * (values[1] / values[0]), values[1]];
+            // Beside 10 bits in 16, a picture of another type may fill its own range.
+            let is_whole = values[0] != values[1] && {
+                let [own, other] = [0, 1].map(|side| mean(&pair.views[side], used, f64::abs));
+                (other / whole - own / given).abs() < (other / scaled - own / given).abs()
+            };
+            Peak { values: [given, if is_whole { whole } else { scaled }], is_guessed: false }
+        }
         None => Peak { values, is_guessed: is_guessed || is_shallow() },
     })
 }

@@ -218,7 +218,7 @@ fn the_peak_follows_one_rule() {
     let deep = [&levels, &raised].map(|levels| levels.mapv(|value| 12 * u16::from(value)));
     let (unit_raised, floats_raised) = (&unit + 3.0 / 255.0, &floats + 3.0);
     let top = floats.fold(0.0, |most: f64, &value| most.max(value));
-    let cases: [([View; 2], _, _, _, _); 9] = [
+    let cases: [([View; 2], _, _, _, _); 10] = [
         ([levels.view().into(), raised.view().into()], None, 255.0, 3.0, false),
         ([levels.view().into(), unit_raised.view().into()], None, 255.0, 3.0, false),
         ([raised.view().into(), stray.view().into()], None, 255.0, 3.0, false),
@@ -228,6 +228,7 @@ fn the_peak_follows_one_rule() {
         ([floats.view().into(), floats_raised.view().into()], None, top, 3.0, true),
         ([deep[0].view().into(), deep[1].view().into()], None, 65535.0, 36.0, true),
         ([deep[0].view().into(), deep[1].view().into()], Some(1023.0), 1023.0, 36.0, false),
+        ([deep[0].view().into(), unit_raised.view().into()], Some(3060.0), 3060.0, 36.0, false),
     ];
     for (views, data_range, peak, error, is_guessed) in cases {
         let mut options = Options::default();

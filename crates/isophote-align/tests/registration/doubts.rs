@@ -2,7 +2,7 @@
 
 use isophote_align::{Error, Motion, Options, Registration, Transform, register};
 use ndarray::{Array3, Axis, concatenate, s};
-use test_scenes::{bytes, lines, photograph, plain, relit, spots, turned, view};
+use test_scenes::{bytes, lines, noise, photograph, plain, relit, spots, turned, view};
 
 const SIZE: (usize, usize) = (200, 300);
 
@@ -34,6 +34,19 @@ fn a_caption_in_common_is_not_enough() {
     let caption = lines(0..1, 1).slice(s![.., ..240, ..1]).to_owned();
     let [first, second] = ["coffee", "chelsea"].map(|name| {
         concatenate![Axis(0), photograph(name).slice(s![..150, ..240, ..1]), caption.view()]
+    });
+    assert_eq!(found(&first, &second), None);
+}
+
+#[test]
+fn two_texts_with_one_spacing_are_not_aligned() {
+    // Each line has a pitch of its own, as proportional letters do.
+    let [first, second] = [0, 40].map(|seed| {
+        let text = lines(seed..seed + 20, 1);
+        let pitch = |y: usize| 0.7 + 0.6 * noise((seed + y / 20) as f64, 0.5);
+        Array3::from_shape_fn((400, 300, 1), |(y, x, _)| {
+            text[[y, 10 + (pitch(y) * (x + 90) as f64) as usize % 190, 0]]
+        })
     });
     assert_eq!(found(&first, &second), None);
 }

@@ -46,6 +46,9 @@ fn what_the_image_lacks_fails_a_gate() {
     let cut = |opacity: f32| {
         Array2::from_shape_fn((160, 200), |(_, x)| if x < 50 { opacity } else { 1.0 })
     };
+    for (name, columns) in [("most.png", 150), ("corner.png", 90)] {
+        session.save(name, values.slice(s![.., ..columns, ..]).mapv(|value| value as u8));
+    }
     session.save("whole.png", whole.clone());
     session.save("cut.png", whole.clone().with_alpha(cut(0.0)).unwrap());
     session.save("faded.png", whole.with_alpha(cut(0.8)).unwrap());
@@ -61,6 +64,8 @@ fn what_the_image_lacks_fails_a_gate() {
             let lacking = session.json(&format!("{job} {files}"))["lacking"].as_f64().unwrap();
             assert!((lacking - share).abs() < 1e-3);
         }
+        let crops = ["whole.png most.png", "whole.png corner.png"];
+        assert_eq!(crops.map(|files| status(files, "--align")), [0, 1]);
         assert_eq!([status("holed.npy whole.png", ""), status("cut.png cut.png", "")], [0, 0]);
     }
 }

@@ -24,7 +24,7 @@ fn align_pages(
 ) -> Result<(Alignment, usize), Error> {
     /// More pages than this are rather times or depths. With so many tries, a page needs this confidence.
     const MOST_BANDS: usize = 16;
-    const CONFIDENCE: f64 = 0.55;
+    const CONFIDENCE: f64 = 0.6;
     let counts = documents.map(grey_pages);
     let mut on_band = |band: Option<usize>| {
         let pages = counts.map(|count| count.and(band).map_or(0, |band| band - 1));
