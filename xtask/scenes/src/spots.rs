@@ -17,7 +17,7 @@ fn random(seed: usize, index: usize) -> f64 {
 pub fn spots(kind: usize, seed: usize, matrix: &Matrix) -> Array3<f64> {
     let count = [20, 30, 50, 100, 200][kind % 5];
     let radius = [1.0, 1.5, 2.0, 3.0][kind / 5 % 4];
-    let (is_disc, grain) = (kind % 3 == 0, [0.0, 4.0, 12.0][kind / 3 % 3]);
+    let (is_disc, grain) = (kind.is_multiple_of(3), [0.0, 4.0, 12.0][kind / 3 % 3]);
     // Each view has noise of its own.
     let first = (1 + (matrix[0][2].abs() * 10.0) as usize) << 16;
     let mut field = Array3::from_shape_fn((200, 300, 1), |(y, x, _)| {
@@ -29,7 +29,7 @@ pub fn spots(kind: usize, seed: usize, matrix: &Matrix) -> Array3<f64> {
         let [across, down] = [spot % 3, spot / 3 % 3].map(|view| view as f64 - 1.0);
         let [x, y] =
             apply(matrix, [300.0 * (across + random(spot, 0)), 200.0 * (down + random(spot, 1))]);
-        let height = if kind % 2 == 0 { 180.0 } else { 50.0 + 170.0 * random(spot, 2) };
+        let height = if kind.is_multiple_of(2) { 180.0 } else { 50.0 + 170.0 * random(spot, 2) };
         let near = |at: f64, len: usize| (at - 15.0) as usize..((at + 16.0) as usize).min(len);
         for (row, column) in
             near(y, 200).flat_map(|row| near(x, 300).map(move |column| (row, column)))

@@ -51,7 +51,7 @@ fn unrelated_spots() -> Result<Vec<Unrelated<'static>>> {
 }
 
 fn related_spots(k: usize) -> Result<Judgement> {
-    let truth = turned(if k % 2 == 0 { 0.0 } else { 7.0 * k as f64 }, 1.0, [11.3, -7.6]);
+    let truth = turned(if k.is_multiple_of(2) { 0.0 } else { 7.0 * k as f64 }, 1.0, [11.3, -7.6]);
     judge(
         &[turned(0.0, 1.0, [0.0; 2]), truth].map(|motion| bytes(&spots(k, k, &motion)).into()),
         &truth,
