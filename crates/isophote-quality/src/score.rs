@@ -70,7 +70,8 @@ impl Quality {
 /// ```
 ///
 /// `⟨⟩` is the mean over the pixels and over the full, half and quarter size, weighted 1 : 6 : 36. `a'` and `b'` are
-/// without the gradient that the gain paints by itself, so the second factor takes noise and flat pictures of any size to 0.
+/// without the gradient that the gain paints by itself, so the second factor takes noise and flat pictures to about 0,
+/// from 32 pixels a side.
 /// Neither factor goes below 0. At full size, `|a| - |b|` is first brought 1/255 nearer to 0. Flipping or transposing
 /// both pictures changes nothing. The time is linear in the pixels.
 ///
